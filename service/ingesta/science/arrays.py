@@ -1,0 +1,31 @@
+"""Array types and the few array idioms that several methods share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.floating[Any]]
+Index = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+
+
+def distinct_rows(*columns: Array) -> tuple[Array, Index]:
+    """The distinct combinations of `columns` in sorted order, as (combinations, columns), and each row's one."""
+    rows = np.column_stack(columns)
+    order = np.lexsort(columns[::-1])
+    is_new = np.concatenate([[True], (np.diff(rows[order], axis=0) != 0).any(axis=1)])
+    combination = np.empty(len(order), dtype=np.intp)
+    combination[order] = np.cumsum(is_new) - 1
+    return rows[order][is_new], combination
+
+
+def run_starts(sorted_labels: Index) -> Index:
+    """Where each run of equal labels begins, for `np.add.reduceat`."""
+    return np.flatnonzero(np.diff(sorted_labels, prepend=-1))
+
+
+def is_whole(values: Array) -> Mask:
+    """Which values are whole numbers, allowing for a spreadsheet's rounding."""
+    whole: Mask = np.abs(values - np.round(values)) <= 1e-9 * np.abs(values)
+    return whole

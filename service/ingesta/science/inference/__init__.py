@@ -1,0 +1,1 @@
+"""Optimiser, likelihoods and intervals, shared by every fit."""

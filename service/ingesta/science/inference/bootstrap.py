@@ -1,0 +1,100 @@
+"""Resampling in chunks, and intervals from the replicates."""
+
+from collections.abc import Iterator
+from math import nan
+
+import numpy as np
+from scipy import special
+
+from ingesta.science.arrays import Array
+from ingesta.science.inference.estimate import Curve, Estimate, Plan, critical_value
+
+# Numbers in one working array. Chunks depend on the data alone, so a seed gives the same result everywhere.
+CHUNK_CELLS = 250_000
+MOST_JACKKNIFE_BLOCKS = 200
+
+
+def chunks(plan: Plan, cells_each: int) -> Iterator[int]:
+    """How many resamples to draw next, so that memory does not grow with their number."""
+    size = max(1, CHUNK_CELLS // max(cells_each, 1))
+    for done in range(0, plan.resamples, size):
+        plan.progress(done / plan.resamples)
+        yield min(size, plan.resamples - done)
+
+
+def draw_counts(rng: np.random.Generator, resamples: int, units: int, draws: int | None = None) -> Array:
+    """How often each unit appears in each resample, as (resamples, units)."""
+    picks = rng.integers(units, size=(resamples, draws or units), dtype=np.int32)
+    flat = (picks + units * np.arange(resamples)[:, None]).ravel()
+    return np.bincount(flat, minlength=resamples * units).reshape(resamples, units).astype(float)
+
+
+def jackknife_counts(units: int) -> Iterator[Array]:
+    """Weights that leave out each unit in turn, or interleaved blocks of them when there are many."""
+    blocks = min(units, MOST_JACKKNIFE_BLOCKS)
+    size = max(1, CHUNK_CELLS // units)
+    for first in range(0, blocks, size):
+        left_out = np.arange(first, min(first + size, blocks))
+        yield (np.arange(units) % blocks != left_out[:, None]).astype(float)
+
+
+def acceleration(influence: Array) -> float:
+    """Efron's skewness constant from each unit's influence on the estimate."""
+    spread = np.abs(influence).max(initial=0.0)
+    if not 0 < spread < np.inf:
+        return 0.0
+    scaled = influence / spread
+    return float((scaled**3).sum() / (6 * (scaled**2).sum() ** 1.5))
+
+
+def percentile_estimate(value: float, replicates: Array, confidence: float, df: float = np.inf) -> Estimate:
+    """Percentile limits, moved out to Student's quantile where the variance rests on `df` degrees of freedom."""
+    critical = critical_value(confidence, df)
+    return _estimate(value, replicates, special.ndtr(np.array([-critical, critical])))
+
+
+def bca_estimate(value: float, replicates: Array, skew: float, confidence: float, df: float = np.inf) -> Estimate:
+    """Bias-corrected and accelerated limits (Efron 1987); `skew` is the acceleration."""
+    bias = _normal_score(value, replicates)
+    shifted = bias + critical_value(confidence, df) * np.array([-1.0, 1.0])
+    return _estimate(value, replicates, special.ndtr(bias + shifted / np.maximum(1 - skew * shifted, 1e-9)))
+
+
+def bca_p_value(value: float, replicates: Array, skew: float, null: float) -> float:
+    """One minus the confidence at which the BCa interval just reaches `null`."""
+    bias = _normal_score(value, replicates)
+    shifted = _normal_score(null, replicates) - bias
+    tail = 2 * special.ndtr(-abs(shifted / max(1 + skew * shifted, 1e-9) - bias))
+    return float(max(tail, 1 / (len(replicates) + 1)))
+
+
+def banded(x: Array, y: Array, replicates: Array, confidence: float) -> Curve:
+    """A curve with the pointwise percentile band of its replicates, given as (resamples, points)."""
+    usable = replicates[~np.isnan(replicates).any(axis=1)]
+    if not len(usable):
+        return Curve(x, y)
+    lower, upper = _quantiles(np.sort(usable, axis=0), np.array([1 - confidence, 1 + confidence]) / 2)
+    return Curve(x, y, np.minimum(lower, y), np.maximum(upper, y))
+
+
+def _normal_score(value: float, replicates: Array) -> float:
+    usable = replicates[~np.isnan(replicates)]
+    below = (usable < value).sum() + (usable == value).sum() / 2
+    return float(special.ndtri((below + 0.5) / (len(usable) + 1)))
+
+
+def _estimate(value: float, replicates: Array, levels: Array) -> Estimate:
+    ordered = np.sort(replicates[~np.isnan(replicates)])
+    if len(ordered) < 2:
+        return Estimate(value)
+    lower, upper = _quantiles(ordered, levels)
+    with np.errstate(over="ignore"):
+        se = float(ordered.std(ddof=1)) if np.isfinite(ordered).all() else nan
+    return Estimate(value, se, min(float(lower), value), max(float(upper), value), "bootstrap")
+
+
+def _quantiles(ordered: Array, levels: Array) -> tuple[Array, Array]:
+    """Order statistics at (n + 1) level, rounded outwards: replicates may be infinite, so none is interpolated."""
+    low, high = levels * (len(ordered) + 1) - 1
+    last = len(ordered) - 1
+    return ordered[int(np.clip(np.floor(low + 1e-6), 0, last))], ordered[int(np.clip(np.ceil(high - 1e-6), 0, last))]

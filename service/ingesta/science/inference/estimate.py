@@ -1,0 +1,108 @@
+"""What inference is asked for, and what it gives back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import log, nan
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from ingesta.science.arrays import Array
+
+Method = Literal["bootstrap", "profile", "wald", "none"]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value and its uncertainty. What does not exist is NaN, and an open limit is infinite."""
+
+    value: float
+    se: float = nan
+    lower: float = nan
+    upper: float = nan
+    method: str | None = None
+
+    def scaled(self, factor: float) -> "Estimate":
+        """By a positive factor."""
+        return Estimate(self.value * factor, self.se * factor, self.lower * factor, self.upper * factor, self.method)
+
+    def widened(self, lower: float, upper: float) -> "Estimate":
+        return Estimate(
+            self.value, self.se, float(np.fmin(self.lower, lower)), float(np.fmax(self.upper, upper)), self.method
+        )
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A fitted line, with its pointwise band where there is one."""
+
+    x: Array
+    y: Array
+    lower: Array | None = None
+    upper: Array | None = None
+
+
+@dataclass(frozen=True)
+class Goodness:
+    """How well a model fits. `parameters` includes an estimated variance."""
+
+    n: int
+    parameters: int
+    log_likelihood: float
+    converged: bool
+    likelihood: str
+    rss: float = nan
+    dispersion: float = nan
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.parameters - 2 * self.log_likelihood
+
+    @property
+    def aicc(self) -> float:
+        spare = self.n - self.parameters - 1
+        return self.aic + 2 * self.parameters * (self.parameters + 1) / spare if spare > 0 else nan
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How to find intervals. `progress` hears the share of resamples done, and may raise to stop the work."""
+
+    method: Method
+    confidence: float
+    resamples: int
+    seed: np.random.SeedSequence
+    progress: Callable[[float], None] = lambda share: None
+
+    def generator(self) -> np.random.Generator:
+        return np.random.default_rng(self.seed)
+
+
+def critical_value(confidence: float, df: float = np.inf) -> float:
+    """The two-sided Student quantile, which is the normal one at infinite degrees of freedom."""
+    upper = (1 + confidence) / 2
+    return float(special.ndtri(upper) if np.isinf(df) else special.stdtrit(df, upper))
+
+
+def wald_estimate(value: float, se: float, critical: float, *, positive: bool, method: str = "wald") -> Estimate:
+    """Limits at `critical` standard errors; on the log scale for a positive quantity, so that they stay positive."""
+    if not positive or value <= 0:
+        return Estimate(value, se, value - critical * se, value + critical * se, method)
+    with np.errstate(over="ignore"):
+        factor = float(np.exp(critical * se / value))
+    return Estimate(value, se, value / factor, value * factor, method)
+
+
+def normal_log_likelihood(rss: float, n: int) -> float:
+    """The maximum of the normal log-likelihood over its variance."""
+    return -n / 2 * (log(2 * np.pi * max(rss, 1e-300) / n) + 1)
+
+
+def akaike_weights(aicc: Array) -> Array:
+    """Each model's share of the evidence; NaN for a model without an AICc."""
+    if not np.isfinite(aicc).any():
+        return np.full(len(aicc), nan)
+    evidence = np.exp((np.nanmin(aicc) - aicc) / 2)
+    weights: Array = evidence / np.nansum(evidence)
+    return weights

@@ -1,0 +1,65 @@
+"""What a model must offer for the inference core to fit it and give intervals."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ingesta.science.arrays import Array
+from ingesta.science.inference.optimise import Objective
+
+
+class Problem(Protocol):
+    """A negative log-likelihood, at unit dispersion, that is a sum over independent units."""
+
+    units: int
+    lower: Array
+    upper: Array
+
+    def objective(self, counts: Array) -> Objective:
+        """The objective of each batch member, in which unit j appears counts[member, j] times."""
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """Something to estimate: a function of the parameters, evaluated at the rows of an (m, p) array.
+
+    `value` is on the reported scale and may be infinite. `working` rises with it, is smooth and varies by about 1;
+    profiles are traced on it. `floor` is the least value that it can take.
+    """
+
+    value: Callable[[Array], Array]
+    working: Callable[[Array], Array]
+    floor: float = -np.inf
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """The factor on the likelihood's variance, and the degrees of freedom behind it (infinite if it is known)."""
+
+    factor: float = 1.0
+    df: float = np.inf
+
+
+def whole_sample(problem: Problem) -> Objective:
+    """The objective of the data as observed, for any number of batch members."""
+    objective = problem.objective(np.ones((1, problem.units)))
+    return lambda theta, members: objective(theta, np.zeros_like(members))
+
+
+def slopes(function: Callable[[Array], Array], theta: Array, lower: Array, upper: Array) -> Array:
+    """The gradient of a cheap function at each row of `theta`, by differences that stay within the bounds.
+
+    A function that gives (m, k) has gradients (m, p, k).
+    """
+    m, p = theta.shape
+    # The step shrinks near a lower bound, where a logarithm bends sharply.
+    size = 1e-6 * np.clip(theta - lower, 1e-4, 1.0)
+    ahead, behind = np.minimum(size, upper - theta), np.minimum(size, theta - lower)
+    points = theta[:, None, None, :] + np.stack([ahead, -behind], axis=1)[..., None] * np.eye(p)
+    with np.errstate(all="ignore"):
+        values = function(points.reshape(-1, p))
+        values = values.reshape(m, 2, p, *values.shape[1:])
+        span = (ahead + behind).reshape(m, p, *[1] * (values.ndim - 3))
+        return np.where(span > 0, (values[:, 0] - values[:, 1]) / span, 0.0)

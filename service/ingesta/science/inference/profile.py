@@ -1,0 +1,98 @@
+"""Profile-likelihood limits for any smooth function of the parameters.
+
+A stiff spring pulls the quantity towards a target while the likelihood is maximised. Wherever the spring comes to rest
+is a point of the exact profile, so the target is moved until the likelihood has fallen by the critical amount.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ingesta.science.arrays import Array, Index
+from ingesta.science.inference.optimise import Objective, Surface, minimise
+from ingesta.science.inference.problem import Problem, Quantity, slopes, whole_sample
+
+STIFFNESS = 20.0
+# On the working scale; a limit not met within this distance does not exist.
+HORIZON = 60.0
+ROUNDS = 40
+
+
+def profile_limits(
+    problem: Problem, theta: Array, quantities: Sequence[Quantity], drop: float, first_steps: Array
+) -> Array:
+    """The (quantities, 2) values at which the objective has risen by `drop` from its minimum at `theta`.
+
+    `first_steps` guesses each limit's distance on the working scale. A limit that is never met is the quantity's floor
+    or infinity.
+    """
+    likelihood = whole_sample(problem)
+    which = np.repeat(np.arange(len(quantities)), 2)
+    side = np.tile([-1.0, 1.0], len(quantities))
+    least = likelihood(theta[None], np.zeros(1, dtype=np.intp)).value[0]
+    centre = np.array([quantity.working(theta[None])[0] for quantity in quantities])[which]
+
+    # Distances of the targets that bracket each limit, and the signed root of the deviance there (0 at the limit).
+    inner, outer = np.zeros(len(side)), np.full(len(side), np.inf)
+    inner_miss, outer_miss = np.full(len(side), -1.0), np.full(len(side), np.inf)
+    inside = np.tile(theta, (len(side), 1))
+    distance = first_steps[which].copy()
+    live = np.arange(len(side))
+    found = np.zeros(len(side), dtype=bool)
+    for round_number in range(ROUNDS):
+        reach = np.where(np.isfinite(outer), first_steps[which], np.maximum(first_steps[which], inner / 4))
+        sprung = _with_springs(
+            problem,
+            [quantities[i] for i in which[live]],
+            likelihood,
+            (centre + side * distance)[live],
+            (STIFFNESS * drop / np.minimum(reach, 2.0) ** 2)[live],
+        )
+        rest = minimise(sprung, inside[live], problem.lower, problem.upper, tolerance=1e-9 * drop, iterations=60).theta
+        miss = np.sqrt(np.maximum(likelihood(rest, live).value - least, 0.0) / drop) - 1
+        hit = np.abs(miss) < 2e-5
+        short = (miss < 0) | hit
+        inside[live[short]] = rest[short]
+        inner[live[short]], inner_miss[live[short]] = distance[live[short]], miss[short]
+        outer[live[~short]], outer_miss[live[~short]] = distance[live[~short]], miss[~short]
+        found[live[hit | ~short]] = True
+        live = live[~hit & (inner[live] < HORIZON) & (inner[live] < outer[live] * (1 - 1e-7))]
+        if not live.size:
+            break
+        with np.errstate(all="ignore"):
+            share = -inner_miss / (outer_miss - inner_miss)
+            # Interpolation alone can creep along one end of the bracket.
+            share = np.clip(share, 0.2, 0.8) if round_number % 3 == 2 or round_number > 12 else share
+            onward = inner * np.clip(1.1 / (1 + inner_miss), 1.2 + 0.3 * round_number, 4.0 + round_number)
+            distance = np.where(np.isfinite(outer), inner + (outer - inner) * np.maximum(share, 1e-3), onward)
+
+    with np.errstate(all="ignore"):
+        limits = np.array(
+            [quantities[i].value(point[None])[0] for i, point in zip(which.tolist(), inside, strict=True)]
+        )
+    open_ends = np.array([[quantity.floor, np.inf] for quantity in quantities])
+    return np.where(found.reshape(-1, 2), limits.reshape(-1, 2), open_ends)
+
+
+def _with_springs(
+    problem: Problem, quantities: Sequence[Quantity], likelihood: Objective, target: Array, stiffness: Array
+) -> Objective:
+    distinct = list(dict.fromkeys(quantities))
+    column = np.array([distinct.index(quantity) for quantity in quantities])
+
+    def working(theta: Array) -> Array:
+        return np.column_stack([quantity.working(theta) for quantity in distinct])
+
+    def objective(theta: Array, members: Index) -> Surface:
+        own = np.arange(len(theta)), column[members]
+        stretch = working(theta)[own] - target[members]
+        pull = slopes(working, theta, problem.lower, problem.upper)[own[0], :, own[1]]
+        k = stiffness[members]
+        value, gradient, curvature = likelihood(theta, members)
+        return Surface(
+            value + k * stretch**2,
+            gradient + (2 * k * stretch)[:, None] * pull,
+            curvature + 2 * k[:, None, None] * pull[:, :, None] * pull[:, None, :],
+        )
+
+    return objective
