@@ -1,0 +1,1 @@
+"""Consumption per unit of biomass."""

@@ -1,0 +1,1 @@
+"""Daily ration from stomach contents."""

@@ -1,0 +1,92 @@
+"""Stomachs averaged within sampling times, and the sampling error of those means."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ingesta.science.arrays import Array, Index, Mask, distinct_rows, run_starts
+from ingesta.science.ration.cycle import DAY
+
+
+@dataclass(frozen=True)
+class Stomachs:
+    """One row a stomach, or a mean of `weight` stomachs. `haul` numbers the hauls, where they are known."""
+
+    hours: Array
+    content: Array
+    weight: Array
+    haul: Index | None = None
+
+
+def time_of_day(hours: Array) -> Array:
+    """Rounded, so that 25.1 and 1.1 are one sampling time."""
+    clock: Array = np.round(hours % DAY, 9) % DAY
+    return clock
+
+
+class TimeMeans:
+    """The mean of each column of `values` at each sampling time.
+
+    The unit of resampling is the haul where a time has several, and else the row. With `bin_hours`, times are pooled
+    into bins of that width, each placed at its mean time.
+    """
+
+    def __init__(self, stomachs: Stomachs, values: Array, bin_hours: float | None = None) -> None:
+        keys = stomachs.hours if bin_hours is None else np.floor(stomachs.hours / bin_hours)
+        # A canonical order makes sums and resamples independent of the order of the rows.
+        order = np.lexsort((*values.T, stomachs.weight, stomachs.hours))
+        hours, weight, values = stomachs.hours[order], stomachs.weight[order], values[order]
+        _, time = np.unique(keys[order], return_inverse=True)
+        starts = run_starts(time)
+        self.weight: Array = np.add.reduceat(weight, starts)
+        self.hours: Array = (
+            hours[starts] if bin_hours is None else np.add.reduceat(weight * hours, starts) / self.weight
+        )
+        self.means: Array = np.add.reduceat(weight[:, None] * values, starts) / self.weight[:, None]
+        self.within_squares: Array = weight @ (values - self.means[time]) ** 2
+
+        unit = np.arange(len(time)) if stomachs.haul is None else _units(time, stomachs.haul[order])
+        self._unit_weight = np.bincount(unit, weight)
+        self._unit_total = np.column_stack([np.bincount(unit, weight * column) for column in values.T])
+        self.unit_time: Index = np.empty(len(self._unit_weight), dtype=np.intp)
+        self.unit_time[unit] = time
+        self.units: Index = np.bincount(self.unit_time)
+        self.is_replicated: Mask = self.units > 1
+
+    @cached_property
+    def influence(self) -> Array:
+        """Each unit's pull on the means of its time, scaled so that the squares add up to their variance."""
+        time = self.unit_time
+        pull = (self._unit_total - self._unit_weight[:, None] * self.means[time]) / self.weight[time, None]
+        scaled: Array = pull * np.sqrt(self.units / np.maximum(self.units - 1, 1))[time, None]
+        return scaled
+
+    @cached_property
+    def variance(self) -> Array:
+        """Of each mean; 0 where a time has one unit."""
+        return np.add.reduceat(self.influence**2, run_starts(self.unit_time))
+
+    def resample(self, rng: np.random.Generator, resamples: int) -> Array:
+        """(resamples, times, columns). Drawing n - 1 of n units keeps the variance unbiased (Rao & Wu 1988)."""
+        draws = np.maximum(self.units - 1, 1)
+        time = np.repeat(np.arange(len(draws)), draws)
+        offsets = (rng.random((resamples, len(time))) * self.units[time]).astype(np.intp)
+        picks, starts = run_starts(self.unit_time)[time] + offsets, run_starts(time)
+        totals = np.add.reduceat(self._unit_total[picks], starts, axis=1)
+        means: Array = totals / np.add.reduceat(self._unit_weight[picks], starts, axis=1)[..., None]
+        return means
+
+    def longest_gap(self, closed: bool) -> tuple[float, float]:
+        """The hour at which the longest stretch without a sample begins, and its length."""
+        gaps = np.diff(self.hours, append=self.hours[0] + DAY if closed else self.hours[-1])
+        return float(self.hours[gaps.argmax()]), float(gaps.max())
+
+
+def _units(time: Index, haul: Index) -> Index:
+    """Each row's unit, numbered in order of first appearance, so that the hauls' names do not matter."""
+    pairs, pair = distinct_rows(time.astype(float), haul.astype(float))
+    several = np.bincount(pairs[:, 0].astype(np.intp))[time] > 1
+    _, first_row = np.unique(pair, return_index=True)
+    unit: Index = np.unique(np.where(several, first_row[pair], np.arange(len(time))), return_inverse=True)[1]
+    return unit

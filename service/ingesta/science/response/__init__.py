@@ -1,0 +1,1 @@
+"""Feeding rate against prey density."""
