@@ -1,0 +1,77 @@
+"""Tables from JSON rows."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ingesta.errors import refuse
+from ingesta.tables.cells import MISSING, ColumnType, NumberStyle, number_text, quoted
+from ingesta.tables.number_styles import find_styles
+from ingesta.tables.table import Column, Labels, Mask, Numbers, Table
+
+_NUMERIC = {int, float, type(None)}
+
+
+class _RecordColumn(Column):
+    """Values that arrive typed skip the parsing of text, which would dominate a small request."""
+
+    def __init__(self, name: str, values: list[Any]) -> None:
+        self.name, self._values, self._kinds = name, values, set(map(type, values))
+        self._kind: ColumnType | None = "number" if self._kinds <= _NUMERIC and self._kinds != {type(None)} else None
+
+    @cached_property
+    def _texts(self) -> list[str | None]:
+        return [_text(value) for value in self._values]
+
+    @cached_property
+    def cells(self) -> pl.Series:
+        return pl.Series(self._texts, dtype=pl.String)
+
+    @cached_property
+    def style(self) -> NumberStyle:  # type: ignore[override]
+        has_comma = str in self._kinds and any("," in text for text in self._texts if text)
+        return find_styles([self.cells], ",", None)[0] if has_comma else NumberStyle()
+
+    @cached_property
+    def missing(self) -> Mask:
+        return np.isnan(self.numbers) if self._kind else np.array([text is None for text in self._texts])
+
+    @cached_property
+    def numbers(self) -> Numbers:
+        return np.array(self._values, dtype=float) if self._kind else super().numbers
+
+    @cached_property
+    def labels(self) -> Labels:
+        levels: dict[str, int] = {}
+        codes = [-1 if text is None else levels.setdefault(text, len(levels)) for text in self._texts]
+        return Labels(np.array(codes), list(levels))
+
+
+def table_from_records(records: Sequence[Mapping[str, Any]]) -> Table:
+    """Rows are numbered from 1. A key that a row lacks is a missing value."""
+    names = list(dict.fromkeys(chain.from_iterable(records)))
+    if not names:
+        raise refuse("`rows` holds no values.", "rows")
+    columns: list[Column] = []
+    for name in names:
+        values = [record.get(name) for record in records]
+        column = _RecordColumn(name, values)
+        if not column._kinds <= {*_NUMERIC, str, bool}:
+            row = next(i for i, value in enumerate(values, 1) if type(value) not in {*_NUMERIC, str, bool})
+            message = f"Row {row}, column {quoted(name)}: `rows` must be flat, but this value is a list or an object."
+            raise refuse(message, "rows", row, name)
+        columns.append(column)
+    return Table(columns, np.arange(1, len(records) + 1))
+
+
+def _text(value: str | float | None) -> str | None:
+    if isinstance(value, str):
+        text = value.strip()
+        return None if text in MISSING else text
+    if isinstance(value, float):
+        return None if value != value else number_text(value)
+    return None if value is None else str(value).lower()

@@ -1,0 +1,82 @@
+"""The values of the roles, in the methods' units, for some rows of a table."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ingesta.tables.table import Labels, Mask, Numbers, Rows
+
+
+class Invalid(NamedTuple):
+    """Rows whose value of `role` is impossible. `reason` goes on from the role's name: "must not be negative"."""
+
+    rows: Mask
+    role: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Flags are 0 or 1, times are hours, and a blank is NaN. `rows` are positions in the table, from 0."""
+
+    rows: Rows
+    row_numbers: Rows
+    numbers: dict[str, Numbers] = field(default_factory=dict)
+    texts: dict[str, Labels] = field(default_factory=dict)
+    # The roles that the user supplied, and the header of each that a column did.
+    given: frozenset[str] = frozenset()
+    headers: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    # The time roles that hold date-times.
+    dated: frozenset[str] = frozenset()
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, role: str) -> Numbers:
+        return self.numbers[role]
+
+    def __contains__(self, role: str) -> bool:
+        """Whether the role was supplied, and has a value in any of these rows."""
+        return role in self.given and not self.blank(role).all()
+
+    def blank(self, role: str) -> Mask:
+        if role in self.texts:
+            return self.texts[role].codes < 0
+        return np.isnan(self.numbers[role]) if role in self.numbers else np.ones(len(self), dtype=bool)
+
+    def get(self, role: str, otherwise: float = np.nan) -> Numbers:
+        """The role's numbers, with `otherwise` where it is blank or absent."""
+        if role not in self.numbers:
+            return np.full(len(self), otherwise)
+        return np.where(np.isnan(self.numbers[role]), otherwise, self.numbers[role])
+
+    def labels(self, role: str) -> Labels:
+        """The role's text, with only the levels that these rows hold, in order of first appearance."""
+        codes, levels = self.texts[role]
+        present, first, inverse = np.unique(codes, return_index=True, return_inverse=True)
+        order = [i for i in np.argsort(first).tolist() if present[i] >= 0]
+        renumbered = np.full(len(present), -1)
+        renumbered[order] = np.arange(len(order))
+        return Labels(renumbered[inverse], [levels[present[i]] for i in order])
+
+    def is_text(self, role: str, level: str) -> Mask:
+        codes, levels = self.texts[role]
+        return codes == levels.index(level) if level in levels else np.zeros(len(self), dtype=bool)
+
+    def take(self, which: Rows | Mask) -> "Sample":
+        return replace(
+            self,
+            rows=self.rows[which],
+            row_numbers=self.row_numbers[which],
+            numbers={role: values[which] for role, values in self.numbers.items()},
+            texts={role: Labels(codes[which], levels) for role, (codes, levels) in self.texts.items()},
+        )
+
+
+def row_list(row_numbers: Rows, most: int = 5) -> str:
+    """Such as "rows 3, 8 and 12 more"."""
+    shown = ", ".join(map(str, row_numbers[:most].tolist()))
+    more = f" and {len(row_numbers) - most} more" if len(row_numbers) > most else ""
+    return f"row{'s' * (len(row_numbers) > 1)} {shown}{more}"

@@ -1,0 +1,115 @@
+"""A table whose cells are kept as they were written, and converted only when a role asks."""
+
+import io
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import orjson
+import polars as pl
+from numpy.typing import NDArray
+
+from ingesta.tables.cells import FLAGS, ColumnType, NumberStyle, column_type, parse_numbers
+
+Numbers = NDArray[np.floating[Any]]
+Rows = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+
+PLAIN = NumberStyle()
+
+
+class Labels(NamedTuple):
+    """Text as an index into its distinct values, which stand in order of first appearance. Missing is -1."""
+
+    codes: Rows
+    levels: list[str]
+
+    def lookup(self, by_level: list[float]) -> Numbers:
+        """A number for each level, spread over the rows; NaN where the text is missing."""
+        return np.array([*by_level, np.nan], dtype=float)[self.codes]
+
+
+class Column:
+    """`load` gives the trimmed text, null where missing; it is called only if the column is used."""
+
+    def __init__(
+        self, name: str, load: Callable[[], pl.Series], style: NumberStyle = PLAIN, kind: ColumnType | None = None
+    ) -> None:
+        self.name, self.style, self._load, self._kind = name, style, load, kind
+
+    @cached_property
+    def cells(self) -> pl.Series:
+        return self._load()
+
+    @cached_property
+    def type(self) -> ColumnType:
+        return self._kind or column_type(self.cells, self.style)
+
+    @cached_property
+    def missing(self) -> Mask:
+        return self.cells.is_null().to_numpy()
+
+    @cached_property
+    def numbers(self) -> Numbers:
+        """NaN for a cell that is missing or is no number."""
+        return parse_numbers(self.cells, self.style).to_numpy()
+
+    @cached_property
+    def labels(self) -> Labels:
+        levels = self.cells.drop_nulls().unique(maintain_order=True)
+        codes = self.cells.cast(pl.Enum(levels)).to_physical().cast(pl.Int64).fill_null(-1)
+        return Labels(codes.to_numpy(), levels.to_list())
+
+    def values(self, start: int, stop: int) -> list[Any]:
+        """Some cells in the column's type, with None where missing."""
+        cells = self.cells[start:stop]
+        if self.type == "number":
+            numbers = parse_numbers(cells, self.style).to_list()
+            return [int(x) if x is not None and abs(x) < 1e15 and x == int(x) else x for x in numbers]
+        if self.type == "flag":
+            return [None if cell is None else FLAGS[cell.lower()] for cell in cells]
+        return cells.to_list()
+
+
+@dataclass(frozen=True)
+class Table:
+    """`row_numbers` are the ones that the user sees in the file."""
+
+    columns: list[Column]
+    row_numbers: Rows
+    notes: list[str] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def describe(self) -> list[dict[str, Any]]:
+        return [{"name": c.name, "type": c.type, "missing": int(c.missing.sum())} for c in self.columns]
+
+    def records(self, start: int, stop: int) -> list[dict[str, Any]]:
+        names = [column.name for column in self.columns]
+        rows = zip(*(column.values(start, stop) for column in self.columns), strict=True)
+        return [{name: value for name, value in zip(names, row, strict=True) if value is not None} for row in rows]
+
+    def to_parquet(self) -> bytes:
+        """The stored form. Columns go by position, so that no header can clash with another or with a pattern."""
+        layout = [{"name": c.name, "type": c.type, "style": asdict(c.style)} for c in self.columns]
+        frame = pl.DataFrame({"row": self.row_numbers} | {f"c{i}": c.cells for i, c in enumerate(self.columns)})
+        buffer = io.BytesIO()
+        frame.write_parquet(
+            buffer, compression="lz4", statistics=False, metadata={"ingesta": orjson.dumps(layout).decode()}
+        )
+        return buffer.getvalue()
+
+    @staticmethod
+    def from_parquet(content: bytes) -> "Table":
+        def load(name: str) -> pl.Series:
+            return pl.read_parquet(content, columns=[name]).to_series()
+
+        layout = orjson.loads(pl.read_parquet_metadata(io.BytesIO(content))["ingesta"])
+        columns = [
+            Column(each["name"], partial(load, f"c{i}"), NumberStyle(**each["style"]), each["type"])
+            for i, each in enumerate(layout)
+        ]
+        return Table(columns, load("row").to_numpy())

@@ -1,0 +1,157 @@
+"""Times of day and date-times. A column is decided as a whole, and a guess is always reported."""
+
+import re
+from dataclasses import dataclass
+from datetime import date
+from math import nan
+
+import numpy as np
+
+from ingesta.errors import refuse
+from ingesta.tables.cells import quoted
+
+TIME_UNITS = ("hours", "hhmm", "hh.mm", "day_fraction", "spreadsheet", "elapsed_hours", "day_first", "month_first")
+_MEANINGS = {"hours": "decimal hours (7.30 is 07:18)", "hh.mm": "hours and minutes (7.30 is 07:30)"}
+
+_CLOCK = re.compile(
+    r"(?P<hour>\d{1,2})(?:[:h](?P<minute>\d{2})?(?::(?P<second>\d{2}(?:[.,]\d+)?))?|\.(?P<dotted>\d{2})(?=\s*[ap]))?"
+    r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?:z|utc|(?P<sign>[+-])(?P<zone>\d{2}):?(?P<zone_minute>\d{2})?)?",
+    re.IGNORECASE | re.ASCII,
+)
+_DATED = re.compile(r"(\d{1,4})[-/.](\d{1,2})[-/.](\d{1,4})(?:[ T,]+(.+))?", re.ASCII)
+_NUMBER = re.compile(r"\d*[.,]?\d+(e-\d+)?|\d+[.,]", re.IGNORECASE | re.ASCII)
+# Spreadsheets and Access put a bare time of day on one of these dates.
+_NO_DATE = {date(1899, 12, 30), date(1899, 12, 31), date(1900, 1, 1), date(1904, 1, 1)}
+_SPREADSHEET_ORIGIN = date(1899, 12, 30)
+
+
+@dataclass(frozen=True)
+class Times:
+    """`hours` count from a midnight, and are NaN for a text that is no time. They pass 24 only if `dated`."""
+
+    hours: list[float]
+    dated: bool
+    guess: str | None = None
+
+
+def parse_times(texts: list[str], unit: str | None = None, column: str = "time") -> Times:
+    """Read the distinct texts of one column. `unit` is one of TIME_UNITS, or None to decide from the texts."""
+    numbers = [text for text in texts if _NUMBER.fullmatch(text)]
+    dated = {text: match for text in texts if (match := _DATED.fullmatch(text))}
+    if 2 * len(dated) > len(texts):
+        moments = _date_times(dated, unit, column)
+        found = dict(zip(dated, moments.hours, strict=True))
+        return Times([found.get(text, nan if moments.dated else _clock(text)[0]) for text in texts], moments.dated)
+    if len(numbers) < len(texts) / 2 and unit not in TIME_UNITS[:6]:
+        # Among clock times, 7.30 or 0.5 could mean anything.
+        numbers = [text for text in numbers if text.isdigit()]
+    style, guess = (unit, None) if unit in TIME_UNITS[:6] else _numeric_style(numbers)
+    found = {text: _from_number(float(text.replace(",", ".")), style or "hours") for text in numbers}
+    hours = [found[text] if text in found else _clock(text)[0] for text in texts]
+    return Times(hours, style in ("spreadsheet", "elapsed_hours"), guess)
+
+
+def parse_clock(text: str) -> float:
+    """One time of day in hours, or NaN. A bare number is decimal hours, or HHMM if it has three or four digits."""
+    text = text.strip()
+    if _NUMBER.fullmatch(text):
+        return _from_number(float(text.replace(",", ".")), "hhmm" if text.isdigit() and len(text) > 2 else "hours")
+    return _clock(text)[0]
+
+
+def clock_text(hours: float) -> str:
+    return "{:02d}:{:02d}".format(*divmod(round(hours * 60) % 1440, 60))
+
+
+def _clock(text: str) -> tuple[float, float]:
+    """Hours, and the offset from UTC where one is written."""
+    match = _CLOCK.fullmatch(text)
+    if not match or not (match["half"] or ":" in text[:3] or "h" in text[:3].lower()):
+        return nan, 0.0
+    hour, minute = int(match["hour"]), int(match["minute"] or match["dotted"] or 0)
+    second = float((match["second"] or "0").replace(",", "."))
+    if match["half"]:
+        if hour > 12:
+            return nan, 0.0
+        hour = hour % 12 + 12 * (match["half"].lower() == "p")
+    hours = hour + minute / 60 + second / 3600
+    zone = (int(match["zone"] or 0) + int(match["zone_minute"] or 0) / 60) * (-1 if match["sign"] == "-" else 1)
+    return (hours if minute < 60 and second < 60 and hours <= 24 else nan), zone
+
+
+def _numeric_style(texts: list[str]) -> tuple[str, str | None]:
+    if not texts:
+        return "hours", None
+    values = np.array([float(text.replace(",", ".")) for text in texts])
+    fractional = values != np.floor(values)
+    if not fractional.any():
+        is_hhmm = (values >= 100) | np.array([len(text) > 2 and text.isdigit() for text in texts])
+        return ("hhmm" if 2 * is_hhmm.sum() >= max((values > 0).sum(), 1) else "hours"), None
+    if values.max() <= 1:
+        return "day_fraction", "fractions of a day, as spreadsheets store them (0.5 is noon)"
+    if np.median(values) > 10_000:
+        return "spreadsheet", "a spreadsheet's date-times"
+    hundredths = np.round(values[fractional] % 1 * 100, 6)
+    if (hundredths % 1 != 0).any() or (hundredths >= 60).any():
+        return "hours", None
+    two_places = all(re.search(r"[.,]\d\d$", text) for text in texts)
+    if (hundredths % 25 == 0).all():
+        return "hours", _MEANINGS["hours"] if two_places else None
+    style = "hh.mm" if two_places or (hundredths % 15 == 0).all() or len(hundredths) >= 8 else "hours"
+    return style, _MEANINGS[style]
+
+
+def _from_number(value: float, style: str) -> float:
+    if style == "elapsed_hours":
+        return value if value < 1e8 else nan
+    if style in ("spreadsheet", "day_fraction"):
+        is_possible = value <= (1 if style == "day_fraction" else 1e6)
+        # Spreadsheets keep whole seconds, and lose digits in the division by 86,400.
+        return round(value * 86400) / 3600 if is_possible else nan
+    if style != "hours" and value <= 2400:
+        hour, minute = divmod(round(value * (100 if style == "hh.mm" else 1), 6), 100)
+        value = hour + minute / 60 if minute < 60 else nan
+    return value if value <= 24 else nan
+
+
+def _date_times(matches: dict[str, re.Match[str]], unit: str | None, column: str) -> Times:
+    parts = [match.groups() for match in matches.values()]
+    if not any(clock for *_, clock in parts):
+        raise refuse(f"Column {quoted(column)} holds dates without a `time` of day.", "columns.time", column=column)
+    readings = {order: [_day(a, b, c, order) for a, b, c, _ in parts] for order in ("day_first", "month_first")}
+    if unit not in readings:
+        day_first, month_first = readings.values()
+        unit = min(readings, key=lambda order: readings[order].count(None))
+        if day_first.count(None) == month_first.count(None) and day_first != month_first and len(set(day_first)) > 1:
+            raise refuse(
+                f"Column {quoted(column)}: {quoted(next(iter(matches)))} could have the day or the month first. "
+                "Set `units.time` to 'day_first' or 'month_first'.",
+                "units.time",
+                column=column,
+            )
+    days = readings[unit]
+    # R writes a date-time at midnight as the bare date.
+    clocks = [_clock(clock) if clock else (0.0, 0.0) for *_, clock in parts]
+    if {day for day in days if day} <= _NO_DATE:
+        return Times([hours if day else nan for day, (hours, _) in zip(days, clocks, strict=True)], False)
+    # One clock throughout, even across a change to summer time.
+    standard = min(zone for _, zone in clocks)
+    return Times(
+        [
+            24 * (day - _SPREADSHEET_ORIGIN).days + hours - zone + standard if day else nan
+            for day, (hours, zone) in zip(days, clocks, strict=True)
+        ],
+        True,
+    )
+
+
+def _day(first: str, second: str, third: str, order: str) -> date | None:
+    if len(first) == 4:
+        year, month, day = int(first), int(second), int(third)
+    else:
+        day, month = (int(first), int(second)) if order == "day_first" else (int(second), int(first))
+        year = int(third) + (0 if len(third) > 2 else 2000 if int(third) < 69 else 1900)
+    try:
+        return date(year, month, day)
+    except ValueError:
+        return None

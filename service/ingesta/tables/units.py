@@ -1,0 +1,84 @@
+"""Units that a role may be given in, and their conversion to the ones that the methods use."""
+
+import re
+import unicodedata
+from dataclasses import dataclass, field
+from functools import cached_property
+
+PERCENT_BODY_WEIGHT = "percent_body_weight"
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A value in this unit, times `factor`, plus `offset`, is in the unit `target`."""
+
+    name: str
+    target: str
+    factor: float = 1.0
+    offset: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Dimension:
+    """`factors` maps spellings, separated by commas and the usual one first, to their size in the first unit.
+
+    With no factors the unit is a free label: values stay as they are, and results carry it.
+    """
+
+    factors: dict[str, float] = field(default_factory=dict)
+    offsets: dict[str, float] = field(default_factory=dict)
+    # Units that cannot be converted, in which the results are then given.
+    kept: tuple[str, ...] = ()
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [spellings.split(",")[0] for spellings in (*self.factors, *self.kept)]
+
+    @cached_property
+    def _units(self) -> dict[str, Unit]:
+        units: dict[str, Unit] = {}
+        for name, spellings in zip(self.names, (*self.factors, *self.kept), strict=True):
+            target = name if spellings in self.kept else self.names[0]
+            unit = Unit(name, target, self.factors.get(spellings, 1.0), self.offsets.get(name, 0.0))
+            units |= dict.fromkeys(map(_plain, spellings.split(",")), unit)
+        return units
+
+    def find(self, text: str) -> Unit | None:
+        return self._units.get(_plain(text)) if self.factors else Unit(text, text)
+
+
+def _plain(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text).casefold().replace("\N{GREEK SMALL LETTER MU}", "u")
+    return re.sub(r"[\s_.°^]|\bdeg(rees?)?", "", re.sub(r"(^|[\s_])per[\s_]", "/", text))
+
+
+def _masses(pattern: str = "{}") -> dict[str, float]:
+    sizes = {"g,gram,grams,gr,g ww": 1.0, "mg,mg ww": 1e-3, "ug": 1e-6, "kg": 1e3, "t,tonne,tonnes": 1e6}
+    sizes |= {"oz": 28.349523125, "lb,lbs": 453.59237}
+    return {",".join(map(pattern.format, spellings.split(","))): size for spellings, size in sizes.items()}
+
+
+LABEL = Dimension()
+MASS = Dimension(_masses())
+CONTENT = Dimension(_masses(), kept=(f"{PERCENT_BODY_WEIGHT},%bw,% body weight,percent bw,% of body weight",))
+RATION = Dimension(
+    _masses("{0}/day,{0}/d,{0} d-1,{0}"),
+    kept=(f"{PERCENT_BODY_WEIGHT},%bw,%bw/day,%bw/d,% body weight,percent_body_weight/day",),
+)
+LENGTH = Dimension({"cm": 1.0, "mm": 0.1, "m": 100.0, "in,inch,inches": 2.54})
+AREA = Dimension({"cm2": 1.0, "mm2": 0.01, "m2": 1e4})
+TEMPERATURE = Dimension(
+    {"°C,celsius": 1.0, "K,kelvin": 1.0, "°F,fahrenheit": 5 / 9, "tenths,0.1 C": 0.1},
+    offsets={"K": -273.15, "°F": -160 / 9},
+)
+HOURS = Dimension({"hours,h,hr,hrs,hour": 1.0, "minutes,min": 1 / 60, "seconds,s,sec": 1 / 3600, "days,d,day": 24.0})
+YEARS = Dimension({"years,y,yr,year,a": 1.0, "months,month": 1 / 12, "days,d,day": 1 / 365})
+PER_YEAR = Dimension(
+    {
+        "1/year,/year,/yr,/y,1/yr,1/y,yr-1,y-1,year-1": 1.0,
+        "1/month,/month,month-1": 12.0,
+        "1/day,/day,/d,1/d,d-1,day-1": 365.0,
+    }
+)
+ENERGY_DENSITY = Dimension({"kJ/g,MJ/kg": 1.0, "J/g,kJ/kg": 1e-3, "kcal/g": 4.184, "cal/g,kcal/kg": 4.184e-3})
+SHARE = Dimension({"fraction,proportion": 1.0, "percent,%": 0.01})
