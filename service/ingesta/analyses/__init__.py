@@ -1,0 +1,1 @@
+"""One module for each route, in a package for each family, on the shared frame."""

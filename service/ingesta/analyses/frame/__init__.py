@@ -1,0 +1,1 @@
+"""What every analysis shares: the request, the result, and the run between them."""

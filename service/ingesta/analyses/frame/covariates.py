@@ -1,0 +1,89 @@
+"""A request's covariates as columns of a design matrix."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import log
+
+import numpy as np
+
+from ingesta.analyses.frame.request import Covariate
+from ingesta.errors import refuse
+from ingesta.science.arrays import Array, Index
+from ingesta.tables.cells import quoted
+from ingesta.tables.roles import Role
+from ingesta.tables.sample import Sample
+
+MOST_LEVELS = 50
+
+
+@dataclass(frozen=True)
+class Design:
+    """(rows, terms), without an intercept. `owners` gives each term's place in the request's `covariates`."""
+
+    matrix: Array
+    terms: list[str]
+    owners: Index
+
+
+def covariate_roles(covariates: Sequence[Covariate]) -> list[Role]:
+    """So that their cells are checked, and rows without them left out, like any other role's."""
+    return [
+        Role(
+            "covariate",
+            "A covariate.",
+            "text" if each.transform == "factor" else "number",
+            above=0 if each.transform == "log" else None,
+        ).taken_from(each.column, f"covariates.{index}.column")
+        for index, each in enumerate(covariates)
+    ]
+
+
+def covariate_design(covariates: Sequence[Covariate], sample: Sample, parameter: str, default: str) -> Design:
+    """The terms that act on `parameter`. Covariates that name no parameter act on `default`."""
+    columns: list[Array] = []
+    terms: list[str] = []
+    owners: list[int] = []
+    for index, covariate in enumerate(covariates):
+        if (covariate.parameter or default) != parameter:
+            continue
+        role = f"covariates.{index}.column"
+        header = sample.headers[role]
+        if covariate.transform == "factor":
+            levels = sorted_levels(sample.labels(role).levels)
+            if not 2 <= len(levels) <= MOST_LEVELS:
+                raise refuse(
+                    f"`{role}`: the factor {quoted(header)} has {len(levels)} levels; it needs 2 to {MOST_LEVELS}.",
+                    role,
+                )
+            own = {f"{header}={level}": sample.is_text(role, level).astype(float) for level in levels[1:]}
+        elif covariate.transform == "log":
+            own = {header: np.log(sample[role]) - log(1.0 if covariate.centre is None else covariate.centre)}
+        else:
+            own = {header: sample[role] - (covariate.centre or 0.0)}
+        if set(own) & set(terms):
+            raise refuse(f"`{role}`: {quoted(header)} is given twice for `{parameter}`.", role)
+        columns += own.values()
+        terms += own
+        owners += [index] * len(own)
+        _require_new_information(np.column_stack(columns), header, role)
+    matrix = np.column_stack(columns) if columns else np.empty((len(sample), 0))
+    return Design(matrix, terms, np.array(owners, dtype=np.intp))
+
+
+def sorted_levels(levels: Sequence[str]) -> list[str]:
+    """By value if all are numbers, so that 5 comes before 10."""
+    try:
+        return sorted(levels, key=float)
+    except ValueError:
+        return sorted(levels)
+
+
+def _require_new_information(matrix: Array, header: str, role: str) -> None:
+    centred = matrix - matrix.mean(axis=0)
+    varies = centred.std(axis=0) > 1e-10 * np.abs(matrix).max(axis=0)
+    if not varies.all() or np.linalg.matrix_rank(centred / centred.std(axis=0), rtol=1e-8) < matrix.shape[1]:
+        raise refuse(
+            f"`{role}`: {quoted(header)} is constant, or follows from the other covariates, so its effect cannot be "
+            "estimated.",
+            role,
+        )

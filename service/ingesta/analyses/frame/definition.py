@@ -1,0 +1,126 @@
+"""What an analysis declares. Its route, catalogue entry and command line follow from this."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Generic, Literal
+
+from pydantic import Field, create_model
+
+from ingesta.analyses.frame.cost import Cost
+from ingesta.analyses.frame.request import Cell, TableRequest
+from ingesta.analyses.frame.run import R, Run
+from ingesta.analyses.frame.validation import Strict
+from ingesta.science.inference.estimate import Method
+from ingesta.tables.roles import Role
+from ingesta.tables.sample import Invalid, Sample
+from ingesta.tables.times import TIME_UNITS
+
+_CONSTANT_TYPES: dict[str, Any] = {"number": float, "flag": bool, "text": Cell, "time": Cell}
+
+
+@dataclass(frozen=True)
+class Output:
+    """A name in `estimates`. Its unit may hold {placeholders} for the units of roles."""
+
+    name: str
+    description: str
+    unit: str = ""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Analysis(Generic[R]):
+    path: str
+    title: str
+    # What a user wants to know, for choosing among analyses.
+    question: str
+    description: str
+    request: type[R]
+    # Called for each group. It raises InputError for a group that cannot be analysed.
+    run: Callable[[Run[R]], None]
+    outputs: Sequence[Output]
+    citations: Sequence[str]
+    # A request that works, and where its numbers come from.
+    example: dict[str, Any]
+    example_source: str
+    roles: Sequence[Role] = ()
+    # Each model's name and description.
+    models: Mapping[str, str] = field(default_factory=dict)
+    # The methods that it has, the default first.
+    intervals: Sequence[Method] = ("bootstrap", "profile", "wald")
+    # The parameters that covariates can act on, the default first.
+    covariate_parameters: Sequence[str] = ()
+    cost: Cost = field(default_factory=Cost)
+    # One run gets all rows, and answers for each.
+    by_row: bool = False
+    # The roles of one request, where they depend on its other fields.
+    roles_for: Callable[[R], Sequence[Role]] | None = None
+    # Rows that are impossible in a way that no single role shows.
+    check: Callable[[R, Sample], Iterable[Invalid]] | None = None
+
+    @property
+    def takes_table(self) -> bool:
+        return issubclass(self.request, TableRequest)
+
+    @cached_property
+    def name(self) -> str:
+        """The path as an identifier, such as daily_ration_cycle."""
+        return re.sub(r"\W", "_", self.path)
+
+    @cached_property
+    def output_units(self) -> dict[str, str]:
+        return {output.name: output.unit for output in self.outputs}
+
+    @cached_property
+    def schema(self) -> type[R]:
+        """The request with `columns`, `constants`, `units` and `models` typed for this analysis."""
+        prefix = self.name.title().replace("_", "")
+        fields: dict[str, Any] = {}
+        if self.takes_table:
+            for name, typed in _role_fields(self.roles).items():
+                about = TableRequest.model_fields[name].description
+                model = create_model(prefix + name.title(), __base__=Strict, __doc__=about, **typed)
+                fields[name] = model, Field(default_factory=model, description=about)
+            about = TableRequest.model_fields["models"].description
+            names: Any = Literal[tuple(self.models)] if self.models else str
+            most = None if self.models else 0
+            fields["models"] = list[names], Field(default_factory=list, max_length=most, description=about)
+        return create_model(f"{prefix}Request", __base__=self.request, __doc__=self.description, **fields)
+
+
+def describe_role(role: Role) -> str:
+    parts = [role.description]
+    if role.dimension and role.dimension.names:
+        parts.append(f"In {role.dimension.names[0]} unless `units` or the header says otherwise.")
+    if role.choices:
+        parts.append(f"One of {', '.join(dict.fromkeys(role.choices.values()))}.")
+    if role.default is not None:
+        parts.append(f"Default {role.default:g}.")
+    return " ".join(parts + ["Required."] * role.required)
+
+
+def role_units(role: Role) -> list[str]:
+    return list(TIME_UNITS) if role.kind == "time" else role.dimension.names if role.dimension else []
+
+
+def _role_fields(roles: Sequence[Role]) -> dict[str, dict[str, Any]]:
+    def optional(kind: Any, description: str) -> Any:
+        return kind | None, Field(None, description=description)
+
+    def about_units(role: Role) -> str:
+        if role.kind == "time":
+            return f"How to read `{role.name}`: {', '.join(TIME_UNITS)}. By default the column decides."
+        known = ", ".join(role_units(role))
+        return f"The unit of `{role.name}`: {known}." if known else f"A label for the unit of `{role.name}`."
+
+    return {
+        "columns": {role.name: optional(str, describe_role(role)) for role in roles},
+        "constants": {role.name: optional(_CONSTANT_TYPES[role.kind], describe_role(role)) for role in roles},
+        "units": {r.name: optional(str, about_units(r)) for r in roles if r.dimension or r.kind == "time"},
+    }
+
+
+def rows_of(**columns: Sequence[Any]) -> list[dict[str, Any]]:
+    """Inline rows from columns, for examples."""
+    return [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]

@@ -1,0 +1,135 @@
+"""From a request and its table to groups of checked values."""
+
+import secrets
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ingesta.analyses.frame.covariates import covariate_roles
+from ingesta.analyses.frame.definition import Analysis
+from ingesta.analyses.frame.request import LARGEST_SEED, Request, TableRequest
+from ingesta.analyses.frame.result import WarningRow
+from ingesta.errors import refuse
+from ingesta.tables.binding import Binding, Wiring
+from ingesta.tables.cells import quoted
+from ingesta.tables.sample import Sample, row_list
+from ingesta.tables.selection import Condition, filter_rows, group_labels, split_groups
+from ingesta.tables.table import Labels, Mask, Rows, Table
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """`groups` holds each label with its places in `sample`. Preparing the same request again gives the same."""
+
+    analysis: Analysis[Any]
+    request: Request
+    sample: Sample
+    groups: list[tuple[dict[str, str], Rows]]
+    warnings: list[WarningRow]
+    # The headers that the roles took.
+    columns: dict[str, str] = field(default_factory=dict)
+    row_labels: Sequence[dict[str, str]] = ()
+
+
+def prepare(analysis: Analysis[Any], request: Request, table: Table | None) -> Prepared:
+    """Everything that can be refused without running the analysis is refused here."""
+    warnings: list[WarningRow] = []
+    request = _with_defaults(analysis, request, warnings)
+    if not isinstance(request, TableRequest):
+        nothing = np.zeros(0, dtype=np.intp)
+        return Prepared(analysis, request, Sample(nothing, nothing), [({}, nothing)], warnings)
+    if table is None:
+        raise refuse("Give the table as `dataset_id` or as `rows`.", "dataset_id")
+    _check_covariates(analysis, request)
+
+    rows, remarks = filter_rows(table, [Condition(f.column, f.values, f.min, f.max) for f in request.filter])
+    warnings += [{"code": "filter_unmatched", "message": f"{remark} Check its spelling."} for remark in remarks]
+    labels = group_labels(table, rows, request.group_by, [(each.column, each.breaks) for each in request.bins])
+    wiring = Wiring(request.columns.given(), request.constants.given(), request.units.given())
+    roles = analysis.roles_for(request) if analysis.roles_for else analysis.roles
+    binding = Binding(table, rows, [*roles, *covariate_roles(request.covariates)], wiring)
+    warnings += [{"code": "assumption", "message": guess} for guess in binding.guesses]
+    kept = _usable_rows(analysis, request, binding, labels, warnings)
+
+    groups = [(label, members[kept[members]]) for label, members in split_groups(labels, len(rows))]
+    declared = {role.name for role in analysis.roles}
+    columns = {role: header for role, header in binding.sample.headers.items() if role in declared}
+    if not analysis.by_row:
+        return Prepared(analysis, request, binding.sample, groups, warnings, columns)
+    members = np.flatnonzero(kept)
+    row_labels = _row_labels(labels, members, rows)
+    return Prepared(analysis, request, binding.sample, [({}, members)], warnings, columns, row_labels)
+
+
+def _with_defaults(analysis: Analysis[Any], request: Request, warnings: list[WarningRow]) -> Request:
+    interval = request.interval or analysis.intervals[0]
+    if interval != "none" and interval not in analysis.intervals:
+        interval = analysis.intervals[0]
+        message = f"{analysis.path} has no {request.interval} interval, so `interval` was set to {interval}."
+        warnings.append({"code": "interval_changed", "message": message})
+    tails = (1 - request.confidence) / 2
+    if interval == "bootstrap" and (request.resamples + 1) * tails < 5 - 1e-6:
+        message = (
+            f"{request.resamples} resamples are too few to place limits at this `confidence`. "
+            f"Set `resamples` to {round(5 / tails) - 1} or more."
+        )
+        warnings.append({"code": "few_resamples", "message": message})
+    seed = secrets.randbelow(LARGEST_SEED) if request.seed is None else request.seed
+    return request.model_copy(update={"interval": interval, "seed": seed})
+
+
+def _check_covariates(analysis: Analysis[Any], request: TableRequest) -> None:
+    allowed = analysis.covariate_parameters
+    if request.covariates and not allowed:
+        raise refuse(f"{analysis.path} takes no `covariates`. Use `group_by` to compare subsets.", "covariates")
+    for index, covariate in enumerate(request.covariates):
+        if covariate.parameter is not None and covariate.parameter not in allowed:
+            place = f"covariates.{index}.parameter"
+            raise refuse(f"`{place}` must be one of {', '.join(allowed)}.", place)
+
+
+def _usable_rows(
+    analysis: Analysis[Any],
+    request: TableRequest,
+    binding: Binding,
+    labels: dict[str, Labels],
+    warnings: list[WarningRow],
+) -> Mask:
+    sample = binding.sample
+    kept, reasons = np.ones(len(sample), dtype=bool), []
+
+    def drop(rows: Mask, why: str) -> None:
+        lost = rows & kept
+        if lost.any():
+            kept[lost] = False
+            reasons.append(f"{int(lost.sum())} left out because {why} ({row_list(sample.row_numbers[lost])}).")
+
+    for header, each in labels.items():
+        drop(each.codes < 0, f"column {quoted(header)} puts them in no group")
+    for stage in (lambda: binding.invalid, lambda: analysis.check(request, sample) if analysis.check else ()):
+        with np.errstate(all="ignore"):
+            invalid = [each._replace(rows=each.rows & kept) for each in stage()]  # type: ignore[no-untyped-call]
+        invalid = [each for each in invalid if each.rows.any()]
+        if invalid and request.on_invalid == "refuse":
+            raise binding.refusal(invalid)
+        for rows, name, reason in invalid:
+            drop(rows, f"`{binding.roles[name].field}` {reason}")
+        for role in binding.roles.values():
+            if role.name in sample.given and not role.may_be_blank:
+                drop(sample.blank(role.name), f"`{role.field}` is missing")
+    if not kept.any():
+        raise refuse(f"No row can be used: {' '.join(reasons)}", "rows")
+    warnings += [{"code": "rows_dropped", "message": f"Of {len(sample)} rows, {reason}"} for reason in reasons]
+    return kept
+
+
+def _row_labels(labels: dict[str, Labels], members: Rows, rows: Rows) -> list[dict[str, str]]:
+    """By `group_by`, with the row's position added where that does not tell the rows apart."""
+    named = [{header: each.levels[each.codes[at]] for header, each in labels.items()} for at in members.tolist()]
+    if labels and max(Counter(tuple(label.values()) for label in named).values()) == 1:
+        return named
+    key = "row_position" if "row" in labels else "row"
+    return [label | {key: str(row + 1)} for label, row in zip(named, rows[members].tolist(), strict=True)]

@@ -1,0 +1,183 @@
+"""One group's work: what an analysis is given, and where it reports."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from math import isfinite, nan
+from typing import Any, Generic, Protocol, TypeVar, cast
+
+import numpy as np
+
+from ingesta.analyses.frame.request import Request
+from ingesta.analyses.frame.result import EstimateRow, FitRow, Point, SeriesKind, SeriesRow, TestRow, empty_tables
+from ingesta.errors import InputError
+from ingesta.science.inference.estimate import Curve, Estimate, Goodness, Plan, akaike_weights
+from ingesta.tables.sample import Sample
+from ingesta.tables.table import Table
+
+MOST_POINTS, SUMMARY_POINTS = 2000, 200
+
+R = TypeVar("R", bound=Request)
+
+
+class Stored(Protocol):
+    """Data sets and results that a request names by id. `field` is the request's field, for the error if none fits."""
+
+    def table(self, dataset_id: str, field: str) -> Table: ...
+
+    def result(self, result_id: str, field: str) -> dict[str, Any]: ...
+
+
+class Run(Generic[R]):
+    """Rows are reported under `group` and `model`, and in the units that the analysis declares for its outputs."""
+
+    def __init__(
+        self,
+        request: R,
+        sample: Sample,
+        group: dict[str, str],
+        output_units: Mapping[str, str],
+        stored: Stored,
+        progress: Callable[[float], None],
+        *,
+        wants_series: bool = True,
+        row_labels: Sequence[dict[str, str]] = (),
+    ) -> None:
+        self.request, self.sample, self.group, self.stored = request, sample, group, stored
+        # A calculator that answers row by row sets `group` from these.
+        self.row_labels = row_labels
+        self.wants_series = wants_series
+        self.model: str | None = None
+        # Fills the {placeholders} in the outputs' units.
+        self.units = dict(sample.units)
+        # Fields of the request that the data decided, to be recorded in the result.
+        self.settled: dict[str, Any] = {}
+        self.models_used: list[str] = []
+        self.tables = empty_tables()
+        self._output_units, self._progress = output_units, progress
+        self._share = (0.0, 1.0)
+
+    @property
+    def plan(self) -> Plan:
+        """Every group draws from the same seed, so its numbers do not depend on which others are analysed with it."""
+        request, (start, width) = self.request, self._share
+        return Plan(
+            request.interval or "none",
+            request.confidence,
+            request.resamples,
+            np.random.SeedSequence(request.seed),
+            lambda share: self._progress(start + width * share),
+        )
+
+    def each_model(self, defaults: Iterable[str], work: Callable[[str], None]) -> None:
+        """Calls `work` for the requested models, or else for `defaults`, and ranks the fits.
+
+        A model that the data cannot carry raises InputError. It is skipped, unless that leaves none.
+        """
+        asked = list(dict.fromkeys(getattr(self.request, "models", ())))
+        models, skipped = asked or list(defaults), {}
+        for index, model in enumerate(models):
+            self.model, self._share = model, (index / len(models), 1 / len(models))
+            self._progress(self._share[0])
+            try:
+                work(model)
+                self.models_used.append(model)
+            except InputError as error:
+                skipped[model] = error
+                for rows in self._rows():
+                    rows[:] = [row for row in rows if row.get("model") != model]
+        if skipped and len(skipped) == len(models):
+            raise next(iter(skipped.values()))
+        for self.model, reason in skipped.items() if asked else ():
+            self.warn("model_skipped", f"{self.model} was left out. {reason}")
+        self.model = None
+        self._rank()
+
+    def estimate(self, name: str, estimate: Estimate | float, term: str | None = None, unit: str | None = None) -> None:
+        """Leaves out a value that is infinite or undetermined; the analysis says why in a warning."""
+        declared = self._output_units[name]
+        value = estimate if isinstance(estimate, Estimate) else Estimate(float(estimate))
+        if isfinite(value.value):
+            row = self._row(name=name, term=term, value=value.value, se=value.se, lower=value.lower, upper=value.upper)
+            if value.method and ("lower" in row or "upper" in row):
+                row["interval"] = value.method
+            if unit := declared.format_map(self.units) if unit is None else unit:
+                row["unit"] = unit
+            self.tables["estimates"].append(cast(EstimateRow, row))
+
+    def fit(self, goodness: Goodness, term: str | None = None) -> None:
+        fields = ("likelihood", "n", "parameters", "log_likelihood", "aic", "aicc", "rss", "dispersion", "converged")
+        row = self._row(term=term, **{name: getattr(goodness, name) for name in fields})
+        self.tables["fits"].append(cast(FitRow, row))
+        if not goodness.converged:
+            self.warn(
+                "not_converged",
+                "The search stopped short of a clear optimum, as it does where the data barely constrain a parameter. "
+                "Treat the estimates as rough, and prefer a simpler model or hold a parameter in `fixed`.",
+            )
+
+    def test(
+        self,
+        name: str,
+        statistic: float,
+        p_value: float,
+        conclusion: str | None = None,
+        term: str | None = None,
+        df: float = nan,
+    ) -> None:
+        row = self._row(name=name, term=term, statistic=statistic, df=df, p_value=p_value, conclusion=conclusion)
+        self.tables["tests"].append(cast(TestRow, row))
+
+    def series(
+        self, name: str, kind: SeriesKind, curve: Curve, labels: tuple[str, str], term: str | None = None
+    ) -> None:
+        """`labels` are those of x and y, with their units."""
+        if self.wants_series:
+            row = self._row(name=name, term=term, kind=kind, x_label=labels[0], y_label=labels[1])
+            row["points"] = _points(curve, summarise=kind != "fitted")
+            self.tables["series"].append(cast(SeriesRow, row))
+
+    def warn(self, code: str, message: str) -> None:
+        self.tables["warnings"].append(cast(Any, self._row(code=code, message=message)))
+
+    def _row(self, **fields: Any) -> dict[str, Any]:
+        row: dict[str, Any] = {"group": self.group}
+        if self.model:
+            row["model"] = self.model
+        for name, value in fields.items():
+            value = value.item() if isinstance(value, np.generic) else value
+            if value is not None and (not isinstance(value, float) or isfinite(value)):
+                row[name] = value
+        return row
+
+    def _rows(self) -> list[list[Any]]:
+        return cast(list[list[Any]], list(self.tables.values()))
+
+    def _rank(self) -> None:
+        """Fits of one term compete. Without terms, every table then lists the best model first."""
+        fits = self.tables["fits"]
+        for term in dict.fromkeys(fit.get("term") for fit in fits):
+            rivals = sorted((f for f in fits if f.get("term") == term and "aicc" in f), key=lambda fit: fit["aicc"])
+            weights = akaike_weights(np.array([fit["aicc"] for fit in rivals])).tolist()
+            for rank, (fit, weight) in enumerate(zip(rivals, weights, strict=True), 1):
+                fit["weight"], fit["rank"] = weight, rank
+        ranks = {fit["model"]: fit.get("rank", len(fits) + 1) for fit in fits if "term" not in fit}
+        if len(ranks) > 1:
+            for rows in self._rows():
+                rows.sort(key=lambda row: ranks.get(row.get("model"), 0))
+
+
+def _points(curve: Curve, summarise: bool) -> list[Point]:
+    usable = np.flatnonzero(np.isfinite(curve.x) & np.isfinite(curve.y))
+    order = usable[np.lexsort((curve.y[usable], curve.x[usable]))]
+    x, y = curve.x[order].astype(float), curve.y[order].astype(float)
+    if summarise and len(x) > MOST_POINTS:
+        # Classes of about equal size that never split a value of x.
+        starts = np.unique(np.searchsorted(x, x[np.arange(SUMMARY_POINTS) * len(x) // SUMMARY_POINTS]))
+        sizes = np.diff(starts, append=len(x))
+        x, y = np.add.reduceat(x, starts) / sizes, np.add.reduceat(y, starts) / sizes
+        return [{"x": a, "y": b} for a, b in zip(x.tolist(), y.tolist(), strict=True)]
+    points: list[Any] = [{"x": a, "y": b} for a, b in zip(x.tolist(), y.tolist(), strict=True)]
+    for name, limits in (("lower", curve.lower), ("upper", curve.upper)):
+        for point, limit in zip(points, () if limits is None else limits[order].tolist(), strict=False):
+            if isfinite(limit):
+                point[name] = limit
+    return points

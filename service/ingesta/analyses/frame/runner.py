@@ -1,0 +1,134 @@
+"""Runs an analysis. The API, the workers and the command line all come through here."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime
+from typing import Any, cast
+
+from numpy.linalg import LinAlgError
+
+from ingesta import __version__
+from ingesta.analyses.frame.definition import Analysis
+from ingesta.analyses.frame.preparation import Prepared
+from ingesta.analyses.frame.result import Provenance, Tables, empty_tables
+from ingesta.analyses.frame.run import Run, Stored
+from ingesta.errors import Fault, InputError, refuse
+from ingesta.tables.cells import quoted
+
+logger = logging.getLogger(__name__)
+
+# Later groups get no series, which would otherwise dwarf the rest of the result.
+MOST_GROUPS_WITH_SERIES = 500
+
+Progress = Callable[[float], None]
+
+
+@dataclass
+class Part:
+    """What some of the groups gave. It holds plain JSON values, so that it can wait in the store for the others."""
+
+    tables: Tables = field(default_factory=empty_tables)
+    analysed: int = 0
+    models: list[str] = field(default_factory=list)
+    # The distinct values that the groups settled on, by field of the request.
+    settled: dict[str, list[Any]] = field(default_factory=dict)
+    first_failure: list[dict[str, Any]] = field(default_factory=list)
+
+    def add(self, other: "Part") -> None:
+        for name, rows in cast(dict[str, list[Any]], self.tables).items():
+            rows += cast(dict[str, list[Any]], other.tables)[name]
+        self.analysed += other.analysed
+        self.models += [model for model in other.models if model not in self.models]
+        for name, values in other.settled.items():
+            known = self.settled.setdefault(name, [])
+            known += [value for value in values if value not in known]
+        self.first_failure = self.first_failure or other.first_failure
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`request` is as run."""
+
+    request: dict[str, Any]
+    tables: Tables
+
+
+def run_analysis(prepared: Prepared, stored: Stored, progress: Progress = lambda share: None) -> Outcome:
+    return assemble(prepared, [run_groups(prepared, range(len(prepared.groups)), stored, progress)])
+
+
+def run_groups(prepared: Prepared, which: range, stored: Stored, progress: Progress) -> Part:
+    """`progress` hears the share of these groups that is done, and may raise to stop the work."""
+    part, analysis = Part(), prepared.analysis
+    for done, index in enumerate(which):
+        progress(done / len(which))
+        label, members = prepared.groups[index]
+        run = Run(
+            prepared.request,
+            prepared.sample if len(members) == len(prepared.sample) else prepared.sample.take(members),
+            label,
+            analysis.output_units,
+            stored,
+            lambda share, done=done: progress((done + share) / len(which)),  # type: ignore[misc]
+            wants_series=index < MOST_GROUPS_WITH_SERIES,
+            row_labels=prepared.row_labels,
+        )
+        try:
+            if analysis.takes_table and not len(members):
+                raise refuse("All of its `rows` were left out.", "rows")
+            analysis.run(run)
+        except InputError as error:
+            part.add(_failure(label, error))
+        except (ArithmeticError, LinAlgError):
+            logger.exception("%s broke down on a group", analysis.path)
+            part.add(_failure(label, refuse("The calculation broke down on these `rows`. Check their units.", "rows")))
+        else:
+            part.add(Part(run.tables, 1, run.models_used, {name: [value] for name, value in run.settled.items()}))
+    return part
+
+
+def assemble(prepared: Prepared, parts: Sequence[Part]) -> Outcome:
+    """Joins the parts, which stand in the order of their groups. Refuses if no group could be analysed."""
+    whole = Part()
+    whole.tables["warnings"] += prepared.warnings
+    for part in parts:
+        whole.add(part)
+    if not whole.analysed:
+        raise InputError(*(Fault(**fault) for fault in whole.first_failure))
+    if len(prepared.groups) > MOST_GROUPS_WITH_SERIES and whole.tables["series"]:
+        message = f"Only the first {MOST_GROUPS_WITH_SERIES} groups have `series`. Use `filter` to see the others'."
+        whole.tables["warnings"].append({"code": "series_omitted", "message": message})
+    request = request_as_run(prepared) | {name: seen[0] for name, seen in whole.settled.items() if len(seen) == 1}
+    if request.get("models") == []:
+        request["models"] = [model for model in prepared.analysis.models if model in whole.models]
+    return Outcome(request, whole.tables)
+
+
+def request_as_run(prepared: Prepared) -> dict[str, Any]:
+    """Without its table, which the caller adds as `dataset_id` or `rows`."""
+    request = prepared.request.model_dump(exclude_none=True, exclude={"rows", "dataset_id"})
+    if prepared.analysis.takes_table:
+        request["columns"] |= prepared.columns
+    return request
+
+
+def provenance(analysis: Analysis[Any], dataset_sha256: str | None) -> Provenance:
+    record: Provenance = {"version": __version__, "citations": list(analysis.citations)}
+    if dataset_sha256:
+        record["dataset_sha256"] = dataset_sha256
+    return record
+
+
+def timestamp(moment: datetime | None = None) -> str:
+    return (moment or datetime.now(UTC)).astimezone(UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
+
+
+def _failure(label: dict[str, str], error: InputError) -> Part:
+    name = ", ".join(f"{header} = {quoted(value)}" for header, value in label.items())
+    faults = [asdict(fault) for fault in error.faults]
+    if label:
+        faults[0]["message"] = f"No group could be analysed. The first, {name}: {faults[0]['message']}"
+    part = Part(first_failure=faults)
+    part.tables["warnings"].append({"group": label, "code": "group_failed", "message": f"{name}: {error}"})
+    return part

@@ -1,0 +1,108 @@
+"""Tables of several prey, long or wide, as one matrix of samples by prey."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ingesta.analyses.frame.request import Cell, TableRequest
+from ingesta.analyses.frame.validation import Strict
+from ingesta.analyses.response_roles import DENSITY, EATEN
+from ingesta.errors import refuse
+from ingesta.science.arrays import Array, Index
+from ingesta.tables.cells import quoted
+from ingesta.tables.roles import Role
+from ingesta.tables.sample import Invalid, Sample
+
+MOST_PREY = 50
+SAMPLE = Role(
+    "sample", "In a long table, the trial or location that the row belongs to.", "text", synonyms=("trial", "sample id")
+)
+PREY = Role("prey", "In a long table, the prey's name.", "text", synonyms=("prey name", "prey species", "prey type"))
+# Not required of a wide table.
+LONG_ROLES = (SAMPLE, PREY, replace(DENSITY, required=False), replace(EATEN, required=False))
+
+
+class PreyColumns(Strict):
+    """One prey's columns in a wide table."""
+
+    name: Cell = Field(min_length=1, description="What to call the prey in the result.")
+    density: str = Field(min_length=1, description="The header of its density.")
+    eaten: str = Field(min_length=1, description="The header of the amount eaten.")
+
+
+class PreyTableRequest(TableRequest):
+    prey_columns: list[PreyColumns] = Field(
+        default_factory=list,
+        max_length=MOST_PREY,
+        description="For a wide table, with one row a sample. Without it the table is long: one row a sample and prey.",
+    )
+
+    @model_validator(mode="after")
+    def _distinct_prey(self) -> Self:
+        if len({prey.name for prey in self.prey_columns}) < len(self.prey_columns) or len(self.prey_columns) == 1:
+            raise ValueError("`prey_columns` needs two or more prey, each with its own name.")
+        return self
+
+    def prey_roles(self) -> list[Role]:
+        if not self.prey_columns:
+            return [replace(role, required=True) for role in LONG_ROLES]
+        return [
+            role.taken_from(getattr(prey, role.name), f"prey_columns.{index}.{role.name}")
+            for index, prey in enumerate(self.prey_columns)
+            for role in (DENSITY, EATEN)
+        ]
+
+    def role_pairs(self) -> list[tuple[str, str]]:
+        """The names of the density role and the eaten role of each set of columns."""
+        prefixes = [f"prey_columns.{index}." for index in range(len(self.prey_columns))] or [""]
+        return [(f"{prefix}density", f"{prefix}eaten") for prefix in prefixes]
+
+
+@dataclass(frozen=True)
+class PreyMatrix:
+    """(samples, prey). A prey that a long table does not list for a sample has density 0."""
+
+    prey: list[str]
+    density: Array
+    eaten: Array
+    # Each sample's first place among the rows.
+    first_row: Index
+
+    def reordered(self, prey: Sequence[str]) -> "PreyMatrix":
+        order = [self.prey.index(name) for name in prey]
+        return PreyMatrix(list(prey), self.density[:, order], self.eaten[:, order], self.first_row)
+
+
+def check_prey_rows(request: PreyTableRequest, sample: Sample) -> Iterator[Invalid]:
+    for density, eaten in request.role_pairs():
+        yield Invalid((sample[density] == 0) & (sample[eaten] > 0), eaten, "must be 0 where the prey's density is 0")
+
+
+def prey_matrix(request: PreyTableRequest, sample: Sample) -> PreyMatrix:
+    """Prey stand in the order in which the request, or else the whole table, first names them."""
+    if request.prey_columns:
+        density, eaten = (np.column_stack([sample[pair[i]] for pair in request.role_pairs()]) for i in (0, 1))
+        return PreyMatrix([prey.name for prey in request.prey_columns], density, eaten, np.arange(len(sample)))
+    samples, (codes, names) = sample.labels("sample"), sample.texts["prey"]
+    present, prey = np.unique(codes, return_inverse=True)
+    if len(present) > MOST_PREY:
+        raise refuse(f"`prey` has {len(present)} names, and at most {MOST_PREY} can be compared.", "prey")
+    cells = samples.codes * len(present) + prey
+    _, first = np.unique(cells, return_index=True)
+    if len(first) < len(cells):
+        again = int(np.setdiff1d(np.arange(len(cells)), first)[0])
+        row = int(sample.row_numbers[again])
+        raise refuse(
+            f"Row {row}: `prey` {quoted(names[codes[again]])} is listed twice for `sample` "
+            f"{quoted(samples.levels[samples.codes[again]])}. Give each sample its own name, or use `group_by`.",
+            "prey",
+            row,
+            sample.headers.get("prey"),
+        )
+    density, eaten = np.zeros((2, len(samples.levels), len(present)))
+    density[samples.codes, prey], eaten[samples.codes, prey] = sample["density"], sample["eaten"]
+    first_row = np.unique(samples.codes, return_index=True)[1]
+    return PreyMatrix([names[code] for code in present.tolist()], density, eaten, first_row)

@@ -1,0 +1,206 @@
+"""POST /v1/qb/population"""
+
+from collections.abc import Iterator
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ingesta.analyses import sources
+from ingesta.analyses.frame.cost import Cost
+from ingesta.analyses.frame.definition import Analysis, Output
+from ingesta.analyses.frame.request import Finite, Positive, TableRequest
+from ingesta.analyses.frame.run import Run
+from ingesta.analyses.frame.validation import Strict
+from ingesta.errors import refuse
+from ingesta.science.arrays import Array
+from ingesta.science.inference.estimate import Curve
+from ingesta.science.qb.population import BetaMethod, daily_growth
+from ingesta.science.qb.stock import Stock, StockQb, estimate_qb, fish_efficiency
+from ingesta.tables.roles import Role
+from ingesta.tables.sample import Invalid, Sample, row_list
+from ingesta.tables.units import MASS, PER_YEAR, PERCENT_BODY_WEIGHT, RATION, SHARE, YEARS
+
+STOCK_ROLES = (
+    Role("w_inf", "Asymptotic weight.", required=True, dimension=MASS, above=0, synonyms=("asymptotic weight", "W∞")),
+    Role("k", "The von Bertalanffy growth constant.", required=True, dimension=PER_YEAR, at_least=1e-3, at_most=1e3),
+    Role("z", "Total mortality.", required=True, dimension=PER_YEAR, at_least=1e-3, at_most=1e3),
+    Role("t0", "Age at zero size. It matters only with entry or exit ages.", dimension=YEARS, may_be_blank=True),
+    Role("length_weight_exponent", "b in W = a L^b; 3 if absent.", may_be_blank=True, at_least=1, at_most=5),
+    Role("beta", "The exponent in K1 = 1 - (W / W_inf)^beta.", may_be_blank=True, above=0, at_most=10),
+)
+FISH_ROLES = (
+    Role("weight", "A fish's weight, to estimate beta from.", may_be_blank=True, dimension=MASS, above=0),
+    Role("ration", "Its daily ration.", may_be_blank=True, dimension=RATION, above=0, synonyms=("daily ration",)),
+    Role(
+        "conversion_efficiency",
+        "Its growth over its food, K1, in place of `ration`.",
+        may_be_blank=True,
+        dimension=SHARE,
+        above=0,
+        below=1,
+        synonyms=("k1",),
+    ),
+)
+DEFAULTS = {"t0": 0.0, "length_weight_exponent": 3.0}
+
+
+class PopulationFixed(Strict):
+    """Parameters to hold at a value."""
+
+    beta: Positive | None = Field(None, le=10, description="Used as it is, in place of any estimate from fish.")
+
+
+class PopulationRequest(TableRequest):
+    fixed: PopulationFixed = Field(default_factory=PopulationFixed, description="Parameters to hold at a value.")
+    entry_age: Finite | None = Field(None, description="The age in years at which fish enter the stock. Default t0.")
+    exit_age: Finite | None = Field(None, description="The age in years at which they leave it. By default never.")
+    max_weight_fraction: float | None = Field(
+        None, ge=0.01, le=1, description="Fish leave at this fraction of W_inf. Most of FishBase's values use 0.95."
+    )
+    beta_method: BetaMethod = Field(
+        "ratio_of_means", description="How ln(1 - K1) and ln(W / W_inf) of several fish give beta."
+    )
+
+    @model_validator(mode="after")
+    def _ages_in_order(self) -> Self:
+        if self.entry_age is not None and self.exit_age is not None and self.entry_age >= self.exit_age:
+            raise ValueError("`entry_age` must be below `exit_age`.")
+        return self
+
+
+def _grams_a_day(sample: Sample, role: str) -> Array:
+    return sample.get(role) * (sample.get("weight") / 100 if sample.units.get(role) == PERCENT_BODY_WEIGHT else 1)
+
+
+def _check(request: PopulationRequest, sample: Sample) -> Iterator[Invalid]:
+    weight, w_inf, used = sample.get("weight"), sample["w_inf"], sample.blank("beta") & (not request.fixed.beta)
+    yield Invalid(used & (weight >= w_inf), "weight", "must be below `w_inf`, where growth ends")
+    growth = daily_growth(weight, w_inf, sample["k"], sample.get("length_weight_exponent", 3.0))
+    starved = used & sample.blank("conversion_efficiency") & (_grams_a_day(sample, "ration") <= growth)
+    example = f" ({growth[starved][0]:.3g} g a day in the first such row)" if starved.any() else ""
+    yield Invalid(starved, "ration", f"must exceed the fish's daily growth{example}")
+
+
+def run_population(run: Run[PopulationRequest]) -> None:
+    request, sample = run.request, run.sample
+    values, errors = {}, {}
+    for name in (role.name for role in STOCK_ROLES):
+        if name in sample or name in DEFAULTS:
+            values[name] = _one_value(sample, name, DEFAULTS.get(name, np.nan))
+            errors[name] = _one_value(sample, f"{name}_se", 0.0)
+    if request.fixed.beta:
+        values["beta"], errors["beta"] = np.array([request.fixed.beta]), np.zeros(1)
+    fish = sample.take(np.zeros(0, dtype=np.intp)) if "beta" in values else _add_fish(run, values, errors)
+    if "beta" in sample and ("ration" in sample or "conversion_efficiency" in sample):
+        run.warn("assumption", "`beta` was used as given. To estimate it from the fish, set `columns.beta` to ''.")
+    stock = Stock(values, errors, request.entry_age, request.exit_age, request.max_weight_fraction, request.beta_method)
+    entry, exit_ = stock.ages(values["k"], values["length_weight_exponent"], values["t0"])
+    if exit_ <= entry:
+        raise refuse("With this `exit_age` or `max_weight_fraction`, fish leave the stock before entering.", "exit_age")
+    _report(run, stock, fish, estimate_qb(stock, run.plan))
+
+
+def _one_value(sample: Sample, name: str, otherwise: float) -> Array:
+    if name not in sample:
+        return np.array([otherwise])
+    known = sample.take(~sample.blank(name))
+    differs = np.abs(known[name] - known[name][0]) > 1e-9 * np.abs(known[name][0])
+    if differs.any():
+        first, other = int(known.row_numbers[0]), int(known.row_numbers[differs][0])
+        raise refuse(
+            f"`{name}` differs between rows {first} and {other}, but a group is one stock. "
+            "Name the column that tells the stocks apart in `group_by`.",
+            name,
+            other,
+            sample.headers.get(name),
+        )
+    return known[name][:1]
+
+
+def _add_fish(run: Run[PopulationRequest], values: dict[str, Array], errors: dict[str, Array]) -> Sample:
+    """The rows that beta is estimated from, in a canonical order."""
+    sample = run.sample
+    has_efficiency = ~sample.blank("conversion_efficiency")
+    usable = ~sample.blank("weight") & (has_efficiency | ~sample.blank("ration"))
+    if not usable.any():
+        raise refuse("Give `beta`, or `weight` with either `ration` or `conversion_efficiency`.", "columns.beta")
+    if not usable.all():
+        rows = row_list(sample.row_numbers[~usable])
+        run.warn(
+            "rows_dropped", f"{int((~usable).sum())} left out for lack of a weight, ration or efficiency ({rows})."
+        )
+    fish = sample.take(usable)
+    fish = fish.take(np.lexsort([fish.get(role.name, 0.0) for role in reversed(FISH_ROLES)]))
+    values["weight"], errors["weight"] = fish["weight"], fish.get("weight_se", 0.0)
+    ration, ration_se = _grams_a_day(fish, "ration"), np.nan_to_num(_grams_a_day(fish, "ration_se"))
+    if "conversion_efficiency" not in fish:
+        values["ration"], errors["ration"] = ration, ration_se
+        return fish
+    derived, blank = fish_efficiency(values | {"ration": ration}), fish.blank("conversion_efficiency")
+    values["conversion_efficiency"] = np.where(blank, derived, fish["conversion_efficiency"])
+    errors["conversion_efficiency"] = np.where(
+        blank, derived * ration_se / ration, fish.get("conversion_efficiency_se", 0.0)
+    )
+    return fish
+
+
+def _report(run: Run[PopulationRequest], stock: Stock, fish: Sample, found: StockQb) -> None:
+    for (name, index), estimate in found.estimates.items():
+        run.estimate(name, estimate, None if index is None else str(fish.rows[index] + 1))
+    for role, elasticity in found.elasticities.items():
+        run.estimate("elasticity", elasticity, role)
+    curves = {"ration": (found.ration, "Ration (g/day)"), "efficiency": (found.efficiency, "Conversion efficiency")}
+    if len(fish):
+        weight, efficiency = stock.values["weight"], fish_efficiency(stock.values)
+        growth = daily_growth(*(stock.values[role] for role in ("weight", "w_inf", "k", "length_weight_exponent")))
+        for name, y in (("ration", growth / efficiency), ("efficiency", efficiency)):
+            run.series(name, "observed", Curve(weight, y), ("Weight (g)", curves[name][1]))
+    for name, (curve, label) in curves.items():
+        run.series(name, "fitted", curve, ("Weight (g)", label))
+
+    if run.request.interval == "none":
+        return
+    exact = [f"`{role}`" for role in found.elasticities if role in ("k", "z", "beta") and not stock.errors[role].any()]
+    exact += ["the one fish's figures"] * (len(fish) == 1 and not any(f"{r.name}_se" in fish for r in FISH_ROLES))
+    if found.estimates["qb", None].method is None:
+        run.warn("no_interval", "No input has a standard error, so Q/B has no interval. Give `k_se`, `z_se` and so on.")
+    elif exact:
+        run.warn("assumption", f"The interval takes {', '.join(exact)} as exact. Give `<role>_se` where it is known.")
+    if found.impossible_draws > 0.01 * run.request.resamples:
+        run.warn(
+            "poorly_determined",
+            f"{found.impossible_draws} of {run.request.resamples} random draws of the inputs were impossible, such as "
+            "growth above the ration, and were left out. The interval is too narrow: check the standard errors.",
+        )
+
+
+ANALYSIS = Analysis(
+    path="qb/population",
+    title="Q/B of a population",
+    question="How many times its own weight does a stock eat in a year, given its growth, mortality and feeding?",
+    description=(
+        "Integrates food intake and biomass over a steady age structure. A group is one stock. Standard errors of "
+        "the inputs are taken as independent, and carried through with the scatter among the fish."
+    ),
+    request=PopulationRequest,
+    run=run_population,
+    roles=[each for role in STOCK_ROLES + FISH_ROLES for each in (role, role.standard_error())],
+    check=_check,
+    intervals=("bootstrap", "wald"),
+    cost=Cost(0.002, 3e-5, 1e-5, 1e-7),
+    outputs=(
+        Output("qb", "Food eaten over mean biomass.", "1/year"),
+        Output("maintenance_qb", "K / beta: the Q/B of fish at W_inf, which no longer grow.", "1/year"),
+        Output("gross_efficiency", "Production over food, Z / (Q/B)."),
+        Output("beta", "The exponent in K1 = 1 - (W / W_inf)^beta."),
+        Output("conversion_efficiency", "K1 of each fish, up to 200; the term is its position in the table."),
+        Output("elasticity", "By role, the percentage by which Q/B changes when that rises by 1%."),
+    ),
+    citations=(sources.JARRE_1991, sources.second_hand("Pauly (1986)")),
+    example={
+        "rows": [{"weight": 120, "ration": 2.6}, {"weight": 410, "ration": 5.4}, {"weight": 950, "ration": 9.9}],
+        "constants": {"w_inf": 2400, "k": 0.25, "k_se": 0.02, "z": 0.6, "z_se": 0.1},
+    },
+    example_source="Simulated daily rations (g) of three size classes.",
+)

@@ -1,0 +1,179 @@
+"""POST /v1/daily-ration/evacuation"""
+
+from collections.abc import Iterator
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ingesta.analyses import sources
+from ingesta.analyses import stomach_roles as stomach
+from ingesta.analyses.frame.cost import Cost
+from ingesta.analyses.frame.definition import Analysis, Output, rows_of
+from ingesta.analyses.frame.request import Positive, TableRequest
+from ingesta.analyses.frame.run import Run
+from ingesta.analyses.ration.evacuation_option import Evacuation, evacuation_coefficient, evacuation_roles
+from ingesta.errors import refuse
+from ingesta.science.arrays import Array
+from ingesta.science.inference.estimate import Curve
+from ingesta.science.ration import balance
+from ingesta.science.ration.balance import DielSeries, RateError, Statistic
+from ingesta.tables.roles import Role
+from ingesta.tables.sample import Invalid, Sample
+
+MODELS = {
+    "eggers": "24 R times the mean content. Needs exponential evacuation.",
+    "elliott_persson": "The sum of the food eaten between sampling times. Needs exponential evacuation.",
+    "pennington": "24 times the mean of R S^exponent over single stomachs.",
+    "bajkov": "24 times the mean content over `digestion_time`.",
+}
+BASE_ROLES = (stomach.TIME, stomach.STOMACH_CONTENT, stomach.STOMACHS, stomach.PREDATOR_WEIGHT, stomach.HAUL)
+
+
+class EvacuationRationRequest(TableRequest):
+    evacuation: Evacuation | None = Field(None, description="How the stomach empties. All but bajkov need it.")
+    digestion_time: Positive | None = Field(None, description="For bajkov: the hours that a meal takes to leave.")
+    closed_cycle: bool | None = Field(
+        None, description="True folds date-times into one day. By default they form an open series."
+    )
+
+    @model_validator(mode="after")
+    def _has_a_rate(self) -> Self:
+        if self.evacuation is None and self.digestion_time is None:
+            raise ValueError("Give `evacuation` (a rate or a preset), or `digestion_time` for bajkov.")
+        return self
+
+
+def _roles(request: EvacuationRationRequest) -> list[Role]:
+    """Only the variables that the evacuation model uses, so that a gap in another costs no row."""
+    needed = evacuation_roles(request.evacuation.resolved()) if request.evacuation else []
+    return list({role.name: role for role in (*BASE_ROLES, *needed)}.values())
+
+
+def _check(request: EvacuationRationRequest, sample: Sample) -> Iterator[Invalid]:
+    if "energy_density" in sample.given:
+        lacking = sample.blank("energy_density") & (sample["content"] > 0)
+        yield Invalid(lacking, "energy_density", "is needed for a stomach with food")
+
+
+def run_evacuation(run: Run[EvacuationRationRequest]) -> None:
+    request, sample = run.request, run.sample
+    dated = "time" in sample.dated
+    if request.closed_cycle is False and not dated:
+        raise refuse("An open series needs date-times in `time`, or `units.time` elapsed_hours.", "closed_cycle")
+    closed = bool(request.closed_cycle) or not dated
+    series = DielSeries(stomach.stomachs_of(sample), _averaged(run), closed)
+    if not series.span:
+        raise refuse("`time` has a single date-time. Set `closed_cycle` to treat it as the whole day's mean.", "time")
+    advice = "Sample round the clock." if closed else "To fold the days into one cycle, set `closed_cycle`."
+    stomach.report_sampling(run, series.sample, closed, advice)
+    _report_series(run, series)
+
+    mean = series.estimates({"mean": balance.mean_content(series)}, RateError(), run.plan)["mean"]
+
+    def estimate(model: str) -> None:
+        error = request.evacuation.error() if request.evacuation and model != "bajkov" else RateError()
+        ration = series.estimates({model: _statistic(request, series, model)}, error, run.plan)[model]
+        stomach.report_ration(run, ration)
+        run.estimate("mean_content", mean)
+        if ration.value < 0:
+            run.warn("poorly_determined", "Contents fell faster than `evacuation` allows, so the ration is negative.")
+
+    run.each_model([model for model in MODELS if _objection(request, model) is None], estimate)
+    if request.interval != "none" and not series.has_sampling_error:
+        run.warn("no_interval", "So few means show no sampling error. Give single stomachs, or more sampling times.")
+    elif request.interval != "none" and request.evacuation and not request.evacuation.rate_se:
+        run.warn("assumption", "The intervals take the evacuation rate as exact. Give `evacuation.rate_se` if known.")
+    if not closed and series.span < 24 - stomach.LONGEST_SAFE_GAP:
+        run.warn(
+            "sampling_gap",
+            f"The series covers {series.span:.3g} h and is scaled to 24, as if the fish fed alike in the other hours.",
+        )
+
+
+def _averaged(run: Run[EvacuationRationRequest]) -> Array:
+    sample, evacuation = run.sample, run.request.evacuation
+    if evacuation is None:
+        return balance.averaged_columns(sample["content"], np.ones(len(sample)), 1.0)
+    model = evacuation.resolved()
+    coefficient = evacuation_coefficient(model, sample)
+    if evacuation.preset and model.exponent != 1 and stomach.is_percent(sample):
+        if sample.blank("predator_weight").any():
+            raise refuse(
+                f"{evacuation.preset} holds for contents in g. With percentages, every row needs `predator_weight`.",
+                "columns.predator_weight",
+            )
+        coefficient = coefficient * (sample["predator_weight"] / 100) ** (model.exponent - 1)
+    if model.exponent != 1 and (sample["stomachs"] > 1).any():
+        run.warn(
+            "assumption",
+            "Rows are means of several stomachs, and a power of a mean is not the mean of the powers: at exponent "
+            "0.5 the ration is too high, often by 15% or more. Give single stomachs if you have them.",
+        )
+    return balance.averaged_columns(sample["content"], coefficient, model.exponent)
+
+
+def _objection(request: EvacuationRationRequest, model: str) -> tuple[str, str] | None:
+    """Why the request cannot run this model, and the field to change."""
+    if model == "bajkov":
+        return None if request.digestion_time else ("bajkov needs `digestion_time`.", "digestion_time")
+    if request.evacuation is None:
+        return f"{model} needs `evacuation`.", "evacuation"
+    if model != "pennington" and request.evacuation.resolved().exponent != 1:
+        return f"{model} needs `evacuation.exponent` 1. Use pennington for any other.", "evacuation.exponent"
+    return None
+
+
+def _statistic(request: EvacuationRationRequest, series: DielSeries, model: str) -> Statistic:
+    if objection := _objection(request, model):
+        raise refuse(*objection)
+    if model == "bajkov":
+        return balance.bajkov(series, request.digestion_time or np.nan)
+    return balance.elliott_persson(series) if model == "elliott_persson" else balance.mean_evacuation(series)
+
+
+def _report_series(run: Run[EvacuationRationRequest], series: DielSeries) -> None:
+    """The line that the trapezoid rule integrates."""
+    hours, content = series.sample.hours, series.sample.means[:, balance.CONTENT]
+    if series.closed:
+        x = np.union1d(hours, [0.0, 24.0])
+        line = Curve(x, np.interp(x, hours, content, period=24))
+    else:
+        line = Curve(hours - 24 * np.floor(hours[0] / 24), content)
+    run.series("content", "fitted", line, stomach.content_labels(run.sample, series.closed))
+
+
+ANALYSIS = Analysis(
+    path="daily-ration/evacuation",
+    title="Daily ration from a known evacuation rate",
+    question="How much does a fish eat in a day, given its stomach contents and how fast they leave?",
+    description=(
+        "Averages stomach contents within each sampling time, then over time by the trapezoid rule, and applies "
+        "a known evacuation rate. By default it uses every method that the request allows."
+    ),
+    request=EvacuationRationRequest,
+    run=run_evacuation,
+    roles=(*BASE_ROLES, stomach.WATER_TEMPERATURE, stomach.PREDATOR_LENGTH, stomach.CONTENT_ENERGY),
+    roles_for=_roles,
+    check=_check,
+    models=MODELS,
+    intervals=("bootstrap", "wald"),
+    cost=Cost(0.001, 5e-7, 1e-6, 5e-8, default_models=3),
+    outputs=(
+        stomach.DAILY_RATION,
+        stomach.DAILY_RATION_PERCENT,
+        Output("mean_content", "The stomach content averaged over time.", "{content}"),
+    ),
+    citations=(
+        sources.RINDORF_THESIS,
+        sources.second_hand("Bajkov (1935)", "Eggers (1979)", "Elliott & Persson (1978)", "Pennington (1985)"),
+    ),
+    example={
+        "rows": rows_of(
+            time=[time for time in ("00:00", "06:00", "12:00", "18:00") for _ in range(4)],
+            content=[0.9, 0.4, 0.0, 1.1, 0.2, 0.0, 0.5, 0.1, 1.6, 2.9, 1.2, 2.2, 2.4, 1.0, 1.7, 2.1],
+        ),
+        "evacuation": {"rate": 0.18, "rate_se": 0.02},
+    },
+    example_source="Simulated contents (g) of single stomachs.",
+)

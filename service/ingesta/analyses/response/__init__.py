@@ -1,0 +1,5 @@
+"""Functional responses."""
+
+from ingesta.analyses.response import fit
+
+ANALYSES = (fit.ANALYSIS,)

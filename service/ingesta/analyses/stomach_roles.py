@@ -1,0 +1,107 @@
+"""Roles and checks that the analyses of stomach contents share."""
+
+from math import nan
+
+import numpy as np
+
+from ingesta.analyses.frame.definition import Output
+from ingesta.analyses.frame.run import R, Run
+from ingesta.science.inference.estimate import Curve, Estimate
+from ingesta.science.ration.sampling import Stomachs, TimeMeans
+from ingesta.tables.roles import Role
+from ingesta.tables.sample import Sample, row_list
+from ingesta.tables.times import clock_text
+from ingesta.tables.units import CONTENT, ENERGY_DENSITY, LENGTH, MASS, PERCENT_BODY_WEIGHT, TEMPERATURE
+
+# A feeding bout can pass unseen in a longer stretch without samples.
+LONGEST_SAFE_GAP = 6.0
+
+TIME = Role(
+    "time",
+    "When the fish was caught: a time of day or a date-time.",
+    kind="time",
+    required=True,
+    synonyms=("time of day", "hour", "datetime", "sampling time"),
+)
+STOMACH_CONTENT = Role(
+    "content",
+    "Weight of the stomach's content; 0 for an empty stomach.",
+    required=True,
+    dimension=CONTENT,
+    at_least=0,
+    synonyms=("stomach content", "stomach contents", "mean content", "content weight", "gut content"),
+)
+STOMACHS = Role("stomachs", "How many stomachs the row is the mean of.", default=1, above=0, synonyms=("n stomachs",))
+HAUL = Role(
+    "haul",
+    "The haul or net set. Fish of one haul are resampled together.",
+    kind="text",
+    synonyms=("haul id", "tow"),
+)
+PREDATOR_WEIGHT = Role(
+    "predator_weight",
+    "The fish's body weight.",
+    may_be_blank=True,
+    dimension=MASS,
+    above=0,
+    synonyms=("body weight", "fish weight"),
+)
+PREDATOR_LENGTH = Role(
+    "predator_length", "The fish's length.", dimension=LENGTH, above=0, synonyms=("fish length", "body length")
+)
+WATER_TEMPERATURE = Role(
+    "temperature", "Water temperature.", dimension=TEMPERATURE, at_least=-3, at_most=45, synonyms=("temp",)
+)
+CONTENT_ENERGY = Role("energy_density", "Energy in the content, by wet weight.", dimension=ENERGY_DENSITY, above=0)
+
+DAILY_RATION = Output("daily_ration", "Food eaten by one fish in a day.", "{content}/day")
+DAILY_RATION_PERCENT = Output(
+    "daily_ration_percent", "The ration over the mean body weight.", f"{PERCENT_BODY_WEIGHT}/day"
+)
+
+
+def stomachs_of(sample: Sample) -> Stomachs:
+    hauls = sample.labels("haul").codes if "haul" in sample else None
+    return Stomachs(sample["time"], sample["content"], sample["stomachs"], hauls)
+
+
+def is_percent(sample: Sample) -> bool:
+    return sample.units["content"] == PERCENT_BODY_WEIGHT
+
+
+def report_ration(run: Run[R], ration: Estimate) -> None:
+    """With its percentage of body weight, where that is known. The mean weight counts as exact."""
+    sample, factor = run.sample, nan
+    if is_percent(sample):
+        factor = 1.0
+    elif "predator_weight" in sample:
+        known = ~sample.blank("predator_weight")
+        factor = 100 / float(np.average(sample["predator_weight"][known], weights=sample["stomachs"][known]))
+    run.estimate("daily_ration", ration)
+    run.estimate("daily_ration_percent", ration.scaled(factor))
+
+
+def content_labels(sample: Sample, closed: bool = True) -> tuple[str, str]:
+    x_label = "Time of day (h)" if closed else "Hours from the first midnight"
+    return x_label, f"Stomach content ({'% of body weight' if is_percent(sample) else sample.units['content']})"
+
+
+def report_sampling(run: Run[R], means: TimeMeans, closed: bool, advice: str) -> None:
+    """The observed means, and what is doubtful about the samples."""
+    sample = run.sample
+    origin = 0.0 if closed else 24 * np.floor(means.hours[0] / 24)
+    labels = content_labels(sample, closed)
+    run.series("content", "observed", Curve(means.hours - origin, means.means[:, 0]), labels)
+    start, hours = means.longest_gap(closed)
+    if hours > LONGEST_SAFE_GAP + 1e-9:
+        run.warn(
+            "sampling_gap",
+            f"No stomachs were sampled for {hours:.3g} h after {clock_text(start)}. Feeding in that time is not "
+            f"seen, and the interval cannot fully allow for it. {advice}",
+        )
+    heavy = sample["content"] > (100 if is_percent(sample) else sample.get("predator_weight", np.inf))
+    if heavy.any():
+        run.warn(
+            "implausible_units",
+            f"`content` outweighs the fish in {row_list(sample.row_numbers[heavy])}. Check `units`.",
+        )

@@ -1,0 +1,5 @@
+"""Prey selection."""
+
+from ingesta.analyses.switching import fit
+
+ANALYSES = (fit.ANALYSIS,)

@@ -1,0 +1,208 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import differential_evolution
+
+from tests.support import SHARED, analyse, codes, estimate, needs_shared, numbers, one, read_file, refusal, rows, value
+
+FIT, PREDICT = "daily-ration/cycle", "daily-ration/cycle/predict"
+HOURS = np.arange(0.5, 24, 2)
+
+
+def periods(*times):
+    return [{"start": start, "end": end} for start, end in zip(times[::2], times[1::2], strict=True)]
+
+
+def constant_feeding(hours, start, duration, evacuation, ingestion):
+    """Model I with one period, written out as in the paper's appendix."""
+    since, level = (hours - start) % 24, ingestion / evacuation
+    full = level * (1 - np.exp(-evacuation * duration)) / (1 - np.exp(-evacuation * 24))
+    residual = full * np.exp(-evacuation * (24 - duration))
+    feeding = level + (residual - level) * np.exp(-evacuation * since)
+    return np.where(since < duration, feeding, full * np.exp(-evacuation * (since - duration)))
+
+
+def noisy(seed, hours=HOURS, spread=0.1):
+    return constant_feeding(hours, 20, 9, 0.22, 0.5) * np.random.default_rng(seed).lognormal(0, spread, len(hours))
+
+
+# The tolerances are those of the table's rounding: J1 = 0.04 stands for anything from 0.035 to 0.045.
+@pytest.mark.parametrize(
+    ("times", "rates", "printed", "tolerance"),
+    [
+        (("12:50", "1:50"), {"evacuation_rate": 0.16, "ingestion_rate": 0.04}, 0.57, 13 * 0.005),
+        (("13:15", "1:40"), {"evacuation_rate": 0.13, "satiation_rate": 0.05, "asymptotic_content": 0.27}, 0.50, 0.025),
+        (("5:20", "8:05", "13:50", "18:35"), {"evacuation_rate": 0.25, "ingestion_rate": 0.67}, 5.02, 0.0051),
+        (
+            ("5:30", "8:00", "14:05", "18:35"),
+            {"evacuation_rate": 0.25, "satiation_rate": 0.14, "asymptotic_content": 2.22},
+            4.92,
+            0.005,
+        ),
+    ],
+)
+def test_rations_of_jarres_table_1(times, rates, printed, tolerance):
+    result = analyse(PREDICT, periods=periods(*times), **rates)
+    assert value(result, "daily_ration") == pytest.approx(printed, abs=tolerance)
+
+
+def test_feeding_all_day_holds_the_content_level():
+    result = analyse(
+        PREDICT, periods=periods("0:00", "24:00"), evacuation_rate=0.2, ingestion_rate=1, predator_weight=800
+    )
+    assert value(result, "daily_ration") == pytest.approx(24)
+    assert value(result, "daily_ration_percent") == pytest.approx(3)
+    assert [point["y"] for point in result["series"][0]["points"]] == pytest.approx([5] * 97)
+
+
+def test_prediction_inherits_the_error_of_the_ingestion_rate():
+    request = {"periods": periods("6:00", "16:00"), "evacuation_rate": 0.2, "ingestion_rate": 0.5}
+    ration = estimate(analyse(PREDICT, **request, ingestion_rate_se=0.05, interval="wald"), "daily_ration")
+    assert (ration["value"], ration["se"]) == pytest.approx((5, 0.5))
+
+
+@pytest.mark.parametrize(
+    ("request_", "named"),
+    [
+        ({"periods": periods("22:00", "3:00", "2:00", "5:00"), "ingestion_rate": 1}, "overlap"),
+        ({"periods": periods("6:00", "6:00"), "ingestion_rate": 1}, "ends when it starts"),
+        ({"periods": periods("6:00", "25:00"), "ingestion_rate": 1}, "periods.0.end"),
+        ({"periods": periods("6:00", "9:00"), "satiation_rate": 1}, "asymptotic_content"),
+    ],
+)
+def test_impossible_cycles_are_refused(request_, named):
+    assert named in str(refusal(PREDICT, evacuation_rate=0.2, **request_))
+
+
+def test_exact_contents_give_their_parameters_back_and_the_simplest_model_first():
+    hours = np.arange(24.0)
+    content = np.round(constant_feeding(hours, 20.3, 9.1, 0.22, 0.5), 3)
+    result = analyse(FIT, rows=rows(time=hours, content=content), interval="none", constants={"predator_weight": 200})
+    assert [fit["rank"] for fit in result["fits"]] == [1, 2, 3, 4]
+    assert sum(fit["weight"] for fit in result["fits"]) == pytest.approx(1)
+    expected = {"daily_ration": 4.55, "daily_ration_percent": 2.275, "feeding_start": 20.3, "feeding_end": 5.4}
+    assert {name: value(result, name, model="constant_1") for name in expected} == pytest.approx(expected, rel=2e-3)
+    assert result["estimates"][0]["model"] == result["fits"][0]["model"] == "constant_1"
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_worse_than_differential_evolution(seed):
+    content = noisy(seed, spread=0.4)
+
+    def rss(p):
+        shape = constant_feeding(HOURS[:, None], *p, 1.0)
+        return content @ content - (content @ shape) ** 2 / (shape**2).sum(axis=0)
+
+    bounds = [(0, 24), (0.5, 23.5), (0.01, 2)]
+    peer = differential_evolution(rss, bounds, rng=seed, tol=1e-9, vectorized=True, updating="deferred", polish=False)
+    result = analyse(FIT, rows=rows(time=HOURS, content=content), models=["constant_1"], interval="none")
+    assert result["fits"][0]["rss"] <= peer.fun * (1 + 1e-6)
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 1000), st.floats(0, 24), st.sampled_from(["constant_1", "satiating_1"]))
+def test_turning_the_clock_turns_only_the_feeding_times(seed, turn, model):
+    plain, turned = (
+        analyse(
+            FIT,
+            rows=rows(time=(HOURS + by) % 24, content=noisy(seed)),
+            models=[model],
+            interval="none",
+            units={"time": "hours"},
+        )
+        for by in (0, turn)
+    )
+    assert turned["fits"][0]["rss"] == pytest.approx(plain["fits"][0]["rss"], rel=1e-5)
+    assert value(turned, "daily_ration") == pytest.approx(value(plain, "daily_ration"), rel=2e-3)
+    moved = value(turned, "feeding_start") - value(plain, "feeding_start") - turn
+    assert (moved + 12) % 24 - 12 == pytest.approx(0, abs=0.01)
+
+
+@settings(max_examples=4)
+@given(st.permutations(range(48)))
+def test_row_order_changes_nothing(order):
+    hours = np.repeat(HOURS, 4)
+    table = rows(time=hours, content=noisy(1, hours, 0.4), haul=[f"h{i // 2}" for i in range(48)])
+    results = (
+        analyse(FIT, rows=each, models=["constant_1"], resamples=199) for each in (table, [table[i] for i in order])
+    )
+    assert numbers(next(results)) == numbers(next(results))
+
+
+def test_milligrams_give_the_same_ration():
+    grams = analyse(FIT, rows=rows(time=HOURS, content=noisy(2)), models=["constant_1"])
+    milligrams = analyse(FIT, rows=rows(**{"Time": HOURS, "Content (mg)": 1000 * noisy(2)}), models=["constant_1"])
+    assert numbers(milligrams) == pytest.approx(numbers(grams), rel=1e-4)
+
+
+def test_means_with_their_counts_fit_as_their_stomachs_do():
+    counts = np.arange(12) % 4 + 1
+    hours = np.repeat(HOURS, counts)
+    content = noisy(3, hours, 0.3)
+    means = [content[hours == hour].mean() for hour in HOURS]
+    single, pooled = (
+        analyse(FIT, rows=table, models=["constant_1"], interval="none")
+        for table in (rows(time=hours, content=content), rows(time=HOURS, content=means, stomachs=counts))
+    )
+    assert numbers(pooled) == pytest.approx(numbers(single), rel=1e-5)
+
+
+def test_held_parameters_stay_and_narrow_the_interval():
+    request = {"rows": rows(time=HOURS, content=noisy(4)), "models": ["constant_1"]}
+    free = estimate(analyse(FIT, **request), "daily_ration")
+    result = analyse(FIT, **request, fixed={"evacuation_rate": 0.22, "feeding_start": "20:00", "feeding_end": "5:00"})
+    held, shape = estimate(result, "daily_ration"), constant_feeding(HOURS, 20, 9, 0.22, 1)
+    assert held["value"] == pytest.approx(9 * (noisy(4) @ shape) / (shape @ shape))
+    assert held["lower"] < 4.5 < held["upper"]
+    assert held["upper"] - held["lower"] < free["upper"] - free["lower"]
+    assert "lower" not in estimate(result, "evacuation_rate")
+    assert result["fits"][0]["parameters"] == 2
+
+
+def test_a_held_ingestion_rate_sets_the_level():
+    content = constant_feeding(HOURS, 20, 9, 0.22, 0.5)
+    result = analyse(FIT, rows=rows(time=HOURS, content=content), models=["constant_1"], fixed={"ingestion_rate": 0.5})
+    assert value(result, "evacuation_rate") == pytest.approx(0.22, rel=1e-5)
+
+
+def test_limits_of_a_start_near_midnight_run_round_the_clock():
+    content = constant_feeding(HOURS, 23.95, 9, 0.22, 0.5) * np.random.default_rng(5).lognormal(0, 0.1, 12)
+    start = estimate(analyse(FIT, rows=rows(time=HOURS, content=content), models=["constant_1"]), "feeding_start")
+    assert start["lower"] < start["value"] < start["upper"] < start["lower"] + 4
+
+
+def test_every_stomach_may_have_its_own_time():
+    hours = np.random.default_rng(6).uniform(0, 24, 1500)
+    result = analyse(FIT, rows=rows(time=hours, content=noisy(6, hours, 0.2)), models=["constant_1"], resamples=199)
+    ration = estimate(result, "daily_ration")
+    assert ration["lower"] < 4.5 * np.exp(0.02) < ration["upper"] < 1.2 * ration["lower"]
+
+
+def test_models_follow_the_number_of_sampling_times():
+    hours = np.repeat(np.arange(0.0, 24, 4), 3)
+    table = rows(time=hours, content=noisy(7, hours))
+    assert analyse(FIT, rows=table, interval="none")["request"]["models"] == ["constant_1", "satiating_1"]
+    assert "model_skipped" in codes(analyse(FIT, rows=table, interval="none", models=["constant_1", "satiating_2"]))
+    assert "`time` takes 6 distinct values" in str(refusal(FIT, rows=table, models=["satiating_2"]))
+
+
+def test_empty_stomachs_alone_are_refused():
+    assert "`content` is 0" in str(refusal(FIT, rows=rows(time=HOURS, content=np.zeros(12))))
+
+
+@needs_shared
+def test_the_sockeye_series_with_a_gap_says_so():
+    table = read_file(SHARED / "data/stomachs/sockeye_2017_diel.csv")
+    result = analyse(
+        FIT,
+        table,
+        columns={"content": "perc.BW"},
+        units={"content": "percent_body_weight"},
+        filter=[{"column": "date.caught", "max": "2017-06-15"}],
+        models=["constant_1"],
+    )
+    ration = estimate(result, "daily_ration")
+    assert ration["value"] == pytest.approx(10, abs=1)
+    assert ration["upper"] > 2 * ration["lower"]
+    assert "evacuation_rate" in one(result["warnings"], code="sampling_gap")["message"]

@@ -1,0 +1,73 @@
+"""Helpers for tests that run analyses without a server."""
+
+from pathlib import Path
+
+import orjson
+import pytest
+
+from ingesta.analyses.frame.preparation import prepare
+from ingesta.analyses.frame.unstored import NoStore, unstored_result
+from ingesta.analyses.frame.validation import validate
+from ingesta.analyses.registry import ANALYSES
+from ingesta.errors import InputError
+from ingesta.settings import Limits
+from ingesta.tables.reading import ReadOptions, read_table
+from ingesta.tables.records import table_from_records
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference data in ../shared are absent")
+
+
+def as_json(value):
+    return orjson.loads(orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY))
+
+
+def rows(**columns):
+    """Inline rows from lists or arrays; NaN becomes a missing value."""
+    return [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
+
+
+def read_file(path, **options):
+    return read_table(Path(path).read_bytes(), Path(path).name, ReadOptions(**options), Limits())
+
+
+def analyse(path, table=None, **request):
+    analysis = ANALYSES[path]
+    validated = validate(analysis.schema, as_json({"seed": 1} | request))
+    if table is None and analysis.takes_table and validated.rows:
+        table = table_from_records(validated.rows)
+    return unstored_result(prepare(analysis, validated, table), NoStore(), None)
+
+
+def refusal(path, table=None, **request):
+    with pytest.raises(InputError) as caught:
+        analyse(path, table, **request)
+    return caught.value
+
+
+def one(table, **where):
+    (row,) = [row for row in table if all(row.get(name) == value for name, value in where.items())]
+    return row
+
+
+def estimate(result, name, **where):
+    return one(result["estimates"], name=name, **where)
+
+
+def value(result, name, **where):
+    return estimate(result, name, **where)["value"]
+
+
+def codes(result):
+    return {warning["code"] for warning in result["warnings"]}
+
+
+def numbers(result):
+    """Every estimate with its error and limits, for comparing two results."""
+    return {
+        (str(row["group"]), row.get("model"), row["name"], row.get("term"), field): row[field]
+        for row in result["estimates"]
+        for field in ("value", "se", "lower", "upper")
+        if field in row
+    }
