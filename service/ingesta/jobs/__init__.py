@@ -1,0 +1,1 @@
+"""Takes requests from arrival to a stored result."""

@@ -1,0 +1,159 @@
+"""Stored data sets."""
+
+import hashlib
+import threading
+from collections import OrderedDict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import cached_property
+from typing import Any, Literal
+from uuid import UUID, uuid4
+
+import orjson
+from sqlalchemy import Connection, delete, func, select, text
+from sqlalchemy.dialects.postgresql import insert
+
+from ingesta.analyses.frame.runner import timestamp
+from ingesta.errors import ConflictError
+from ingesta.settings import Limits
+from ingesta.store.models import Dataset, Result
+from ingesta.store.paging import page
+from ingesta.store.workspace import Workspace
+from ingesta.tables.reading import check_size
+from ingesta.tables.records import table_from_records
+from ingesta.tables.table import Table
+
+Source = Literal["upload", "rows", "inline"]
+_SUMMARY = select(
+    Dataset.id,
+    Dataset.name,
+    Dataset.source,
+    Dataset.created_at,
+    Dataset.sha256,
+    Dataset.rows,
+    Dataset.columns,
+    Dataset.notes,
+)
+# Small tables are often analysed again and again, and reading them would take longer than the analysis.
+CACHED_TABLES, MOST_CACHED_CELLS = 32, 200_000
+_recent: OrderedDict[UUID, Table] = OrderedDict()
+_recent_lock = threading.Lock()
+
+
+@dataclass(frozen=True)
+class NewDataset:
+    name: str
+    source: Source
+    filename: str
+    original: bytes
+    table: Table
+
+    @cached_property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.original).hexdigest()
+
+    @staticmethod
+    def from_rows(rows: Sequence[Mapping[str, Any]], name: str, source: Source, limits: Limits) -> "NewDataset":
+        check_size(len(rows), len(set().union(*rows)), limits, "rows")
+        content = orjson.dumps(rows, option=orjson.OPT_SORT_KEYS)
+        return NewDataset(name, source, "rows.json", content, table_from_records(rows))
+
+
+@dataclass(frozen=True)
+class StoredTable:
+    id: UUID
+    sha256: str
+    table: Table
+
+
+def add_dataset(workspace: Workspace, new: NewDataset) -> dict[str, Any]:
+    values = _values(workspace, new)
+    with workspace.engine.begin() as connection:
+        connection.execute(insert(Dataset), values)
+    return _describe({column.name: values[column.name] for column in _SUMMARY.selected_columns})
+
+
+def add_inline(connection: Connection, workspace: Workspace, new: NewDataset) -> UUID:
+    """The id of the workspace's data set with this content, which is safe from deletion until the commit."""
+    same = (Dataset.workspace == workspace.name, Dataset.sha256 == new.sha256, text("source = 'inline'"))
+    while True:
+        found = connection.scalar(select(Dataset.id).where(*same).with_for_update(read=True, key_share=True))
+        found = found or connection.scalar(
+            insert(Dataset).on_conflict_do_nothing().returning(Dataset.id), _values(workspace, new)
+        )
+        if found:
+            return found
+
+
+def get_dataset(workspace: Workspace, dataset_id: str) -> dict[str, Any]:
+    with workspace.engine.connect() as connection:
+        return _describe(workspace.find(connection, _SUMMARY, Dataset, dataset_id)._asdict())
+
+
+def list_datasets(workspace: Workspace, cursor: str | None, limit: int) -> dict[str, Any]:
+    with workspace.engine.connect() as connection:
+        query = _SUMMARY.where(Dataset.workspace == workspace.name)
+        return page(connection, query, Dataset, cursor, limit, lambda row: _describe(row._asdict()))
+
+
+def get_file(workspace: Workspace, dataset_id: str) -> tuple[str, bytes]:
+    with workspace.engine.connect() as connection:
+        row = workspace.find(connection, select(Dataset.id, Dataset.filename), Dataset, dataset_id)
+        return row.filename, _binary(connection, "original", row.id)
+
+
+def get_table(workspace: Workspace, dataset_id: str, field: str | None = None) -> StoredTable:
+    with workspace.engine.connect() as connection:
+        row = workspace.find(connection, select(Dataset.id, Dataset.sha256), Dataset, dataset_id, field)
+        table = _recent.get(row.id) or Table.from_parquet(_binary(connection, "parquet", row.id))
+    if len(table) * len(table.columns) <= MOST_CACHED_CELLS:
+        with _recent_lock:
+            _recent[row.id] = table
+            _recent.move_to_end(row.id)
+            if len(_recent) > CACHED_TABLES:
+                _recent.popitem(last=False)
+    return StoredTable(row.id, row.sha256, table)
+
+
+def delete_dataset(workspace: Workspace, dataset_id: str, cascade: bool) -> None:
+    with workspace.engine.begin() as connection:
+        key = workspace.find(connection, select(Dataset.id).with_for_update(), Dataset, dataset_id).id
+        users = connection.scalar(select(func.count()).where(Result.dataset_id == key))
+        if users and not cascade:
+            raise ConflictError(
+                f"{users} result{'s use' if users > 1 else ' uses'} this data set. Set `cascade` to true to delete "
+                "them with it."
+            )
+        connection.execute(delete(Result).where(Result.dataset_id == key))
+        connection.execute(delete(Dataset).where(Dataset.id == key))
+
+
+def _binary(connection: Connection, column: Literal["original", "parquet"], key: UUID) -> bytes:
+    """By the binary protocol: as text, the bytes would travel as hexadecimal at twice the size."""
+    with connection.connection.cursor(binary=True) as cursor:  # type: ignore[attr-defined]
+        found = cursor.execute(f"SELECT {column} FROM datasets WHERE id = %s", [key]).fetchone()
+    if found is None:
+        raise ConflictError("The data set has just been deleted.")
+    return bytes(found[0])
+
+
+def _values(workspace: Workspace, new: NewDataset) -> dict[str, Any]:
+    return {
+        "id": uuid4(),
+        "workspace": workspace.name,
+        "created_at": datetime.now(UTC),
+        "name": new.name,
+        "source": new.source,
+        "filename": new.filename,
+        "sha256": new.sha256,
+        "rows": len(new.table),
+        "columns": new.table.describe(),
+        "notes": new.table.notes,
+        "original": new.original,
+        "parquet": new.table.to_parquet(),
+    }
+
+
+def _describe(values: dict[str, Any]) -> dict[str, Any]:
+    return values | {"id": str(values["id"]), "created_at": timestamp(values["created_at"])}

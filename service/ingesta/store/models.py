@@ -1,0 +1,58 @@
+"""The database's tables. A change here needs a new migration."""
+
+from datetime import datetime
+from typing import Any, ClassVar
+from uuid import UUID
+
+from sqlalchemy import JSON, DateTime, ForeignKey, Index, LargeBinary, Text, text
+from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
+
+# JSON, not JSONB, which would reorder the keys and rewrite the numbers.
+Json = JSON(none_as_null=True)
+
+
+class Base(DeclarativeBase):
+    type_annotation_map: ClassVar = {str: Text, bytes: LargeBinary, datetime: DateTime(timezone=True)}
+
+
+class Dataset(Base):
+    """It never changes. `original` is the upload byte for byte, and `parquet` the table that was read from it."""
+
+    __tablename__ = "datasets"
+    __table_args__ = (
+        Index("datasets_by_age", "workspace", "created_at", "id"),
+        Index("datasets_inline_once", "workspace", "sha256", unique=True, postgresql_where=text("source = 'inline'")),
+    )
+
+    id: Mapped[UUID] = mapped_column(primary_key=True)
+    workspace: Mapped[str]
+    created_at: Mapped[datetime]
+    name: Mapped[str]
+    source: Mapped[str]
+    filename: Mapped[str]
+    sha256: Mapped[str]
+    rows: Mapped[int]
+    columns: Mapped[Any] = mapped_column(Json, nullable=False)
+    notes: Mapped[Any] = mapped_column(Json, nullable=False)
+    original: Mapped[bytes]
+    parquet: Mapped[bytes]
+
+
+class Result(Base):
+    __tablename__ = "results"
+    __table_args__ = (
+        Index("results_by_age", "workspace", "created_at", "id"),
+        Index("results_by_dataset", "dataset_id"),
+    )
+
+    id: Mapped[UUID] = mapped_column(primary_key=True)
+    workspace: Mapped[str]
+    created_at: Mapped[datetime]
+    finished_at: Mapped[datetime | None]
+    analysis: Mapped[str]
+    status: Mapped[str]
+    progress: Mapped[float]
+    dataset_id: Mapped[UUID | None] = mapped_column(ForeignKey("datasets.id"))
+    request: Mapped[Any] = mapped_column(Json, nullable=False)
+    provenance: Mapped[Any] = mapped_column(Json, nullable=False)
+    tables: Mapped[Any] = mapped_column(Json, nullable=False)
