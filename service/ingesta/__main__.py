@@ -1,0 +1,3 @@
+from ingesta.cli.main import main
+
+main()

@@ -1,0 +1,55 @@
+"""Puts the service together."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi_swagger import patch_fastapi
+from sqlalchemy import Engine
+
+from ingesta import __version__
+from ingesta.analyses.frame.definition import Analysis
+from ingesta.analyses.registry import ANALYSES
+from ingesta.api import datasets, exports, health, results, uploads
+from ingesta.api.analyses import analysis_router
+from ingesta.api.problems import Problem, answer_failures
+from ingesta.api.spec import build_spec
+from ingesta.settings import Settings
+
+DESCRIPTION = (
+    "How much fish eat, of what, and how that changes with prey density. Store a table, post it to an analysis, and "
+    "get flat tables of estimates with intervals. Read a result's `warnings` before using its numbers."
+)
+
+
+def create_app(
+    engine: Engine | None,
+    settings: Settings | None = None,
+    analyses: Sequence[Analysis[Any]] = tuple(ANALYSES.values()),
+) -> FastAPI:
+    """Without an engine, the app can only describe itself."""
+    app = FastAPI(
+        title="Ingesta",
+        version=__version__,
+        description=DESCRIPTION,
+        license_info={"name": "MIT", "identifier": "MIT"},
+        docs_url=None,
+        redoc_url=None,
+        swagger_ui_oauth2_redirect_url=None,
+    )
+    app.state.engine, app.state.settings = engine, settings or Settings.model_construct()
+    for router in (
+        analysis_router(analyses),
+        uploads.router,
+        datasets.router,
+        results.router,
+        exports.router,
+        health.router,
+    ):
+        app.include_router(router)
+    answer_failures(app)
+    patch_fastapi(app)
+    bodies = [Problem, uploads.DatasetRows, *(analysis.schema for analysis in analyses)]
+    app.openapi = cache(lambda: build_spec(app, bodies))  # type: ignore[method-assign]
+    return app

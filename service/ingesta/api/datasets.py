@@ -1,0 +1,108 @@
+"""The routes that read and delete data sets."""
+
+import re
+from typing import Annotated, Any, NotRequired
+
+from fastapi import APIRouter, Path, Query, Response
+from pydantic import Field
+from typing_extensions import TypedDict
+
+from ingesta.api.messages import (
+    NextCursor,
+    OwnWorkspace,
+    Paging,
+    Parameters,
+    download,
+    file_response,
+    json_response,
+)
+from ingesta.api.problems import declared
+from ingesta.store import datasets
+from ingesta.store.paging import bad_cursor
+from ingesta.tables.cells import ColumnType
+
+router = APIRouter(prefix="/v1/datasets", tags=["datasets"], responses=declared(422, 503))
+
+DatasetId = Annotated[str, Path(alias="id", description="The data set's id.")]
+
+
+class DatasetColumn(TypedDict):
+    """One column."""
+
+    name: Annotated[str, Field(description="Its header.")]
+    type: Annotated[ColumnType, Field(description="The type that all of its cells fit.")]
+    missing: Annotated[int, Field(description="How many cells have no value.")]
+
+
+class Dataset(TypedDict):
+    """A stored table. It never changes."""
+
+    id: Annotated[str, Field(description="Give this as `dataset_id`.")]
+    name: Annotated[str, Field(description="As given, or else the file's.")]
+    source: Annotated[str, Field(description="upload, rows, or inline for the `rows` of an analysis.")]
+    created_at: Annotated[str, Field(description="When it was stored (RFC 3339, UTC).")]
+    sha256: Annotated[str, Field(description="The checksum of its file.")]
+    rows: Annotated[int, Field(description="The number of rows of data.")]
+    columns: Annotated[list[DatasetColumn], Field(description="In the file's order.")]
+    notes: Annotated[list[str], Field(description="What was detected and decided in reading it.")]
+
+
+class DatasetPage(TypedDict):
+    """Data sets, newest first."""
+
+    items: Annotated[list[Dataset], Field(description="This page's data sets.")]
+    next_cursor: NotRequired[NextCursor]
+
+
+class RowPage(TypedDict):
+    """Rows of a data set."""
+
+    items: Annotated[list[dict[str, Any]], Field(description="Flat objects by header, without their missing values.")]
+    next_cursor: NotRequired[NextCursor]
+
+
+class Deletion(Parameters):
+    cascade: bool = Field(False, description="Also delete the results that use it.")
+
+
+@router.get("", response_model=DatasetPage, operation_id="list_datasets")
+def list_datasets(workspace: OwnWorkspace, paging: Annotated[Paging, Query()]) -> Response:
+    """List the data sets, newest first."""
+    return json_response(datasets.list_datasets(workspace, paging.cursor, paging.limit))
+
+
+@router.get("/{id}", response_model=Dataset, responses=declared(404), operation_id="get_dataset")
+def get_dataset(workspace: OwnWorkspace, dataset_id: DatasetId) -> Response:
+    """Describe one data set."""
+    return json_response(datasets.get_dataset(workspace, dataset_id))
+
+
+@router.get("/{id}/rows", response_model=RowPage, responses=declared(404), operation_id="list_rows")
+def list_rows(workspace: OwnWorkspace, dataset_id: DatasetId, paging: Annotated[Paging, Query()]) -> Response:
+    """A data set's rows, as they were read."""
+    table = datasets.get_table(workspace, dataset_id).table
+    if not re.fullmatch(r"[0-9]{0,12}", paging.cursor or ""):
+        raise bad_cursor()
+    start = int(paging.cursor or 0)
+    stop = start + paging.limit
+    return json_response(
+        {"items": table.records(start, stop)} | ({"next_cursor": str(stop)} if stop < len(table) else {})
+    )
+
+
+@router.get(
+    "/{id}/file",
+    response_class=Response,
+    responses=file_response("The file.", "application/octet-stream") | declared(404),
+    operation_id="get_file",
+)
+def get_file(workspace: OwnWorkspace, dataset_id: DatasetId) -> Response:
+    """The upload, byte for byte."""
+    filename, content = datasets.get_file(workspace, dataset_id)
+    return download(content, filename, "application/octet-stream")
+
+
+@router.delete("/{id}", status_code=204, responses=declared(404, 409), operation_id="delete_dataset")
+def delete_dataset(workspace: OwnWorkspace, dataset_id: DatasetId, options: Annotated[Deletion, Query()]) -> None:
+    """Delete a data set that no result uses, or with `cascade` those results too."""
+    datasets.delete_dataset(workspace, dataset_id, options.cascade)

@@ -1,0 +1,62 @@
+"""Pieces of requests and responses that several routes share."""
+
+import re
+from typing import Annotated, Any
+from urllib.parse import quote
+
+import orjson
+from fastapi import Depends, Request, Response
+from pydantic import BaseModel, ConfigDict, Field
+
+from ingesta.settings import Limits
+from ingesta.store.workspace import Workspace
+
+NextCursor = Annotated[str, Field(description="Give this as `cursor` for the next page. Absent on the last.")]
+
+
+class Parameters(BaseModel):
+    """A query string. A misspelt filter must not be ignored."""
+
+    model_config = ConfigDict(extra="forbid")
+
+
+class Paging(Parameters):
+    cursor: str | None = Field(None, description="The `next_cursor` of the page before.")
+    limit: int = Field(100, ge=1, le=10_000, description="The most items on a page.")
+
+
+async def workspace_of(request: Request) -> Workspace:
+    return Workspace(request.app.state.engine)
+
+
+async def limits_of(request: Request) -> Limits:
+    limits: Limits = request.app.state.settings
+    return limits
+
+
+OwnWorkspace = Annotated[Workspace, Depends(workspace_of)]
+OwnLimits = Annotated[Limits, Depends(limits_of)]
+
+
+def json_response(content: Any, status: int = 200, location: str | None = None) -> Response:
+    """`content` may be JSON already."""
+    body = content if isinstance(content, bytes) else orjson.dumps(content)
+    return Response(body, status, {"Location": location} if location else None, "application/json")
+
+
+def download(content: bytes, filename: str, media_type: str) -> Response:
+    """Never shown inline, and with a name that cannot break the header."""
+    plain = re.sub(r"[^\w. -]", "_", filename, flags=re.ASCII)
+    disposition = f"attachment; filename=\"{plain}\"; filename*=UTF-8''{quote(filename, safe='')}"
+    return Response(content, 200, {"Content-Disposition": disposition, "X-Content-Type-Options": "nosniff"}, media_type)
+
+
+def json_body(model: type[BaseModel], example: Any) -> dict[str, Any]:
+    """For the `openapi_extra` of a route that reads its own body."""
+    schema = {"$ref": f"#/components/schemas/{model.__name__}"}
+    return {"requestBody": {"required": True, "content": {"application/json": {"schema": schema, "example": example}}}}
+
+
+def file_response(description: str, *media_types: str) -> dict[int | str, dict[str, Any]]:
+    content = {media_type: {"schema": {"type": "string", "format": "binary"}} for media_type in media_types}
+    return {200: {"description": description, "content": content}}

@@ -1,0 +1,47 @@
+"""The database for the length of one command."""
+
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from types import FrameType
+
+from sqlalchemy import Engine
+
+from ingesta.settings import Settings
+from ingesta.store.database import connected, migrate
+from ingesta.store.embedded import EmbeddedPostgres
+
+STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+
+@dataclass(frozen=True)
+class Database:
+    url: str
+    engine: Engine
+    embedded: EmbeddedPostgres | None
+
+
+@contextmanager
+def opened_database(settings: Settings) -> Iterator[Database]:
+    """Started if it is embedded, and migrated. Any stop signal unwinds this, so that nothing is left running."""
+    for number in STOP_SIGNALS:
+        # A hang-up that nohup ignores stays ignored.
+        if number != getattr(signal, "SIGHUP", None) or signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, _unwind)
+    with ExitStack() as stack:
+        url, embedded = settings.database_url, None
+        if url is None:
+            embedded = stack.enter_context(EmbeddedPostgres(settings.home).running())
+            url = embedded.url
+        engine = stack.enter_context(connected(url))
+        migrate(engine)
+        yield Database(url, engine, embedded)
+
+
+def _unwind(number: int, frame: FrameType | None) -> None:
+    # A second Ctrl-C must not cut the clean-up short.
+    for each in STOP_SIGNALS:
+        signal.signal(each, signal.SIG_IGN)
+    sys.exit(128 + number)

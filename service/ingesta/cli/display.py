@@ -1,0 +1,71 @@
+"""A result as text for a terminal."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ingesta.analyses.frame.result import Result
+
+_SHOWN = {
+    "estimates": ("name", "term", "value", "lower", "upper", "unit"),
+    "fits": ("model", "term", "n", "parameters", "aicc", "weight", "rss", "dispersion"),
+    "tests": ("model", "name", "term", "statistic", "p_value", "conclusion"),
+}
+
+
+def print_result(result: Result, notes: Sequence[str]) -> None:
+    # Numbers must never be cut to fit.
+    console = Console(highlight=False, markup=False, emoji=False, soft_wrap=True, width=10_000)
+    tables: Mapping[str, Any] = result
+    for note in notes:
+        console.print(_text(note, "dim"))
+    blocks: dict[tuple[str, str], list[Any]] = {}
+    for row in result["estimates"]:
+        blocks.setdefault((_label(row) if len(result["estimates"]) > 1 else "", row.get("model", "")), []).append(row)
+    if all(len(rows) == 1 for rows in blocks.values()):
+        console.print(_table(result["estimates"], ("group", "model", *_SHOWN["estimates"])))
+    else:
+        for heading, rows in blocks.items():
+            console.print(_text(": ".join(filter(None, heading)), "bold"))
+            console.print(_table(rows, _SHOWN["estimates"]))
+    for name in ("fits", "tests"):
+        if tables[name]:
+            console.print(_table(tables[name], ("group", *_SHOWN[name])))
+    request = result["request"]
+    if methods := sorted({row["interval"] for row in result["estimates"] if "interval" in row}):
+        seed = f", seed {request['seed']}" if "bootstrap" in methods else ""
+        console.print(f"Limits are {100 * request['confidence']:g}% intervals ({', '.join(methods)}{seed}).")
+    for warning in result["warnings"]:
+        about = ", ".join(filter(None, (warning["code"], _label(warning), warning.get("model"))))
+        console.print(_text(f"Warning ({about}): {warning['message']}", "yellow"))
+
+
+def _table(rows: Sequence[Mapping[str, Any]], fields: Sequence[str]) -> Table:
+    rows = [{**row, "group": _label(row) or None} for row in rows]
+    used = [name for name in fields if any(row.get(name) is not None for row in rows)]
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, caption=" ")
+    for name in used:
+        is_number = any(isinstance(row.get(name), int | float) for row in rows)
+        table.add_column(name, justify="right" if is_number else "left")
+    for row in rows:
+        table.add_row(*(_text(_cell(row.get(name))) for name in used))
+    return table
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
+    return "" if value is None else str(value)
+
+
+def _label(row: Mapping[str, Any]) -> str:
+    return ", ".join(f"{header} = {value}" for header, value in row.get("group", {}).items())
+
+
+def _text(text: str, style: str = "") -> Text:
+    """Users' labels must not reach the terminal as escape codes."""
+    return Text("".join(character if character.isprintable() else " " for character in text), style)

@@ -1,0 +1,66 @@
+"""The `ingesta` command. Each subcommand imports what it needs late, so that the others start quickly."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ingesta import __version__
+from ingesta.cli.run import run
+from ingesta.errors import IngestaError, SetupError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app.command()(run)
+
+
+@app.callback(invoke_without_command=True)
+def options(version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False) -> None:
+    """How much fish eat, of what, and how that changes with prey density."""
+    if version:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.command()
+def serve(
+    host: Annotated[str, typer.Option(help="The interface to listen on.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="The port; 0 takes any free one.")] = 8000,
+) -> None:
+    """Start the service, with its own database unless INGESTA_DATABASE_URL names one."""
+    from ingesta.cli.serve import serve_until_stopped
+
+    serve_until_stopped(host, port)
+
+
+@app.command()
+def migrate() -> None:
+    """Bring the database's tables up to date. `serve` does this too."""
+    from ingesta.cli.database import opened_database
+    from ingesta.settings import load_settings
+
+    with opened_database(load_settings()):
+        print("The database is up to date.")
+
+
+@app.command()
+def openapi(
+    check: Annotated[Path | None, typer.Option(exists=True, dir_okay=False, help="Fail if this file differs.")] = None,
+) -> None:
+    """Print the OpenAPI document."""
+    import orjson
+
+    from ingesta.api.app import create_app
+
+    spec = orjson.dumps(create_app(None).openapi(), option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE)
+    if check is None:
+        sys.stdout.buffer.write(spec)
+    elif check.read_bytes() != spec:
+        raise SetupError(f"{check} is out of date. Write it again with: ingesta openapi > {check}")
+
+
+def main() -> None:
+    try:
+        app(prog_name="ingesta")
+    except IngestaError as error:
+        sys.exit(f"Error: {error}")
