@@ -20,6 +20,7 @@ def upgrade() -> None:
         sa.Column("rows", sa.Integer, nullable=False),
         sa.Column("columns", sa.JSON, nullable=False),
         sa.Column("notes", sa.JSON, nullable=False),
+        sa.Column("parents", sa.JSON),
         sa.Column("original", sa.LargeBinary, nullable=False),
         sa.Column("parquet", sa.LargeBinary, nullable=False),
     )

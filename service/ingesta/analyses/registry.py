@@ -3,12 +3,22 @@
 from difflib import get_close_matches
 from typing import Any
 
-from ingesta.analyses import qb, ration, response, switching
+from ingesta.analyses import budget, diet, evacuation, qb, ration, response, stock, survey, switching
 from ingesta.analyses.frame.definition import Analysis
 from ingesta.errors import refuse
 from ingesta.tables.cells import quoted
 
-_ALL: tuple[Analysis[Any], ...] = (*ration.ANALYSES, *qb.ANALYSES, *response.ANALYSES, *switching.ANALYSES)
+_ALL: tuple[Analysis[Any], ...] = (
+    *ration.ANALYSES,
+    *evacuation.ANALYSES,
+    *qb.ANALYSES,
+    *response.ANALYSES,
+    *switching.ANALYSES,
+    *diet.ANALYSES,
+    *survey.ANALYSES,
+    *stock.ANALYSES,
+    *budget.ANALYSES,
+)
 ANALYSES = {analysis.path: analysis for analysis in _ALL}
 
 

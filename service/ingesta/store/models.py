@@ -34,6 +34,8 @@ class Dataset(Base):
     rows: Mapped[int]
     columns: Mapped[Any] = mapped_column(Json, nullable=False)
     notes: Mapped[Any] = mapped_column(Json, nullable=False)
+    # What a derived data set was made from.
+    parents: Mapped[Any] = mapped_column(Json, nullable=True)
     original: Mapped[bytes]
     parquet: Mapped[bytes]
 

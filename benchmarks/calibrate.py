@@ -1,0 +1,57 @@
+"""Bias, coverage of the default 95% interval, and false alarms, over simulated studies. Prints a Markdown table."""
+
+import argparse
+import importlib
+import multiprocessing
+import pkgutil
+
+import numpy as np
+
+from benchmarks import calibration
+from benchmarks.calibration.study import Study, repeat
+
+COVERAGE, FALSE_ALARMS = (92, 98), (3, 8)
+
+
+def all_studies() -> list[Study]:
+    modules = (
+        importlib.import_module(f"{calibration.__name__}.{m.name}") for m in pkgutil.iter_modules(calibration.__path__)
+    )
+    return [study for module in modules for study in getattr(module, "STUDIES", ())]
+
+
+def percent(hits: list[bool], target: tuple[int, int]) -> str:
+    share = round(100 * float(np.mean(hits)), 1)
+    return f"{share}%" if target[0] <= share <= target[1] else f"**{share}%**"
+
+
+def report(task: tuple[int, int]) -> str:
+    study = all_studies()[task[0]]
+    tally = repeat(study, task[1])
+    found = [
+        f"`{key}` | {len(hits)} | {100 * np.median(tally.errors[key]):+.1f}% | {percent(hits, COVERAGE)} |"
+        for key, hits in tally.covered.items()
+    ] + [f"test `{key}` | {len(hits)} | | | {percent(hits, FALSE_ALARMS)}" for key, hits in tally.alarms.items()]
+    about = f"`{study.path}`: {study.design}", f"{100 * tally.cautioned / tally.studies:.0f}%"
+    return "\n".join(f"| {about[0] * (i == 0)} | {line} | {about[1] * (i == 0)} |" for i, line in enumerate(found))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("words", nargs="*", help="only studies whose path or design holds one of these")
+    parser.add_argument("--studies", type=int, default=500)
+    parser.add_argument("--processes", type=int, default=1)
+    options = parser.parse_args()
+    tasks = [
+        (index, options.studies)
+        for index, study in enumerate(all_studies())
+        if not options.words or any(word in f"{study.path} {study.design}" for word in options.words)
+    ]
+    print("| study | quantity | answers | median bias | coverage | false alarms | warned |\n" + "| --- " * 7 + "|")
+    with multiprocessing.get_context("spawn").Pool(options.processes) as pool:
+        for lines in pool.imap(report, tasks):
+            print(lines, flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Simulated studies with known truths. Each module lists its own as STUDIES."""

@@ -1,0 +1,71 @@
+"""One kind of simulated study, and what its repeats show."""
+
+import zlib
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ingesta.errors import InputError
+from tests.support import analyse
+
+# The warnings that tell a user not to trust an interval.
+CAUTIONS = {"poorly_determined", "not_converged", "sampling_gap", "no_interval"}
+
+
+@dataclass(frozen=True)
+class Study:
+    """`simulate` gives a request, with default intervals, and the true value of each estimate to be judged.
+
+    An estimate or a test is named as `name`, `name/term`, or with `model:` in front. The simulation must not use
+    the code that it judges.
+    """
+
+    path: str
+    # What is simulated, in a few words, for the docs' table.
+    design: str
+    simulate: Callable[[np.random.Generator], tuple[dict[str, Any], dict[str, float]]]
+    # The tests whose null hypothesis is true here.
+    true_nulls: Sequence[str] = ()
+
+
+@dataclass
+class Tally:
+    studies: int = 0
+    refused: int = 0
+    cautioned: int = 0
+    # By estimate or test, one entry for each study that gave it.
+    errors: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))
+    covered: dict[str, list[bool]] = field(default_factory=lambda: defaultdict(list))
+    alarms: dict[str, list[bool]] = field(default_factory=lambda: defaultdict(list))
+
+
+def repeat(study: Study, times: int, **request_fields: Any) -> Tally:
+    """An estimate without an interval counts as a miss; an absent limit leaves that side open."""
+    tally = Tally(times)
+    for index in range(times):
+        request, truths = study.simulate(np.random.default_rng([zlib.crc32(study.design.encode()), index]))
+        try:
+            result = analyse(study.path, **request | request_fields | {"seed": index})
+        except InputError:
+            tally.refused += 1
+            continue
+        tally.cautioned += any(warning["code"] in CAUTIONS for warning in result["warnings"])
+        for key, truth in truths.items():
+            if row := _find(result["estimates"], key):
+                tally.errors[key].append((row["value"] - truth) / (abs(truth) or 1.0))
+                inside = row.get("lower", -np.inf) <= truth <= row.get("upper", np.inf)
+                tally.covered[key].append("interval" in row and inside)
+        for key in study.true_nulls:
+            if (row := _find(result["tests"], key)) and "p_value" in row:
+                tally.alarms[key].append(row["p_value"] < 0.05)
+    return tally
+
+
+def _find(rows: Sequence[dict[str, Any]], key: str) -> dict[str, Any] | None:
+    head, _, term = key.partition("/")
+    model, _, name = head.rpartition(":")
+    wanted = {"name": name} | ({"model": model} if model else {}) | ({"term": term} if term else {})
+    return next((row for row in rows if wanted.items() <= row.items()), None)

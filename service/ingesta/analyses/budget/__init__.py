@@ -1,0 +1,3 @@
+"""Consumption from budgets of energy and nutrients."""
+
+ANALYSES = ()

@@ -1,0 +1,3 @@
+"""What is in the stomachs, and when."""
+
+ANALYSES = ()

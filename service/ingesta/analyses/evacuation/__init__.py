@@ -1,0 +1,3 @@
+"""Rates of gastric evacuation."""
+
+ANALYSES = ()

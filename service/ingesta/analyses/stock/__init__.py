@@ -1,0 +1,3 @@
+"""Consumption by a whole stock."""
+
+ANALYSES = ()

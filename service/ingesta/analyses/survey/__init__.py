@@ -1,0 +1,3 @@
+"""Trawl surveys."""
+
+ANALYSES = ()
