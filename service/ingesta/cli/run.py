@@ -77,9 +77,10 @@ def run(
         document = {name: value for name, value in document.items() if name not in ("rows", "dataset_id")}
     validated = validate(chosen.schema, document)
     if chosen.takes_table and table is None:
-        if not validated.rows:
+        if validated.rows:
+            table = table_from_records(validated.rows)
+        elif not chosen.table_optional or validated.dataset_id:
             raise refuse(f"{chosen.path} needs a table: name a file after it.", "file")
-        table = table_from_records(validated.rows)
     result = unstored_result(prepare(chosen, validated, table), NoStore(), sha256)
     if as_json:
         sys.stdout.buffer.write(orjson.dumps(result, option=orjson.OPT_APPEND_NEWLINE))

@@ -48,7 +48,8 @@ class AnalysisEntry(TypedDict):
     title: Annotated[str, Field(description="A short name.")]
     question: Annotated[str, Field(description="The question that it answers.")]
     description: Description
-    takes_table: Annotated[bool, Field(description="Whether it needs `dataset_id` or `rows`.")]
+    takes_table: Annotated[bool, Field(description="Whether it reads `dataset_id` or `rows`.")]
+    table_optional: Annotated[bool, Field(description="Whether it takes a table, but also runs without one.")]
     roles: Annotated[list[RoleEntry], Field(description="What it reads from the table.")]
     models: Annotated[list[ModelEntry], Field(description="The values of `models`.")]
     intervals: Annotated[list[str], Field(description="The values of `interval`, the default first.")]
@@ -71,6 +72,7 @@ def describe(analysis: Analysis[Any]) -> AnalysisEntry:
         "question": analysis.question,
         "description": analysis.description,
         "takes_table": analysis.takes_table,
+        "table_optional": analysis.table_optional,
         "roles": [_role(role) for role in analysis.roles],
         "models": [{"name": name, "description": about} for name, about in analysis.models.items()],
         "intervals": list(dict.fromkeys([*analysis.intervals, "none"])),

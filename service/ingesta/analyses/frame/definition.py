@@ -54,6 +54,8 @@ class Analysis(Generic[R]):
     cost: Cost = field(default_factory=Cost)
     # One run gets all rows, and answers for each.
     by_row: bool = False
+    # A request without a table runs as one unlabelled row that has only its `constants`.
+    table_optional: bool = False
     # The roles of one request, where they depend on its other fields.
     roles_for: Callable[[R], Sequence[Role]] | None = None
     # Rows that are impossible in a way that no single role shows.

@@ -41,8 +41,9 @@ def prepare(analysis: Analysis[Any], request: Request, table: Table | None) -> P
     if not isinstance(request, TableRequest):
         nothing = np.zeros(0, dtype=np.intp)
         return Prepared(analysis, request, Sample(nothing, nothing), [({}, nothing)], warnings)
+    has_table = table is not None
     if table is None:
-        raise refuse("Give the table as `dataset_id` or as `rows`.", "dataset_id")
+        table = _stand_in(analysis, request)
     _check_covariates(analysis, request)
 
     rows, remarks = filter_rows(table, [Condition(f.column, f.values, f.min, f.max) for f in request.filter])
@@ -60,8 +61,19 @@ def prepare(analysis: Analysis[Any], request: Request, table: Table | None) -> P
     if not analysis.by_row:
         return Prepared(analysis, request, binding.sample, groups, warnings, columns)
     members = np.flatnonzero(kept)
-    row_labels = _row_labels(labels, members, rows)
+    row_labels = _row_labels(labels, members, rows) if has_table else [{}]
     return Prepared(analysis, request, binding.sample, [({}, members)], warnings, columns, row_labels)
+
+
+def _stand_in(analysis: Analysis[Any], request: TableRequest) -> Table:
+    """One row without columns, for an analysis that can do without a table."""
+    if not analysis.table_optional:
+        raise refuse("Give the table as `dataset_id` or as `rows`.", "dataset_id")
+    naming = {"filter": request.filter, "group_by": request.group_by, "bins": request.bins}
+    for name, used in (naming | {"columns": any(request.columns.given().values())}).items():
+        if used:
+            raise refuse(f"`{name}` names columns, so give the table as `dataset_id` or as `rows`.", name)
+    return Table([], np.ones(1, dtype=np.intp))
 
 
 def _with_defaults(analysis: Analysis[Any], request: Request, warnings: list[WarningRow]) -> Request:
