@@ -10,7 +10,7 @@ from ingesta.science.arrays import Array, Index
 from ingesta.science.inference.estimate import normal_log_likelihood
 from ingesta.science.inference.fitting import Optimum, maximise_likelihood
 from ingesta.science.inference.likelihoods import LIKELIHOODS, Expected
-from ingesta.science.inference.optimise import Objective, Surface
+from ingesta.science.inference.optimise import Objective, Surface, minimise
 
 # With the logit, log, log and identity links.
 Family = Literal["binomial", "poisson", "gamma", "gaussian"]
@@ -69,16 +69,27 @@ class GlmProblem:
         return special.expit(predictor) if self.family == "binomial" else np.exp(predictor)
 
     def objective(self, counts: Array) -> Objective:
-        def surface(theta: Array, members: Index) -> Surface:
-            weight = counts[members][:, self.unit] * self.weight / self.scale**2
-            value, slope, curvature = (weight * term for term in self._terms(self.predictor(theta)))
-            return Surface(value.sum(axis=1), slope @ self._axes, (curvature[:, None, :] * self._axes.T) @ self._axes)
+        return lambda theta, members: self._surface(theta, self.response, counts[members][:, self.unit] * self.weight)
 
-        return surface
+    def refit(self, theta: Array, response: Array, weight: Array) -> Array:
+        """From `theta`, the coefficients for each row of `response` and `weight`, as (members, coefficients)."""
+        ends = minimise(
+            lambda at, members: self._surface(at, response[members], weight[members]),
+            np.tile(theta, (len(response), 1)),
+            self.lower,
+            self.upper,
+            tolerance=1e-7,
+        )
+        return self.coefficients(ends.theta)
 
-    def _terms(self, predictor: Array) -> tuple[Array, Array, Array]:
+    def _surface(self, theta: Array, response: Array, weight: Array) -> Surface:
+        weight = weight / self.scale**2
+        value, slope, curvature = (weight * term for term in self._terms(self.predictor(theta), response))
+        return Surface(value.sum(axis=1), slope @ self._axes, (curvature[:, None, :] * self._axes.T) @ self._axes)
+
+    def _terms(self, predictor: Array, y: Array) -> tuple[Array, Array, Array]:
         """Half the deviance of each row at unit weight, and its slope and expected curvature in the predictor."""
-        y, mean = self.response, self.mean(predictor)
+        mean = self.mean(predictor)
         if self.family == "binomial":
             saturated = special.xlogy(y, y) + special.xlogy(1 - y, 1 - y)
             return np.logaddexp(0, predictor) - y * predictor + saturated, mean - y, mean * special.expit(-predictor)
