@@ -1,3 +1,5 @@
 """Trawl surveys."""
 
-ANALYSES = ()
+from ingesta.analyses.survey import density
+
+ANALYSES = (density.ANALYSIS,)

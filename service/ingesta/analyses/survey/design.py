@@ -1,0 +1,90 @@
+"""How a survey was laid out: its hauls and strata, and tests that allow for them."""
+
+from math import isfinite
+
+import numpy as np
+
+from ingesta.analyses.frame.covariates import sorted_levels
+from ingesta.analyses.frame.run import R, Run
+from ingesta.errors import refuse
+from ingesta.science.arrays import Array, Index
+from ingesta.science.survey.regression import Test
+from ingesta.tables.roles import Role, listed
+from ingesta.tables.sample import Sample
+from ingesta.tables.table import Labels
+
+# With fewer hauls than this, their spread says little about the error.
+FEW_HAULS = 8
+
+STRATUM = Role("stratum", "The stratum of the survey's design.", kind="text", synonyms=("strata", "stratum id"))
+STRATUM_WEIGHT = Role(
+    "stratum_weight",
+    "The stratum's weight, such as its area, in any unit. The same in all of its rows.",
+    above=0,
+    synonyms=("stratum area",),
+)
+
+
+def sorted_labels(sample: Sample, role: str) -> Labels:
+    """Numbered in the order of their names, so that the order of the rows does not matter."""
+    codes, levels = sample.labels(role)
+    ordered = sorted_levels(sorted(levels))
+    rank = {level: place for place, level in enumerate(ordered)}
+    return Labels(np.array([*(rank[level] for level in levels), -1])[codes], ordered)
+
+
+def one_each(sample: Sample, values: Array, owner: Index, role: str, kind: str) -> Array:
+    """The value that all rows of each owner (0, 1, ...) share, or a refusal that names two rows that differ."""
+    first = np.unique(owner, return_index=True)[1]
+    differs = ~np.isclose(values, values[first][owner], rtol=1e-9, atol=0, equal_nan=True)
+    if differs.any():
+        at = int(differs.reshape(len(values), -1).any(axis=1).argmax())
+        other, row = sample.row_numbers[[first[owner[at]], at]].tolist()
+        message = f"Rows {other} and {row} are of one `{kind}`, but differ in `{role}`."
+        advice = ' Give each haul a name of its own, or set `columns.haul` to "".' if kind == "haul" else ""
+        raise refuse(message + advice, role, row, sample.headers.get(role))
+    return values[first]
+
+
+def stratification(run: Run[R], sample: Sample) -> tuple[Labels, Array]:
+    """Each row's stratum, and each stratum's weight. Without strata, all rows are of one."""
+    if "stratum" not in sample:
+        if "stratum_weight" in sample:
+            raise refuse("`stratum_weight` needs a `stratum`: name its column in `columns.stratum`.", "columns.stratum")
+        return Labels(np.zeros(len(sample), dtype=np.intp), [""]), np.ones(1)
+    strata = sorted_labels(sample, "stratum")
+    if "stratum_weight" in sample:
+        return strata, one_each(sample, sample["stratum_weight"], strata.codes, "stratum_weight", "stratum")
+    if len(strata.levels) > 1:
+        run.warn(
+            "assumption",
+            f"The {len(strata.levels)} strata count equally. Give their areas as `stratum_weight`, or set "
+            '`columns.stratum` to "" to ignore them.',
+        )
+    return strata, np.ones(len(strata.levels))
+
+
+def warn_of_lone_strata(run: Run[R], names: list[str], remedy: str) -> None:
+    if names and names != [""] and run.request.interval != "none":
+        run.warn(
+            "assumption",
+            f"A variance cannot be estimated from the single sample in stratum {listed(names, 'and', 5)}. {remedy} "
+            "Merging it with a like stratum is better.",
+        )
+
+
+def warn_of_few_hauls(run: Run[R], hauls: int) -> None:
+    if hauls < FEW_HAULS and run.request.interval != "none":
+        run.warn(
+            "poorly_determined",
+            f"The errors rest on the differences among only {hauls} hauls, so intervals and tests are rough. More "
+            "hauls would help more than more fish in each.",
+        )
+
+
+def report_test(run: Run[R], name: str, test: Test, term: str | None = None, found: str = "effect") -> bool:
+    """Whether the hypothesis was rejected. A test that the data cannot carry is reported without numbers."""
+    rejected = test.p_value < 1 - run.request.confidence
+    conclusion = "untestable" if not isfinite(test.p_value) else found if rejected else "inconclusive"
+    run.test(name, test.statistic, test.p_value, conclusion, term, test.df)
+    return rejected

@@ -1,0 +1,1 @@
+"""Trawl catches, size distributions and diets, with the haul as the unit of sampling."""

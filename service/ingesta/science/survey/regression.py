@@ -1,0 +1,256 @@
+"""GLMs of fish that come in hauls: their errors, and tests of their terms."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import nan
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse, special
+
+from ingesta.science.arrays import Array, Index, Mask
+from ingesta.science.inference import bootstrap
+from ingesta.science.inference.estimate import Estimate, Plan
+from ingesta.science.inference.glm import Family, GlmProblem, fit_glm
+from ingesta.science.survey.strata import effective_df, student
+
+# Information this small, against a well-filled row's, means that a coefficient has run off to infinity.
+NO_INFORMATION = 1e-7
+DRAWS = 2000
+
+
+class Test(NamedTuple):
+    statistic: float
+    df: float
+    p_value: float
+
+
+class Hauls(NamedTuple):
+    """(hauls, rows of the design): each haul's part of the response's weighted total, and of the weight."""
+
+    total: sparse.csr_array
+    weight: sparse.csr_array
+
+    @classmethod
+    def of(cls, haul: Index, row: Index, total: Array, weight: Array, shape: tuple[int, int]) -> "Hauls":
+        return cls(*(sparse.csr_array((values, (haul, row)), shape=shape) for values in (total, weight)))
+
+
+def independent_columns(design: Array) -> Mask:
+    """The columns that do not follow from those before them."""
+    kept = np.zeros(design.shape[1], dtype=bool)
+    basis = np.empty((min(design.shape), len(design)))
+    for index, column in enumerate(design.T):
+        known, rest = basis[: kept.sum()], column
+        for _ in range(2):
+            rest = rest - (known @ rest) @ known
+        if (size := np.linalg.norm(rest)) > 1e-9 * np.linalg.norm(column):
+            basis[kept.sum()], kept[index] = rest / size, True
+    return kept
+
+
+class Regression:
+    """A GLM on the columns of `design` that the rows can tell apart. The others' coefficients are held at 0."""
+
+    def __init__(self, design: Array, response: Array, weight: Array, family: Family, hauls: Hauls | None = None):
+        self.design, self.hauls = design, hauls
+        self.kept = independent_columns(design)
+        self.rank = int(self.kept.sum())
+        self.glm = fit_glm(GlmProblem(design[:, self.kept], response, family, weight))
+        self.coefficients = self._widened(self.glm.coefficients)
+        mean = self.glm.fitted
+        # By row, at unit weight: the information, and the score for each unit of residual.
+        self._information = mean * (1 - mean) if family == "binomial" else np.ones(len(mean))
+        self._score = 1 / mean if family == "gamma" else np.ones(len(mean))
+        self.scale = 1.0 if family == "binomial" else self.glm.dispersion
+        self.df = np.inf if family == "binomial" else float(self.glm.df)
+
+    @cached_property
+    def _directions(self) -> tuple[Array, Array]:
+        """Directions in the coefficients: the determined ones, each of unit information, and those without any."""
+        problem = self.glm.problem
+        to_coefficients = self._widened(problem.to_coefficients.T / problem.scale).T
+        axes = self.design @ to_coefficients
+        roots, turn = np.linalg.eigh(axes.T * (problem.weight * self._information) @ axes)
+        sound, turned = roots > NO_INFORMATION * len(axes), to_coefficients @ turn
+        return turned[:, sound] / np.sqrt(roots[sound]), turned[:, ~sound]
+
+    @property
+    def root(self) -> Array:
+        """The model's covariance at dispersion 1 is root @ root.T."""
+        return self._directions[0]
+
+    @property
+    def is_separated(self) -> bool:
+        return bool(self._directions[1].size)
+
+    def is_determined(self, contrasts: Array) -> Mask:
+        """Which rows of `contrasts` have a finite estimate that does not hang on a column that was held at 0."""
+        aliases = np.eye(len(self.kept))[:, ~self.kept]
+        if aliases.size:
+            aliases[self.kept] = -np.linalg.lstsq(self.design[:, self.kept], self.design[:, ~self.kept])[0]
+        sizes = np.abs(self.design).max(axis=0)
+        sizes = np.where(sizes > 0, sizes, 1.0)
+        open_ways = np.column_stack([aliases, self._directions[1]]) * sizes[:, None]
+        scaled = contrasts / sizes
+        along = np.abs(scaled @ (open_ways / np.linalg.norm(open_ways, axis=0))).sum(axis=1)
+        determined: Mask = along <= 1e-4 * np.linalg.norm(scaled, axis=1)
+        return determined
+
+    @cached_property
+    def _residuals(self) -> sparse.csr_array:
+        assert self.hauls is not None
+        return sparse.csr_array((self.hauls.total - self.hauls.weight * self.glm.fitted) * self._score)
+
+    @cached_property
+    def haul_scores(self) -> Array:
+        """(hauls, directions of `root`). Each column's squares add up to about 1 if the fish are independent."""
+        return np.asarray(self._residuals @ (self.design @ self.root))
+
+    @cached_property
+    def pulls(self) -> Array:
+        """(hauls, directions of `root`): how far leaving out each haul moves the fit, by one scoring step."""
+        assert self.hauls is not None
+        axes, scores = self.design @ self.root, self.haul_scores
+        hauls, width = scores.shape
+        information = sparse.csr_array(self.hauls.weight * self._information)
+        pulls, size = np.zeros_like(scores), max(1, 8 * bootstrap.CHUNK_CELLS // max(width, 1) ** 2)
+        for first in range(0, hauls if width else 0, size):
+            own = np.stack([information[first : first + size] @ (axes * axis[:, None]) for axis in axes.T], axis=1)
+            # The margin keeps a direction that rests on one haul, whose score is 0, from dividing by 0.
+            rest = (1 + 1e-4) * np.eye(width) - own
+            pulls[first : first + size] = np.linalg.solve(rest, scores[first : first + size, :, None])[..., 0]
+        scaled: Array = pulls * np.sqrt(1 - 1 / hauls)
+        return scaled
+
+    def refit(self, counts: Array) -> Array:
+        """The coefficients with each haul taken counts[member, haul] times."""
+        assert self.hauls is not None
+        problem = self.glm.problem
+        total, weight = counts @ self.hauls.total, counts @ self.hauls.weight
+        response = np.where(weight > 0, total / np.where(weight > 0, weight, 1.0), problem.response)
+        response = np.minimum(response, 1) if problem.family == "binomial" else response
+        return self._widened(problem.refit(self.glm.optimum.theta, response, weight))
+
+    def resampled(self, plan: Plan) -> Array:
+        assert self.hauls is not None
+        return np.concatenate([self.refit(c) for c in haul_counts(plan, self.hauls.total.shape[0], self.design.size)])
+
+    def errors(self, plan: Plan, replicates: Array | None = None) -> "Errors":
+        """From the jackknife over hauls, but in no direction smaller than if the fish were independent."""
+        if self.hauls is None or plan.method == "none":
+            return Errors(self, plan, self.root * np.sqrt(self.scale), self.df)
+        roots, turn = np.linalg.eigh(self.pulls.T @ self.pulls)
+        spread = self.root @ turn * np.sqrt(np.maximum(roots, self.scale))
+        hauls = int((np.diff(self.hauls.weight.indptr) > 0).sum())
+        return Errors(self, plan, spread, max(hauls - 1, 1), self.pulls @ self.root.T, replicates)
+
+    def haul_evidence(self, extra: Array) -> tuple[Array, float]:
+        """Each haul's score for adding the columns `extra`, on axes of unit information.
+
+        Also the sum of their squares that independent fish would give, which the fit has made less than their number.
+        """
+        assert self.hauls is not None
+        information, axes = self.glm.problem.weight * self._information, self.design @ self.root
+        new = extra / np.maximum(np.sqrt(information @ extra**2), 1e-300)
+        new = new - axes @ (axes.T * information @ new)
+        roots, turn = np.linalg.eigh(new.T * information @ new)
+        sound = (roots > 1e-10) & (information.sum() > 1e-6)
+        new = new @ turn[:, sound] / np.sqrt(roots[sound])
+        own = sparse.csr_array(self.hauls.weight * self._information)
+        absorbed = sum(float(((own @ (axes * column[:, None])) ** 2).sum()) for column in new.T)
+        return np.asarray(self._residuals @ new), new.shape[1] - absorbed
+
+    def _widened(self, values: Array) -> Array:
+        wide = np.zeros((*values.shape[:-1], len(self.kept)))
+        wide[..., self.kept] = values
+        return wide
+
+
+@dataclass(frozen=True)
+class Errors:
+    """The covariance of a fit's coefficients is spread @ spread.T. `pulls` and `replicates` are by haul."""
+
+    fit: Regression
+    plan: Plan
+    spread: Array
+    df: float
+    pulls: Array | None = None
+    replicates: Array | None = None
+
+    @property
+    def method(self) -> str:
+        return "wald" if self.replicates is None else "bootstrap"
+
+    def estimates(self, contrasts: Array) -> list[Estimate]:
+        """Of each row of `contrasts` times the coefficients; NaN for one that the data leave infinite or open."""
+        values = np.where(self.fit.is_determined(contrasts), contrasts @ self.fit.coefficients, nan)
+        if self.plan.method == "none" or self.df < 1:
+            return [Estimate(value) for value in values.tolist()]
+        df, confidence = self._df(contrasts), self.plan.confidence
+        if self.replicates is not None:
+            each = zip(values.tolist(), contrasts, df.tolist(), strict=True)
+            return [bootstrap.percentile_estimate(v, self.replicates @ c, confidence, d) for v, c, d in each]
+        se = np.linalg.norm(contrasts @ self.spread, axis=1)
+        rows = zip(values.tolist(), se.tolist(), (student(confidence, df) * se).tolist(), strict=True)
+        return [Estimate(value, error, value - reach, value + reach, "wald") for value, error, reach in rows]
+
+    def draws(self, stream: int = 0) -> Array:
+        """Coefficients that the data allow, for the intervals of what is not linear in them.
+
+        Without resamples they come from Student's distribution, by numbers that do not depend on the request's seed.
+        """
+        if self.replicates is not None:
+            return self.replicates[:DRAWS]
+        rng, df = np.random.default_rng(stream), min(self.df, 1e6)
+        errors = rng.standard_normal((DRAWS // 2, self.spread.shape[1]))
+        errors /= np.sqrt(rng.chisquare(df, (DRAWS // 2, 1)) / df)
+        draws: Array = self.fit.coefficients + np.concatenate([errors, -errors]) @ self.spread.T
+        return draws
+
+    def _df(self, contrasts: Array) -> Array:
+        if self.pulls is None:
+            return np.full(len(contrasts), self.df)
+        pulls = self.pulls @ contrasts.T
+        squares = (pulls / np.maximum(np.abs(pulls).max(axis=0), 1e-300)) ** 2
+        return effective_df(squares.sum(axis=0), (squares**2).sum(axis=0), len(pulls), self.df)
+
+
+def haul_counts(plan: Plan, hauls: int, cells_each: int) -> Iterator[Array]:
+    """Chunks of resamples of the hauls."""
+    rng = plan.generator()
+    for size in bootstrap.chunks(plan, max(hauls, cells_each // 4)):
+        yield bootstrap.draw_counts(rng, size, hauls)
+
+
+def deviance_test(gain: float, df: int, dispersion: float = 1.0, dispersion_df: float = np.inf) -> Test:
+    """The fall in deviance over the dispersion: chi-square if that is known, and else F once divided by `df`."""
+    if df < 1 or dispersion_df <= 0 or not dispersion > 0:
+        return Test(nan, nan, nan)
+    statistic = max(gain, 0.0) / dispersion
+    if np.isinf(dispersion_df):
+        return Test(statistic, df, float(special.chdtrc(df, statistic)))
+    return Test(statistic, df, float(special.fdtrc(df, dispersion_df, statistic / df)))
+
+
+def nested_test(full: Regression, reduced: Regression) -> Test:
+    """For independent rows."""
+    return deviance_test(reduced.glm.deviance - full.glm.deviance, full.rank - reduced.rank, full.scale, full.df)
+
+
+def haul_test(evidence: Sequence[tuple[Array, float]]) -> Test:
+    """The score test over the dispersion among hauls, for the `haul_evidence` of one or more fits.
+
+    Under the hypothesis each haul's score could as well have the other sign. The statistic is referred to the
+    chi-square with the mean and variance that this gives it, which holds for few and for unequal hauls.
+    """
+    scores, expected = np.column_stack([each[0] for each in evidence]), sum(each[1] for each in evidence)
+    own = (scores**2).sum(axis=1)
+    products = scores.T @ scores if len(scores) > scores.shape[1] else scores @ scores.T
+    mean, variance = float(own.sum()), 2 * float((products**2).sum() - (own**2).sum())
+    if expected < 1e-6 or not variance > 1e-12 * mean**2:
+        return Test(nan, nan, nan)
+    dispersion, df = mean / expected, 2 * mean**2 / variance
+    statistic = float((scores.sum(axis=0) ** 2).sum()) / dispersion
+    return Test(statistic, scores.shape[1], float(special.chdtrc(df, statistic * df / scores.shape[1])))

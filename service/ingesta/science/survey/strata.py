@@ -1,0 +1,88 @@
+"""Hauls within strata, and the ways of resampling them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from ingesta.science.arrays import Array, Index
+from ingesta.science.inference import bootstrap
+from ingesta.science.inference.estimate import Estimate, Plan
+
+# Beyond about this many units the jackknife leaves them out in interleaved blocks.
+MOST_BLOCKS = 1000
+
+
+class Strata:
+    """`stratum` is each unit's, in rising order. `weight` is by stratum; those without a unit are passed over."""
+
+    def __init__(self, stratum: Index, weight: Array) -> None:
+        self.present, self.starts, self.of_unit, self.sizes = np.unique(
+            stratum, return_index=True, return_inverse=True, return_counts=True
+        )
+        self.weight: Array = weight[self.present] / weight[self.present].sum()
+        self.units = len(stratum)
+        self.lone = self.sizes == 1
+
+    @property
+    def df(self) -> int:
+        return self.units - max(int((~self.lone).sum()), 1)
+
+    def sums(self, values: Array) -> Array:
+        """Over the last axis, by stratum."""
+        return np.add.reduceat(values, self.starts, axis=-1)
+
+    def resample(self, plan: Plan, cells_each: int, fewer: int = 0) -> Iterator[Array]:
+        """How often each unit is drawn within its stratum, in chunks of (resamples, units).
+
+        With `fewer` = 1, n - 1 of n are drawn, which makes the variance of a mean unbiased (Rao & Wu 1988).
+        """
+        rng = plan.generator()
+        stratum = np.repeat(np.arange(len(self.sizes)), np.maximum(self.sizes - fewer, 1))
+        starts, sizes = self.starts[stratum], self.sizes[stratum]
+        for size in bootstrap.chunks(plan, max(cells_each, self.units)):
+            picks = starts + (rng.random((size, len(stratum))) * sizes).astype(np.intp)
+            flat = (picks + self.units * np.arange(size)[:, None]).ravel()
+            yield np.bincount(flat, minlength=size * self.units).reshape(size, self.units).astype(float)
+
+    def jackknife(self, plan: Plan, cells_each: int, *, only_lone: bool) -> Iterator[tuple[Array, Array]]:
+        """Chunks of counts that leave out one block each, and the factor on each one's squared change.
+
+        A stratum of one unit is left out whole, so its distance from the others stands in for its variance.
+        """
+        blocks = np.minimum(self.sizes, np.maximum(MOST_BLOCKS * self.sizes // self.units, 2))
+        place = np.arange(self.units) - self.starts[self.of_unit]
+        block = (np.cumsum(blocks) - blocks)[self.of_unit] + place % blocks[self.of_unit]
+        factor = np.repeat(np.where(self.lone, 1 - self.weight, 1 - 1 / blocks), blocks)
+        wanted = np.flatnonzero(np.repeat(self.lone | (not only_lone), blocks))
+        size = max(1, bootstrap.CHUNK_CELLS // max(cells_each, self.units))
+        for first in range(0, len(wanted), size):
+            plan.progress(1.0 if only_lone else first / len(wanted))
+            left_out = wanted[first : first + size]
+            yield (block != left_out[:, None]).astype(float), factor[left_out]
+
+
+def share_estimates(share: Array, se: Array, critical: Array | float, units: float, method: str) -> list[Estimate]:
+    """Limits on the logit scale. A share of 0 or 1, or one that never varied, gets Wilson's for `units` trials."""
+    share = np.clip(share, 0, 1)
+    inner = (se > 1e-9 * share) & (share > 1e-300) & (share < 1 - 1e-12)
+    safe = np.where(inner, share, 0.5)
+    reach = critical * se / (safe * (1 - safe))
+    pull = critical**2 / units
+    middle, half = (share + pull / 2) / (1 + pull), np.sqrt(pull * share * (1 - share) + pull**2 / 4) / (1 + pull)
+    lower = np.clip(np.where(inner, special.expit(special.logit(safe) - reach), middle - half), 0, share)
+    upper = np.clip(np.where(inner, special.expit(special.logit(safe) + reach), middle + half), share, 1)
+    rows = np.column_stack([share, np.where(inner, se, np.nan), lower, upper]).tolist()
+    return [Estimate(value, error, low, high, method) for value, error, low, high in rows]
+
+
+def effective_df(squares: Array, fourths: Array, units: int, most: float) -> Array:
+    """Satterthwaite's, from the sums of the units' squared and fourth-power pulls: few where a few units dominate."""
+    scatter = np.maximum(fourths - squares**2 / units, 1e-300)
+    df: Array = np.minimum(np.where(squares > 0, np.maximum(2 * squares**2 / scatter, 2), most), most)
+    return df
+
+
+def student(confidence: float, df: Array) -> Array:
+    """`critical_value` for many degrees of freedom at once."""
+    return special.stdtrit(df, (1 + confidence) / 2)
