@@ -1,0 +1,61 @@
+"""The groundfish diet data of NOAA's Alaska Fisheries Science Center."""
+
+from collections.abc import Mapping
+
+import polars as pl
+
+from ingesta.tables.formats.source import Format, Layout, Source, Stomachs
+from ingesta.tables.formats.stomachs import EMPTY
+
+_TABLE = Layout("table", ("Hauljoin", "Predjoin", "Prey_nodc", "Prey_twt"))
+
+
+def _read(sources: Mapping[str, Source]) -> Stomachs:
+    file = sources["table"]
+    # R writes some codes as 6.169e+09.
+    code = file.number("Prey_nodc", keep=True)
+    frame = file.frame(
+        stomach=file.key("Predjoin"),
+        haul=file.key("Hauljoin"),
+        predator=file.text("Pred_name").fill_null(file.text("Pred_nodc", keep=True)),
+        code=code,
+        prey=file.text("Prey_name").fill_null(code.cast(pl.Int64).cast(pl.String)).fill_null("unidentified"),
+        prey_weight=file.number("Prey_twt"),
+        prey_number=file.number("Prey_cnt"),
+        time=file.number("Start_hour"),
+        temperature=file.number("Gear_temp"),
+        predator_length=file.number("Pred_len"),
+        predator_weight=file.number("Pred_wt"),
+        ship=file.text("Vessel"),
+        latitude=file.number("Rlat"),
+        longitude=file.number("Rlong"),
+        depth=file.number("Bottom_depth"),
+        batch=("cruise " + file.text("Cruise", keep=True)).fill_null("the file"),
+        surface=file.number("Surface_temp", keep=True),
+        **{part: file.number(part) for part in ("year", "month", "day")},
+    )
+    is_food, uncounted = pl.col("code").ne_missing(0), pl.col("prey_number") == 0
+    stomachs = Stomachs(frame)
+    stomachs.notes += [
+        "A fish is one Predjoin and a haul one Hauljoin. Prey code 0 is an empty stomach. `prey_weight` is Prey_twt, "
+        "`temperature` Gear_temp, and `time` the whole hour in Start_hour.",
+        "Regurgitated fish are replaced at sea in this survey, so none is marked and no correction is made.",
+    ]
+    stomachs.note_rows(is_food & uncounted, "Prey_cnt is 0 for a prey in {}: not counted, so `prey_number` is blank.")
+    stomachs.note_rows(~is_food & (pl.col("prey_weight") > 0), "The weight of prey code 0 was set to 0 in {}.")
+    stomachs.note_records(
+        (pl.col("temperature") == 0) & pl.col("surface").is_null(),
+        "Gear_temp is exactly 0, with no Surface_temp, in {}. It was kept, but may stand for no reading.",
+    )
+    stomachs.frame = frame.with_columns(
+        prey=pl.when(is_food).then("prey").otherwise(pl.lit(EMPTY)),
+        prey_weight=pl.when(is_food).then("prey_weight").otherwise(0.0),
+        prey_number=pl.when(~uncounted).then("prey_number"),
+        stomachs=1,
+        stomachs_with_food=is_food.any().over("stomach").cast(pl.Int64),
+        regurgitated=0,
+    )
+    return stomachs
+
+
+FORMAT = Format("NOAA AFSC groundfish diet data", [_TABLE], _read)

@@ -1,0 +1,128 @@
+"""The exchange file of the R package FishStomachs, which holds single and pooled stomachs."""
+
+from collections.abc import Mapping
+
+import polars as pl
+
+from ingesta.tables.formats.source import Format, Layout, Source, Stomachs, hours_from_hhmm, joined
+from ingesta.tables.formats.stomachs import EMPTY
+
+# The other headers that the format allows for a field.
+_ALIASES = {
+    "sample_id": ("sample_number",),
+    "fish_id": ("SampleNo(FishID)", "StomachID"),
+    "lat": ("Latitude",),
+    "lon": ("Longitude",),
+    "rectangle": ("ICES_StatRec", "Square"),
+    "temp": ("Temperature",),
+    "pred_name": ("Predator_LatinName", "scientific_name"),
+    "pred_w": ("Predator_Weight(mean)", "Predator_Weight"),
+    "pred_l": ("Predator_Lengh(mean)", "Predator_Length", "Predatorlengh"),
+    "pred_ll": ("Predator_LowerLengthBound", "PredatorLowerLenghBound"),
+    "pred_lu": ("Predator_UpperLengthBound",),
+    "pred_cpue": ("Predator_CPUE", "CPUE"),
+    "n_tot": ("Stomach_TotalNo", "NumberStomachsAnalised"),
+    "n_food": ("Stomach_WithFood", "NumberWithFood"),
+    "n_regur": ("Stomach_Regurgitated", "NumberRegurgitated"),
+    "n_skel": ("Stomach_WithSkeletalRemains", "NumberWithSkeletalRemains"),
+    "n_empty": ("Stomach_Empty", "NumberEmpty"),
+    "prey_name": ("Prey_LatinName",),
+    "digest": ("Prey_DigestionStage", "digestion_stage"),
+    "prey_l": ("Prey_Length",),
+    "prey_w_meth": ("Weight_method", "prey_weight_method"),
+    "prey_n": ("Prey_TotalNo", "PreyNumber"),
+    "prey_w": ("Prey_Weight",),
+}
+_COUNTS = ("n_food", "n_regur", "n_skel", "n_empty")
+_TABLE = Layout("table", ("sample_id", "fish_id", "pred_name", *_COUNTS, "prey_name", "prey_w"), aliases=_ALIASES)
+_HAUL = ("country", "ship", "year", "month", "day", "station", "haul")
+SKELETAL_STAGE = 3
+
+
+def _read(sources: Mapping[str, Source]) -> Stomachs:
+    file = sources["table"]
+    counts = {name: file.number(name, keep=name in ("n_skel", "n_empty")).fill_null(0) for name in _COUNTS}
+    for name, count in counts.items():
+        file.reject(count < 0, name, "must not be negative")
+    middle = (file.number("pred_ll", keep=True) + file.number("pred_lu", keep=True)) / 2
+    frame = file.frame(
+        predator=file.text("pred_name"),
+        prey=file.text("prey_name"),
+        prey_weight=file.number("prey_w"),
+        prey_number=file.number("prey_n"),
+        prey_length=file.number("prey_l") / 10,
+        digestion=file.number("digest"),
+        weighed=file.text("prey_w_meth", keep=True),
+        time=file.number("time"),
+        temperature=file.number("temp"),
+        predator_length=file.number("pred_l").fill_null(middle) / 10,
+        predator_weight=file.number("pred_w"),
+        stated=file.number("n_tot"),
+        stomachs=pl.DataFrame(counts).sum_horizontal(),
+        stomachs_with_food=counts["n_food"],
+        regurgitated=counts["n_regur"],
+        catch=file.number("pred_cpue"),
+        latitude=file.number("lat"),
+        longitude=file.number("lon"),
+        batch=("data set " + file.text("dataset", keep=True)).fill_null("the file"),
+        **{name: file.text(name) for name in ("country", "ship", "rectangle")},
+        **{name: file.number(name) for name in ("year", "quarter", "month", "day", "depth")},
+    ).with_columns(
+        stomach=joined(file.key("sample_id"), file.text("fish_id")),
+        haul=joined(*(file.text(name, keep=True) for name in _HAUL)),
+        time=hours_from_hhmm(pl.col("time")),
+    )
+    file.reject(frame["stomachs"] == 0, "n_food", "must be above 0 unless another of the four counts is")
+    stomachs = Stomachs(frame)
+    stomachs.notes.append(
+        "A record is one sample_id and fish_id, and a haul one country, ship, date, station and haul. Lengths were "
+        "converted from mm, and times from HHMM. `stomachs` is n_food + n_regur + n_skel + n_empty. `catch` is "
+        "pred_cpue, which belongs to the size class: analyse one class at a time where the weighting matters."
+    )
+    stomachs.note_records(pl.col("stomachs") > 1, "Several fish are pooled in {}, whose prey weights are totals.")
+    stomachs.note_records(
+        pl.col("stated") != pl.col("stomachs"), "n_tot differs from that sum in {}, and was not used."
+    )
+    _share_pooled_weights(stomachs)
+    _mark_empty(stomachs)
+    return stomachs
+
+
+def _share_pooled_weights(stomachs: Stomachs) -> None:
+    """Prey of several lengths that were weighed together each carry the whole weight."""
+    together, weight = pl.col("weighed").str.to_lowercase().eq_missing("p"), pl.col("prey_weight")
+    pool = ("stomach", "prey", "digestion", "prey_weight", together)
+    size = pl.col("prey_number").fill_null(1).clip(1)
+    stomachs.note_rows(
+        together & (pl.len().over(pool) > 1),
+        "With prey_w_meth p, {} repeat the weight of prey that were weighed together. It was shared among them by "
+        "number, so that it counts once.",
+    )
+    stomachs.frame = stomachs.frame.with_columns(
+        prey_weight=pl.when(together).then(weight * size / size.sum().over(pool)).otherwise(weight)
+    )
+
+
+def _mark_empty(stomachs: Stomachs) -> None:
+    weight, fed = pl.col("prey_weight"), pl.col("stomachs_with_food") > 0
+    is_food = fed & pl.col("digestion").ne_missing(SKELETAL_STAGE) & (pl.col("prey").is_not_null() | (weight > 0))
+    is_food = is_food.fill_null(False)
+    remains = ~is_food & (weight > 0)
+    total = stomachs.frame.select(weight.filter(remains).sum()).item()
+    stomachs.note_rows(
+        remains,
+        f"Skeletal remains count as empty: {total:,.3f} g in {{}}, of digestion stage 3 or in records with n_food 0, "
+        "was moved from `prey_weight` to 'skeletal_weight'.",
+    )
+    stomachs.frame = stomachs.frame.with_columns(
+        skeletal_weight=pl.when(remains).then(weight),
+        prey=pl.when(is_food).then(pl.col("prey").fill_null("unidentified")).otherwise(pl.lit(EMPTY)),
+        prey_weight=pl.when(is_food).then(weight).otherwise(0.0),
+        prey_number=pl.when(is_food & (pl.col("prey_number") != 0)).then("prey_number"),
+        stomachs_with_food=pl.when(is_food.any().over("stomach")).then("stomachs_with_food").otherwise(0.0),
+        claimed=fed,
+    )
+    stomachs.note_records(pl.col("claimed") & ~fed, "n_food is above 0 but no food is listed in {}, taken as empty.")
+
+
+FORMAT = Format("a FishStomachs exchange file", [_TABLE], _read)
