@@ -283,6 +283,12 @@ def _sorted_codes(sample: Sample, role: str) -> Index:
     return rank[inverse]
 
 
+def _untidiness(name: str) -> tuple[bool, bool, bool, str]:
+    """Stray spaces and a slip of the shift key, as in ClADOCERA, rank below capitals throughout."""
+    slipped = name not in (name.lower(), name.upper(), name.capitalize(), name.title())
+    return " ".join(name.split()) != name, slipped, name.isupper(), name
+
+
 @lru_cache(maxsize=8)
 def _distinct_prey(spellings: tuple[str, ...]) -> tuple[list[str], Index, int]:
     """The names, each spelling's place among them (-1 for empty), and the place of unidentified food.
@@ -290,7 +296,7 @@ def _distinct_prey(spellings: tuple[str, ...]) -> tuple[list[str], Index, int]:
     The whole table decides a name's spelling, so that all groups share it.
     """
     names: dict[str, str] = {}
-    for spelling in sorted(spellings, key=lambda text: (" ".join(text.split()) != text, text.isupper(), text)):
+    for spelling in sorted(spellings, key=_untidiness):
         names.setdefault(prey_key(spelling), spelling)
     names.setdefault(UNIDENTIFIED, UNIDENTIFIED)
     place = {key: index for index, key in enumerate(sorted(names.keys() - {EMPTY, ""}))}
