@@ -1,3 +1,5 @@
 """What is in the stomachs, and when."""
 
-ANALYSES = ()
+from ingesta.analyses.diet import composition
+
+ANALYSES = (composition.ANALYSIS,)

@@ -31,15 +31,11 @@ FEW_CATCHES = 5
 DOMINANT = 1 / 3
 
 
-class DensityRequest(TableRequest):
-    pass
-
-
-def run_density(run: Run[DensityRequest]) -> None:
+def run_density(run: Run[TableRequest]) -> None:
     sample = run.sample
     strata, weight = survey.stratification(run, sample)
     haul, catch = _hauls(run, strata.codes)
-    stratum = survey.one_each(sample, strata.codes.astype(float), haul, "stratum", "haul").astype(np.intp)
+    stratum = survey.one_each(sample, strata.codes, haul, "stratum", "haul")
     design = covariate_design(run.request.covariates, sample, "catch", "catch")
     terms = np.zeros((len(catch), len(design.terms)))
     for column, owner in enumerate(design.owners.tolist()):
@@ -69,10 +65,10 @@ def run_density(run: Run[DensityRequest]) -> None:
     run.each_model(MODELS, estimate)
 
 
-def _hauls(run: Run[DensityRequest], stratum: Index) -> tuple[Index, Array]:
+def _hauls(run: Run[TableRequest], stratum: Index) -> tuple[Index, Array]:
     """Each row's haul, and each haul's catch for its effort."""
     sample = run.sample
-    haul = np.arange(len(sample))
+    haul: Index = np.arange(len(sample))
     if "haul" in sample:
         haul = distinct_rows(stratum.astype(float), sample.labels("haul").codes.astype(float))[1]
     order = np.argsort(sample["catch"])
@@ -86,7 +82,7 @@ def _hauls(run: Run[DensityRequest], stratum: Index) -> tuple[Index, Array]:
     return haul, catch / survey.one_each(sample, sample.get("effort", 1.0), haul, "effort", "haul")
 
 
-def _report_effects(run: Run[DensityRequest], catches: Catches, design: Design, part: str) -> None:
+def _report_effects(run: Run[TableRequest], catches: Catches, design: Design, part: str) -> None:
     if not design.terms:
         return
     name = "presence" if part == "presence" else "positive_catch"
@@ -103,14 +99,14 @@ def _report_effects(run: Run[DensityRequest], catches: Catches, design: Design, 
         survey.report_test(run, name, test, run.sample.headers[f"covariates.{owner}.column"])
 
 
-def _report_distribution(run: Run[DensityRequest], catches: Catches, unit: str) -> None:
+def _report_distribution(run: Run[TableRequest], catches: Catches, unit: str) -> None:
     order = np.argsort(-catches.catch, kind="stable")
     weight = (catches.strata.weight / catches.strata.sizes)[catches.strata.of_unit]
     curve = Curve(100 * np.cumsum(weight[order]), catches.catch[order])
     run.series("catches", "observed", curve, ("Hauls with at least this catch (%)", f"Catch ({unit})"))
 
 
-def _warn_of_catches(run: Run[DensityRequest], catches: Catches) -> None:
+def _warn_of_catches(run: Run[TableRequest], catches: Catches) -> None:
     strata, found = catches.strata, int(catches.positive.sum())
     plain, lognormal = catches.mean("sample_mean"), catches.mean("delta_lognormal")
     if not found:
@@ -144,7 +140,7 @@ ANALYSIS = Analysis(
         "Estimates the mean catch for each haul or unit of effort, within strata, as a plain mean and by the delta "
         "distributions. Covariates such as day against night are tested on the chance of a catch and on its size."
     ),
-    request=DensityRequest,
+    request=TableRequest,
     run=run_density,
     roles=(
         Role(

@@ -1,8 +1,10 @@
 """How a survey was laid out: its hauls and strata, and tests that allow for them."""
 
 from math import isfinite
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ingesta.analyses.frame.covariates import sorted_levels
 from ingesta.analyses.frame.run import R, Run
@@ -33,12 +35,12 @@ def sorted_labels(sample: Sample, role: str) -> Labels:
     return Labels(np.array([*(rank[level] for level in levels), -1])[codes], ordered)
 
 
-def one_each(sample: Sample, values: Array, owner: Index, role: str, kind: str) -> Array:
+def one_each(sample: Sample, values: NDArray[Any], owner: Index, role: str, kind: str) -> NDArray[Any]:
     """The value that all rows of each owner (0, 1, ...) share, or a refusal that names two rows that differ."""
     first = np.unique(owner, return_index=True)[1]
     differs = ~np.isclose(values, values[first][owner], rtol=1e-9, atol=0, equal_nan=True)
     if differs.any():
-        at = int(differs.reshape(len(values), -1).any(axis=1).argmax())
+        at = int(differs.argmax())
         other, row = sample.row_numbers[[first[owner[at]], at]].tolist()
         message = f"Rows {other} and {row} are of one `{kind}`, but differ in `{role}`."
         advice = ' Give each haul a name of its own, or set `columns.haul` to "".' if kind == "haul" else ""

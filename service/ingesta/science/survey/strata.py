@@ -32,15 +32,15 @@ class Strata:
         """Over the last axis, by stratum."""
         return np.add.reduceat(values, self.starts, axis=-1)
 
-    def resample(self, plan: Plan, cells_each: int, fewer: int = 0) -> Iterator[Array]:
-        """How often each unit is drawn within its stratum, in chunks of (resamples, units).
+    def resample(self, plan: Plan, cells_each: int, fewer: int = 0, least: int = 1) -> Iterator[Array]:
+        """How often each unit is drawn within its stratum, in chunks of (resamples, units) of `least` or more.
 
         With `fewer` = 1, n - 1 of n are drawn, which makes the variance of a mean unbiased (Rao & Wu 1988).
         """
         rng = plan.generator()
         stratum = np.repeat(np.arange(len(self.sizes)), np.maximum(self.sizes - fewer, 1))
         starts, sizes = self.starts[stratum], self.sizes[stratum]
-        for size in bootstrap.chunks(plan, max(cells_each, self.units)):
+        for size in bootstrap.chunks(plan, min(max(cells_each, self.units), bootstrap.CHUNK_CELLS // least)):
             picks = starts + (rng.random((size, len(stratum))) * sizes).astype(np.intp)
             flat = (picks + self.units * np.arange(size)[:, None]).ravel()
             yield np.bincount(flat, minlength=size * self.units).reshape(size, self.units).astype(float)

@@ -1,0 +1,170 @@
+"""What the analyses of diet share: which prey each stomach holds, under which name, and how fresh."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy import sparse
+
+from ingesta.analyses import stomach_table
+from ingesta.analyses.frame.covariates import Design, covariate_design
+from ingesta.analyses.frame.request import Cell, TableRequest
+from ingesta.analyses.frame.run import R, Run
+from ingesta.analyses.frame.validation import Strict
+from ingesta.analyses.stomach_table import EMPTY, StomachTable, prey_key, read_stomachs
+from ingesta.errors import refuse
+from ingesta.science.arrays import Array, Index, Mask
+from ingesta.tables.cells import quoted
+from ingesta.tables.roles import Role, listed
+from ingesta.tables.sample import row_list
+
+ANY_PREY_WEIGHT = replace(stomach_table.PREY_WEIGHT, required=False)
+PREY_NUMBER = Role(
+    "prey_number", "How many of this prey the stomach held.", may_be_blank=True, at_least=0, synonyms=("prey count",)
+)
+FRESH = Role("fresh", "Whether the prey was eaten shortly before the fish was caught.", "flag", may_be_blank=True)
+DIGESTION_STAGE = Role(
+    "digestion_stage", "The prey's stage of digestion, used with `fresh_stages`.", "text", may_be_blank=True
+)
+RECORD_ROLES = (stomach_table.REGURGITATED, stomach_table.STOMACHS, stomach_table.STOMACHS_WITH_FOOD)
+
+
+class PreyGroup(Strict):
+    """Prey that are analysed under one name, or among which an unidentified prey is shared out."""
+
+    name: Cell = Field(min_length=1, description="The group's name. With `spread`, that of the unidentified prey.")
+    members: list[Cell] = Field(min_length=1, description="The names of its prey. Case and spaces do not matter.")
+    spread: bool = Field(
+        False, description="True keeps the members apart, and shares `name` among them in proportion to their amounts."
+    )
+
+
+class GroupedPreyRequest(TableRequest):
+    prey_groups: list[PreyGroup] = Field(
+        default_factory=list, description="Names to merge, and then unidentified prey to spread, in this order."
+    )
+
+    @model_validator(mode="after")
+    def _has_each_prey_once(self) -> Self:
+        owners: dict[str, str] = {}
+        for group in self.prey_groups:
+            if {EMPTY, ""} & {prey_key(name) for name in (group.name, *group.members)}:
+                raise ValueError("`prey_groups`: an empty stomach is no prey, and cannot be in a group or name one.")
+            for name in () if group.spread else (group.name, *group.members):
+                if owners.setdefault(prey_key(name), prey_key(group.name)) != prey_key(group.name):
+                    raise ValueError(f"`prey_groups`: {quoted(name)} is in two groups.")
+        return self
+
+
+class FreshnessRequest(TableRequest):
+    fresh_stages: list[Cell] = Field(
+        default_factory=list, description="The values of `digestion_stage` that count as fresh, in place of `fresh`."
+    )
+
+    def with_freshness(self, roles: Iterable[Role]) -> list[Role]:
+        """The roles, with only the one that tells freshness in this request."""
+        if self.fresh_stages:
+            return [replace(r, required=True) if r is DIGESTION_STAGE else r for r in roles if r is not FRESH]
+        return [role for role in roles if role is not DIGESTION_STAGE]
+
+
+@dataclass(frozen=True)
+class PreyItems:
+    """`prey` is each item's place among the merged `names`. `spreads` pairs an unidentified prey with its members."""
+
+    table: StomachTable
+    names: list[str]
+    prey: Index
+    is_present: Mask
+    spreads: list[tuple[int, Index]]
+
+    def sums(self, by_item: Array | Mask) -> sparse.csr_array:
+        """(records, prey). What was not measured adds nothing."""
+        used = self.is_present & (by_item > 0)
+        places = self.table.item_record[used], self.prey[used]
+        return sparse.csr_array((by_item[used].astype(float), places), shape=(len(self.table), len(self.names)))
+
+    @cached_property
+    def holds(self) -> sparse.csr_array:
+        return sparse.csr_array(self.sums(self.is_present).sign())
+
+
+def prey_items(run: Run[R], table: StomachTable, groups: Sequence[PreyGroup]) -> PreyItems:
+    merged = {prey_key(name): g.name for g in groups if not g.spread for name in (g.name, *g.members)}
+    renamed = [merged.get(prey_key(name), name) for name in table.prey]
+    by_key = {prey_key(name): name for name in renamed}
+    place = {key: index for index, key in enumerate(sorted(by_key))}
+
+    def places(names: Iterable[str]) -> list[int]:
+        return [place.get(prey_key(merged.get(prey_key(name), name)), -1) for name in names]
+
+    spreads = [
+        (unknown, np.array(sorted(set(places(group.members)) - {unknown, -1}), dtype=np.intp))
+        for group in groups
+        if group.spread and (unknown := places([group.name])[0]) >= 0
+    ]
+    if groups:
+        known = {prey_key(name) for name in table.sample.texts["prey"].levels} | set(map(prey_key, merged.values()))
+        named = (name for group in groups for name in (*group.members, *[group.name] * group.spread))
+        if unknown_names := [name for name in named if prey_key(name) not in known | place.keys()]:
+            run.warn("prey_unmatched", f"`prey_groups` names {listed(unknown_names, 'and')}, which no row holds.")
+
+    amount = np.fmax(table.item_weight, table.sample.get("prey_number")[table.item_row])
+    if (absent := amount == 0).any():
+        run.warn(
+            "assumption",
+            f"A prey is listed with an amount of 0 in {item_rows(table, absent)}, and counts as absent there. For a "
+            "trace, leave the amount blank or give a small one.",
+        )
+    prey = np.array(places(renamed), dtype=np.intp)[table.item_prey]
+    return PreyItems(table, [by_key[key] for key in place], prey, ~absent, spreads)
+
+
+def item_rows(table: StomachTable, items: Mask) -> str:
+    return row_list(np.sort(table.sample.row_numbers[table.item_row[items]]))
+
+
+def single_fish(run: Run[Any], needs: Iterable[str]) -> StomachTable:
+    """Intact single stomachs that have `needs` and the covariates. No others can show that a food is absent."""
+    covariates = [f"covariates.{index}.column" for index in range(len(run.request.covariates))]
+    table = read_stomachs(run, [*needs, *covariates])
+    table = without(run, table, table.stomachs > 1, "they pool several `stomachs`")
+    return without(run, table, table.regurgitated > 0, "they had `regurgitated`")
+
+
+def without(run: Run[R], table: StomachTable, records: Mask, why: str) -> StomachTable:
+    if not records.any():
+        return table
+    if records.all():
+        raise refuse(f"No stomach can be used, because {why}.", "rows")
+    rows = row_list(table.row_numbers(records))
+    run.warn("rows_dropped", f"Of {len(table)} records, {int(records.sum())} left out because {why} ({rows}).")
+    return table.take(~records)
+
+
+def fish_design(run: Run[Any], table: StomachTable) -> Design:
+    """The covariates of each fish, whichever parameter they name."""
+    records, rows = np.unique(table.record_of_row, return_index=True)
+    covariates = [each.model_copy(update={"parameter": None}) for each in run.request.covariates]
+    return covariate_design(covariates, table.sample.take(rows[records >= 0]), "", "")
+
+
+def freshness(run: Run[Any], table: StomachTable) -> Array | None:
+    """By item: 1, 0, or NaN where it is not recorded. None if the table does not tell."""
+    sample = table.sample
+    if stages := run.request.fresh_stages:
+        labels, wanted = sample.texts["digestion_stage"], {_stage_key(stage) for stage in stages}
+        found = [_stage_key(level) for level in labels.levels]
+        if not wanted & set(found):
+            raise refuse(
+                f"None of `fresh_stages` occurs. The stages are {listed(labels.levels, 'and')}.", "fresh_stages"
+            )
+        return labels.lookup([float(key in wanted) for key in found])[table.item_row]
+    return sample["fresh"][table.item_row] if "fresh" in sample.given else None
+
+
+def _stage_key(stage: str) -> str:
+    return prey_key(stage).removesuffix(".0")
