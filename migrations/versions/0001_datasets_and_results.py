@@ -42,7 +42,6 @@ def upgrade() -> None:
         sa.Column("finished_at", sa.DateTime(timezone=True)),
         sa.Column("analysis", sa.Text, nullable=False),
         sa.Column("status", sa.Text, nullable=False),
-        sa.Column("progress", sa.Double, nullable=False),
         sa.Column("dataset_id", sa.Uuid, sa.ForeignKey("datasets.id")),
         sa.Column("request", sa.JSON, nullable=False),
         sa.Column("provenance", sa.JSON, nullable=False),

@@ -15,6 +15,10 @@ class Fault:
     column: str | None = None
 
 
+def fault_fields(fault: Fault) -> dict[str, str | int]:
+    return {name: value for name, value in vars(fault).items() if value is not None}
+
+
 class IngestaError(Exception):
     """Base of every failure whose text is meant for the user."""
 
@@ -44,6 +48,10 @@ class ConflictError(IngestaError):
 
 class TooLargeError(IngestaError):
     """A file or a body is past its limit."""
+
+
+class BusyError(IngestaError):
+    """The caller has too much work waiting."""
 
 
 class SetupError(IngestaError):

@@ -1,11 +1,23 @@
+import hashlib
+
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
+from procrastinate.schema import SchemaManager
 from sqlalchemy import text
 
 from ingesta.errors import SetupError
 from ingesta.store.database import connected, migrate
 from ingesta.store.models import Base
+
+
+def is_ours(name, kind, parents):
+    return kind != "table" or not name.startswith("procrastinate_")
+
+
+def test_the_queues_schema_is_the_one_that_the_migrations_load():
+    """A procrastinate with another schema needs a migration that replaces the queue in existing databases."""
+    assert hashlib.sha256(SchemaManager.get_schema().encode()).hexdigest().startswith("c70ec4b400a60ad9")
 
 
 def test_the_migrations_equal_the_models(new_database):
@@ -16,7 +28,9 @@ def test_the_migrations_equal_the_models(new_database):
         migrate(migrated)
         Base.metadata.create_all(modelled)
         with migrated.connect() as first, modelled.connect() as second:
-            assert compare_metadata(MigrationContext.configure(first), Base.metadata) == []
+            assert (
+                compare_metadata(MigrationContext.configure(first, opts={"include_name": is_ours}), Base.metadata) == []
+            )
             # Alembic does not compare the conditions of partial indexes.
             assert first.scalars(indexes, ours).all() == second.scalars(indexes, ours).all()
 

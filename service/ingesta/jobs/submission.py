@@ -1,58 +1,86 @@
-"""From a validated request to its result."""
+"""From a validated request to its result, or to a job that will give it."""
 
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
-from uuid import uuid4
 
 import orjson
-from sqlalchemy import insert
+from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.exc import IntegrityError
 
 from ingesta.analyses.frame.definition import Analysis
-from ingesta.analyses.frame.preparation import prepare
+from ingesta.analyses.frame.preparation import Prepared, prepare
 from ingesta.analyses.frame.request import Request, TableRequest
-from ingesta.analyses.frame.runner import provenance, run_analysis
+from ingesta.analyses.frame.result import empty_tables
+from ingesta.analyses.frame.runner import Outcome, provenance, request_as_run, run_analysis
 from ingesta.analyses.frame.unstored import unstored_result
 from ingesta.errors import NotFoundError, refuse
-from ingesta.settings import Limits
-from ingesta.store.datasets import NewDataset, StoredTable, add_inline, get_table
+from ingesta.jobs import planning
+from ingesta.jobs.queue import enqueue
+from ingesta.settings import Limits, Settings
+from ingesta.store.datasets import NewDataset, StoredTable, add_inline, get_dataset, get_table
 from ingesta.store.models import Result
-from ingesta.store.results import Document, WorkspaceLookup, document_from
-from ingesta.store.workspace import Workspace
+from ingesta.store.results import Document, WorkspaceLookup, document_from, get_result, get_status
+from ingesta.store.workspace import Workspace, reused_retry_key
+
+# Work beside the API that takes this many times its allowance was misjudged.
+OVERRUN = 4.0
+_INSERT = insert(Result).on_conflict_do_nothing(index_elements=["id"]).returning(Result.id)
 
 
-def submit(workspace: Workspace, analysis: Analysis[Any], request: Request, limits: Limits) -> Document:
-    """The result and any inline rows are stored together, and only if the analysis succeeds."""
-    created_at = datetime.now(UTC)
-    source = _source(workspace, request, limits)
-    prepared = prepare(analysis, request, source.table if source else None)
-    sha256 = source.sha256 if source else None
+class _OverdueError(Exception):
+    """Work beside the API has taken too long."""
+
+
+@dataclass(frozen=True)
+class Submission:
+    workspace: Workspace
+    analysis: Analysis[Any]
+    request: Request
+    # How long the caller will wait for an answer.
+    patience: float
+    # Of the body, if the request may be a retry.
+    fingerprint: str | None = None
+
+
+def submit(submission: Submission, settings: Settings) -> Document:
+    """Small work is done here, and large work is queued. A refusal stores nothing, not even inline rows."""
+    created_at, workspace, request = datetime.now(UTC), submission.workspace, submission.request
+    if earlier := _earlier_answer(submission):
+        return earlier
+    planning.check_request(request, settings)
+    source = _source(workspace, request, settings)
+    prepared = prepare(submission.analysis, request, source.table if source else None)
+    costs = planning.group_costs(prepared, settings)
     if not request.store:
-        return Document(None, "successful", orjson.dumps(unstored_result(prepared, WorkspaceLookup(workspace), sha256)))
+        return _unstored(prepared, workspace, source, settings)
 
-    outcome = run_analysis(prepared, WorkspaceLookup(workspace))
-    tables = orjson.dumps(outcome.tables)
-    values = {
-        "id": uuid4(),
-        "workspace": workspace.name,
-        "created_at": created_at,
-        "finished_at": datetime.now(UTC),
-        "analysis": analysis.path,
-        "status": "successful",
-        "progress": 1.0,
-        "request": outcome.request,
-        "provenance": provenance(analysis, sha256),
-        "tables": orjson.Fragment(tables),
-    }
+    if sum(costs) < min(settings.inline_seconds, submission.patience / OVERRUN):
+        deadline = _deadline(min(OVERRUN * settings.inline_seconds, submission.patience))
+        with suppress(_OverdueError):
+            outcome = run_analysis(prepared, WorkspaceLookup(workspace), deadline)
+            return _store(submission, source, created_at, outcome, [], settings)
+    waiting = Outcome(request_as_run(prepared), empty_tables())
+    for field, key in planning.references(waiting.request):
+        (get_status if field.endswith("result_id") else get_dataset)(workspace, key, field)
+    # The workers start from what was asked, so that they warn of any change just as this process would have.
+    waiting.request["interval"] = request.interval or waiting.request["interval"]
+    return _store(submission, source, created_at, waiting, planning.split(costs), settings)
+
+
+def _earlier_answer(submission: Submission) -> Document | None:
+    if submission.workspace.retry_key is None:
+        return None
     try:
-        with workspace.engine.begin() as connection:
-            if source:
-                key = add_inline(connection, workspace, source) if isinstance(source, NewDataset) else source.id
-                values |= {"dataset_id": key, "request": {"dataset_id": str(key)} | outcome.request}
-            connection.execute(insert(Result), values)
-    except IntegrityError:
-        raise NotFoundError("`dataset_id`: the data set was deleted while it was being analysed.") from None
-    return document_from(values, tables)
+        earlier = get_result(submission.workspace, str(submission.workspace.new_id("result")))
+    except NotFoundError:
+        return None
+    if earlier.fingerprint != submission.fingerprint:
+        raise reused_retry_key()
+    return earlier
 
 
 def _source(workspace: Workspace, request: Request, limits: Limits) -> NewDataset | StoredTable | None:
@@ -63,3 +91,64 @@ def _source(workspace: Workspace, request: Request, limits: Limits) -> NewDatase
     if request.rows:
         return NewDataset.from_rows(request.rows, "inline rows", "inline", limits)
     return None if request.dataset_id is None else get_table(workspace, request.dataset_id, "dataset_id")
+
+
+def _unstored(
+    prepared: Prepared, workspace: Workspace, source: NewDataset | StoredTable | None, limits: Limits
+) -> Document:
+    deadline = _deadline(OVERRUN * limits.max_unstored_seconds)
+    try:
+        result = unstored_result(prepared, WorkspaceLookup(workspace), source.sha256 if source else None, deadline)
+    except _OverdueError:
+        message = "The work is far beyond its limit (INGESTA_MAX_UNSTORED_SECONDS). Set `store` to true to queue it."
+        raise refuse(message, "store") from None
+    return Document(None, "successful", orjson.dumps(result))
+
+
+def _deadline(seconds: float) -> Callable[[float], None]:
+    end = time.monotonic() + seconds
+
+    def progress(share: float) -> None:
+        if time.monotonic() > end:
+            raise _OverdueError
+
+    return progress
+
+
+def _store(
+    submission: Submission,
+    source: NewDataset | StoredTable | None,
+    created_at: datetime,
+    outcome: Outcome,
+    spans: list[planning.Span],
+    limits: Limits,
+) -> Document:
+    """Inline rows, the result and its jobs in one transaction. With `spans`, the work is still to be done."""
+    workspace, tables = submission.workspace, orjson.dumps(outcome.tables)
+    values: dict[str, Any] = {
+        "id": workspace.new_id("result"),
+        "workspace": workspace.name,
+        "key_id": workspace.key_id,
+        "fingerprint": submission.fingerprint,
+        "created_at": created_at,
+        "finished_at": None if spans else datetime.now(UTC),
+        "analysis": submission.analysis.path,
+        "status": "accepted" if spans else "successful",
+        "request": outcome.request,
+        "provenance": provenance(submission.analysis, source.sha256 if source else None),
+        "tables": orjson.Fragment(tables),
+    }
+    try:
+        with workspace.engine.connect() as connection:
+            if source:
+                key = add_inline(connection, workspace, source) if isinstance(source, NewDataset) else source.id
+                values |= {"dataset_id": key, "request": {"dataset_id": str(key)} | outcome.request}
+            if connection.scalar(_INSERT, values):
+                if spans:
+                    enqueue(connection, workspace, values["id"], spans, limits.max_queued_jobs)
+                connection.commit()
+                return document_from(values | {"progress": 0.0 if spans else 1.0}, tables)
+    except IntegrityError:
+        raise NotFoundError("`dataset_id`: the data set was deleted while it was being analysed.") from None
+    # A retry of the same request got there first.
+    return _earlier_answer(submission) or _store(submission, source, created_at, outcome, spans, limits)

@@ -3,20 +3,30 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any, cast
 
 import orjson
+import psycopg
 from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import URL, Engine, create_engine, make_url, text
+from sqlalchemy import URL, Connection, Engine, ExceptionContext, create_engine, event, make_url, text
 from sqlalchemy.exc import ArgumentError, DBAPIError
+from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
 from ingesta.errors import SetupError
 
 OLDEST_POSTGRES = 15
 # Any number that no other program on the database is likely to lock.
 MIGRATION_LOCK = 0x696E6765737461
+OUTAGES = (
+    psycopg.OperationalError,
+    psycopg.InterfaceError,
+    psycopg.errors.ReadOnlySqlTransaction,
+    psycopg.errors.IdleInTransactionSessionTimeout,
+    PoolTimeoutError,
+)
 
 
 def parse_url(url: str) -> URL:
@@ -33,7 +43,12 @@ def parse_url(url: str) -> URL:
 def connected(url: str) -> Iterator[Engine]:
     engine = create_engine(
         parse_url(url),
-        connect_args={"connect_timeout": 3, "client_encoding": "utf8"},
+        connect_args={
+            "connect_timeout": 3,
+            "client_encoding": "utf8",
+            "keepalives_idle": 20,
+            "tcp_user_timeout": 30_000,
+        },
         json_serializer=orjson.dumps,
         json_deserializer=orjson.loads,
         pool_size=8,
@@ -42,10 +57,23 @@ def connected(url: str) -> Iterator[Engine]:
         pool_pre_ping=True,
         hide_parameters=True,
     )
+    event.listen(engine, "handle_error", _leave_read_only)
     try:
         yield engine
     finally:
         engine.dispose()
+
+
+def is_outage(error: BaseException) -> bool:
+    """Whether the database is down, full or read-only, so that the same work may succeed later."""
+    cause = getattr(error, "orig", error)
+    return isinstance(cause, OUTAGES)
+
+
+def _leave_read_only(context: ExceptionContext) -> None:
+    """A connection stays read-only after its server has recovered, or has been replaced by a failover."""
+    if isinstance(context.original_exception, psycopg.errors.ReadOnlySqlTransaction):
+        context.is_disconnect = True
 
 
 def alembic_config() -> Config:
@@ -57,10 +85,14 @@ def alembic_config() -> Config:
     return config
 
 
-def migrate(engine: Engine, target: str = "head") -> None:
-    """In one transaction, and one instance at a time."""
-    config = alembic_config()
-    known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
+def migrate(engine: Engine) -> None:
+    with setup_transaction(engine) as connection:
+        upgrade(connection, "head")
+
+
+@contextmanager
+def setup_transaction(engine: Engine, lock: bool = True) -> Iterator[Connection]:
+    """For changes to the whole store: all or nothing, and one instance at a time."""
     try:
         with engine.begin() as connection:
             version, encoding = connection.execute(
@@ -70,11 +102,31 @@ def migrate(engine: Engine, target: str = "head") -> None:
                 raise SetupError(f"Ingesta needs Postgres {OLDEST_POSTGRES} or later, and this is {version}.")
             if encoding not in ("UTF8", "SQL_ASCII"):
                 raise SetupError(f"The database's encoding is {encoding}. Create it with ENCODING 'UTF8'.")
-            connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": MIGRATION_LOCK})
-            current = MigrationContext.configure(connection).get_current_revision()
-            if current is not None and current not in known:
-                raise SetupError(f"The database has schema {current}, from a later Ingesta or another program.")
-            config.attributes["connection"] = connection
-            command.upgrade(config, target)
-    except DBAPIError as error:
-        raise SetupError(f"The database cannot be used: {str(error.orig).strip()}") from None
+            if lock:
+                connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": MIGRATION_LOCK})
+            yield connection
+    except (DBAPIError, psycopg.Error) as error:
+        raise SetupError(f"The database cannot be used: {str(getattr(error, 'orig', error)).strip()}") from None
+
+
+def upgrade(connection: Connection, target: str) -> None:
+    current = current_revision(connection)
+    if current is not None and current not in known_revisions():
+        raise SetupError(f"The database has schema {current}, from a later Ingesta or another program.")
+    config = alembic_config()
+    config.attributes["connection"] = connection
+    command.upgrade(config, target)
+
+
+def current_revision(connection: Connection) -> str | None:
+    return MigrationContext.configure(connection).get_current_revision()
+
+
+def known_revisions() -> list[str]:
+    """Oldest first."""
+    return [script.revision for script in ScriptDirectory.from_config(alembic_config()).walk_revisions()][::-1]
+
+
+def driver(connection: Connection) -> psycopg.Connection[Any]:
+    """psycopg's connection, inside the same transaction."""
+    return cast(psycopg.Connection[Any], connection.connection.driver_connection)

@@ -15,11 +15,11 @@ from sqlalchemy import Connection, delete, func, select, text
 from sqlalchemy.dialects.postgresql import insert
 
 from ingesta.analyses.frame.runner import timestamp
-from ingesta.errors import ConflictError
+from ingesta.errors import ConflictError, TooLargeError
 from ingesta.settings import Limits
 from ingesta.store.models import Dataset, Result
 from ingesta.store.paging import page
-from ingesta.store.workspace import Workspace
+from ingesta.store.workspace import Workspace, reused_retry_key
 from ingesta.tables.reading import check_size
 from ingesta.tables.records import table_from_records
 from ingesta.tables.table import Table
@@ -55,7 +55,11 @@ class NewDataset:
 
     @staticmethod
     def from_rows(rows: Sequence[Mapping[str, Any]], name: str, source: Source, limits: Limits) -> "NewDataset":
-        check_size(len(rows), len(set().union(*rows)), limits, "rows")
+        columns = len(set().union(*rows))
+        check_size(len(rows), columns, limits, "rows")
+        # Sparse rows unfold into far more cells than their JSON has bytes.
+        if 8 * len(rows) * columns > limits.upload_bytes:
+            raise TooLargeError("`rows` would unfold into a table beyond the limit (INGESTA_MAX_UPLOAD_MB).")
         content = orjson.dumps(rows, option=orjson.OPT_SORT_KEYS)
         return NewDataset(name, source, "rows.json", content, table_from_records(rows))
 
@@ -68,10 +72,16 @@ class StoredTable:
 
 
 def add_dataset(workspace: Workspace, new: NewDataset) -> dict[str, Any]:
-    values = _values(workspace, new)
+    values = _values(workspace, new) | {"id": workspace.new_id("dataset")}
     with workspace.engine.begin() as connection:
-        connection.execute(insert(Dataset), values)
-    return _describe({column.name: values[column.name] for column in _SUMMARY.selected_columns})
+        is_new = connection.scalar(insert(Dataset).on_conflict_do_nothing().returning(Dataset.id), values)
+    dataset = _describe({column.name: values[column.name] for column in _SUMMARY.selected_columns})
+    if is_new:
+        return dataset
+    earlier = get_dataset(workspace, dataset["id"])
+    if earlier != dataset | {"created_at": earlier["created_at"]}:
+        raise reused_retry_key()
+    return earlier
 
 
 def add_inline(connection: Connection, workspace: Workspace, new: NewDataset) -> UUID:
@@ -86,9 +96,9 @@ def add_inline(connection: Connection, workspace: Workspace, new: NewDataset) ->
             return found
 
 
-def get_dataset(workspace: Workspace, dataset_id: str) -> dict[str, Any]:
+def get_dataset(workspace: Workspace, dataset_id: str, field: str | None = None) -> dict[str, Any]:
     with workspace.engine.connect() as connection:
-        return _describe(workspace.find(connection, _SUMMARY, Dataset, dataset_id)._asdict())
+        return _describe(workspace.find(connection, _SUMMARY, Dataset, dataset_id, field)._asdict())
 
 
 def list_datasets(workspace: Workspace, cursor: str | None, limit: int) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from datetime import datetime
 from typing import Any, ClassVar
 from uuid import UUID
 
-from sqlalchemy import JSON, DateTime, ForeignKey, Index, LargeBinary, Text, text
+from sqlalchemy import JSON, BigInteger, DateTime, ForeignKey, Index, LargeBinary, Text, text
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
 # JSON, not JSONB, which would reorder the keys and rewrite the numbers.
@@ -45,6 +45,7 @@ class Result(Base):
     __table_args__ = (
         Index("results_by_age", "workspace", "created_at", "id"),
         Index("results_by_dataset", "dataset_id"),
+        Index("results_unfinished", "workspace", postgresql_where=text("finished_at IS NULL")),
     )
 
     id: Mapped[UUID] = mapped_column(primary_key=True)
@@ -53,8 +54,46 @@ class Result(Base):
     finished_at: Mapped[datetime | None]
     analysis: Mapped[str]
     status: Mapped[str]
-    progress: Mapped[float]
     dataset_id: Mapped[UUID | None] = mapped_column(ForeignKey("datasets.id"))
     request: Mapped[Any] = mapped_column(Json, nullable=False)
     provenance: Mapped[Any] = mapped_column(Json, nullable=False)
     tables: Mapped[Any] = mapped_column(Json, nullable=False)
+    # Why it failed.
+    error: Mapped[Any] = mapped_column(Json, nullable=True)
+    key_id: Mapped[str | None]
+    # Of the request's body, if it came with an Idempotency-Key.
+    fingerprint: Mapped[str | None]
+
+
+class Part(Base):
+    """Some groups of an unfinished result. These rows are the record of what is owed; the queue only hands them out."""
+
+    __tablename__ = "parts"
+
+    result_id: Mapped[UUID] = mapped_column(ForeignKey("results.id", ondelete="CASCADE"), primary_key=True)
+    first_group: Mapped[int] = mapped_column(primary_key=True)
+    stop_group: Mapped[int]
+    # Of the result's estimated cost.
+    share: Mapped[float]
+    # Lower turns run first.
+    turn: Mapped[int]
+    # The queue's job that may write this part. Each attempt has a new one, which fences off the earlier ones.
+    job_id: Mapped[int | None] = mapped_column(BigInteger)
+    worker: Mapped[str | None]
+    claimed_at: Mapped[datetime | None]
+    lost_workers: Mapped[int]
+    progress: Mapped[float]
+    seconds: Mapped[float]
+    outcome: Mapped[Any] = mapped_column(Json, nullable=True)
+
+
+class Key(Base):
+    __tablename__ = "keys"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    sha256: Mapped[str] = mapped_column(unique=True)
+    workspace: Mapped[str]
+    access: Mapped[str]
+    label: Mapped[str]
+    created_at: Mapped[datetime]
+    revoked_at: Mapped[datetime | None]

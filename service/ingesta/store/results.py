@@ -1,25 +1,34 @@
 """Stored results."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
+from uuid import UUID
 
 import orjson
-from sqlalchemy import Text, cast, delete, select
+from sqlalchemy import Connection, Text, case, cast, delete, func, select, update
+from sqlalchemy.exc import IntegrityError
 
 from ingesta.analyses.frame.runner import timestamp
 from ingesta.errors import refuse
 from ingesta.store.datasets import get_table
-from ingesta.store.models import Result
+from ingesta.store.models import Dataset, Part, Result
 from ingesta.store.paging import page
 from ingesta.store.workspace import Workspace, as_uuid
 from ingesta.tables.table import Table
 
-_SUMMARY_FIELDS = ("id", "analysis", "status", "progress", "created_at", "finished_at", "dataset_id")
-_SUMMARY = select(*(getattr(Result, name) for name in _SUMMARY_FIELDS))
+UNFINISHED = ("accepted", "running")
+_SUMMARY_FIELDS = ("id", "analysis", "status", "progress", "created_at", "finished_at", "dataset_id", "error")
+# Summed on reading, so that the workers of one job need not take turns at its row.
+_DONE = select(func.least(func.sum(Part.share * Part.progress), 0.999)).where(Part.result_id == Result.id)
+_PROGRESS = case((Result.status == "successful", 1.0), (Result.status == "running", _DONE.scalar_subquery()), else_=0.0)
+_SUMMARY = select(*(_PROGRESS.label(n) if n == "progress" else getattr(Result, n) for n in _SUMMARY_FIELDS))
 # The tables stay text from the database to the client: parsing them would cost more than all the rest.
-_WHOLE = _SUMMARY.add_columns(Result.request, Result.provenance, cast(Result.tables, Text).label("tables"))
+_WHOLE = _SUMMARY.add_columns(
+    Result.fingerprint, Result.request, Result.provenance, cast(Result.tables, Text).label("tables")
+)
 
 
 @dataclass(frozen=True)
@@ -29,6 +38,8 @@ class Document:
     id: str | None
     status: str
     json: bytes
+    error: dict[str, Any] | None = None
+    fingerprint: str | None = None
 
 
 @dataclass(frozen=True)
@@ -60,7 +71,8 @@ class WorkspaceLookup:
 def document_from(values: Mapping[str, Any], tables: bytes) -> Document:
     """`values` are a result's columns, and `tables` its tables as a JSON object."""
     head = _summary(values) | {"request": values["request"], "provenance": values["provenance"]}
-    return Document(head["id"], head["status"], orjson.dumps(head)[:-1] + b"," + tables[1:])
+    json = orjson.dumps(head)[:-1] + b"," + tables[1:]
+    return Document(head["id"], head["status"], json, values.get("error"), values.get("fingerprint"))
 
 
 def get_result(workspace: Workspace, result_id: str, field: str | None = None) -> Document:
@@ -85,10 +97,38 @@ def list_results(workspace: Workspace, wanted: ResultFilter, cursor: str | None,
         return page(connection, query, Result, cursor, limit, lambda row: _summary(row._asdict()))
 
 
-def delete_result(workspace: Workspace, result_id: str) -> None:
+def get_status(workspace: Workspace, result_id: str, field: str | None = None) -> str:
+    with workspace.engine.connect() as connection:
+        return str(workspace.find(connection, select(Result.status), Result, result_id, field).status)
+
+
+def delete_result(workspace: Workspace, result_id: str) -> Document | None:
+    """Dismisses an unfinished result and gives it back; removes any other."""
     with workspace.engine.begin() as connection:
-        key = workspace.find(connection, select(Result.id), Result, result_id).id
-        connection.execute(delete(Result).where(Result.id == key))
+        row = workspace.find(connection, select(Result.id, Result.status).with_for_update(), Result, result_id)
+        if row.status not in UNFINISHED:
+            connection.execute(delete(Result).where(Result.id == row.id))
+            return None
+        end_result(connection, row.id, status="dismissed")
+        dismissed = workspace.find(connection, _WHOLE, Result, result_id)
+    return document_from(dismissed._asdict(), dismissed.tables.encode())
+
+
+def forget_refused(workspace: Workspace, result_id: str) -> None:
+    """A refusal stores nothing, even if a worker found it: the result goes, with any rows that only it brought."""
+    own = Result.workspace == workspace.name, Result.id == UUID(result_id)
+    with workspace.engine.begin() as connection:
+        gone = connection.execute(delete(Result).where(*own).returning(Result.dataset_id, Result.created_at)).first()
+    if gone:
+        brought = Dataset.id == gone.dataset_id, Dataset.source == "inline", Dataset.created_at >= gone.created_at
+        with suppress(IntegrityError), workspace.engine.begin() as connection:
+            connection.execute(delete(Dataset).where(*brought))
+
+
+def end_result(connection: Connection, result_id: UUID, **values: Any) -> None:
+    """The one way out of `accepted` and `running`. The caller holds the result's lock."""
+    connection.execute(update(Result).where(Result.id == result_id).values(finished_at=datetime.now(UTC), **values))
+    connection.execute(delete(Part).where(Part.result_id == result_id))
 
 
 def _summary(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -2,21 +2,29 @@
 
 from dataclasses import dataclass
 from typing import Any
-from uuid import UUID
+from uuid import UUID, uuid4, uuid5
 
 from sqlalchemy import Connection, Engine, Row, Select
 
-from ingesta.errors import NotFoundError
+from ingesta.errors import InputError, NotFoundError, refuse
 from ingesta.store.models import Dataset, Result
 from ingesta.tables.cells import quoted
 
 DEFAULT_WORKSPACE = "default"
+_RETRIES = UUID("6f1c0a54-3d0e-4c57-9a43-1b7e2f8d5c90")
 
 
 @dataclass(frozen=True)
 class Workspace:
     engine: Engine
     name: str = DEFAULT_WORKSPACE
+    key_id: str | None = None
+    # The request's Idempotency-Key.
+    retry_key: str | None = None
+
+    def new_id(self, kind: str) -> UUID:
+        """A retried request gets the same id, so that the database refuses to store it twice."""
+        return uuid4() if self.retry_key is None else uuid5(_RETRIES, f"{kind}\n{self.name}\n{self.retry_key}")
 
     def find(
         self,
@@ -40,3 +48,7 @@ def as_uuid(text: str) -> UUID:
         return UUID(text)
     except ValueError:
         return UUID(int=0)
+
+
+def reused_retry_key() -> InputError:
+    return refuse("This `Idempotency-Key` came with a different request before. Use a new one.", "Idempotency-Key")

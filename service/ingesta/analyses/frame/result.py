@@ -109,6 +109,23 @@ class Provenance(TypedDict):
     citations: Annotated[list[str], Field(description="The sources of the methods.")]
 
 
+class ProblemFault(TypedDict):
+    """One thing that is wrong."""
+
+    field: NotRequired[Annotated[str, Field(description="The field of the request, or the role.")]]
+    row: NotRequired[Annotated[int, Field(description="As numbered in the file, or from 1 among inline rows.")]]
+    column: NotRequired[Annotated[str, Field(description="The column's header.")]]
+    message: Annotated[str, Field(description="The cause.")]
+
+
+class Failure(TypedDict):
+    """Why a job failed."""
+
+    status: Annotated[int, Field(description="The HTTP status that the request would have got.")]
+    detail: Annotated[str, Field(description="The cause, and what to do.")]
+    errors: Annotated[list[ProblemFault], Field(description="The first faults of the input.")]
+
+
 class ResultSummary(TypedDict):
     """A result without its tables."""
 
@@ -119,6 +136,7 @@ class ResultSummary(TypedDict):
     created_at: Annotated[str, Field(description="When the request arrived (RFC 3339, UTC).")]
     finished_at: NotRequired[Annotated[str, Field(description="When the work ended (RFC 3339, UTC).")]]
     dataset_id: NotRequired[Annotated[str, Field(description="The data set that was analysed.")]]
+    error: NotRequired[Failure]
 
 
 class Result(ResultSummary, Tables):

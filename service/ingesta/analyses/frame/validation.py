@@ -5,6 +5,7 @@ from functools import cache
 from types import UnionType
 from typing import Any, TypeVar, Union, get_args, get_origin
 
+import numpy as np
 import orjson
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails, PydanticCustomError
@@ -13,6 +14,7 @@ from ingesta.errors import Fault, InputError, refuse
 from ingesta.tables.cells import quoted
 
 MOST_FAULTS = 20
+_NOT_MARKS = bytes(set(range(256)) - set(b'[]{}"'))
 
 
 class Strict(BaseModel):
@@ -58,8 +60,10 @@ def _shapes(model: type[BaseModel]) -> dict[str, Any]:
     return {name: shape(field.annotation) for name, field in model.model_fields.items()}
 
 
-def parse_json(content: bytes) -> Any:
+def parse_json(content: bytes, max_depth: int = 32) -> Any:
     """Standard JSON only: NaN, broken UTF-8 and NUL could be neither analysed nor stored."""
+    if content.count(b"[") + content.count(b"{") > max_depth and _depth(content) > max_depth:
+        raise refuse(f"The body is nested more than {max_depth} deep, the limit (INGESTA_MAX_JSON_DEPTH).", "body")
     try:
         document = orjson.loads(content.removeprefix(b"\xef\xbb\xbf"))
     except orjson.JSONDecodeError as error:
@@ -67,6 +71,14 @@ def parse_json(content: bytes) -> Any:
     if b"\\u0000" in content and b"\\u0000" in content.replace(b"\\\\", b""):
         raise refuse("The body holds the NUL character (\\u0000), which cannot be stored.", "body")
     return document
+
+
+def _depth(content: bytes) -> int:
+    unescaped = content.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(unescaped.translate(None, _NOT_MARKS), dtype=np.uint8)
+    outside_text = marks[~np.logical_xor.accumulate(marks == ord('"')) & (marks != ord('"'))]
+    opens = (outside_text == ord("[")) | (outside_text == ord("{"))
+    return int((2 * opens.astype(np.int32) - 1).cumsum().max(initial=0))
 
 
 def validate(model: type[Model], document: Any) -> Model:
