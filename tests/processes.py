@@ -81,7 +81,7 @@ class Service(Command):
     """`ingesta serve` on a free port. Keyword arguments are its settings."""
 
     def __init__(self, *options, command=INGESTA, **settings):
-        super().__init__([*command, "serve", "--port", "0", *options], **settings)
+        super().__init__([*command, "serve", "--port", "0", *options], **{"workers": 1} | settings)
         wait_for(lambda: "curl" in self.output or self.process.poll() is not None, 180)
         address = re.search(r"serving at (http://\S+)", self.output)
         assert address, self.output

@@ -12,7 +12,10 @@ from ingesta import __version__
 from ingesta.analyses.frame.definition import Analysis
 from ingesta.analyses.registry import ANALYSES
 from ingesta.api import datasets, exports, health, results, uploads
+from ingesta.api.access import Gate
 from ingesta.api.analyses import analysis_router
+from ingesta.api.front import Front
+from ingesta.api.metrics import Metrics
 from ingesta.api.problems import Problem, answer_failures
 from ingesta.api.spec import build_spec
 from ingesta.settings import Settings
@@ -39,6 +42,11 @@ def create_app(
         swagger_ui_oauth2_redirect_url=None,
     )
     app.state.engine, app.state.settings = engine, settings or Settings.model_construct()
+    app.state.is_stopping = lambda: False
+    if engine:
+        settings = app.state.settings
+        app.state.metrics = Metrics(engine, settings.stall_seconds)
+        app.add_middleware(Front, Gate(engine, settings), app.state.metrics, settings)
     for router in (
         analysis_router(analyses),
         uploads.router,

@@ -8,9 +8,11 @@ import orjson
 from fastapi import Depends, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
+from ingesta.errors import refuse
 from ingesta.settings import Limits
 from ingesta.store.workspace import Workspace
 
+LONGEST_RETRY_KEY = 255
 NextCursor = Annotated[str, Field(description="Give this as `cursor` for the next page. Absent on the last.")]
 
 
@@ -26,7 +28,11 @@ class Paging(Parameters):
 
 
 async def workspace_of(request: Request) -> Workspace:
-    return Workspace(request.app.state.engine)
+    caller = request.scope["caller"]
+    retry_key = request.headers.get("idempotency-key") if request.method == "POST" else None
+    if retry_key and len(retry_key) > LONGEST_RETRY_KEY:
+        raise refuse(f"`Idempotency-Key` may have at most {LONGEST_RETRY_KEY} characters.", "Idempotency-Key")
+    return Workspace(request.app.state.engine, caller.workspace, caller.key_id, retry_key or None)
 
 
 async def limits_of(request: Request) -> Limits:

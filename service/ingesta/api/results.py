@@ -46,7 +46,14 @@ def get_result(workspace: OwnWorkspace, result_id: ResultId) -> Response:
     return json_response(results.get_result(workspace, result_id).json)
 
 
-@router.delete("/{id}", status_code=204, responses=declared(404), operation_id="delete_result")
-def delete_result(workspace: OwnWorkspace, result_id: ResultId) -> None:
-    """Remove a result."""
-    results.delete_result(workspace, result_id)
+@router.delete(
+    "/{id}",
+    response_model=Result,
+    response_description="The job, now dismissed.",
+    responses={204: {"description": "The finished result is removed."}} | declared(404),
+    operation_id="delete_result",
+)
+def delete_result(workspace: OwnWorkspace, result_id: ResultId) -> Response:
+    """Dismiss an unfinished job, or remove a finished result."""
+    dismissed = results.delete_result(workspace, result_id)
+    return json_response(dismissed.json) if dismissed else Response(status_code=204)

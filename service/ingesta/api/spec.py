@@ -7,6 +7,14 @@ from fastapi import FastAPI
 from fastapi.openapi.utils import get_openapi
 from pydantic import TypeAdapter
 
+from ingesta.api.problems import declared
+
+KEYS = "From `ingesta keys create`. A service that has no keys needs none."
+HEADERS = {
+    "Idempotency-Key": "Any text of up to 255 characters. The same request with the same key is stored only once.",
+    "Prefer": "`respond-async` answers 202 at once. `wait=N` waits up to N seconds for the result; the default is 30.",
+}
+
 
 def build_spec(app: FastAPI, bodies: Sequence[Any]) -> dict[str, Any]:
     """`bodies` are the types that routes refer to but FastAPI never sees."""
@@ -24,8 +32,24 @@ def build_spec(app: FastAPI, bodies: Sequence[Any]) -> dict[str, Any]:
     )
     schemas = definitions["$defs"] | spec["components"]["schemas"]
     spec["components"]["schemas"] = dict(sorted(schemas.items()))
+    spec["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer", "description": KEYS}}
+    for path, operations in spec["paths"].items():
+        for method, operation in operations.items():
+            if path.startswith("/v1") or path == "/metrics":
+                _add_gate(operation, method)
     plain: dict[str, Any] = _plain(spec)
     return plain
+
+
+def _add_gate(operation: dict[str, Any], method: str) -> None:
+    """What `Front` and the workspace add to a route."""
+    operation["security"] = [{"key": []}, {}]
+    responses = {str(status): about for status, about in declared(401, 403, 413, 429, 503).items()}
+    operation["responses"] = dict(sorted((responses | operation["responses"]).items()))
+    if method == "post" and "201" in operation["responses"]:
+        for name in ("Idempotency-Key", *["Prefer"] * ("202" in operation["responses"])):
+            header = {"name": name, "in": "header", "description": HEADERS[name], "schema": {"type": "string"}}
+            operation.setdefault("parameters", []).append(header)
 
 
 def _plain(node: Any, is_names: bool = False) -> Any:

@@ -1,0 +1,104 @@
+"""What every request passes on its way in and out: its id, the gate, the size limit, the log and the metrics.
+
+Plain ASGI, since Starlette's middleware class would halve the throughput.
+"""
+
+import logging
+import os
+import re
+import sys
+import time
+from contextlib import suppress
+
+from starlette.exceptions import HTTPException
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from ingesta.api.access import Gate
+from ingesta.api.metrics import Metrics
+from ingesta.api.problems import problem_for
+from ingesta.logs import log_context, log_line
+from ingesta.settings import Limits
+from ingesta.store.database import is_outage
+
+logger = logging.getLogger(__name__)
+
+_REQUEST_ID = re.compile(rb"[\w.-]{1,64}")
+# For the fields and boundaries round an uploaded file.
+FORM_BYTES = 2**16
+
+
+class Front:
+    def __init__(self, app: ASGIApp, gate: Gate, metrics: Metrics, limits: Limits) -> None:
+        self._app, self._gate, self._metrics, self._limits = app, gate, metrics, limits
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        started, headers, status = time.perf_counter(), dict(scope["headers"]), 0
+        offered = headers.get(b"x-request-id", b"")
+        request_id = offered if _REQUEST_ID.fullmatch(offered) else os.urandom(8).hex().encode()
+        context: dict[str, str | None] = {"request_id": request_id.decode()}
+        log_context.set(context)
+
+        async def send_with_id(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+                message["headers"] = [*message["headers"], (b"x-request-id", request_id)]
+            await send(message)
+
+        try:
+            await self._admit(scope, headers, context)
+            await self._app(scope, self._limited(scope, headers, receive), send_with_id)
+        except Exception as error:
+            answer = problem_for(error)
+            if not status:
+                await answer(scope, receive, send_with_id)
+        finally:
+            self._record(scope, status, time.perf_counter() - started)
+
+    async def _admit(self, scope: Scope, headers: dict[bytes, bytes], context: dict[str, str | None]) -> None:
+        """The probes, the spec and the pages hold no data, and are open."""
+        if scope["path"].startswith("/v1") or scope["path"] == "/metrics":
+            try:
+                caller = scope["caller"] = await self._gate.admit(scope["method"], headers)
+                context["key"] = caller.key_id
+            except Exception as error:
+                # An outage is when the metrics are needed most.
+                if not (scope["path"] == "/metrics" and is_outage(error)):
+                    raise
+
+    def _limited(self, scope: Scope, headers: dict[bytes, bytes], receive: Receive) -> Receive:
+        """Refuses at once by Content-Length, and else as soon as too much has arrived."""
+        is_upload = scope["path"] == "/v1/datasets"
+        name = "max_upload_mb" if is_upload else "max_json_mb"
+        room = getattr(self._limits, name) * 2**20 + FORM_BYTES * is_upload
+
+        def check(size: int) -> None:
+            if size > room:
+                megabytes = getattr(self._limits, name)
+                raise HTTPException(
+                    413, f"The body is larger than {megabytes:g} MB, the limit (INGESTA_{name.upper()})."
+                )
+
+        check(int(headers.get(b"content-length", 0)))
+        received = 0
+
+        async def counted() -> Message:
+            nonlocal received
+            message = await receive()
+            received += len(message.get("body", b""))
+            check(received)
+            return message
+
+        return counted
+
+    def _record(self, scope: Scope, status: int, seconds: float) -> None:
+        """Without the query, the headers or the body, which may hold secrets or data."""
+        operation = getattr(scope.get("route"), "operation_id", None) or "other"
+        self._metrics.record(operation, status, seconds)
+        if logger.isEnabledFor(logging.INFO) and not (status == 200 and scope["path"] in ("/healthz", "/readyz")):
+            fields = {"method": scope["method"], "path": scope["path"][:200], "status": status}
+            # Written directly: the logging module would be a tenth of a small request's time.
+            with suppress(OSError):
+                sys.stderr.write(log_line("info", "request", **fields, ms=round(1000 * seconds, 1)) + "\n")
