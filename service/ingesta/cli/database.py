@@ -2,14 +2,14 @@
 
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from types import FrameType
 
 from sqlalchemy import Engine
 
-from ingesta.settings import Settings
+from ingesta.settings import Settings, load_settings
 from ingesta.store.database import connected, migrate
 from ingesta.store.embedded import EmbeddedPostgres
 
@@ -21,23 +21,30 @@ class Database:
     url: str
     engine: Engine
     embedded: EmbeddedPostgres | None
+    settings: Settings
 
 
 @contextmanager
-def opened_database(settings: Settings) -> Iterator[Database]:
-    """Started if it is embedded, and migrated. Any stop signal unwinds this, so that nothing is left running."""
-    for number in STOP_SIGNALS:
-        # A hang-up that nohup ignores stays ignored.
-        if number != getattr(signal, "SIGHUP", None) or signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, _unwind)
+def opened_database(migrated: bool = True) -> Iterator[Database]:
+    """Started if it is embedded. Any stop signal unwinds this, so that nothing is left running."""
+    settings = load_settings()
+    on_stop_signal(_unwind)
     with ExitStack() as stack:
         url, embedded = settings.database_url, None
         if url is None:
             embedded = stack.enter_context(EmbeddedPostgres(settings.home).running())
             url = embedded.url
         engine = stack.enter_context(connected(url))
-        migrate(engine)
-        yield Database(url, engine, embedded)
+        if migrated:
+            migrate(engine)
+        yield Database(url, engine, embedded, settings)
+
+
+def on_stop_signal(handler: Callable[[int, FrameType | None], None]) -> None:
+    for number in STOP_SIGNALS:
+        # A hang-up that nohup ignores stays ignored.
+        if number != getattr(signal, "SIGHUP", None) or signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, handler)
 
 
 def _unwind(number: int, frame: FrameType | None) -> None:
