@@ -76,7 +76,7 @@ class Supervisor:
                 worker.communicate()
                 del self._workers[worker]
         while len(self._workers) < self._settings.workers:
-            command = [sys.executable, "-P", "-m", "ingesta.jobs.worker"]
+            command = [sys.executable, "-P", "-c", "from ingesta.jobs.worker import main; main()"]
             # In its own session, so that Ctrl-C reaches it through us, in order.
             worker = subprocess.Popen(command, stdin=subprocess.PIPE, env=self._environment, start_new_session=True)
             self._workers[worker] = time.monotonic()

@@ -29,7 +29,7 @@ from ingesta.store.datasets import get_table
 from ingesta.store.results import WorkspaceLookup
 from ingesta.store.workspace import Workspace
 
-logger = logging.getLogger("ingesta.jobs.worker")
+logger = logging.getLogger(__name__)
 
 # How long a worker that is told to stop may go on with its part.
 SHUTDOWN_SECONDS = 2.0
@@ -133,7 +133,3 @@ def main() -> None:
         except Exception as error:
             logger.error("This worker lost its queue: %s", error.__cause__ or error)
             sys.exit(1)
-
-
-if __name__ == "__main__":
-    main()
