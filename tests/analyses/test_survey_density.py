@@ -74,6 +74,10 @@ def test_a_factor_is_tested_in_both_parts_as_by_statsmodels():
     tests = result["tests"]
     assert one(tests, name="presence")["p_value"] == pytest.approx(stats.chi2.sf(null.deviance - full.deviance, 1))
     assert one(tests, model="delta_lognormal")["p_value"] == pytest.approx(lognormal.pvalues[3])
+    relative = CATCH[caught] / np.array([part[part > 0].mean() for part in CATCH.reshape(3, 30)])[STRATUM[caught]]
+    assert one(tests, model="delta_gamma")["p_value"] == pytest.approx(
+        sm.OLS(relative, design[caught]).fit().pvalues[3]
+    )
 
 
 def test_a_level_without_catches_has_a_test_but_no_effect():

@@ -1,5 +1,5 @@
 """What is in the stomachs, and when."""
 
-from ingesta.analyses.diet import composition
+from ingesta.analyses.diet import composition, diel, fullness
 
-ANALYSES = (composition.ANALYSIS,)
+ANALYSES = (composition.ANALYSIS, diel.ANALYSIS, fullness.ANALYSIS)

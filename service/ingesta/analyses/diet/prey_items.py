@@ -19,7 +19,7 @@ from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index, Mask
 from ingesta.tables.cells import quoted
 from ingesta.tables.roles import Role, listed
-from ingesta.tables.sample import row_list
+from ingesta.tables.sample import Sample, row_list
 
 ANY_PREY_WEIGHT = replace(stomach_table.PREY_WEIGHT, required=False)
 PREY_NUMBER = Role(
@@ -101,7 +101,7 @@ def prey_items(run: Run[R], table: StomachTable, groups: Sequence[PreyGroup]) ->
     def places(names: Iterable[str]) -> list[int]:
         return [place.get(prey_key(merged.get(prey_key(name), name)), -1) for name in names]
 
-    spreads = [
+    spreads: list[tuple[int, Index]] = [
         (unknown, np.array(sorted(set(places(group.members)) - {unknown, -1}), dtype=np.intp))
         for group in groups
         if group.spread and (unknown := places([group.name])[0]) >= 0
@@ -145,11 +145,16 @@ def without(run: Run[R], table: StomachTable, records: Mask, why: str) -> Stomac
     return table.take(~records)
 
 
+def fish_rows(table: StomachTable) -> Sample:
+    """The first row of each record."""
+    records, rows = np.unique(table.record_of_row, return_index=True)
+    return table.sample.take(rows[records >= 0])
+
+
 def fish_design(run: Run[Any], table: StomachTable) -> Design:
     """The covariates of each fish, whichever parameter they name."""
-    records, rows = np.unique(table.record_of_row, return_index=True)
     covariates = [each.model_copy(update={"parameter": None}) for each in run.request.covariates]
-    return covariate_design(covariates, table.sample.take(rows[records >= 0]), "", "")
+    return covariate_design(covariates, fish_rows(table), "", "")
 
 
 def freshness(run: Run[Any], table: StomachTable) -> Array | None:

@@ -1,5 +1,5 @@
 """Trawl surveys."""
 
-from ingesta.analyses.survey import density
+from ingesta.analyses.survey import density, size_distribution
 
-ANALYSES = (density.ANALYSIS,)
+ANALYSES = (density.ANALYSIS, size_distribution.ANALYSIS)

@@ -95,6 +95,14 @@ def _report_effects(run: Run[TableRequest], catches: Catches, design: Design, pa
             f"`{name}_effect` has no finite estimate for {listed(lost, 'and')}: all or none of those hauls had a "
             "catch, or the covariate does not vary within strata.",
         )
+    if part not in ("presence", "delta_lognormal") and run.request.interval != "none":
+        gamma, lognormal = catches.goodness("delta_gamma"), catches.goodness("delta_lognormal")
+        if gamma and lognormal and lognormal.aic < gamma.aic - 2:
+            run.warn(
+                "assumption",
+                "The catches have a longer tail than a gamma distribution, so the intervals of its effects are a "
+                "little too narrow. Prefer those of delta_lognormal.",
+            )
     for owner, test in effects.tests.items():
         survey.report_test(run, name, test, run.sample.headers[f"covariates.{owner}.column"])
 

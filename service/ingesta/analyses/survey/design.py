@@ -1,15 +1,19 @@
 """How a survey was laid out: its hauls and strata, and tests that allow for them."""
 
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from math import isfinite
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ingesta.analyses.frame.covariates import sorted_levels
+from ingesta.analyses.frame.covariates import Design, sorted_levels
+from ingesta.analyses.frame.request import TableRequest
 from ingesta.analyses.frame.run import R, Run
 from ingesta.errors import refuse
-from ingesta.science.arrays import Array, Index
+from ingesta.science.arrays import Array, Index, Mask
+from ingesta.science.inference.estimate import Curve, Estimate, Plan
 from ingesta.science.survey.regression import Test
 from ingesta.tables.roles import Role, listed
 from ingesta.tables.sample import Sample
@@ -79,8 +83,7 @@ def warn_of_few_hauls(run: Run[R], hauls: int) -> None:
     if hauls < FEW_HAULS and run.request.interval != "none":
         run.warn(
             "poorly_determined",
-            f"The errors rest on the differences among only {hauls} hauls, so intervals and tests are rough. More "
-            "hauls would help more than more fish in each.",
+            f"With only {hauls} hauls, intervals and tests are rough. More hauls would help more than more fish.",
         )
 
 
@@ -90,3 +93,36 @@ def report_test(run: Run[R], name: str, test: Test, term: str | None = None, fou
     conclusion = "untestable" if not isfinite(test.p_value) else found if rejected else "inconclusive"
     run.test(name, test.statistic, test.p_value, conclusion, term, test.df)
     return rejected
+
+
+def haul_plan(run: Run[R], hauls: int) -> Plan:
+    """For a GLM of fish, whose errors come from the hauls if there are two or more."""
+    plan = run.plan
+    if hauls > 1:
+        warn_of_few_hauls(run, hauls)
+    elif plan.method != "none":
+        run.warn(
+            "assumption",
+            "Without two or more hauls in `haul`, the fish count as independent. Fish of one haul are alike, so "
+            "intervals and tests may claim too much.",
+        )
+        if plan.method == "bootstrap":
+            run.warn("interval_changed", "There are no hauls to resample, so these are Wald intervals.")
+            return replace(plan, method="wald")
+    return plan
+
+
+def factor_levels(
+    request: TableRequest, sample: Sample, design: Design, matrix: Array, parameter: str | None = None
+) -> Iterator[tuple[str, Mask]]:
+    """Each level of each factor (on `parameter`, if given) as `column=level`, and the rows of `matrix` that have it."""
+    for owner, covariate in enumerate(request.covariates):
+        if covariate.transform == "factor" and parameter in (None, covariate.parameter):
+            role, columns = f"covariates.{owner}.column", np.flatnonzero(design.owners == owner).tolist()
+            terms = [f"{sample.headers[role]}={level}" for level in sorted_levels(sample.labels(role).levels)]
+            yield terms[0], matrix[:, columns].sum(axis=1) == 0
+            yield from ((design.terms[column], matrix[:, column] > 0) for column in columns)
+
+
+def curve_of(x: Array, estimates: Sequence[Estimate]) -> Curve:
+    return Curve(x, *np.array([(each.value, each.lower, each.upper) for each in estimates]).T)

@@ -150,6 +150,13 @@ def catch_effects(catches: Catches, design: Array, owners: Index, part: str, pla
             return Regression(full, np.log(catch), ones, "gaussian")
         return Regression(full, catch, ones, "gamma")
 
+    def test(reduced: Regression) -> Test:
+        if part in ("presence", "delta_lognormal"):
+            return nested_test(whole, reduced)
+        # The score test. The gamma's deviance raises false alarms on catches with a longer tail than its own.
+        relative, ones = catch / reduced.glm.fitted, np.ones(len(catch))
+        return nested_test(*(Regression(each.design, relative, ones, "gaussian") for each in (whole, reduced)))
+
     whole = fit(terms)
-    tests = {owner: nested_test(whole, fit(terms[:, owners != owner])) for owner in np.unique(owners).tolist()}
+    tests = {owner: test(fit(terms[:, owners != owner])) for owner in np.unique(owners).tolist()}
     return Effects(whole.errors(plan).estimates(np.eye(whole.design.shape[1])[base.shape[1] :]), tests)

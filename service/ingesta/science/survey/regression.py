@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
-from ingesta.science.arrays import Array, Index, Mask
+from ingesta.science.arrays import Array, Index, Mask, distinct_rows
 from ingesta.science.inference import bootstrap
-from ingesta.science.inference.estimate import Estimate, Plan
+from ingesta.science.inference.estimate import Estimate, Goodness, Plan, critical_value
 from ingesta.science.inference.glm import Family, GlmProblem, fit_glm
 from ingesta.science.survey.strata import effective_df, student
 
@@ -137,12 +137,22 @@ class Regression:
         assert self.hauls is not None
         return np.concatenate([self.refit(c) for c in haul_counts(plan, self.hauls.total.shape[0], self.design.size)])
 
+    def goodness(self) -> Goodness:
+        """Of a binomial fit, by the likelihood of each fish's outcome, which does not depend on how rows are pooled."""
+        logits, trials = self.design @ self.coefficients, self.glm.problem.weight
+        hits = trials * self.glm.problem.response
+        log_likelihood = float(hits @ special.log_expit(logits) + (trials - hits) @ special.log_expit(-logits))
+        converged = self.glm.optimum.converged or self.is_separated
+        return Goodness(round(float(trials.sum())), self.rank, log_likelihood, converged, "binomial")
+
     def errors(self, plan: Plan, replicates: Array | None = None) -> "Errors":
-        """From the jackknife over hauls, but in no direction smaller than if the fish were independent."""
-        if self.hauls is None or plan.method == "none":
+        """From the jackknife over hauls. A binomial's are in no direction smaller than for independent fish."""
+        if self.hauls is None:
             return Errors(self, plan, self.root * np.sqrt(self.scale), self.df)
         roots, turn = np.linalg.eigh(self.pulls.T @ self.pulls)
-        spread = self.root @ turn * np.sqrt(np.maximum(roots, self.scale))
+        # An estimated dispersion already holds the hauls' share, so it stands in only where the jackknife is blind.
+        blind = roots < self.scale * (1.0 if np.isinf(self.df) else 0.01)
+        spread = self.root @ turn * np.sqrt(np.where(blind, self.scale, roots))
         hauls = int((np.diff(self.hauls.weight.indptr) > 0).sum())
         return Errors(self, plan, spread, max(hauls - 1, 1), self.pulls @ self.root.T, replicates)
 
@@ -196,13 +206,35 @@ class Errors:
         rows = zip(values.tolist(), se.tolist(), (student(confidence, df) * se).tolist(), strict=True)
         return [Estimate(value, error, value - reach, value + reach, "wald") for value, error, reach in rows]
 
+    def shares(self, logits: Array, slopes: Array) -> list[Estimate]:
+        """The shares that `mean_share` gives, with limits on the logit scale."""
+        shares = special.expit(logits)
+        if self.plan.method == "none":
+            return [Estimate(share) for share in shares.tolist()]
+        se = np.linalg.norm(slopes @ self.spread, axis=1)
+        if self.replicates is not None:
+            se = (self.replicates[:DRAWS] @ slopes.T).std(axis=0, ddof=1)
+        reach = student(self.plan.confidence, self._df(slopes)) * se
+        limits = special.expit(logits - reach), special.expit(logits + reach)
+        rows = np.column_stack([shares, se * shares * (1 - shares), *limits]).tolist()
+        return [Estimate(share, error, lower, upper, self.method) for share, error, lower, upper in rows]
+
+    def test(self, contrast: Array) -> Test:
+        """Student's, that one contrast is 0."""
+        se, df = float(np.linalg.norm(contrast @ self.spread)), float(self._df(contrast[None])[0])
+        if not (se > 0 and df > 0 and self.fit.is_determined(contrast[None])[0]):
+            return Test(nan, nan, nan)
+        statistic = float(contrast @ self.fit.coefficients) / se
+        return Test(statistic, df, 2 * float(special.stdtr(df, -abs(statistic))))
+
     def draws(self, stream: int = 0) -> Array:
         """Coefficients that the data allow, for the intervals of what is not linear in them.
 
         Without resamples they come from Student's distribution, by numbers that do not depend on the request's seed.
         """
         if self.replicates is not None:
-            return self.replicates[:DRAWS]
+            widening = critical_value(self.plan.confidence, self.df) / critical_value(self.plan.confidence)
+            return self.fit.coefficients + widening * (self.replicates[:DRAWS] - self.fit.coefficients)
         rng, df = np.random.default_rng(stream), min(self.df, 1e6)
         errors = rng.standard_normal((DRAWS // 2, self.spread.shape[1]))
         errors /= np.sqrt(rng.chisquare(df, (DRAWS // 2, 1)) / df)
@@ -212,9 +244,7 @@ class Errors:
     def _df(self, contrasts: Array) -> Array:
         if self.pulls is None:
             return np.full(len(contrasts), self.df)
-        pulls = self.pulls @ contrasts.T
-        squares = (pulls / np.maximum(np.abs(pulls).max(axis=0), 1e-300)) ** 2
-        return effective_df(squares.sum(axis=0), (squares**2).sum(axis=0), len(pulls), self.df)
+        return effective_df(self.pulls @ contrasts.T, np.linalg.norm(contrasts @ self.spread, axis=1), self.df)
 
 
 def haul_counts(plan: Plan, hauls: int, cells_each: int) -> Iterator[Array]:
@@ -254,3 +284,24 @@ def haul_test(evidence: Sequence[tuple[Array, float]]) -> Test:
     dispersion, df = mean / expected, 2 * mean**2 / variance
     statistic = float((scores.sum(axis=0) ** 2).sum()) / dispersion
     return Test(statistic, scores.shape[1], float(special.chdtrc(df, statistic * df / scores.shape[1])))
+
+
+def mean_share(fit: Regression, designs: Array, weight: Array) -> tuple[Array, Array]:
+    """The logit of a binomial fit's mean over the kinds of fish in `designs`, (points, kinds, coefficients).
+
+    Also its slope in the coefficients, which vanishes along those that have run off to infinity.
+    """
+    logits = np.clip(designs @ fit.coefficients, -300, 300)
+    hit, miss = special.expit(logits), special.expit(-logits)
+    mean, rest = hit @ weight, miss @ weight
+    slope = np.einsum("gk,gkp->gp", hit * miss * weight, designs) / (mean * rest)[:, None]
+    return np.log(mean / rest), slope
+
+
+def typical_rows(matrix: Array, fish: Array, most: int = 200) -> tuple[Array, Array]:
+    """The distinct rows with their shares of the fish, or if there are many, those of evenly spaced fish."""
+    rows, kind = distinct_rows(np.zeros(len(matrix)), *matrix.T)
+    weight = np.bincount(kind, fish) / fish.sum()
+    if len(rows) <= most:
+        return rows[:, 1:], weight
+    return rows[np.searchsorted(np.cumsum(weight), (np.arange(most) + 0.5) / most), 1:], np.full(most, 1 / most)

@@ -76,10 +76,11 @@ def share_estimates(share: Array, se: Array, critical: Array | float, units: flo
     return [Estimate(value, error, low, high, method) for value, error, low, high in rows]
 
 
-def effective_df(squares: Array, fourths: Array, units: int, most: float) -> Array:
-    """Satterthwaite's, from the sums of the units' squared and fourth-power pulls: few where a few units dominate."""
-    scatter = np.maximum(fourths - squares**2 / units, 1e-300)
-    df: Array = np.minimum(np.where(squares > 0, np.maximum(2 * squares**2 / scatter, 2), most), most)
+def effective_df(pulls: Array, se: Array, most: float) -> Array:
+    """Satterthwaite's for each standard error, from the (units, estimates) pulls: few where a few units dominate."""
+    squares = (pulls / np.maximum(se, 1e-300)) ** 2
+    scatter = ((squares - squares.mean(axis=0)) ** 2).sum(axis=0)
+    df: Array = np.minimum(np.maximum(2 / np.maximum(scatter, 1e-300), 2), most)
     return df
 
 

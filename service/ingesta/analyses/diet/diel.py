@@ -1,0 +1,309 @@
+"""POST /v1/diet/diel"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from itertools import combinations
+from math import isfinite
+
+import numpy as np
+from pydantic import Field
+from scipy import sparse
+
+from ingesta.analyses import sources, stomach_table
+from ingesta.analyses.diet import periods
+from ingesta.analyses.diet import prey_items as shared
+from ingesta.analyses.diet.periods import PERIODS, PeriodStarts
+from ingesta.analyses.diet.prey_items import FreshnessRequest, GroupedPreyRequest
+from ingesta.analyses.frame.cost import Cost
+from ingesta.analyses.frame.covariates import Design
+from ingesta.analyses.frame.definition import Analysis, Output
+from ingesta.analyses.frame.request import Cell
+from ingesta.analyses.frame.run import Run
+from ingesta.analyses.stomach_roles import LONGEST_SAFE_GAP
+from ingesta.analyses.stomach_table import StomachTable, prey_key
+from ingesta.analyses.survey import design as survey
+from ingesta.errors import refuse
+from ingesta.science.arrays import Array, Index, distinct_rows
+from ingesta.science.inference.estimate import Curve
+from ingesta.science.ration.cycle import DAY
+from ingesta.science.ration.sampling import time_of_day
+from ingesta.science.survey import diel
+from ingesta.science.survey.diel import Day, DielFit, DielSample, Pattern
+from ingesta.tables.roles import Role, listed
+from ingesta.tables.sample import Sample
+from ingesta.tables.times import clock_text
+
+MODELS = {
+    "one_harmonic": "One peak a day: the logit is a sine wave.",
+    "two_harmonics": "Up to two peaks a day, such as dawn and dusk.",
+    "periods": "One level each for dawn, day, dusk and night.",
+}
+HARMONICS = {"one_harmonic": 1, "two_harmonics": 2}
+SUN_ROLES = (periods.LATITUDE, periods.LONGITUDE, periods.DATE)
+ROLES = (
+    stomach_table.STOMACH,
+    stomach_table.PREY,
+    replace(stomach_table.TIME, required=True),
+    stomach_table.HAUL,
+    shared.ANY_PREY_WEIGHT,
+    shared.PREY_NUMBER,
+    shared.FRESH,
+    shared.DIGESTION_STAGE,
+    stomach_table.REGURGITATED,
+    stomach_table.STOMACHS,
+    *SUN_ROLES,
+)
+LABELS = "Time of day (h)", "Share of stomachs with the prey"
+# Pairs grow as the square, so only the commonest prey are paired and drawn unless `prey` names them.
+MOST_FEATURED, MOST_NAMED = 10, 40
+
+
+class DielRequest(GroupedPreyRequest, FreshnessRequest):
+    prey: list[Cell] = Field(
+        default_factory=list,
+        max_length=MOST_NAMED,
+        description=f"The prey to analyse. By default all, with overlaps and series for the commonest {MOST_FEATURED}.",
+    )
+    least_occurrences: int = Field(5, ge=1, description="A prey in fewer stomachs is left out, unless `prey` names it.")
+    period_starts: PeriodStarts | None = Field(None, description="For periods: by the clock, in place of the sun.")
+    utc_offset: float | None = Field(
+        None, ge=-14, le=14, description="For periods by the sun: the hours by which `time` is ahead of UTC. Default 0."
+    )
+    twilight_elevation: float = Field(
+        6, gt=0, le=45, description="Dawn and dusk last while the sun is within this many degrees of the horizon."
+    )
+
+    @property
+    def may_use_sun(self) -> bool:
+        return "periods" in self.models and self.period_starts is None
+
+    def roles(self) -> list[Role]:
+        return self.with_freshness(role for role in ROLES if self.may_use_sun or role not in SUN_ROLES)
+
+
+def run_diel(run: Run[DielRequest]) -> None:
+    request, sun = run.request, _sun_roles(run.sample)
+    table = shared.single_fish(run, ["time", *sun])
+    hours, design = time_of_day(table.get("time")), shared.fish_design(run, table)
+    holders = _holders(run, table)
+    commonest = sorted(holders, key=lambda name: -len(holders[name]))
+    featured = set(commonest[: MOST_NAMED if request.prey else MOST_FEATURED])
+    # A haul's name may recur at another time.
+    haul = distinct_rows(table.haul.astype(float), table.get("time"))[1] if table.haul.any() else None
+    plan = survey.haul_plan(run, 0 if haul is None else int(haul.max()) + 1)
+    timing = np.array([request.covariates[owner].parameter == "timing" for owner in design.owners.tolist()], dtype=bool)
+    _report_sampling(run, hours, {name: stomachs for name, stomachs in holders.items() if name in featured})
+
+    def fit_model(model: str) -> None:
+        basis, day, names = _periods(run, table, sun) if model == "periods" else _waves(model, hours)
+        sample = DielSample(hours, basis, design.matrix, timing, haul)
+        designs, progress = sample.day_designs(day), run.plan.progress
+        levels = survey.factor_levels(request, shared.fish_rows(table), design, sample.covariates, "timing")
+        by_level = {term: sample.day_designs(day, rows) for term, rows in levels}
+        patterns, abrupt, infinite, unreplicated = {}, [], [], []
+        for index, (name, stomachs) in enumerate(holders.items()):
+            progress(index / len(holders))
+            within = replace(plan, progress=partial(_advance, progress, index, len(holders)))
+            fit = DielFit(sample, stomachs, within, index)
+            survey.report_test(run, "diel_pattern", fit.pattern, name, "diel")
+            run.fit(replace(fit.fit.goodness(), dispersion=fit.among_replicates.factor), name)
+            if haul is not None and not fit.among_replicates.df:
+                survey.report_test(run, "diel_pattern_among_hauls", fit.pattern_among_hauls(), name, "diel")
+                unreplicated.append(name)
+            pattern = fit.pattern_over(day, designs)
+            _report_pattern(run, pattern, name, names, "occurrence" if name in featured else None)
+            for term, own in by_level.items():
+                series = "occurrence_by_level" if name in featured else None
+                _report_pattern(run, fit.pattern_over(day, own), f"{name}: {term}", names, series)
+            infinite += [name] * (not _report_covariates(run, fit, design, name))
+            abrupt += [name] * fit.is_abrupt
+            if name in featured:
+                patterns[name] = pattern
+        for first, second in combinations(patterns, 2):
+            run.estimate("overlap", diel.overlap(patterns[first], patterns[second]), f"{first}: {second}")
+        _warn_of_fits(run, abrupt, infinite, unreplicated)
+
+    run.each_model(["one_harmonic"], fit_model)
+
+
+def _advance(progress: Callable[[float], None], done: int, prey: int, share: float) -> None:
+    progress((done + share) / prey)
+
+
+def _sun_roles(sample: Sample) -> list[str]:
+    """The roles that place the sun, if the table has them all."""
+    roles = ["latitude", "longitude", *(() if "time" in sample.dated else ("date",))]
+    return roles if all(role in sample for role in roles) else []
+
+
+def _holders(run: Run[DielRequest], table: StomachTable) -> dict[str, Index]:
+    """The stomachs that hold each prey to be analysed."""
+    request, items = run.request, shared.prey_items(run, table, run.request.prey_groups)
+    if items.spreads:
+        run.warn("assumption", "An occurrence cannot be shared out, so `spread` in `prey_groups` was ignored.")
+    fresh = shared.freshness(run, table)
+    if fresh is not None and (blank := np.isnan(fresh) & items.is_present).any():
+        rows = shared.item_rows(table, blank)
+        run.warn("assumption", f"{int(blank.sum())} prey items of unknown freshness count as not fresh ({rows}).")
+    by_prey = sparse.csc_array(items.sums(items.is_present if fresh is None else fresh))
+    stomachs = dict(zip(items.names, np.split(by_prey.indices, by_prey.indptr[1:-1]), strict=False))
+    if request.prey:
+        by_key = {prey_key(name): name for name in stomachs}
+        asked = [by_key.get(prey_key(name), name) for name in request.prey]
+        stomachs = {name: stomachs.get(name, by_prey.indices[:0]) for name in sorted(set(asked))}
+    least = 1 if request.prey else request.least_occurrences
+    holders: dict[str, Index] = {name: each for name, each in stomachs.items() if least <= len(each) < len(table)}
+    why = f"{'' if fresh is None else '`fresh` '}in all stomachs, or in " + (
+        f"fewer than {least}" if least > 1 else "none"
+    )
+    if not holders:
+        raise refuse(f"No `prey` can be analysed: each is {why}. See `least_occurrences` and `prey_groups`.", "prey")
+    if left := [name for name in stomachs if name not in holders]:
+        run.warn("prey_skipped", f"{listed(left, 'and', 6)} left out for being {why}. `prey_groups` can merge them.")
+    return holders
+
+
+def _waves(model: str, hours: Array) -> tuple[Array, Day, list[str]]:
+    count = HARMONICS[model]
+    if (times := len(np.unique(np.floor(hours + 0.5) % DAY))) <= 2 * count:
+        message = f"{model} needs stomachs from {2 * count + 1} or more hours of the day, and `time` has {times}."
+        raise refuse(f"{message} The model periods needs two.", "time")
+    return diel.harmonics(hours, count), diel.harmonic_day(count), []
+
+
+def _periods(run: Run[DielRequest], table: StomachTable, sun: list[str]) -> tuple[Array, Day, list[str]]:
+    """The columns of time, and the day and names of the periods that were sampled."""
+    request, moments = run.request, table.get("time")
+    if sun:
+        if "date" in sun:
+            codes, day_of_fish = np.unique(table.get("date").astype(np.intp), return_inverse=True)
+            dates = [periods.midnight_of(run.sample.texts["date"].levels[code]) for code in codes.tolist()]
+            moments = moments + np.array(dates)[day_of_fish]
+        if not 0 < moments.min() - DAY <= moments.max() < 300 * 366 * DAY:
+            raise refuse("The sun's height needs a `date` from 1900 to 2199.", "date")
+        if request.utc_offset is None:
+            run.warn("assumption", "To place the sun, `time` was taken as UTC. For a local time, set `utc_offset`.")
+        position, tick = (table.get("latitude"), table.get("longitude")), lambda: run.plan.progress(0.0)
+        period, day = periods.by_sun(moments, *position, request.utc_offset or 0.0, request.twilight_elevation, tick)
+    else:
+        starts = request.period_starts or PeriodStarts()
+        period, day = periods.by_clock(moments, starts)
+        if request.period_starts is None:
+            run.warn(
+                "assumption",
+                f"Dawn was taken to begin at {starts.dawn}, day at {starts.day}, dusk at {starts.dusk} and night at "
+                f"{starts.night}. Set `period_starts`, or give `latitude`, `longitude` and `date` to go by the sun.",
+            )
+    sampled, place = np.unique(period, return_inverse=True)
+    names, basis = [PERIODS[each] for each in sampled.tolist()], np.eye(len(sampled))[:, 1:]
+    if len(sampled) < 2:
+        raise refuse(f"Every `time` falls in the period {names[0]}, so there is nothing to compare.", "time")
+    if missed := [name for name, hours in zip(PERIODS, day.duration, strict=True) if name not in names and hours > 0.3]:
+        run.warn("sampling_gap", f"No stomachs are from {' or '.join(missed)}. Peaks and overlaps ignore that time.")
+    return basis[place], Day(day.hours[sampled], day.duration[sampled], basis, is_smooth=False), names
+
+
+def _report_sampling(run: Run[DielRequest], hours: Array, holders: dict[str, Index]) -> None:
+    _, slot, fish = np.unique(np.floor(hours), return_inverse=True, return_counts=True)
+    middle = np.bincount(slot, hours) / fish
+    for name, stomachs in holders.items():
+        shares = np.bincount(slot[stomachs], minlength=len(fish)) / fish
+        run.series("occurrence", "observed", Curve(middle, shares), LABELS, name)
+    times = np.unique(hours)
+    gaps = np.diff(times, append=times[0] + DAY)
+    if gaps.max() > LONGEST_SAFE_GAP + 1e-9:
+        run.warn(
+            "sampling_gap",
+            f"No stomachs were sampled for {gaps.max():.3g} h after {clock_text(times[gaps.argmax()])}. The pattern in "
+            "that time, and any peak there, follows from the model's shape alone.",
+        )
+
+
+def _report_pattern(run: Run[DielRequest], pattern: Pattern, term: str, names: list[str], series: str | None) -> None:
+    run.estimate("peak_time", pattern.peak(), term)
+    occurrence = pattern.occurrence() if names or (series and run.wants_series) else []
+    for period, share in zip(names, occurrence, strict=False):
+        run.estimate("period_occurrence", share, f"{term}: {period}")
+    if series and occurrence:
+        run.series(series, "fitted", survey.curve_of(pattern.day.hours, occurrence), LABELS, term)
+
+
+def _report_covariates(run: Run[DielRequest], fit: DielFit, design: Design, name: str) -> bool:
+    """Whether all effects are finite. Each covariate's level is tested with its own interaction left out."""
+    if not design.terms:
+        return True
+    sample = fit.sample
+    effects = fit.errors.estimates(np.eye(sample.design.shape[1])[1 : 1 + len(design.terms)])
+    for term, effect in zip(design.terms, effects, strict=True):
+        run.estimate("occurrence_effect", effect, f"{name}: {term}")
+    for owner in np.unique(design.owners).tolist():
+        own, term = design.owners == owner, f"{name}: {run.sample.headers[f'covariates.{owner}.column']}"
+        absent = sample.columns(sample.basis, sample.covariates[:, ~own], sample.timing[~own])
+        added, crossed = (
+            sample.columns(sample.basis, sample.covariates, np.where(own, on, sample.timing)) for on in (False, True)
+        )
+        survey.report_test(run, "covariate", fit.test(absent, added), term)
+        survey.report_test(run, "time_interaction", fit.test(added, crossed), term)
+    return all(isfinite(effect.value) for effect in effects)
+
+
+def _warn_of_fits(run: Run[DielRequest], abrupt: list[str], infinite: list[str], unreplicated: list[str]) -> None:
+    if unreplicated:
+        run.warn(
+            "assumption",
+            f"No hauls of the same hour show the dispersion of {listed(unreplicated, 'and', 6)}, so the fish count as "
+            "independent, and chance differences among hauls can pass for a pattern. The test "
+            "`diel_pattern_among_hauls` takes all scatter about the curve as such chance: the truth lies between.",
+        )
+    if abrupt:
+        run.warn(
+            "boundary",
+            f"At some times all stomachs, or none, hold {listed(abrupt, 'or', 6)}. The curves were drawn a little "
+            "towards one half to keep them finite, and their intervals are rough. The tests use the data as they are.",
+        )
+    if infinite:
+        run.warn(
+            "boundary",
+            f"Some effects on {listed(infinite, 'and', 6)} have no finite estimate: at some level of a covariate, all "
+            "stomachs or none hold the prey, or the level was sampled at too few times.",
+        )
+
+
+def _example_rows() -> list[dict[str, object]]:
+    """Eight hauls of twelve fish."""
+    crabs, krill = (9, 8, 5, 2, 1, 2, 4, 7), (2, 3, 6, 8, 9, 7, 4, 1)
+    return [
+        {"haul": haul + 1, "time": f"{3 * haul:02d}:00", "stomach": fish + 1, "prey": prey}
+        for haul in range(8)
+        for fish in range(12)
+        for prey in ["crab"] * (fish < crabs[haul]) + ["krill"] * (11 - fish < krill[haul]) or ["empty"]
+    ]
+
+
+ANALYSIS = Analysis(
+    path="diet/diel",
+    title="Diel pattern of prey",
+    question="At what time of day is each prey eaten, and are two prey eaten at the same time?",
+    description=(
+        "Fits each prey's occurrence, or that of fresh prey, to the time of day by binomial regression, with the "
+        "dispersion among hauls. Gives a test and the peak for each prey, and the overlap of each pair."
+    ),
+    request=DielRequest,
+    run=run_diel,
+    roles=ROLES,
+    roles_for=DielRequest.roles,
+    models=MODELS,
+    intervals=("wald", "bootstrap"),
+    covariate_parameters=("occurrence", "timing"),
+    cost=Cost(0.1, 1e-5, 2e-4, 2e-7),
+    outputs=(
+        Output("peak_time", "By prey: the time of day at which most stomachs hold it, in decimal hours.", "h"),
+        Output("overlap", "By pair, as `prey: prey`: the share of their diel patterns that coincides, 0 to 1."),
+        Output("period_occurrence", "As `prey: period`: the share of all stomachs that hold the prey, 0 to 1."),
+        Output("occurrence_effect", "As `prey: column`: the change in the log odds of holding the prey."),
+    ),
+    citations=(sources.RINDORF_THESIS, sources.second_hand("Schoener (1970)")),
+    example={"rows": _example_rows()},
+    example_source="Simulated stomachs.",
+)

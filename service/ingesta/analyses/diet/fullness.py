@@ -1,0 +1,192 @@
+"""POST /v1/diet/fullness"""
+
+from dataclasses import replace
+from math import isfinite
+
+import numpy as np
+
+from ingesta.analyses import sources, stomach_table
+from ingesta.analyses.diet import prey_items as shared
+from ingesta.analyses.diet.prey_items import FreshnessRequest
+from ingesta.analyses.frame.cost import Cost
+from ingesta.analyses.frame.definition import Analysis, Output
+from ingesta.analyses.frame.run import Run
+from ingesta.analyses.stomach_table import StomachTable
+from ingesta.analyses.survey import design as survey
+from ingesta.errors import refuse
+from ingesta.science.arrays import Array
+from ingesta.science.inference.estimate import Curve
+from ingesta.science.survey.fullness import Feeding, FullnessRegression, Meals
+from ingesta.science.survey.regression import independent_columns
+from ingesta.tables.roles import listed
+from ingesta.tables.sample import row_list
+from ingesta.tables.units import PERCENT_BODY_WEIGHT
+
+MODELS = {"logistic_gamma": "A logistic regression of having fed, and a gamma regression of the meal's size."}
+ROLES = (
+    stomach_table.STOMACH,
+    stomach_table.PREY,
+    stomach_table.PREY_WEIGHT,
+    replace(stomach_table.PREDATOR_WEIGHT, required=True),
+    shared.FRESH,
+    shared.DIGESTION_STAGE,
+    stomach_table.HAUL,
+    stomach_table.REGURGITATED,
+    stomach_table.STOMACHS,
+)
+X_LABEL = "Older food (% of body weight)"
+OBSERVED_CLASSES = 10
+
+
+def run_fullness(run: Run[FreshnessRequest]) -> None:
+    table, older, meal = _contents(run)
+    covariates, has_fed = shared.fish_design(run, table), meal > 0
+    design = np.column_stack([np.ones(len(table)), older, covariates.matrix])
+    if has_fed.all() or not has_fed.any():
+        raise refuse(
+            f"{'Every' if has_fed.any() else 'No'} fish holds `fresh` food, so its chance cannot vary.", "fresh"
+        )
+    if not independent_columns(design).all():
+        raise refuse("The food that is not `fresh` is the same in all fish, or follows from the covariates.", "fresh")
+    haul = table.haul if table.haul.any() else None
+    plan = survey.haul_plan(run, int(table.haul.max()) + 1)
+    grid = np.linspace(0, older.max(), 41)
+
+    def fit_model(model: str) -> None:
+        feeding = Feeding(design, has_fed, haul, plan)
+        run.fit(feeding.fit.goodness(), "feeding")
+        run.series("feeding", "observed", _by_class(older, has_fed * 1.0), (X_LABEL, "Share with fresh food"))
+        if _report_effects(run, feeding, "feeding", covariates.terms):
+            _report_threshold(run, feeding, grid)
+        if has_fed.sum() <= design.shape[1] + 1:
+            run.warn(
+                "poorly_determined", f"Only {int(has_fed.sum())} fish hold fresh food: too few to model its amount."
+            )
+            return
+        meals = Meals(design[has_fed], meal[has_fed], None if haul is None else haul[has_fed], plan)
+        run.fit(meals.goodness(), "meal")
+        labels = X_LABEL, "Fresh food (% of body weight)"
+        run.series("meal", "observed", Curve(older[has_fed], meal[has_fed]), labels)
+        if _report_effects(run, meals, "meal", covariates.terms):
+            run.series("meal", "fitted", meals.curve(np.linspace(0, older[has_fed].max(), 41)), labels)
+
+    run.each_model(MODELS, fit_model)
+
+
+def _contents(run: Run[FreshnessRequest]) -> tuple[StomachTable, Array, Array]:
+    """The usable fish, and their older and fresh food in percent of their weight."""
+    table = shared.single_fish(run, ["predator_weight"])
+    if (fresh := shared.freshness(run, table)) is None:
+        message = "`fresh` is needed: name its column in `columns.fresh`, or give `digestion_stage` and `fresh_stages`."
+        raise refuse(message, "columns.fresh")
+    weight = table.item_weight
+    unknown = table.total(np.isnan(weight) | (np.isnan(fresh) & (weight > 0))) > 0
+    older, meal = (100 * table.total(weight * (fresh == flag)) / table.get("predator_weight") for flag in (0, 1))
+    if (heavy := older + meal > 100).any():
+        run.warn(
+            "implausible_units", f"The food outweighs the fish in {row_list(table.row_numbers(heavy))}. Check `units`."
+        )
+    table = shared.without(run, table, unknown, "a prey in them lacks `prey_weight` or `fresh`")
+    return table, older[~unknown], meal[~unknown]
+
+
+def _by_class(older: Array, values: Array) -> Curve:
+    """Means in classes of about equal size, with the fish that hold no older food in their own."""
+    limits = np.quantile(older[older > 0], np.arange(OBSERVED_CLASSES) / OBSERVED_CLASSES)
+    _, place, fish = np.unique(np.searchsorted(limits, older, side="right"), return_inverse=True, return_counts=True)
+    return Curve(np.bincount(place, older) / fish, np.bincount(place, values) / fish)
+
+
+def _report_effects(run: Run[FreshnessRequest], regression: FullnessRegression, part: str, terms: list[str]) -> bool:
+    """Whether fullness has a finite effect."""
+    effect, *others = regression.effects
+    run.estimate(f"{part}_effect", effect)
+    for term, other in zip(terms, others, strict=True):
+        run.estimate(f"{part}_covariate_effect", other, term)
+    direction = "lower" if regression.fit.coefficients[1] < 0 else "higher"
+    survey.report_test(run, f"{part}_effect", regression.test(), found=direction)
+    names = zip(["fullness", *terms], regression.effects, strict=True)
+    if lost := [name for name, each in names if not isfinite(each.value)]:
+        why = (
+            "it parts the fish that fed from the rest" if part == "feeding" else "it does not vary among those that fed"
+        )
+        run.warn("boundary", f"For the {part}, {listed(lost, 'and')} has no finite effect: {why}.")
+    return isfinite(effect.value)
+
+
+def _report_threshold(run: Run[FreshnessRequest], feeding: Feeding, grid: Array) -> None:
+    chances, half = feeding.chances(grid), feeding.half_fullness()
+    run.estimate("feeding_chance", chances[0])
+    run.estimate("half_fullness", half)
+    run.estimate("share_above", feeding.share_above())
+    run.series("feeding", "fitted", survey.curve_of(grid, chances), (X_LABEL, "Share with fresh food"))
+    if not isfinite(half.value):
+        run.warn("boundary", "Fuller fish fed no less often, so no fullness halves the chance of feeding.")
+    elif half.value > grid[-1]:
+        run.warn("extrapolation", f"`half_fullness` lies beyond the fullest fish, at {grid[-1]:.3g}% of its weight.")
+
+
+def _example_rows() -> list[dict[str, object]]:
+    """Thirty fish of 200 g, with their older and their fresh food."""
+    older = [0] * 8 + [
+        0.3,
+        0.5,
+        0.6,
+        0.9,
+        1.1,
+        1.2,
+        1.6,
+        1.8,
+        2,
+        2.3,
+        2.7,
+        3,
+        3.2,
+        3.8,
+        4.1,
+        4.6,
+        5,
+        5.9,
+        6.4,
+        7,
+        8,
+        9.5,
+    ]
+    fresh = [1.2, 0, 2.9, 0.8, 0, 1.7, 3.6, 0.6, 2.2, 0, 1.1, 1.9, 0, 0.7, 2.8, 0, 1.4, 0, 0, 2.1, 0, 0, 1.3] + [0] * 7
+    return [
+        {"stomach": fish, "predator_weight": 200, "prey": prey, "prey_weight": weight, "fresh": is_fresh}
+        for fish, (old, new) in enumerate(zip(older, fresh, strict=True), 1)
+        for prey, weight, is_fresh in [("sprat", old, False)] * (old > 0) + [("sandeel", new, True)] * (new > 0)
+        or [("empty", 0, False)]
+    ]
+
+
+ANALYSIS = Analysis(
+    path="diet/fullness",
+    title="Fullness and feeding",
+    question="Does older food in the stomach put a fish off feeding?",
+    description=(
+        "Regresses the chance of holding fresh food, and the size of that meal, on the older food relative to body "
+        "weight. Gives the fullness that halves the chance of feeding, and the share of fish above it."
+    ),
+    request=FreshnessRequest,
+    run=run_fullness,
+    roles=ROLES,
+    roles_for=lambda request: request.with_freshness(ROLES),
+    models=MODELS,
+    intervals=("wald", "bootstrap"),
+    covariate_parameters=("feeding",),
+    cost=Cost(0.015, 5e-6, 1e-5, 3e-7),
+    outputs=(
+        Output("feeding_effect", "The change in the log odds of fresh food with fullness.", f"1/{PERCENT_BODY_WEIGHT}"),
+        Output("meal_effect", "The change in the logarithm of the meal with fullness.", f"1/{PERCENT_BODY_WEIGHT}"),
+        Output("feeding_chance", "The chance that a fish without older food holds fresh food, 0 to 1."),
+        Output("half_fullness", "The older food at which that chance is halved.", PERCENT_BODY_WEIGHT),
+        Output("share_above", "The share of the fish that hold more older food than that, 0 to 1."),
+        Output("feeding_covariate_effect", "By covariate: the change in the log odds of fresh food."),
+        Output("meal_covariate_effect", "By covariate: the change in the logarithm of the meal."),
+    ),
+    citations=(sources.RINDORF_THESIS, sources.second_hand("Rindorf (2002)")),
+    example={"rows": _example_rows()},
+    example_source="Simulated stomachs.",
+)
