@@ -11,9 +11,10 @@ from sqlalchemy import Engine
 from ingesta import __version__
 from ingesta.analyses.frame.definition import Analysis
 from ingesta.analyses.registry import ANALYSES
-from ingesta.api import datasets, exports, health, results, uploads
+from ingesta.api import datasets, derive, exports, health, results, uploads
 from ingesta.api.access import Gate
 from ingesta.api.analyses import analysis_router
+from ingesta.api.derive_request import Derivation
 from ingesta.api.front import Front
 from ingesta.api.metrics import Metrics
 from ingesta.api.problems import Problem, answer_failures
@@ -50,6 +51,7 @@ def create_app(
     for router in (
         analysis_router(analyses),
         uploads.router,
+        derive.router,
         datasets.router,
         results.router,
         exports.router,
@@ -58,6 +60,6 @@ def create_app(
         app.include_router(router)
     answer_failures(app)
     patch_fastapi(app)
-    bodies = [Problem, uploads.DatasetRows, *(analysis.schema for analysis in analyses)]
+    bodies = [Problem, uploads.DatasetRows, Derivation, *(analysis.schema for analysis in analyses)]
     app.openapi = cache(lambda: build_spec(app, bodies))  # type: ignore[method-assign]
     return app

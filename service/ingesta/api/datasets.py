@@ -34,17 +34,43 @@ class DatasetColumn(TypedDict):
     missing: Annotated[int, Field(description="How many cells have no value.")]
 
 
+class DatasetParent(TypedDict):
+    """One source of a derived data set, and how its join went."""
+
+    result_id: NotRequired[Annotated[str, Field(description="The result whose estimates were taken.")]]
+    analysis: NotRequired[Annotated[str, Field(description="That result's analysis.")]]
+    request: NotRequired[Annotated[dict[str, Any], Field(description="That result's request, as run.")]]
+    dataset_id: NotRequired[Annotated[str, Field(description="The data set that was taken, or that the result used.")]]
+    sha256: NotRequired[Annotated[str, Field(description="That data set's checksum.")]]
+    unmatched_rows: NotRequired[Annotated[int, Field(description="Rows of the table so far that it had no key for.")]]
+    unused_rows: NotRequired[Annotated[int, Field(description="Its own rows that matched none.")]]
+    duplicate_keys: NotRequired[Annotated[int, Field(description="Matched keys for which it had differing rows.")]]
+
+
+class DatasetOrigin(TypedDict):
+    """A table that a user supplied."""
+
+    dataset_id: Annotated[str, Field(description="Its id. It may since have been deleted.")]
+    name: Annotated[str, Field(description="Its name.")]
+    sha256: Annotated[str, Field(description="The checksum of its file.")]
+
+
 class Dataset(TypedDict):
     """A stored table. It never changes."""
 
     id: Annotated[str, Field(description="Give this as `dataset_id`.")]
     name: Annotated[str, Field(description="As given, or else the file's.")]
-    source: Annotated[str, Field(description="upload, rows, or inline for the `rows` of an analysis.")]
+    source: Annotated[str, Field(description="upload, rows, derived, or inline for the `rows` of an analysis.")]
     created_at: Annotated[str, Field(description="When it was stored (RFC 3339, UTC).")]
     sha256: Annotated[str, Field(description="The checksum of its file.")]
     rows: Annotated[int, Field(description="The number of rows of data.")]
     columns: Annotated[list[DatasetColumn], Field(description="In the file's order.")]
     notes: Annotated[list[str], Field(description="What was detected and decided in reading it.")]
+    parents: NotRequired[Annotated[list[DatasetParent], Field(description="If derived: one for each source.")]]
+    uploads: NotRequired[
+        Annotated[list[DatasetOrigin], Field(description="If derived: the tables behind it, through every step.")]
+    ]
+    derivation: NotRequired[Annotated[dict[str, Any], Field(description="If derived: the request that made it.")]]
 
 
 class DatasetPage(TypedDict):
@@ -97,7 +123,7 @@ def list_rows(workspace: OwnWorkspace, dataset_id: DatasetId, paging: Annotated[
     operation_id="get_file",
 )
 def get_file(workspace: OwnWorkspace, dataset_id: DatasetId) -> Response:
-    """The upload, byte for byte."""
+    """The upload, byte for byte, or a derived data set as CSV."""
     filename, content = datasets.get_file(workspace, dataset_id)
     return download(content, filename, "application/octet-stream")
 

@@ -24,7 +24,7 @@ from ingesta.tables.reading import check_size
 from ingesta.tables.records import table_from_records
 from ingesta.tables.table import Table
 
-Source = Literal["upload", "rows", "inline"]
+Source = Literal["upload", "rows", "inline", "derived"]
 _SUMMARY = select(
     Dataset.id,
     Dataset.name,
@@ -34,6 +34,7 @@ _SUMMARY = select(
     Dataset.rows,
     Dataset.columns,
     Dataset.notes,
+    Dataset.parents,
 )
 # Small tables are often analysed again and again, and reading them would take longer than the analysis.
 CACHED_TABLES, MOST_CACHED_CELLS = 32, 200_000
@@ -48,6 +49,8 @@ class NewDataset:
     filename: str
     original: bytes
     table: Table
+    # For a derived data set: its `parents`, `uploads` and `derivation`.
+    lineage: dict[str, Any] | None = None
 
     @cached_property
     def sha256(self) -> str:
@@ -160,10 +163,12 @@ def _values(workspace: Workspace, new: NewDataset) -> dict[str, Any]:
         "rows": len(new.table),
         "columns": new.table.describe(),
         "notes": new.table.notes,
+        "parents": new.lineage,
         "original": new.original,
         "parquet": new.table.to_parquet(),
     }
 
 
 def _describe(values: dict[str, Any]) -> dict[str, Any]:
-    return values | {"id": str(values["id"]), "created_at": timestamp(values["created_at"])}
+    lineage = values.pop("parents") or {}
+    return values | {"id": str(values["id"]), "created_at": timestamp(values["created_at"])} | lineage
