@@ -1,5 +1,9 @@
 """Functional responses."""
 
-from ingesta.analyses.response import fit
+from ingesta.analyses.response import fit, hunger, hunger_predict
 
-ANALYSES = (fit.ANALYSIS,)
+ANALYSES = (
+    fit.ANALYSIS,
+    hunger.ANALYSIS,
+    hunger_predict.ANALYSIS,
+)

@@ -1,0 +1,94 @@
+"""What the hunger model says about new situations, with errors by the delta method on log scales."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ingesta.science.arrays import Array
+from ingesta.science.response.hunger import share_eaten
+from ingesta.science.response.hunger_fit import HungerFit, SideError
+from ingesta.science.response.hunger_inputs import VolumeLaw
+
+DAY = 24.0
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """Each row of `moves` is one independent standard error, in (ln a, ln b, ln coefficient, exponent)."""
+
+    attack_rate: float
+    capacity_factor: float
+    moves: Array
+    df: Array
+
+    @classmethod
+    def of(cls, logs: Array, moves: Array, df: float | Array) -> "Parameters":
+        """From ln a and ln b, and their errors."""
+        attack, capacity = np.exp(logs).tolist()
+        return cls(attack, capacity, np.pad(moves, ((0, 0), (0, 2))), df * np.ones(len(moves)))
+
+    @classmethod
+    def fitted(cls, fit: HungerFit, side_errors: list[SideError], law: VolumeLaw | None) -> "Parameters":
+        """The first of `side_errors` are the law's. A larger V is made up for by a smaller b, so they mostly cancel."""
+        moves = np.vstack([fit.side_moves(side_errors), fit.tank_moves()])
+        df = np.array([*(error.df for error in side_errors), fit.df, fit.df])
+        parameters = cls.of(fit.problem.logs(fit.optimum.theta[None])[0], moves, df)
+        if law:
+            parameters.moves[: len(law.errors), 2:] = law.errors
+        return parameters
+
+    def with_law(self, law: VolumeLaw | None) -> "Parameters":
+        """With the errors of a law that a and b do not depend on."""
+        if law is None:
+            return self
+        moves = np.vstack([self.moves, np.pad(law.errors, ((0, 0), (2, 0)))])
+        return Parameters(self.attack_rate, self.capacity_factor, moves, np.append(self.df, [law.df] * len(law.errors)))
+
+
+@dataclass(frozen=True)
+class Situations:
+    """One entry a situation, in g and hours. `length` is given where `volume` follows from the law."""
+
+    prey_weight: Array
+    volume: Array
+    digestion: Array
+    length: Array | None
+    duration: float
+    predators: float
+    replaced: bool
+
+    def ample(self, parameters: Parameters) -> float:
+        """A density at which feeding has all but levelled off in every situation."""
+        turnover = self.digestion + 1 / self.duration
+        half = turnover / (parameters.attack_rate * self.prey_weight)
+        most = parameters.capacity_factor * self.volume * turnover * self.duration / self.prey_weight
+        return float((10 * half + (0 if self.replaced else 2 * self.predators * most)).max())
+
+
+def forecast(parameters: Parameters, situations: Situations, density: Array) -> dict[str, tuple[Array, Array]]:
+    """Each quantity as (situations, points), and each error's move in its logarithm, as (errors, situations, points).
+
+    `eaten` has a point for each density, and the others have one.
+    """
+    a, hours = parameters.attack_rate, situations.duration
+    weight, rate = situations.prey_weight[:, None], situations.digestion[:, None]
+    capacity = parameters.capacity_factor * situations.volume[:, None]
+    in_attack, in_factor, in_coefficient, in_exponent = parameters.moves.T[:, :, None, None]
+    in_capacity = in_factor + np.zeros_like(capacity)
+    if situations.length is not None:
+        in_capacity = in_capacity + in_coefficient + in_exponent * np.log(situations.length)[:, None]
+
+    search, filling = a * capacity * situations.predators * hours, a * weight * density * hours
+    share = share_eaten(search, filling, rate * hours, np.array(situations.replaced))
+    by_search, by_filling = share.by_search * search / share.eaten, share.by_filling * filling / share.eaten
+    return {
+        "max_daily_ration": (DAY * rate * capacity, in_capacity),
+        "max_first_day_ration": ((1 + DAY * rate) * capacity, in_capacity),
+        "stomach_capacity": (capacity, in_capacity),
+        "steady_attack_rate": (a * capacity, in_attack + in_capacity),
+        "steady_handling_time": (weight / (rate * capacity), -in_capacity),
+        "eaten": (
+            share.eaten * density / situations.predators,
+            (by_search + by_filling) * in_attack + by_search * in_capacity,
+        ),
+    }
