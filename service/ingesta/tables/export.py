@@ -1,12 +1,22 @@
-"""Writes one table of a result as a flat file."""
+"""Writes a flat table as CSV, xlsx or Parquet. Numbers keep every digit, and text stays text."""
 
 import csv
 import io
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from ingesta.errors import refuse
+
+Header = Sequence[str]
+Cells = Sequence[Sequence[Any]]
 
 _PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?([eE][+-]?\d+)?")
+_PARQUET_TYPES = {str: pl.String, float: pl.Float64, int: pl.Int64, bool: pl.Boolean}
+_SHEET_ROWS, _SHEET_COLUMNS, _CELL_CHARACTERS = 1_048_576, 16_384, 32_767
 
 
 def flatten(rows: Sequence[Mapping[str, Any]], fields: Sequence[str]) -> tuple[list[str], list[list[Any]]]:
@@ -23,7 +33,37 @@ def flatten(rows: Sequence[Mapping[str, Any]], fields: Sequence[str]) -> tuple[l
     return [*headers, *fields], cells
 
 
-def to_csv(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> bytes:
+def widen(
+    rows: Sequence[Mapping[str, Any]], fields: Sequence[str], by: str, spread: Sequence[str]
+) -> tuple[list[str], list[list[Any]]]:
+    """Like `flatten`, with the `spread` fields in columns for each value of `by`, and without empty columns.
+
+    The first of `spread` goes under that value alone, and the others under such as daily_ration_se.
+    """
+    flat = [{**row, **point} for row in rows for point in row.get("points", [{}])]
+    keys = [name for name in fields if name != by and name not in spread and any(name in row for row in flat)]
+    present = {(row[by], name) for row in flat for name in spread if name in row}
+    headers: dict[tuple[str, str], str] = {}
+    values = list(dict.fromkeys(row[by] for row in flat))
+    for value, name in ((value, name) for value in values for name in spread if (value, name) in present):
+        header = value if name == spread[0] else f"{value}_{name}"
+        while header in keys or header in headers.values() or (name != spread[0] and header in values):
+            header += f"_{name}"
+        headers[value, name] = header
+    wide: dict[Any, dict[str, Any]] = {}
+    seen: Counter[Any] = Counter()
+    for row in flat:
+        key = (tuple(row.get("group", {}).items()), *(row.get(name) for name in keys))
+        # Several observations at one x each keep a row.
+        seen[key, row[by]] += 1
+        target = wide.setdefault(
+            (key, seen[key, row[by]]), {name: row[name] for name in ("group", *keys) if name in row}
+        )
+        target |= {headers[row[by], name]: row[name] for name in spread if name in row}
+    return flatten(list(wide.values()), [*keys, *headers.values()])
+
+
+def to_csv(header: Header, rows: Cells) -> bytes:
     buffer = io.StringIO()
     csv.writer(buffer).writerows([_inert(cell) for cell in row] for row in (header, *rows))
     return buffer.getvalue().encode()
@@ -36,3 +76,62 @@ def _inert(cell: Any) -> Any:
     if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) and not _PLAIN_NUMBER.fullmatch(cell):
         return f"'{cell}"
     return cell
+
+
+class _Exact(float):
+    """XlsxWriter formats a number with 16 digits, and a double needs up to 17."""
+
+    def __format__(self, _: str) -> str:
+        return repr(float(self))
+
+
+def to_xlsx(header: Header, rows: Cells, title: str = "table") -> bytes:
+    import xlsxwriter
+
+    too_long = any(isinstance(cell, str) and len(cell) > _CELL_CHARACTERS for row in (header, *rows) for cell in row)
+    if len(rows) >= _SHEET_ROWS or len(header) > _SHEET_COLUMNS or too_long:
+        raise refuse("The table, or a text in it, is too large for a sheet. Set `format` to csv or parquet.", "format")
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
+        sheet, plain = book.add_worksheet(title), book.add_format()
+        sheet.freeze_panes(1, 0)
+        sheet.set_row(0, None, book.add_format({"bold": True}))
+        for index, name in enumerate(header):
+            sheet.set_column(index, index, min(max(len(name) + 2, 14), 40))
+        for number, row in enumerate((header, *rows)):
+            for index, cell in enumerate(row):
+                if isinstance(cell, str) and cell.startswith("<r>"):
+                    # XlsxWriter would take this for its own markup, and write it unescaped.
+                    sheet.write_rich_string(number, index, cell[:1], plain, cell[1:])
+                elif isinstance(cell, str):
+                    sheet.write_string(number, index, cell)
+                elif isinstance(cell, bool):
+                    sheet.write_boolean(number, index, cell)
+                elif cell is not None:
+                    sheet.write_number(number, index, _Exact(cell))
+    return buffer.getvalue()
+
+
+def to_parquet(header: Header, rows: Cells, types: Mapping[str, type] | None = None) -> bytes:
+    """`types` gives columns their type even when they are empty, so that the files of many results can be stacked."""
+    columns = []
+    for index, name in enumerate(header):
+        values = [row[index] for row in rows]
+        kinds = {(types or {}).get(name), *map(type, values)}
+        kind = next((stored for kind, stored in _PARQUET_TYPES.items() if kind in kinds), pl.String)
+        columns.append(pl.Series(name, values, dtype=kind, strict=False))
+    buffer = io.BytesIO()
+    pl.DataFrame(columns).write_parquet(buffer)
+    return buffer.getvalue()
+
+
+class FileKind(NamedTuple):
+    media_type: str
+    write: Callable[[Header, Cells], bytes]
+
+
+FILE_KINDS = {
+    "csv": FileKind("text/csv; charset=utf-8", to_csv),
+    "xlsx": FileKind("application/vnd.openxmlformats-officedocument.spreadsheetml.sheet", to_xlsx),
+    "parquet": FileKind("application/vnd.apache.parquet", to_parquet),
+}
