@@ -2,6 +2,8 @@ import hashlib
 
 import pytest
 
+from tests.tables.saving import xlsx, zipped
+
 FILE = "time;content;area\r\n06:00;0,5;007\r\n12:00;;007\r\n18:00;1,5;46E9\r\n".encode("utf-8-sig")
 RATION = "/v1/daily-ration/evacuation"
 
@@ -72,3 +74,26 @@ def test_a_bad_query_is_named(client, query):
     answer = client.get("/v1/datasets", params=query)
     assert answer.status_code == 422
     assert next(iter(query)) in answer.json()["detail"]
+
+
+def test_the_forms_options_reach_the_reader(service, client):
+    cells = [["Cruise", "one"], ["day", "content"], ["01/06/2024", -9], ["02/06/2024", 9999], ["03/06/2024", 2]]
+    content = xlsx(first=[["a", "b"], [1, 2]], second=cells)
+    options = {"sheet": "2", "format": "xlsx", "missing": ["-9", "content=9999"], "date_order": "day_first"}
+    dataset = service.upload(content, "trip.xlsx", header_row=2, last_row=4, **options)
+    rows = client.get(f"/v1/datasets/{dataset['id']}/rows").json()["items"]
+    assert rows == [{"day": "2024-06-01"}, {"day": "2024-06-02"}]
+    assert "2 in 'content'" in " ".join(dataset["notes"])
+
+
+def test_json_rows_may_declare_missing_codes(client):
+    dataset = client.post("/v1/datasets/rows", json={"rows": [{"n": -9}, {"n": 2}], "missing": -9}).json()
+    assert dataset["columns"] == [{"name": "n", "type": "number", "missing": 1}]
+
+
+def test_a_zip_that_unpacks_hugely_is_refused_and_harms_nothing(client):
+    content = bytearray(zipped({"a.csv": "a\n1\n"}))
+    size_at = content.index(b"PK\x01\x02") + 24
+    content[size_at : size_at + 4] = (2**31).to_bytes(4, "little")
+    answer = client.post("/v1/datasets", files={"file": ("a.zip", bytes(content))})
+    assert (answer.status_code, client.get("/readyz").status_code) == (413, 200)

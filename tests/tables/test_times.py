@@ -36,6 +36,8 @@ def test_spellings_of_three_times_of_day(texts):
         ["6/14/24 10:30 PM", "6/15/24 12:00 AM"],
         ["2024-06-14 22:30+01:00", "2024-06-15 01:00+02:00"],
         ["45457.9375", "45458"],
+        ["14-Jun-24 22:30", "15 June 2024 00:00"],
+        ["14.06.2024 22.30", "15.06.2024 0000"],
     ],
 )
 def test_spellings_of_two_date_times(texts):
@@ -71,3 +73,7 @@ def test_days_and_months_that_could_be_swapped_are_asked_about():
         parse_times(texts)
     first, second = parse_times(texts, "day_first").hours
     assert second - first == 24
+
+
+def test_one_date_that_could_be_swapped_is_reported():
+    assert "2024-06-01" in parse_times(["01/06/2024 12:00", "01/06/2024 18:00"]).guess

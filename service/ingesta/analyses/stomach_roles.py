@@ -9,7 +9,7 @@ from ingesta.analyses.frame.run import R, Run
 from ingesta.science.inference.estimate import Curve, Estimate
 from ingesta.science.ration.sampling import Stomachs, TimeMeans
 from ingesta.tables.roles import Role
-from ingesta.tables.sample import Sample, row_list
+from ingesta.tables.sample import Sample
 from ingesta.tables.times import clock_text
 from ingesta.tables.units import CONTENT, ENERGY_DENSITY, LENGTH, MASS, PERCENT_BODY_WEIGHT, TEMPERATURE
 
@@ -98,10 +98,4 @@ def report_sampling(run: Run[R], means: TimeMeans, closed: bool, advice: str) ->
             "sampling_gap",
             f"No stomachs were sampled for {hours:.3g} h after {clock_text(start)}. Feeding in that time is not "
             f"seen, and the interval cannot fully allow for it. {advice}",
-        )
-    heavy = sample["content"] > (100 if is_percent(sample) else sample.get("predator_weight", np.inf))
-    if heavy.any():
-        run.warn(
-            "implausible_units",
-            f"`content` outweighs the fish in {row_list(sample.row_numbers[heavy])}. Check `units`.",
         )

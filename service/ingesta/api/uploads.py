@@ -1,12 +1,14 @@
 """The routes that store a new data set."""
 
 import re
-from typing import Annotated, Any, Literal
+from dataclasses import replace
+from typing import Annotated, Any
 
 from fastapi import APIRouter, File, Form, Request, Response, UploadFile
 from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
+from ingesta.analyses.frame.request import ABOUT_MISSING, Cell
 from ingesta.analyses.frame.validation import Strict, parse_json, validate
 from ingesta.api.datasets import Dataset
 from ingesta.api.messages import (
@@ -18,8 +20,9 @@ from ingesta.api.messages import (
 from ingesta.api.problems import declared
 from ingesta.store import datasets
 from ingesta.store.datasets import NewDataset
-from ingesta.tables.delimited import ReadOptions
-from ingesta.tables.reading import read_table
+from ingesta.tables.options import DateOrder, Mark, ReadOptions, check_bytes
+from ingesta.tables.reading import FORMAT_NAMES, read_table, with_missing
+from ingesta.tables.remarks import column_notes
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"], responses=declared(413, 422, 503))
 
@@ -31,22 +34,48 @@ class DatasetRows(Strict):
 
     name: str = Field("rows", max_length=LONGEST_NAME, description="What to call the data set.")
     rows: list[dict[str, Any]] = Field(min_length=1, description="Flat objects, with the headers as keys.")
+    missing: list[Cell] = Field(default_factory=list, max_length=100, description=ABOUT_MISSING)
 
 
 @router.post("", status_code=201, response_model=Dataset, responses=declared(400), operation_id="upload_dataset")
 def upload_dataset(
     workspace: OwnWorkspace,
     limits: OwnLimits,
-    file: Annotated[UploadFile, File(description="CSV or other delimited text, with a header row.")],
+    file: Annotated[
+        UploadFile,
+        File(description="Delimited text, xlsx, xls, ods, Parquet, JSON or JSON Lines; may be in gzip or zip."),
+    ],
     name: Annotated[str | None, Form(max_length=LONGEST_NAME, description="By default the file's name.")] = None,
     encoding: Annotated[str | None, Form(description="Such as utf-8 or cp1250. Detected if absent.")] = None,
     delimiter: Annotated[str | None, Form(description="One character, or tab. Detected if absent.")] = None,
-    decimal: Annotated[Literal[".", ","] | None, Form(description="The decimal mark. Detected if absent.")] = None,
+    decimal: Annotated[Mark | None, Form(description="The decimal mark. Detected if absent.")] = None,
+    sheet: Annotated[
+        str | None, Form(description="A sheet's name or number from 1, or a file in a zip. By default the first table.")
+    ] = None,
+    format: Annotated[
+        str | None,
+        Form(description=f"One of {', '.join(FORMAT_NAMES)}. Detected if absent; table converts no survey."),
+    ] = None,
+    missing: Annotated[list[str] | None, Form(max_length=100, description=ABOUT_MISSING)] = None,
+    date_order: Annotated[DateOrder | None, Form(description="How to read a date such as 01/06/2024.")] = None,
+    header_row: Annotated[int | None, Form(ge=1, description="The header's row, from 1. Detected if absent.")] = None,
+    last_row: Annotated[
+        int | None, Form(ge=1, description="The last row of data. By default totals and footnotes are left out.")
+    ] = None,
+    pad_rows: Annotated[bool, Form(description="Whether a row that ends early lacks only its last cells.")] = False,
+    correct_units: Annotated[
+        bool, Form(description="Whether to convert a survey's values that are in a wrong unit.")
+    ] = False,
 ) -> Response:
     """Store a table from a file."""
+    check_bytes(file.size or 0, limits, "")
     content = file.file.read()
     filename = _printable(re.split(r"[/\\]", file.filename or "")[-1])[-LONGEST_NAME:] or "upload"
-    table = read_table(content, filename, ReadOptions(encoding, delimiter, decimal), limits)
+    codes = [code for code in missing or () if code]
+    options = ReadOptions(
+        encoding, delimiter, decimal, sheet, format, codes, date_order, header_row, last_row, pad_rows, correct_units
+    )
+    table = read_table(content, filename, options, limits)
     return _created(
         datasets.add_dataset(workspace, NewDataset(_printable(name or filename), "upload", filename, content, table))
     )
@@ -64,7 +93,10 @@ async def create_dataset(workspace: OwnWorkspace, limits: OwnLimits, request: Re
 
     def store(body: bytes) -> Response:
         given = validate(DatasetRows, parse_json(body))
-        return _created(datasets.add_dataset(workspace, NewDataset.from_rows(given.rows, given.name, "rows", limits)))
+        new = NewDataset.from_rows(given.rows, given.name, "rows", limits)
+        table = with_missing(new.table, given.missing)
+        table = replace(table, notes=table.notes + column_notes(table))
+        return _created(datasets.add_dataset(workspace, replace(new, table=table)))
 
     return await run_in_threadpool(store, await request.body())
 

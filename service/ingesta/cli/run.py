@@ -36,6 +36,18 @@ def run(
     encoding: Annotated[str | None, typer.Option(help="The file's encoding. Detected if absent.")] = None,
     delimiter: Annotated[str | None, typer.Option(help="The file's delimiter. Detected if absent.")] = None,
     decimal: Annotated[Literal[".", ","] | None, typer.Option(help="Its decimal mark. Detected if absent.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="A workbook's sheet, or a file in a zip.")] = None,
+    kind: Annotated[
+        str | None, typer.Option("--format", help="A kind of file, a survey format, or table for no conversion.")
+    ] = None,
+    missing: Annotated[list[str] | None, _repeated("--missing", "[HEADER=]CODE", "A code for a missing value.")] = None,
+    date_order: Annotated[
+        Literal["day_first", "month_first"] | None, typer.Option(help="How to read 01/06/2024.")
+    ] = None,
+    header_row: Annotated[int | None, typer.Option(min=1, help="The header's row. Detected if absent.")] = None,
+    last_row: Annotated[int | None, typer.Option(min=1, help="The last row of data. Detected if absent.")] = None,
+    pad_rows: Annotated[bool, typer.Option("--pad-rows", help="Fill up rows that end early.")] = False,
+    correct_units: Annotated[bool, typer.Option("--correct-units", help="Convert a survey's suspect units.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the whole result as JSON.")] = False,
 ) -> None:
     """Run one analysis on a file, with no server and no database."""
@@ -45,8 +57,7 @@ def run(
     from ingesta.analyses.registry import find_analysis
     from ingesta.cli.display import print_result
     from ingesta.settings import load_settings
-    from ingesta.tables.delimited import ReadOptions
-    from ingesta.tables.reading import read_table
+    from ingesta.tables.reading import ReadOptions, read_table
     from ingesta.tables.records import table_from_records
 
     chosen = find_analysis(analysis)
@@ -67,12 +78,28 @@ def run(
         name: value for name, value in (given | {"resamples": resamples, "seed": seed}).items() if value is not None
     }
 
+    if missing and file is None:
+        document["missing"] = missing
+
     table, sha256 = None, None
     if file is not None:
         if not chosen.takes_table:
             raise refuse(f"{chosen.path} takes no file. Give its fields with --set or --request.", "file")
         content = _read(file)
-        table = read_table(content, file, ReadOptions(encoding, delimiter, decimal), load_settings())
+        options = ReadOptions(
+            encoding,
+            delimiter,
+            decimal,
+            sheet,
+            kind,
+            missing or (),
+            date_order,
+            header_row,
+            last_row,
+            pad_rows,
+            correct_units,
+        )
+        table = read_table(content, file, options, load_settings())
         sha256 = hashlib.sha256(content).hexdigest()
         document = {name: value for name, value in document.items() if name not in ("rows", "dataset_id")}
     validated = validate(chosen.schema, document)
@@ -84,6 +111,9 @@ def run(
     result = unstored_result(prepare(chosen, validated, table), NoStore(), sha256)
     if as_json:
         sys.stdout.buffer.write(orjson.dumps(result, option=orjson.OPT_APPEND_NEWLINE))
+        # A result has no place for the table's notes, but rows must not be left out unsaid.
+        for note in table.notes[1:] if table else ():
+            typer.echo(note, err=True)
     else:
         print_result(result, table.notes if table else [])
 

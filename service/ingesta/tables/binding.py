@@ -9,12 +9,13 @@ import numpy as np
 
 from ingesta.errors import Fault, InputError, refuse
 from ingesta.tables.cells import FLAGS, number_text, quoted
+from ingesta.tables.missing import USUAL_CODES
 from ingesta.tables.records import table_from_records
 from ingesta.tables.roles import Role, find_column, listed, match_role, split_header, suggest
 from ingesta.tables.sample import Invalid, Sample
 from ingesta.tables.table import Column, Labels, Numbers, Rows, Table
 from ingesta.tables.times import TIME_UNITS, parse_times
-from ingesta.tables.units import Unit
+from ingesta.tables.units import TEMPERATURE, Unit
 
 MOST_FAULTS = 20
 _LIMITS = (
@@ -71,6 +72,25 @@ class Binding:
         if faulty := [each for each in self.invalid if each.role in self._constants]:
             raise self.refusal(faulty)
 
+    def written(self, role: str) -> Numbers:
+        """The numbers in a role's column, before any change of unit."""
+        return self._columns[role].numbers[self._rows]
+
+    def states_unit(self, role: str) -> bool:
+        """Whether the request or the header gives the role's unit."""
+        column = self._columns.get(role)
+        return role in self._wiring.units or bool(column and split_header(column.name, self.roles[role].dimension)[1])
+
+    def _advice(self, role: Role, at: int) -> str:
+        """The likely cause of an impossible number."""
+        column = self._columns.get(role.name)
+        if column and column.numbers[self._rows[at]] in USUAL_CODES:
+            return " If that stands for a missing value, declare it in `missing`."
+        if role.dimension is TEMPERATURE and 45 < (value := self.sample[role.name][at]) < 450:
+            units = "K (kelvin) or tenths" if 270 < value < 320 else "tenths or °F"
+            return f" These are implausible units for water: set `units.{role.name}` to {units}."
+        return ""
+
     def refusal(self, invalid: Sequence[Invalid]) -> InputError:
         """Names the row, column and value of the first impossible cells."""
         faults, total = [], 0
@@ -78,7 +98,9 @@ class Binding:
             role, column = self.roles[name], self._columns.get(name)
             if name in self._constants and rows.all():
                 value = quoted(str(self._wiring.constants[name]))
-                faults.append(Fault(f"`constants.{name}` {reason}, but is {value}.", f"constants.{name}"))
+                faults.append(
+                    Fault(f"`constants.{name}` {reason}, but is {value}.{self._advice(role, 0)}", f"constants.{name}")
+                )
                 total += 1
                 continue
             total += int(rows.sum())
@@ -86,7 +108,9 @@ class Binding:
                 number, cell = int(self.sample.row_numbers[at]), column.cells[int(self._rows[at])] if column else None
                 place = f"Row {number}, column {quoted(column.name)}" if column else f"Row {number}"
                 message = f"{place}: `{role.field}` {reason}" + (f", but is {quoted(cell)}." if cell else ".")
-                faults.append(Fault(message, role.field, number, column.name if column else None))
+                faults.append(
+                    Fault(message + self._advice(role, at), role.field, number, column.name if column else None)
+                )
         return InputError(*sorted(faults, key=lambda fault: fault.row or 0)[:MOST_FAULTS], total=total)
 
     def _read(self, role: Role) -> Numbers | Labels:
@@ -158,7 +182,7 @@ class Binding:
         if times.guess:
             self.guesses.append(
                 f"Column {quoted(column.name)} was read as {times.guess}. If that is wrong, set `units.{role.name}` "
-                f"to {listed(TIME_UNITS[:6])}."
+                f"to {listed(TIME_UNITS[6:] if times.guess.startswith('the date') else TIME_UNITS[:6])}."
             )
         return labels.lookup(times.hours)
 

@@ -1,6 +1,8 @@
 """What the text of a cell means. Every source of tables goes by these rules."""
 
 import re
+import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,15 +10,29 @@ import polars as pl
 
 ColumnType = Literal["number", "text", "flag", "time", "date", "datetime"]
 
-_MISSING_WORDS = ("na", "n/a", "nan", "null", "#n/a", "#value!", "#div/0!", "#ref!", "#name?", "#num!", "#null!")
-MISSING = frozenset(
-    {"", "-", "--", ".", "\N{EN DASH}", "\N{EM DASH}", "NaN", "<NA>"}
-    | {spelling for word in _MISSING_WORDS for spelling in (word, word.upper(), word.title())}
+_MISSING_WORDS = ("na", "n/a", "n.a.", "nan", "null", "(null)")
+# In English, and as Excel writes the commonest in German, French, Spanish, Dutch and the Nordic languages.
+_SPREADSHEET_ERRORS = (
+    *("#n/a", "#value!", "#div/0!", "#ref!", "#name?", "#num!", "#null!", "#spill!", "#calc!", "#error", "#error!"),
+    *("#nv", "#wert!", "#bezug!", "#zahl!", "#valeur!", "#nom?", "#nombre!", "#n/d", "#¡valor!", "#¡div/0!", "#¡ref!"),
+    *("#n/b", "#waarde!", "#deel/0!", "#i/t", "#verdi!", "#værdi!", "#saknas!", "#värdefel!", "#division/0!"),
 )
-FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1"), True) | dict.fromkeys(("false", "f", "no", "n", "0"), False)
+MISSING = frozenset(
+    {"", "-", "--", "---", ".", "\N{EN DASH}", "\N{EM DASH}", "\N{MINUS SIGN}", "NaN", "NaT", "<NA>", "\\N"}
+    | {form for word in _MISSING_WORDS + _SPREADSHEET_ERRORS for form in (word, word.upper(), word.title())}
+)
+_YES = ("true", "yes", "y", "ja", "oui", "sí", "wahr", "vrai", "verdadero", "waar", "sann", "sant")
+_NO = ("false", "no", "n", "nei", "nej", "nein", "nee", "non", "falsch", "faux", "falso", "onwaar", "usann", "falsk")
+FLAGS = dict.fromkeys((*_YES, "t", "1"), True) | dict.fromkeys((*_NO, "falskt", "f", "0"), False)
+
+# Spaces and apostrophes between thousands. Unlike points and commas they can mean nothing else.
+GAPS = "[ \u00a0\u2009\u202f'\u2019]"
+_WIDE_FORMS = {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789+-.,"} | {"\N{MINUS SIGN}": "-"}
+_INVISIBLE = "[\ufeff\u200b\u200e\u200f\u2060]"
 
 _CLOCK = r"\d{1,2}:\d{2}(:\d{2}([.,]\d+)?)?\s*([ap]\.?m\.?)?"
 _DATE = r"(\d{4}[-/]\d{1,2}[-/]\d{1,2}|\d{1,2}[-/.]\d{1,2}[-/.](\d{4}|\d{2}))"
+_VALUE = re.compile(rf"(?i)[+\-\N{{MINUS SIGN}}]?[.,]?\d([\d.,]|{GAPS}\d{{3}})*(e[+-]?\d+)?|{_CLOCK}|{_DATE}([ T].*)?")
 _PATTERNS: dict[ColumnType, str] = {
     "flag": r"(?i)^(true|false|yes|no|y|n)$",
     "time": rf"(?i)^{_CLOCK}$",
@@ -36,36 +52,64 @@ class NumberStyle:
     ambiguous: bool = False
 
 
+def plain_text(text: str) -> str:
+    """Without invisible characters, and with one spelling for each accented letter: macOS has another."""
+    return text if text.isascii() else unicodedata.normalize("NFC", re.sub(_INVISIBLE, "", text))
+
+
+def plain_texts(cells: pl.Series) -> pl.Series:
+    """`plain_text` for a column, which also loses the NUL that Postgres cannot hold."""
+    return cells.str.replace_all(rf"{_INVISIBLE}|\x00", "").str.normalize("NFC")
+
+
+def is_value(text: str) -> bool:
+    """Whether trimmed text looks like a number, a time or a date, as a header or a footnote does not."""
+    return _VALUE.fullmatch(text) is not None
+
+
 def cleaned(cells: pl.Series) -> pl.Series:
     """Trimmed, and null where a value is missing."""
-    text = pl.first().str.strip_chars()
-    return cells.to_frame().select(pl.when(~text.is_in(list(MISSING))).then(text)).to_series()
+    text = cells.str.strip_chars()
+    is_missing = text.is_in(list(MISSING))
+    return text.set(is_missing.fill_null(False), None) if is_missing.any() else text
 
 
 def parse_numbers(cells: pl.Series, style: NumberStyle) -> pl.Series:
     """Null for a cell that is missing or is no finite number in this style."""
-    text = pl.first().str.replace("\N{MINUS SIGN}", "-", literal=True)
+    numbers = _cast(cells, pl.first(), style)
+    if numbers.null_count() == cells.null_count():
+        return numbers
+    # Few cells need the rarer spellings, which are slow to undo.
+    failed = (numbers.is_null() & cells.is_not_null()).arg_true()
+    text = pl.first().str.replace_many(_WIDE_FORMS)
+    spaced = text.str.contains(rf"^[+-]?[1-9]\d{{0,2}}({GAPS}\d{{3}})+([.,]\d+)?$")
+    text = pl.when(spaced).then(text.str.replace_all(GAPS, "")).otherwise(text)
+    return numbers.scatter(failed, _cast(cells.gather(failed), text, style))
+
+
+def _cast(cells: pl.Series, text: pl.Expr, style: NumberStyle) -> pl.Series:
     if style.thousands:
-        grouped = text.str.contains(rf"^[+-]?[1-9]\d{{0,2}}({re.escape(style.thousands)}\d{{3}})+(\D|$)")
-        text = pl.when(grouped).then(text.str.replace_all(style.thousands, "", literal=True)).otherwise(text)
+        groups = rf"^[+-]?[1-9]\d{{0,2}}({re.escape(style.thousands)}\d{{3}})+({re.escape(style.decimal)}\d*)?$"
+        text = (
+            pl.when(text.str.contains(groups))
+            .then(text.str.replace_all(style.thousands, "", literal=True))
+            .otherwise(text)
+        )
     if style.decimal != "." or style.ambiguous:
         text = pl.when(~text.str.contains(".", literal=True)).then(text)
-    if not style.ambiguous:
+    if style.decimal != ".":
         text = text.str.replace(style.decimal, ".", literal=True)
-    number = text.cast(pl.Float64, strict=False)
-    return cells.to_frame().select(pl.when(number.is_finite()).then(number)).to_series()
+    numbers = cells.to_frame().select(text.cast(pl.Float64, strict=False)).to_series()
+    is_finite = numbers.is_finite()
+    return numbers if is_finite.all() else numbers.set(~is_finite.fill_null(True), None)
 
 
-def column_type(cells: pl.Series, style: NumberStyle) -> ColumnType:
-    """The one type that every cell fits, or else text."""
+def column_type(cells: pl.Series, style: NumberStyle, count_numbers: Callable[[], int]) -> ColumnType:
+    """The one type that every cell fits, or else text. Numbers are counted only if the first cell may be one."""
     present = cells.drop_nulls()
     if not len(present):
         return "text"
-    # The first cells rule out most types cheaply.
-    for part in (present.head(20), present):
-        if parse_numbers(part, style).has_nulls():
-            break
-    else:
+    if not parse_numbers(present.head(1), style).has_nulls() and count_numbers() == len(present):
         return "text" if present.str.contains(_IDENTIFIER).any() else "number"
     for name, pattern in _PATTERNS.items():
         if re.match(pattern, present[0]) and present.str.contains(pattern).all():

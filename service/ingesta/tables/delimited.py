@@ -1,130 +1,113 @@
-"""Tables from CSV and other delimited text."""
+"""From CSV and other delimited text to a grid of cells."""
 
-import codecs
 import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 import polars as pl
 
 from ingesta.errors import refuse
-from ingesta.tables.cells import cleaned, quoted
-from ingesta.tables.number_styles import Mark, find_styles
-from ingesta.tables.table import Column, Table
+from ingesta.settings import Limits
+from ingesta.tables.cells import is_value, quoted
+from ingesta.tables.grid import Grid
+from ingesta.tables.options import MARGIN_ROWS, ReadOptions, check_size
+from ingesta.tables.quoting import row_widths, with_sound_quotes
 
-DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "pipes", ",": "commas"}
-_BINARY = {
-    b"PK\x03\x04": "a workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"\x1f\x8b": "a gzip archive",
-    b"PAR1": "a Parquet file",
-}
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """What the user says about a file. The rest is detected."""
-
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: Mark | None = None
+DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "pipes", ",": "commas", " ": "spaces"}
+_SPELT_OUT = {"tab": "\t", "\\t": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
+# Stands in for a delimiter of several bytes, and for that of a table with one column.
+_UNIT_SEPARATOR = "\x1f"
+_SAMPLE_BYTES = 100_000
 
 
-def read_delimited(content: bytes, options: ReadOptions) -> Table:
-    text, encoding = _decode(content, options.encoding)
-    declared = re.match(r'"?sep=(.)"?[^\r\n]*(\r\n|\r|\n)', text)
+def delimited_grid(text: bytes, encoding: str, options: ReadOptions, limits: Limits) -> Grid:
+    """`text` is UTF-8 with line feeds, which was saved in `encoding`."""
+    declared = re.match(rb'(?i)"?sep=([^"\n])"?[^\w\n]*\n', text)
     text = text[declared.end() :] if declared else text
-    delimiter = _given_delimiter(options.delimiter) or (declared[1] if declared else _find_delimiter(text))
-    numbered = [(n, row) for n, row in _rows(text, delimiter, 2 if declared else 1) if any(map(str.strip, row))]
-    if len(numbered) < 2:
-        raise refuse("The `file` needs a header row and at least one row of data.", "file")
-    header, data = numbered[0][1], numbered[1:]
-    for number, row in data:
-        if len(row) < len(header) or any(map(str.strip, row[len(header) :])):
-            raise refuse(
-                f"Row {number} has {len(row)} cells, but the header in row {numbered[0][0]} has {len(header)}. "
-                "Check `delimiter`, and put quotes round text that holds one.",
-                "file",
-                number,
-            )
-    cells = [cleaned(pl.Series([row[i] for _, row in data], dtype=pl.String)) for i in range(len(header))]
-    styles = find_styles(cells, delimiter, options.decimal)
-    columns = [Column(*each) for each in zip(_names(header), (c.clone for c in cells), styles, strict=True)]
-    notes = [f"Read as {encoding} text with {DELIMITERS.get(delimiter, repr(delimiter))} between cells."]
-    if commas := [quoted(c.name) for c in columns if c.style.decimal == "," and c.type == "number"]:
-        notes.append(f"The comma is the decimal mark in {', '.join(commas)}.")
-    return Table(columns, np.array([number for number, _ in data]), notes)
+    delimiter = _given_delimiter(options.delimiter) or (
+        declared[1].decode() if declared else _find_delimiter(text[:_SAMPLE_BYTES].decode(errors="ignore"))
+    )
+    mark = (delimiter if delimiter.isascii() else _UNIT_SEPARATOR).encode()
+    if not delimiter.isascii():
+        text = text.replace(delimiter.encode(), mark)
+    if not text.endswith(b"\n"):
+        text += b"\n"
+    if delimiter == " " and re.search(rb"(?m)  |^ | $", text):
+        text = re.sub(rb'(?m)("[^"]*+")|^ +| ++$|( ) +', rb"\1\2", text)
+    text = with_sound_quotes(text, mark)
+    widths = row_widths(text, mark)
+    width, first = int(widths.max()), 2 if declared else 1
+    if width > limits.max_columns:
+        # A sheet that is formatted to its edge is saved with thousands of empty cells in each row.
+        text = re.sub(rb"(?<!%b)%b++\n" % (re.escape(mark), re.escape(mark)), b"\n", text)
+        width = int(row_widths(text, mark).max())
+    rows = len(widths) if width == 1 else int((widths > 1).sum())
+    check_size(rows - 2 * MARGIN_ROWS, width, limits, "file")
+    if len(widths) * width > 4 * len(text) + 10**6:
+        row = int(widths.argmax()) + first
+        raise refuse(f"Row {row} has {width} cells, far more than most rows. Check `delimiter`.", "file", row)
+    columns = _split(text, mark.decode(), width)
+    if not delimiter.isascii():
+        columns = [cells.str.replace_all(_UNIT_SEPARATOR, delimiter, literal=True) for cells in columns]
+    between = f"with {DELIMITERS.get(delimiter, repr(delimiter))} between cells" if width > 1 else "in one column"
+    return Grid(
+        columns,
+        np.arange(first, first + len(widths)),
+        [f"Read as {encoding} text {between}."],
+        widths,
+        delimiter,
+        starts_quoted=text[-_SAMPLE_BYTES:].rstrip().rpartition(b"\n")[2].startswith(b'"'),
+    )
 
 
-def _decode(content: bytes, encoding: str | None) -> tuple[str, str]:
-    for signature, kind in _BINARY.items():
-        if content.startswith(signature):
-            raise refuse(f"The `file` is {kind}. Save the table as CSV.", "file")
-    candidates = [encoding] if encoding else _likely_encodings(content)
-    for candidate in candidates:
-        try:
-            text = content.decode(candidate).removeprefix("\ufeff")
-        except LookupError:
-            raise refuse(
-                f"`encoding` {quoted(candidate)} is unknown. Try utf-8, utf-16 or cp1252.", "encoding"
-            ) from None
-        except ValueError:
-            continue
-        if "\0" not in text:
-            return text, candidate
-    raise refuse(f"The `file` is not text in {' or '.join(candidates)}. Give its `encoding`.", "encoding")
-
-
-def _likely_encodings(content: bytes) -> list[str]:
-    """By rule, since statistical detectors fail on short files."""
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return ["utf-16"]
-    head = content[:2000]
-    for start, name in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if head[start::2].count(0) > len(head) / 4:
-            return [name]
-    return ["utf-8"] if content.startswith(codecs.BOM_UTF8) else ["utf-8", "cp1252"]
+def _split(text: bytes, delimiter: str, width: int) -> list[pl.Series]:
+    # polars takes the number of columns from the first row, and unpacks text that begins like an archive.
+    first = text[: text.index(b"\n")]
+    lead = not re.match(rb"[A-Za-wyz]", first) or b'"' in first or first.count(delimiter.encode()) < width - 1
+    frame = pl.read_csv(
+        ("-" + delimiter * (width - 1) + "\n").encode() + text if lead else text,
+        has_header=False,
+        separator=delimiter,
+        schema={f"c{i}": pl.String for i in range(width)},
+    )
+    return frame.slice(int(lead)).get_columns()
 
 
 def _given_delimiter(delimiter: str | None) -> str | None:
-    delimiter = {"tab": "\t", "\\t": "\t"}.get(delimiter or "", delimiter)
-    if delimiter and (len(delimiter) > 1 or delimiter in '"\r\n'):
-        raise refuse(f"`delimiter` must be one character or 'tab', not {quoted(delimiter)}.", "delimiter")
+    delimiter = _SPELT_OUT.get((delimiter or "").lower(), delimiter)
+    if delimiter and (len(delimiter) > 1 or delimiter in '"\r\n\0'):
+        raise refuse(f"`delimiter` must be one character, 'tab' or 'space', not {quoted(delimiter)}.", "delimiter")
     return delimiter
 
 
-def _find_delimiter(text: str) -> str:
-    """The one that splits most of the first rows into the same number of cells."""
-
-    def regularity(delimiter: str) -> int:
-        rows = islice(csv.reader(io.StringIO(text[:100_000], newline=""), delimiter=delimiter), 50)
-        return max(Counter(len(row) for row in rows if len(row) > 1).values(), default=0)
-
-    best = max(DELIMITERS, key=regularity)
-    return best if regularity(best) else ","
-
-
-def _rows(text: str, delimiter: str, first: int) -> Iterator[tuple[int, list[str]]]:
-    number = first - 1
-    try:
-        reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, strict=True)
-        for number, row in enumerate(reader, first):
-            yield number, row
-    except csv.Error as error:
-        raise refuse(f"Row {number + 1} cannot be read ({error}). Check its quotes.", "file", number + 1) from None
+def _find_delimiter(sample: str) -> str:
+    """The one that splits most of the first rows alike, into a header above cells that are values."""
+    lines = [line.strip() for line in sample.split("\n", MARGIN_ROWS)[:MARGIN_ROWS] if line.strip()]
+    if lines and not re.search(r"[,;|\t]", lines[0]):
+        one_number = re.compile(r"[+-]?[\d.]+(,\d+)?|NA")
+        if all(map(one_number.fullmatch, lines[1:])):
+            return _UNIT_SEPARATOR
+    scores = {delimiter: _score(sample, delimiter) for delimiter in DELIMITERS if delimiter in sample}
+    # Spaces part words too, so they must split nearly every row, and give values.
+    spaces = scores.pop(" ", 0)
+    best = max(scores, key=scores.__getitem__, default=",")
+    if spaces > len(lines) and scores.get(best, 0) < len(lines) / 2:
+        return " "
+    return best if scores.get(best) else ","
 
 
-def _names(header: list[str]) -> list[str]:
-    """Trimmed and distinct."""
-    names: dict[str, None] = {}
-    for position, cell in enumerate(header, 1):
-        name = cell.strip() or f"column {position}"
-        while name in names:
-            name = f"{name} ({position})"
-        names[name] = None
-    return list(names)
+def _score(sample: str, delimiter: str) -> float:
+    reader = csv.reader(io.StringIO(sample), delimiter=delimiter, skipinitialspace=True)
+    rows = [row for row in islice((row for row in reader if any(row)), MARGIN_ROWS) if len(row) > 1]
+    if not rows:
+        return 0.0
+    width, count = Counter(map(len, reversed(rows))).most_common(1)[0]
+    regular = [row for row in rows if len(row) == width]
+    cells = [cell.strip() for row in regular[-10:] for cell in row[:30]]
+    headers = [row for row in rows[: rows.index(regular[0]) + 1] if 0 <= width - len(row) <= 1]
+    has_header = any(not any(is_value(cell.strip()) for cell in row) for row in headers)
+    count += len(regular[0]) > len(headers[0])
+    return count * (1 + sum(map(is_value, cells)) / len(cells)) * (1 if has_header else 0.5)

@@ -1,18 +1,19 @@
 """Finds how each column of a text file writes its numbers."""
 
-from typing import Literal
-
 import polars as pl
 
-from ingesta.tables.cells import NumberStyle
+from ingesta.tables.cells import GAPS, NumberStyle
+from ingesta.tables.options import Mark
 
-Mark = Literal[".", ","]
 _OTHER: dict[Mark, Mark] = {".": ",", ",": "."}
+_EITHER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+_MARKED = rf"^[+\-\u2212]?(\d+{GAPS})*[\d.,]*[.,][\d.,]*([eE][+-]?\d+)?$"
+_ENOUGH = 1000
 
 
 def find_styles(columns: list[pl.Series], delimiter: str, decimal: Mark | None) -> list[NumberStyle]:
     """A column follows its own evidence, else the file's, else the delimiter's custom; `decimal` overrules all."""
-    marked = [cells.filter(cells.str.contains(r"^[+-]?[\d.,]*[.,][\d.,]*([eE][+-]?\d+)?$")) for cells in columns]
+    marked = [_marked(cells) for cells in columns]
     own = [_evidence(cells) for cells in marked]
     seen = {mark for mark in own if mark}
     in_file = decimal or (next(iter(seen)) if len(seen) == 1 else None)
@@ -20,7 +21,9 @@ def find_styles(columns: list[pl.Series], delimiter: str, decimal: Mark | None) 
     for cells, mark in zip(marked, own, strict=True):
         has_comma = bool(cells.str.contains(",", literal=True).any())
         chosen = decimal or mark or in_file
-        if chosen is None and len(cells) and (has_comma or "," in seen) and (delimiter != ";" or not has_comma):
+        # Semicolons go with decimal commas, so there 1,234 is plain and 1.234 is not.
+        is_doubtful = not has_comma if delimiter == ";" else has_comma or "," in seen
+        if chosen is None and is_doubtful and cells.str.contains(_EITHER).any():
             styles.append(NumberStyle(ambiguous=True))
             continue
         chosen = chosen or ("," if has_comma else ".")
@@ -29,11 +32,20 @@ def find_styles(columns: list[pl.Series], delimiter: str, decimal: Mark | None) 
     return styles
 
 
+def _marked(cells: pl.Series) -> pl.Series:
+    """The numbers with a point or a comma: only the first, if these settle it and the other mark is nowhere."""
+    if len(cells) > _ENOUGH:
+        head = _marked(cells.head(_ENOUGH))
+        if (mark := _evidence(head)) and not cells.str.contains(_OTHER[mark], literal=True).any():
+            return head
+    return cells.filter(cells.str.contains(_MARKED))
+
+
 def _evidence(cells: pl.Series) -> Mark | None:
     """The mark that most cells can only be using as a decimal one: 0,5 and 1.234,5 tell, but 1,234 does not."""
     if not len(cells):
         return None
-    telling = cells.filter(~cells.str.contains(r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"))
+    telling = cells.filter(~cells.str.contains(_EITHER))
     votes = {
         mark: int(telling.str.contains(rf"^[^{mark}]*\{mark}\d+([eE][+-]?\d+)?$").sum())
         + int(telling.str.contains(rf"^[+-]?\d{{1,3}}(\{other}\d{{3}}){{2,}}$").sum())

@@ -1,7 +1,7 @@
 """Tables from JSON rows."""
 
-from collections.abc import Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
 from itertools import chain
 from typing import Any
 
@@ -9,9 +9,10 @@ import numpy as np
 import polars as pl
 
 from ingesta.errors import refuse
-from ingesta.tables.cells import MISSING, ColumnType, NumberStyle, number_text, quoted
+from ingesta.tables.cells import MISSING, ColumnType, NumberStyle, number_text, plain_text, quoted
 from ingesta.tables.number_styles import find_styles
-from ingesta.tables.table import Column, Labels, Mask, Numbers, Table
+from ingesta.tables.options import Mark
+from ingesta.tables.table import PLAIN, Column, Labels, Mask, Numbers, Table
 
 _NUMERIC = {int, float, type(None)}
 
@@ -19,7 +20,8 @@ _NUMERIC = {int, float, type(None)}
 class _RecordColumn(Column):
     """Values that arrive typed skip the parsing of text, which would dominate a small request."""
 
-    def __init__(self, name: str, values: list[Any]) -> None:
+    def __init__(self, name: str, values: list[Any], find_style: Callable[[], NumberStyle]) -> None:
+        self._find_style = find_style
         self.name, self._values, self._kinds = name, values, set(map(type, values))
         self._kind: ColumnType | None = "number" if self._kinds <= _NUMERIC and self._kinds != {type(None)} else None
 
@@ -33,8 +35,8 @@ class _RecordColumn(Column):
 
     @cached_property
     def style(self) -> NumberStyle:  # type: ignore[override]
-        has_comma = str in self._kinds and any("," in text for text in self._texts if text)
-        return find_styles([self.cells], ",", None)[0] if has_comma else NumberStyle()
+        # A true number has a decimal point, whatever the text beside it has.
+        return self._find_style() if str in self._kinds and float not in self._kinds else PLAIN
 
     @cached_property
     def missing(self) -> Mask:
@@ -51,15 +53,37 @@ class _RecordColumn(Column):
         return Labels(np.array(codes), list(levels))
 
 
-def table_from_records(records: Sequence[Mapping[str, Any]]) -> Table:
+class _Styles:
+    """As in a file, numbers that are written as text tell how to read those of other columns."""
+
+    def __init__(self, written: dict[str, list[Any]], decimal: Mark | None) -> None:
+        self._written, self._decimal = written, decimal
+
+    @cached_property
+    def _found(self) -> dict[str, NumberStyle]:
+        texts = [[each.strip() for each in values if isinstance(each, str)] for values in self._written.values()]
+        if not self._decimal and not any("," in text for column in texts for text in column):
+            return {}
+        styles = find_styles([pl.Series(column, dtype=pl.String) for column in texts], ",", self._decimal)
+        return dict(zip(self._written, styles, strict=True))
+
+    def of(self, name: str) -> NumberStyle:
+        return self._found.get(name, PLAIN)
+
+
+def table_from_records(records: Sequence[Mapping[str, Any]], decimal: Mark | None = None) -> Table:
     """Rows are numbered from 1. A key that a row lacks is a missing value."""
     names = list(dict.fromkeys(chain.from_iterable(records)))
     if not names:
         raise refuse("`rows` holds no values.", "rows")
+    written: dict[str, list[Any]] = {}
+    styles = _Styles(written, decimal)
     columns: list[Column] = []
     for name in names:
         values = [record.get(name) for record in records]
-        column = _RecordColumn(name, values)
+        column = _RecordColumn(name, values, partial(styles.of, name))
+        if str in column._kinds:
+            written[name] = values
         if not column._kinds <= {*_NUMERIC, str, bool}:
             row = next(i for i, value in enumerate(values, 1) if type(value) not in {*_NUMERIC, str, bool})
             message = f"Row {row}, column {quoted(name)}: `rows` must be flat, but this value is a list or an object."
@@ -70,7 +94,7 @@ def table_from_records(records: Sequence[Mapping[str, Any]]) -> Table:
 
 def _text(value: str | float | None) -> str | None:
     if isinstance(value, str):
-        text = value.strip()
+        text = plain_text(value).strip()
         return None if text in MISSING else text
     if isinstance(value, float):
         return None if value != value else number_text(value)

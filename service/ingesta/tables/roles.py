@@ -1,6 +1,7 @@
 """What an analysis needs from a table, and which column gives it."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
@@ -12,7 +13,7 @@ from ingesta.tables.cells import quoted
 from ingesta.tables.table import Column
 from ingesta.tables.units import Dimension
 
-_BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]\s*", re.DOTALL)
+_BRACKETED = re.compile(r"(.+?)\s*[(\[\uff08\uff3b]([^()\[\]\uff08\uff09]*)[)\]\uff09\uff3d]\s*", re.DOTALL)
 _SUFFIXED = re.compile(r"(.+?)[\s_.,]+([^\s_.,]+)\.?", re.DOTALL)
 # After a name these letters are more often something else than a unit: length_m may be a mean, or the males'.
 _UNSAFE_SUFFIXES = {"a", "d", "f", "in", "k", "m", "s", "t", "y", "day", "year", "month", "hour"}
@@ -68,7 +69,7 @@ class Role:
 @lru_cache(maxsize=4096)
 def header_key(header: str) -> str:
     """A header without case, spaces or punctuation."""
-    return re.sub(r"[\W_]+", "", header.casefold().replace("%", "percent"))
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", header).casefold().replace("%", "percent"))
 
 
 @lru_cache(maxsize=4096)

@@ -1,5 +1,6 @@
 """Which rows to analyse, and in which groups."""
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -8,10 +9,13 @@ import numpy as np
 import polars as pl
 
 from ingesta.errors import refuse
-from ingesta.tables.cells import FLAGS, NumberStyle, number_text, parse_numbers, quoted
+from ingesta.tables.cells import FLAGS, NumberStyle, number_text, parse_numbers, plain_text, quoted
 from ingesta.tables.roles import find_column, listed
 from ingesta.tables.table import Column, Labels, Mask, Numbers, Rows, Table
 from ingesta.tables.times import parse_times
+
+# Beyond this many, labels are identifiers that a machine made.
+MOST_COMPARED_LABELS = 20_000
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,8 @@ def filter_rows(table: Table, conditions: Sequence[Condition]) -> tuple[Rows, li
             if unseen:
                 has = listed(sorted(column.labels.levels), "and") or "no values"
                 remarks.append(f"No row has {listed(unseen)} in column {quoted(column.name)}, which holds {has}.")
+            if column.type == "text" and (missed := _nearly(column.labels.levels, condition.values)):
+                remarks.append(f"The `filter` leaves out {listed(missed, 'and')} in column {quoted(column.name)}.")
         if condition.minimum is not None or condition.maximum is not None:
             keep &= _within(table, column, condition, keep, field)
     if not keep.any():
@@ -43,8 +49,35 @@ def filter_rows(table: Table, conditions: Sequence[Condition]) -> tuple[Rows, li
     return np.flatnonzero(keep), remarks
 
 
+def alike_labels(header: str, labels: Labels, considered: Mask) -> str | None:
+    """A remark on labels that differ only in case, spacing or a final point, and so split what may be one group."""
+    levels = labels.levels
+    if len(levels) > MOST_COMPARED_LABELS or len(set(map(_label_key, levels))) == len(levels):
+        return None
+    spellings: dict[str, list[str]] = {}
+    for code in np.unique(labels.codes[considered & (labels.codes >= 0)]).tolist():
+        spellings.setdefault(_label_key(levels[code]), []).append(levels[code])
+    alike = [listed(sorted(each), "and") for _, each in sorted(spellings.items()) if len(each) > 1]
+    if not alike:
+        return None
+    found = f"Column {quoted(header)} has {'; '.join(alike[:5])}, which were kept apart."
+    return f"{found} If they mean one thing, spell it one way."
+
+
+def _label_key(label: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
+
+
+def _nearly(levels: list[str], values: Sequence[str]) -> list[str]:
+    if len(levels) > MOST_COMPARED_LABELS:
+        return []
+    exact = {plain_text(value).strip() for value in values}
+    keys = set(map(_label_key, exact.intersection(levels)))
+    return sorted(level for level in levels if level not in exact and _label_key(level) in keys)
+
+
 def _among(column: Column, values: Sequence[str], field: str) -> tuple[Mask, list[str]]:
-    values = [value.strip() for value in values]
+    values = [plain_text(value).strip() for value in values]
     if column.type == "text":
         wanted = np.array([level in values for level in column.labels.levels] + [False])
         return wanted[column.labels.codes], [value for value in values if value not in column.labels.levels]

@@ -45,7 +45,7 @@ class Column:
 
     @cached_property
     def type(self) -> ColumnType:
-        return self._kind or column_type(self.cells, self.style)
+        return self._kind or column_type(self.cells, self.style, lambda: int(np.isfinite(self.numbers).sum()))
 
     @cached_property
     def missing(self) -> Mask:
@@ -75,11 +75,15 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """`row_numbers` are the ones that the user sees in the file."""
+    """`row_numbers` are the ones that the user sees in the file.
+
+    `doubts` are the notes that could change a number, which every analysis of the table repeats as warnings.
+    """
 
     columns: list[Column]
     row_numbers: Rows
     notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -97,9 +101,8 @@ class Table:
         layout = [{"name": c.name, "type": c.type, "style": asdict(c.style)} for c in self.columns]
         frame = pl.DataFrame({"row": self.row_numbers} | {f"c{i}": c.cells for i, c in enumerate(self.columns)})
         buffer = io.BytesIO()
-        frame.write_parquet(
-            buffer, compression="lz4", statistics=False, metadata={"ingesta": orjson.dumps(layout).decode()}
-        )
+        metadata = {"ingesta": orjson.dumps(layout).decode(), "doubts": orjson.dumps(self.doubts).decode()}
+        frame.write_parquet(buffer, compression="lz4", statistics=False, metadata=metadata)
         return buffer.getvalue()
 
     @staticmethod
@@ -107,9 +110,10 @@ class Table:
         def load(name: str) -> pl.Series:
             return pl.read_parquet(content, columns=[name]).to_series()
 
-        layout = orjson.loads(pl.read_parquet_metadata(io.BytesIO(content))["ingesta"])
+        metadata = pl.read_parquet_metadata(io.BytesIO(content))
+        layout = orjson.loads(metadata["ingesta"])
         columns = [
             Column(each["name"], partial(load, f"c{i}"), NumberStyle(**each["style"]), each["type"])
             for i, each in enumerate(layout)
         ]
-        return Table(columns, load("row").to_numpy())
+        return Table(columns, load("row").to_numpy(), doubts=orjson.loads(metadata.get("doubts", "[]")))

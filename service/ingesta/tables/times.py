@@ -6,9 +6,11 @@ from datetime import date
 from math import nan
 
 import numpy as np
+import polars as pl
 
 from ingesta.errors import refuse
 from ingesta.tables.cells import quoted
+from ingesta.tables.table import Rows
 
 TIME_UNITS = ("hours", "hhmm", "hh.mm", "day_fraction", "spreadsheet", "elapsed_hours", "day_first", "month_first")
 _MEANINGS = {"hours": "decimal hours (7.30 is 07:18)", "hh.mm": "hours and minutes (7.30 is 07:30)"}
@@ -18,7 +20,8 @@ _CLOCK = re.compile(
     r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?:z|utc|(?P<sign>[+-])(?P<zone>\d{2}):?(?P<zone_minute>\d{2})?)?",
     re.IGNORECASE | re.ASCII,
 )
-_DATED = re.compile(r"(\d{1,4})[-/.](\d{1,2})[-/.](\d{1,4})(?:[ T,]+(.+))?", re.ASCII)
+_DATED = re.compile(r"(\d{1,4})[-/. ](\d{1,2}|[A-Za-z]{3,9})[-/. ](\d{1,4})(?:[ T,]+(.+))?", re.ASCII)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NUMBER = re.compile(r"\d*[.,]?\d+(e-\d+)?|\d+[.,]", re.IGNORECASE | re.ASCII)
 # Spreadsheets and Access put a bare time of day on one of these dates.
 _NO_DATE = {date(1899, 12, 30), date(1899, 12, 31), date(1900, 1, 1), date(1904, 1, 1)}
@@ -41,7 +44,9 @@ def parse_times(texts: list[str], unit: str | None = None, column: str = "time")
     if 2 * len(dated) > len(texts):
         moments = _date_times(dated, unit, column)
         found = dict(zip(dated, moments.hours, strict=True))
-        return Times([found.get(text, nan if moments.dated else _clock(text)[0]) for text in texts], moments.dated)
+        return Times(
+            [found.get(text, nan if moments.dated else _clock(text)[0]) for text in texts], moments.dated, moments.guess
+        )
     if len(numbers) < len(texts) / 2 and unit not in TIME_UNITS[:6]:
         # Among clock times, 7.30 or 0.5 could mean anything.
         numbers = [text for text in numbers if text.isdigit()]
@@ -61,6 +66,26 @@ def parse_clock(text: str) -> float:
 
 def clock_text(hours: float) -> str:
     return "{:02d}:{:02d}".format(*divmod(round(hours * 60) % 1440, 60))
+
+
+def could_swap_days(cells: pl.Series) -> bool:
+    """Whether a column of dates reads as well with the month first as with the day first, and differently."""
+    small = r"(0?[1-9]|1[0-2])[-/.]"
+    return bool(cells.str.contains(rf"^{small}{small}").all())
+
+
+def iso_dates(cells: pl.Series, order: str, column: str, row_numbers: Rows) -> pl.Series:
+    """A column of dates or date-times, with each date as year-month-day."""
+    written = cells.str.extract(r"^([\d/.-]+)")
+    days = {}
+    for text in written.drop_nulls().unique(maintain_order=True):
+        first, second, third = re.split("[-/.]", text)[:3]
+        if (day := _day(first, second, third, order)) is None:
+            row = int(row_numbers[(written == text).arg_true()[0]])
+            message = f"Row {row}, column {quoted(column)}: {quoted(text)} is no date if `date_order` is {order}."
+            raise refuse(message, "date_order", row, column)
+        days[text] = day.isoformat()
+    return written.replace(days) + cells.str.replace(r"^[\d/.-]+", "")
 
 
 def _clock(text: str) -> tuple[float, float]:
@@ -119,19 +144,23 @@ def _date_times(matches: dict[str, re.Match[str]], unit: str | None, column: str
     if not any(clock for *_, clock in parts):
         raise refuse(f"Column {quoted(column)} holds dates without a `time` of day.", "columns.time", column=column)
     readings = {order: [_day(a, b, c, order) for a, b, c, _ in parts] for order in ("day_first", "month_first")}
+    guess = None
     if unit not in readings:
         day_first, month_first = readings.values()
         unit = min(readings, key=lambda order: readings[order].count(None))
         if day_first.count(None) == month_first.count(None) and day_first != month_first and len(set(day_first)) > 1:
             raise refuse(
                 f"Column {quoted(column)}: {quoted(next(iter(matches)))} could have the day or the month first. "
-                "Set `units.time` to 'day_first' or 'month_first'.",
+                "Set `date_order` when uploading, or for the role `units.time`, to 'day_first' or 'month_first'.",
                 "units.time",
                 column=column,
             )
+        if day_first != month_first and None not in day_first + month_first:
+            guess = f"the date {day_first[0]}, with the day first"
     days = readings[unit]
     # R writes a date-time at midnight as the bare date.
-    clocks = [_clock(clock) if clock else (0.0, 0.0) for *_, clock in parts]
+    # After a date, 0730 and 7.30 can only be hours and minutes.
+    clocks = [_clock(re.sub(r"^(\d\d?)\.?(\d\d)$", r"\1:\2", clock)) if clock else (0.0, 0.0) for *_, clock in parts]
     if {day for day in days if day} <= _NO_DATE:
         return Times([hours if day else nan for day, (hours, _) in zip(days, clocks, strict=True)], False)
     # One clock throughout, even across a change to summer time.
@@ -142,10 +171,14 @@ def _date_times(matches: dict[str, re.Match[str]], unit: str | None, column: str
             for day, (hours, zone) in zip(days, clocks, strict=True)
         ],
         True,
+        guess,
     )
 
 
 def _day(first: str, second: str, third: str, order: str) -> date | None:
+    if second.isalpha():
+        name, order = second[:3].lower(), "day_first"
+        second = str(_MONTHS.index(name) + 1 if name in _MONTHS else 0)
     if len(first) == 4:
         year, month, day = int(first), int(second), int(third)
     else:

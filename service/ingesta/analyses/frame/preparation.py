@@ -15,8 +15,10 @@ from ingesta.analyses.frame.result import WarningRow
 from ingesta.errors import refuse
 from ingesta.tables.binding import Binding, Wiring
 from ingesta.tables.cells import quoted
+from ingesta.tables.missing import declare_missing
+from ingesta.tables.plausibility import doubts
 from ingesta.tables.sample import Sample, row_list
-from ingesta.tables.selection import Condition, filter_rows, group_labels, split_groups
+from ingesta.tables.selection import Condition, alike_labels, filter_rows, group_labels, split_groups
 from ingesta.tables.table import Labels, Mask, Rows, Table
 
 
@@ -45,6 +47,8 @@ def prepare(analysis: Analysis[Any], request: Request, table: Table | None) -> P
     if table is None:
         table = _stand_in(analysis, request)
     _check_covariates(analysis, request)
+    table = declare_missing(table, request.missing)
+    warnings += [{"code": "assumption", "message": doubt} for doubt in table.doubts]
 
     rows, remarks = filter_rows(table, [Condition(f.column, f.values, f.min, f.max) for f in request.filter])
     warnings += [{"code": "filter_unmatched", "message": f"{remark} Check its spelling."} for remark in remarks]
@@ -54,6 +58,10 @@ def prepare(analysis: Analysis[Any], request: Request, table: Table | None) -> P
     binding = Binding(table, rows, [*roles, *covariate_roles(request.covariates)], wiring)
     warnings += [{"code": "assumption", "message": guess} for guess in binding.guesses]
     kept = _usable_rows(analysis, request, binding, labels, warnings)
+    warnings += [{"code": code, "message": message} for code, message in doubts(binding, kept)]
+    for header, each in labels.items():
+        if header not in binding.sample.headers.values() and (remark := alike_labels(header, each, kept)):
+            warnings.append({"code": "similar_labels", "message": remark})
 
     groups = [(label, members[kept[members]]) for label, members in split_groups(labels, len(rows))]
     declared = {role.name for role in analysis.roles}

@@ -13,6 +13,7 @@ from ingesta.tables.times import parse_clock
 
 # R's integers end here.
 LARGEST_SEED = 2**31 - 1
+ABOUT_MISSING = "Codes that stand for a missing value, such as -9; or for one column alone, such as count=9999."
 
 
 def _as_text(value: Any) -> Any:
@@ -103,6 +104,7 @@ class TableRequest(Request):
     )
     constants: Strict = Field(default_factory=Strict, description="One value for all rows, in place of a column.")
     units: Strict = Field(default_factory=Strict, description="The unit that a role is given in.")
+    missing: list[Cell] = Field(default_factory=list, max_length=100, description=ABOUT_MISSING)
     filter: list[Filter] = Field(default_factory=list, description="Conditions that a row must all meet.")
     group_by: list[str] = Field(default_factory=list, description="Headers whose values are analysed apart.")
     bins: list[Bin] = Field(default_factory=list, description="Numeric columns to group by in classes.")

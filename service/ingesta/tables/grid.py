@@ -1,0 +1,62 @@
+"""The cells of a sheet or a text file as they stand, before the table among them is found."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import polars as pl
+
+from ingesta.tables.table import Mask, Rows
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`widths` are the numbers of cells that the rows of a text file were written with."""
+
+    columns: list[pl.Series]
+    row_numbers: Rows
+    notes: list[str] = field(default_factory=list)
+    widths: Rows | None = None
+    delimiter: str = ""
+    # Whether rows begin with a quoted cell, as R writes its row names.
+    starts_quoted: bool = False
+    # The columns that hold true numbers, whose mark is the point whatever the user's language.
+    typed: frozenset[int] = frozenset()
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def rows(self, places: Sequence[int]) -> list[list[str]]:
+        """Trimmed, with "" for an empty cell."""
+        columns = [cells.gather(list(places)).to_list() for cells in self.columns]
+        return [[(cell or "").strip() for cell in row] for row in zip(*columns, strict=True)]
+
+    def part(self, start: int, stop: int) -> "Grid":
+        return self._with([cells[start:stop] for cells in self.columns], slice(start, stop))
+
+    def without(self, unwanted: Mask) -> "Grid":
+        kept = np.flatnonzero(~unwanted)
+        if not len(kept):
+            return self.part(0, 0)
+        if kept[-1] - kept[0] == len(kept) - 1:
+            return self.part(int(kept[0]), int(kept[-1]) + 1)
+        mask = pl.Series(~unwanted)
+        return self._with([cells.filter(mask) for cells in self.columns], kept)
+
+    def blank_rows(self) -> Mask:
+        blank = np.ones(len(self), dtype=bool)
+        for cells in self.columns:
+            if not blank.any():
+                break
+            blank[blank] = ~is_filled(cells if blank.all() else cells.filter(pl.Series(blank)))
+        return blank
+
+    def _with(self, columns: list[pl.Series], which: slice | Rows) -> "Grid":
+        widths = None if self.widths is None else self.widths[which]
+        return replace(self, columns=columns, row_numbers=self.row_numbers[which], widths=widths)
+
+
+def is_filled(cells: pl.Series) -> Mask:
+    if cells.null_count() == len(cells):
+        return np.zeros(len(cells), dtype=bool)
+    return (cells.str.strip_chars() != "").fill_null(False).to_numpy()
