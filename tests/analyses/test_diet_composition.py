@@ -73,7 +73,8 @@ def test_strata_of_one_haul_still_give_an_error():
     assert estimate(result, "percent_occurrence", term="x")["se"] == pytest.approx(
         100 * np.std([1, 1, 1, 0], ddof=1) / 2
     )
-    assert any("single sample" in warning["message"] for warning in result["warnings"])
+    for words in ("single sample", "occurrence alone"):
+        assert any(words in warning["message"] for warning in result["warnings"])
 
 
 def test_names_are_merged_and_the_unidentified_are_spread():

@@ -112,6 +112,8 @@ def _amounts(run: Run[GroupedPreyRequest], items: PreyItems) -> dict[str, Array]
                     f"`prey_{name}` is missing for {int(blank.sum())} of {len(blank)} prey items ({rows}). They count "
                     f"as occurrences, but add nothing by {name}, so those prey's shares by {name} are too low.",
                 )
+    if not amounts:
+        run.warn("assumption", "No `prey_weight` or `prey_number` was found, so the diet is by occurrence alone.")
     if (partial := (table.regurgitated >= table.stomachs) & table.has_food).any():
         run.warn(
             "assumption",

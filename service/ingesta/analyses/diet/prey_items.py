@@ -27,7 +27,11 @@ PREY_NUMBER = Role(
 )
 FRESH = Role("fresh", "Whether the prey was eaten shortly before the fish was caught.", "flag", may_be_blank=True)
 DIGESTION_STAGE = Role(
-    "digestion_stage", "The prey's stage of digestion, used with `fresh_stages`.", "text", may_be_blank=True
+    "digestion_stage",
+    "The prey's stage of digestion, used with `fresh_stages`.",
+    "text",
+    may_be_blank=True,
+    synonyms=("digestion",),
 )
 RECORD_ROLES = (stomach_table.REGURGITATED, stomach_table.STOMACHS, stomach_table.STOMACHS_WITH_FOOD)
 

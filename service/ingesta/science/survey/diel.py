@@ -233,12 +233,13 @@ class Pattern:
 
     def _peaks(self, logits: Array) -> Array:
         top, member = logits.argmax(axis=1), np.arange(len(logits))
+        hours: Array = self.day.hours[top]
         if not self.day.is_smooth:
-            return np.take(self.day.hours, top)
+            return hours
         before, at, after = (logits[member, (top + step) % logits.shape[1]] for step in (-1, 0, 1))
         # The top of the parabola through the highest point and its neighbours.
         peaks: Array = (after - before) / np.maximum(2 * (2 * at - before - after), 1e-300) * self.day.duration[top]
-        return np.take(self.day.hours, top) + peaks
+        return hours + peaks
 
     @cached_property
     def timetable(self) -> Array:
