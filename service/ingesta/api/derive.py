@@ -117,8 +117,9 @@ def _shaped(table: Table, source: DerivedSource, keys: list[str], place: str, li
         kept = {find_column(columns, header, f"{place}.columns") for header in source.columns}
         columns = [column for column in columns if column in kept or _is_key(column, keys)]
     check_size(len(rows), len(columns) + len(source.constants), limits, place)
+    check_bytes(len(rows) * sum(len(value.encode()) + 1 for value in source.constants.values()), limits, place)
     columns = [take(column, rows) for column in columns]
-    columns += [_constant(name, value, len(rows), limits, place) for name, value in source.constants.items()]
+    columns += [_constant(name, value, len(rows)) for name, value in source.constants.items()]
     for name, count in Counter(column.name for column in columns).items():
         if count > 1:
             raise refuse(f"`{place}` would have {count} columns called {quoted(name)}. Give each its own name.", place)
@@ -132,19 +133,18 @@ def _is_key(column: Column, keys: list[str]) -> bool:
     return False
 
 
-def _constant(name: str, value: str, rows: int, limits: Limits, place: str) -> Column:
-    check_bytes(len(value.encode()) * rows, limits, place)
+def _constant(name: str, value: str, rows: int) -> Column:
     cell = cleaned(pl.Series([value]))
     return take(Column(name, cell.clone), np.zeros(rows, dtype=np.intp))
 
 
 def _filled(table: Table, fill: dict[str, str], notes: list[str], limits: Limits) -> Table:
+    check_bytes(len(table) * len("".join(fill.values()).encode()), limits, "fill")
     columns = {column: column for column in table.columns}
     for header, value in fill.items():
         column = find_column(table.columns, header, "fill")
-        columns[column] = overlay(column, _constant(header, value, len(table), limits, "fill"), column.name, "fill")
+        columns[column] = overlay(column, _constant(header, value, len(table)), column.name, "fill")
         notes.append(f"`fill` put {quoted(value)} in {int(column.missing.sum()):,} blanks of {quoted(column.name)}.")
-    check_bytes(sum(column.cells.str.len_bytes().cast(pl.Int64).sum() for column in columns.values()), limits, "fill")
     return new_table(list(columns.values()))
 
 
