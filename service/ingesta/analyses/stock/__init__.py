@@ -1,3 +1,5 @@
 """Consumption by a whole stock."""
 
-ANALYSES = ()
+from ingesta.analyses.stock import consumption
+
+ANALYSES = (consumption.ANALYSIS,)

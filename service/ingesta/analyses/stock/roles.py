@@ -1,0 +1,92 @@
+"""The inputs of a stock's consumption."""
+
+from dataclasses import replace
+
+from ingesta.tables.roles import Role
+from ingesta.tables.units import MASS, PER_YEAR, RATION, SHARE, Dimension
+
+TONNES = Dimension(
+    {
+        "t,tonne,tonnes,mt,metric tons": 1.0,
+        "kt,thousand tonnes,1000 t": 1e3,
+        "million tonnes": 1e6,
+        "kg": 1e-3,
+        "g": 1e-6,
+    }
+)
+INDIVIDUALS = Dimension(
+    {
+        "individuals,fish,n,number,numbers": 1.0,
+        "thousands,thousand,1000,1000s,000s,'000": 1e3,
+        "millions,million": 1e6,
+        "billions,billion": 1e9,
+    }
+)
+DAYS = Dimension({"days,d,day": 1.0, "weeks,week": 7.0, "months,month": 365 / 12, "years,y,yr,year": 365.0})
+
+NUMBERS = (
+    Role(
+        "abundance",
+        "The number of predators: at the start of the period if `z` is given, else its mean.",
+        may_be_blank=True,
+        dimension=INDIVIDUALS,
+        at_least=0,
+        synonyms=("predator abundance", "stock numbers", "numbers"),
+    ),
+    Role(
+        "biomass",
+        "Their biomass, in place of `abundance`.",
+        may_be_blank=True,
+        dimension=TONNES,
+        at_least=0,
+        synonyms=("predator biomass", "stock biomass", "biomass t"),
+    ),
+    Role(
+        "ration",
+        "What one predator eats in a day: all food with `diet_share`, else the row's prey.",
+        may_be_blank=True,
+        dimension=RATION,
+        at_least=0,
+        synonyms=("daily ration", "daily intake"),
+    ),
+    Role("qb", "Food over biomass, in place of `ration`.", may_be_blank=True, dimension=PER_YEAR, at_least=0),
+    Role("days", "The length of the period.", required=True, dimension=DAYS, above=0),
+    Role(
+        "predator_weight",
+        "Mean body weight. Needed to pair `abundance` with a relative ration, or `biomass` with one in grams.",
+        may_be_blank=True,
+        dimension=MASS,
+        above=0,
+        synonyms=("mean weight", "body weight", "weight"),
+    ),
+    Role("z", "The predators' total mortality.", may_be_blank=True, dimension=PER_YEAR, at_least=0, at_most=1e3),
+    Role(
+        "diet_share",
+        "The prey's share of the food, by weight.",
+        dimension=SHARE,
+        at_least=0,
+        at_most=1,
+        synonyms=("diet proportion", "diet fraction"),
+    ),
+    Role(
+        "prey_biomass",
+        "The prey's mean biomass in the period.",
+        may_be_blank=True,
+        dimension=TONNES,
+        above=0,
+        synonyms=("prey biomass t",),
+    ),
+)
+LABELS = (
+    Role("prey", "The prey's name.", "text", may_be_blank=True, synonyms=("prey name", "prey species")),
+    Role("predator", "The predator's name. Its rows share one draw of each input.", "text"),
+    Role("size_class", "The predators' length or age class.", "text", synonyms=("age", "size", "length class")),
+    Role("period", "The season that the row belongs to.", "text", synonyms=("season", "quarter")),
+)
+
+
+def _with_error(role: Role) -> tuple[Role, Role]:
+    return role, replace(role.standard_error(), synonyms=tuple(f"{name} se" for name in role.synonyms))
+
+
+ROLES = (*(each for role in NUMBERS for each in _with_error(role)), *LABELS)

@@ -1,0 +1,131 @@
+"""From the rows of a stock's table to the factors of its consumption."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from ingesta.analyses.frame.run import R, Run
+from ingesta.analyses.stock.roles import LABELS, NUMBERS
+from ingesta.analyses.stomach_table import prey_key
+from ingesta.errors import refuse
+from ingesta.science.arrays import Array, Index, Mask, distinct_rows
+from ingesta.science.stock.consumption import DAYS_A_YEAR, Factor, Feeding
+from ingesta.tables.sample import Invalid, Sample, row_list
+from ingesta.tables.table import Labels
+from ingesta.tables.units import PERCENT_BODY_WEIGHT
+
+SharedErrors = Literal["predator", "repeated_values"]
+GRAMS_A_TONNE = 1e6
+
+
+class Pairing:
+    """Which of `abundance` and `biomass` goes with which of `ration` and `qb` in each row.
+
+    A pair that needs no body weight comes first, and among those the one with a ration.
+    """
+
+    def __init__(self, sample: Sample) -> None:
+        number, biomass, ration, qb = (~sample.blank(role) for role in ("abundance", "biomass", "ration", "qb"))
+        self.is_percent = sample.units.get("ration") == PERCENT_BODY_WEIGHT
+        direct = ration & (biomass if self.is_percent else number)
+        self.uses_ration = ration & (direct | ~(biomass & qb))
+        in_grams = self.uses_ration & (not self.is_percent)
+        self.uses_number = number & (in_grams | ~biomass)
+        self.weight_power = self.uses_number.astype(float) - in_grams
+        self.complete = (number | biomass) & (ration | qb)
+        self.overdetermined = ration & qb
+
+
+def impossible_rows(sample: Sample) -> Iterator[Invalid]:
+    pairing = Pairing(sample)
+    yield Invalid(
+        pairing.complete & (pairing.weight_power != 0) & sample.blank("predator_weight"),
+        "predator_weight",
+        "is needed to pair `abundance` with `qb` or a percentage, or `biomass` with a `ration` in grams",
+    )
+    for role in NUMBERS:
+        error = f"{role.name}_se"
+        yield Invalid(
+            sample.get(error, 0.0) > 1e6 * sample.get(role.name, np.inf),
+            error,
+            f"must be 0 where `{role.name}` is, and not a million times its size",
+        )
+        if sample.units.get(error, unit := sample.units.get(role.name)) != unit and role.name in sample:
+            yield Invalid(~sample.blank(error), error, f"must be in a unit of the same kind as `{role.name}`")
+    yield Invalid(sample.get("diet_share_se") > 0.5, "diet_share_se", "must be at most 0.5, or 50 as a percentage")
+
+
+def usable_rows(run: Run[R]) -> Sample:
+    """In an order that does not depend on the table's, with each label's levels sorted."""
+    sample = run.sample
+    for one, other in (("abundance", "biomass"), ("ration", "qb")):
+        if one not in sample and other not in sample:
+            raise refuse(f"Give `{one}` or `{other}`, in `columns` or `constants`.", f"columns.{one}")
+    complete = Pairing(sample).complete
+    if not complete.any():
+        raise refuse("No row has both a stock (`abundance` or `biomass`) and its `ration` or `qb`.", "rows")
+    if not complete.all():
+        run.warn(
+            "rows_dropped",
+            f"{int((~complete).sum())} left out for lack of an abundance or biomass, or of a ration or Q/B "
+            f"({row_list(sample.row_numbers[~complete])}). The sums do not include them.",
+        )
+    sample = sample.take(complete)
+    sample = replace(sample, texts={role.name: _sorted_labels(sample, role.name) for role in LABELS})
+    keys = [labels.codes for labels in sample.texts.values()] + [sample.get(n, -1.0) for n in sorted(sample.numbers)]
+    return sample.take(np.lexsort(keys))
+
+
+def _sorted_labels(sample: Sample, role: str) -> Labels:
+    """A role that is absent has no levels, and the code -1 throughout."""
+    if role not in sample:
+        return Labels(np.full(len(sample), -1), [])
+    codes, levels = sample.labels(role)
+    keys = [prey_key(level) if role == "prey" else level for level in levels]
+    names = dict(sorted(zip(keys, levels, strict=True), key=lambda pair: pair[1]))
+    places = {key: place for place, key in enumerate(sorted(names, key=_in_natural_order))}
+    return Labels(np.array([*(places[key] for key in keys), -1])[codes], [names[key] for key in places])
+
+
+def _in_natural_order(text: str) -> tuple[float, str]:
+    return as_number(text, np.inf), text
+
+
+def as_number(text: str, otherwise: float = np.nan) -> float:
+    try:
+        return number if np.isfinite(number := float(text)) else otherwise
+    except ValueError:
+        return otherwise
+
+
+def alike(*columns: Array | Index | Mask) -> Index:
+    """One code for the rows that agree in all of these."""
+    return distinct_rows(*(column.astype(float) for column in columns))[1]
+
+
+def feeding_of(sample: Sample, shared: SharedErrors) -> Feeding:
+    pairing, predator, prey = Pairing(sample), sample.texts["predator"].codes, sample.texts["prey"].codes
+
+    def factor(role: str, otherwise: float, *owners: Index, unless: tuple[Mask, str] | None = None) -> Factor:
+        value, se = sample.get(role, otherwise), np.where(sample.blank(role), 0.0, sample.get(f"{role}_se", 0.0))
+        if unless:
+            rows, other = unless
+            value, se = np.where(rows, sample.get(other), value), np.where(rows, sample.get(f"{other}_se", 0.0), se)
+        # Where nothing names the owner, a value that recurs with the same error is the same estimate.
+        by_owner = shared == "predator" and role != "diet_share" and (owners[0] >= 0).all()
+        return Factor(value, se, alike(*owners) if by_owner else alike(*owners, value, se), role == "diet_share")
+
+    per_day = np.where(pairing.uses_ration, 0.01 if pairing.is_percent else 1.0, 1 / DAYS_A_YEAR)
+    return Feeding(
+        scale=per_day / np.where(pairing.uses_number, GRAMS_A_TONNE, 1.0),
+        stock=factor("biomass", np.nan, predator, unless=(pairing.uses_number, "abundance")),
+        ration=factor("qb", np.nan, predator, unless=(pairing.uses_ration, "ration")),
+        weight=factor("predator_weight", 1.0, predator),
+        weight_power=pairing.weight_power,
+        days=factor("days", np.nan, predator),
+        z=factor("z", 0.0, predator),
+        share=factor("diet_share", 1.0, predator, prey),
+        prey_biomass=factor("prey_biomass", 0.0, prey),
+    )
