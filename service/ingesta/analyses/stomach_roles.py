@@ -6,6 +6,7 @@ import numpy as np
 
 from ingesta.analyses.frame.definition import Output
 from ingesta.analyses.frame.run import R, Run
+from ingesta.errors import refuse
 from ingesta.science.inference.estimate import Curve, Estimate
 from ingesta.science.ration.sampling import Stomachs, TimeMeans
 from ingesta.tables.roles import Role
@@ -92,10 +93,49 @@ def report_sampling(run: Run[R], means: TimeMeans, closed: bool, advice: str) ->
     origin = 0.0 if closed else 24 * np.floor(means.hours[0] / 24)
     labels = content_labels(sample, closed)
     run.series("content", "observed", Curve(means.hours - origin, means.means[:, 0]), labels)
-    start, hours = means.longest_gap(closed)
+    warn_of_gap(run, *means.longest_gap(closed), advice)
+
+
+def is_closed_cycle(sample: Sample, asked: bool | None) -> bool:
+    """Times of day form a closed cycle, and date-times an open series unless the request folds them."""
+    dated = "time" in sample.dated
+    if asked is False and not dated:
+        raise refuse("An open series needs date-times in `time`, or `units.time` elapsed_hours.", "closed_cycle")
+    return bool(asked) or not dated
+
+
+def gap_advice(closed: bool) -> str:
+    return "Sample round the clock." if closed else "To fold the days into one cycle, set `closed_cycle`."
+
+
+def warn_of_gap(run: Run[R], start: float, hours: float, advice: str) -> None:
     if hours > LONGEST_SAFE_GAP + 1e-9:
         run.warn(
             "sampling_gap",
             f"No stomachs were sampled for {hours:.3g} h after {clock_text(start)}. Feeding in that time is not "
             f"seen, and the interval cannot fully allow for it. {advice}",
+        )
+
+
+def warn_of_span(run: Run[R], hours: float) -> None:
+    """For an open series."""
+    if hours < 24 - LONGEST_SAFE_GAP:
+        run.warn(
+            "sampling_gap",
+            f"The series covers {hours:.3g} h and is scaled to 24, as if the fish fed alike in the other hours.",
+        )
+
+
+def warn_of_hauls(run: Run[R], splits_hauls: bool, has_lone_times: bool) -> None:
+    """Says what stood in for the differences among hauls where a time has only one."""
+    if splits_hauls:
+        run.warn(
+            "assumption",
+            "Where a time has one haul its stomachs were resampled. If hauls differ, the intervals are too narrow.",
+        )
+    elif has_lone_times and "haul" in run.sample:
+        run.warn(
+            "assumption",
+            "Where a time has one haul, its error is judged from the neighbouring times, which errs on the wide "
+            'side. To resample stomachs instead, as if hauls did not differ, set `columns.haul` to "".',
         )

@@ -219,6 +219,19 @@ def read_stomachs(run: Run[R], needs: Iterable[str] = (), per_fish: Iterable[str
     return table if kept.all() else table.take(kept)
 
 
+def leave_out(run: Run[R], table: StomachTable, records: Mask, why: str) -> StomachTable:
+    """The table without these records, with a warning that goes on from "because"."""
+    if records.all():
+        raise refuse(f"No stomach can be used, because {why}.", "rows")
+    return table.take(~_report_loss(run, table, records, why)) if records.any() else table
+
+
+def spellings_of_prey(sample: Sample) -> dict[str, str]:
+    """The name of each prey of the whole table, by its key."""
+    names, places, _ = _distinct_prey(tuple(sample.texts["prey"].levels))
+    return {prey_key(names[place]): names[place] for place in places.tolist() if place >= 0}
+
+
 def _report_loss(run: Run[R], table: StomachTable, records: Mask, why: str) -> Mask:
     if records.any():
         rows = table.row_numbers(records)

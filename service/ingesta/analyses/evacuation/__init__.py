@@ -1,3 +1,8 @@
 """Rates of gastric evacuation."""
 
-ANALYSES = ()
+from ingesta.analyses.evacuation import field, fit
+
+ANALYSES = (
+    fit.ANALYSIS,
+    field.ANALYSIS,
+)

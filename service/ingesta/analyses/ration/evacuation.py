@@ -12,14 +12,15 @@ from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.request import Positive, TableRequest
 from ingesta.analyses.frame.run import Run
-from ingesta.analyses.ration.evacuation_option import Evacuation, evacuation_coefficient, evacuation_roles
+from ingesta.analyses.ration.evacuation_option import Evacuation
+from ingesta.analyses.ration.rate_model import rate_model, warn_if_exact
 from ingesta.errors import refuse
-from ingesta.science.arrays import Array
 from ingesta.science.inference.estimate import Curve
 from ingesta.science.ration import balance
 from ingesta.science.ration.balance import DielSeries, RateError, Statistic
+from ingesta.science.ration.evacuation import Rates
 from ingesta.tables.roles import Role
-from ingesta.tables.sample import Invalid, Sample
+from ingesta.tables.sample import Invalid, Sample, row_list
 
 MODELS = {
     "eggers": "24 R times the mean content. Needs exponential evacuation.",
@@ -40,93 +41,100 @@ class EvacuationRationRequest(TableRequest):
     @model_validator(mode="after")
     def _has_a_rate(self) -> Self:
         if self.evacuation is None and self.digestion_time is None:
-            raise ValueError("Give `evacuation` (a rate or a preset), or `digestion_time` for bajkov.")
+            raise ValueError("Give `evacuation` (a rate, a preset or a stored fit), or `digestion_time` for bajkov.")
         return self
 
 
 def _roles(request: EvacuationRationRequest) -> list[Role]:
     """Only the variables that the evacuation model uses, so that a gap in another costs no row."""
-    needed = evacuation_roles(request.evacuation.resolved()) if request.evacuation else []
+    needed = request.evacuation.roles() if request.evacuation else []
     return list({role.name: role for role in (*BASE_ROLES, *needed)}.values())
 
 
 def _check(request: EvacuationRationRequest, sample: Sample) -> Iterator[Invalid]:
-    if "energy_density" in sample.given:
+    if "energy_density" in sample.given and request.evacuation and request.evacuation.result_id is None:
         lacking = sample.blank("energy_density") & (sample["content"] > 0)
         yield Invalid(lacking, "energy_density", "is needed for a stomach with food")
 
 
 def run_evacuation(run: Run[EvacuationRationRequest]) -> None:
-    request, sample = run.request, run.sample
-    dated = "time" in sample.dated
-    if request.closed_cycle is False and not dated:
-        raise refuse("An open series needs date-times in `time`, or `units.time` elapsed_hours.", "closed_cycle")
-    closed = bool(request.closed_cycle) or not dated
-    series = DielSeries(stomach.stomachs_of(sample), _averaged(run), closed)
+    request = run.request
+    closed = stomach.is_closed_cycle(run.sample, request.closed_cycle)
+    rates = _rates(run, request.evacuation) if request.evacuation else None
+    sample, exponent = run.sample, rates.exponent if rates else 1.0
+    averaged = balance.averaged_columns(
+        sample["content"], rates.coefficient if rates else np.ones(len(sample)), exponent
+    )
+    series = DielSeries(stomach.stomachs_of(sample), averaged, closed)
     if not series.span:
         raise refuse("`time` has a single date-time. Set `closed_cycle` to treat it as the whole day's mean.", "time")
-    advice = "Sample round the clock." if closed else "To fold the days into one cycle, set `closed_cycle`."
-    stomach.report_sampling(run, series.sample, closed, advice)
+    stomach.report_sampling(run, series.sample, closed, stomach.gap_advice(closed))
     _report_series(run, series)
 
     mean = series.estimates({"mean": balance.mean_content(series)}, RateError(), run.plan)["mean"]
+    rate_error = balance.rate_error(series, stomach.stomachs_of(sample), rates) if rates else RateError()
 
     def estimate(model: str) -> None:
-        error = request.evacuation.error() if request.evacuation and model != "bajkov" else RateError()
+        if objection := _objection(request, model, exponent):
+            raise refuse(*objection)
+        error = RateError() if model == "bajkov" else rate_error
         ration = series.estimates({model: _statistic(request, series, model)}, error, run.plan)[model]
         stomach.report_ration(run, ration)
         run.estimate("mean_content", mean)
         if ration.value < 0:
             run.warn("poorly_determined", "Contents fell faster than `evacuation` allows, so the ration is negative.")
 
-    run.each_model([model for model in MODELS if _objection(request, model) is None], estimate)
+    run.each_model([model for model in MODELS if _objection(request, model, exponent) is None], estimate)
     if request.interval != "none" and not series.has_sampling_error:
         run.warn("no_interval", "So few means show no sampling error. Give single stomachs, or more sampling times.")
-    elif request.interval != "none" and request.evacuation and not request.evacuation.rate_se:
-        run.warn("assumption", "The intervals take the evacuation rate as exact. Give `evacuation.rate_se` if known.")
-    if not closed and series.span < 24 - stomach.LONGEST_SAFE_GAP:
-        run.warn(
-            "sampling_gap",
-            f"The series covers {series.span:.3g} h and is scaled to 24, as if the fish fed alike in the other hours.",
-        )
+    elif request.interval != "none":
+        stomach.warn_of_hauls(run, series.splits_hauls, not series.sample.is_replicated.all())
+        if request.evacuation:
+            warn_if_exact(run, request.evacuation)
+    if not closed:
+        stomach.warn_of_span(run, series.span)
 
 
-def _averaged(run: Run[EvacuationRationRequest]) -> Array:
-    sample, evacuation = run.sample, run.request.evacuation
-    if evacuation is None:
-        return balance.averaged_columns(sample["content"], np.ones(len(sample)), 1.0)
-    model = evacuation.resolved()
-    coefficient = evacuation_coefficient(model, sample)
-    if evacuation.preset and model.exponent != 1 and stomach.is_percent(sample):
-        if sample.blank("predator_weight").any():
-            raise refuse(
-                f"{evacuation.preset} holds for contents in g. With percentages, every row needs `predator_weight`.",
-                "columns.predator_weight",
-            )
-        coefficient = coefficient * (sample["predator_weight"] / 100) ** (model.exponent - 1)
+def _rates(run: Run[EvacuationRationRequest], evacuation: Evacuation) -> Rates:
+    """Leaves out of `run.sample` the rows that lack a variable. An empty stomach takes the others' mean energy."""
+    unit = run.sample.units["content"]
+    model = rate_model(run, evacuation, unit)
+    for role in model.needs(unit):
+        sample = run.sample
+        lacking = sample.blank(role) & ((sample["content"] > 0) | (role != "energy_density"))
+        if lacking.all():
+            raise refuse(f"No row can be used: `{role}` is missing in all of them.", role)
+        if lacking.any():
+            rows = row_list(sample.row_numbers[lacking])
+            message = f"Of {len(sample)} rows, {int(lacking.sum())} left out because `{role}` is missing ({rows})."
+            run.warn("rows_dropped", message)
+            run.sample = sample.take(~lacking)
+    sample = run.sample
+    known = np.sort(sample.get("energy_density")[~sample.blank("energy_density")])
+    rates = model.rates(lambda role: sample.get(role, known.mean() if len(known) else 1.0), len(sample), unit)
+    model.warn(run, rates)
     if model.exponent != 1 and (sample["stomachs"] > 1).any():
         run.warn(
             "assumption",
             "Rows are means of several stomachs, and a power of a mean is not the mean of the powers: at exponent "
             "0.5 the ration is too high, often by 15% or more. Give single stomachs if you have them.",
         )
-    return balance.averaged_columns(sample["content"], coefficient, model.exponent)
+    return rates
 
 
-def _objection(request: EvacuationRationRequest, model: str) -> tuple[str, str] | None:
+def _objection(request: EvacuationRationRequest, model: str, exponent: float) -> tuple[str, str] | None:
     """Why the request cannot run this model, and the field to change."""
     if model == "bajkov":
         return None if request.digestion_time else ("bajkov needs `digestion_time`.", "digestion_time")
     if request.evacuation is None:
         return f"{model} needs `evacuation`.", "evacuation"
-    if model != "pennington" and request.evacuation.resolved().exponent != 1:
-        return f"{model} needs `evacuation.exponent` 1. Use pennington for any other.", "evacuation.exponent"
+    if model != "pennington" and exponent != 1:
+        field, value = ("model", "exponential") if request.evacuation.result_id else ("exponent", "1")
+        return f"{model} needs `evacuation.{field}` {value}. Use pennington for any other.", f"evacuation.{field}"
     return None
 
 
 def _statistic(request: EvacuationRationRequest, series: DielSeries, model: str) -> Statistic:
-    if objection := _objection(request, model):
-        raise refuse(*objection)
     if model == "bajkov":
         return balance.bajkov(series, request.digestion_time or np.nan)
     return balance.elliott_persson(series) if model == "elliott_persson" else balance.mean_evacuation(series)

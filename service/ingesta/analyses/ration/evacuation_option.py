@@ -1,19 +1,15 @@
-"""The `evacuation` object of a request, and the rate that it gives each stomach."""
+"""The `evacuation` object of a request."""
 
 from dataclasses import fields, replace
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from ingesta.analyses import stomach_roles as stomach
-from ingesta.analyses.frame.request import NotNegative, Positive
+from ingesta.analyses.frame.request import Cell, NotNegative, Positive
 from ingesta.analyses.frame.validation import Strict
-from ingesta.science.arrays import Array
-from ingesta.science.ration.balance import RateError
 from ingesta.science.ration.evacuation import PRESETS, EvacuationModel
 from ingesta.tables.roles import Role
-from ingesta.tables.sample import Sample
 
 Preset = Literal[
     "andersen_cod",
@@ -33,6 +29,23 @@ VARIABLES = {
 }
 
 
+class FittedCovariate(Strict):
+    """Where the stomachs get the value of one of the stored fit's covariates. Give `role`, `column` or `value`."""
+
+    name: str = Field(description="The covariate's header in the experiment's table.")
+    role: Literal["predator_length", "predator_weight", "temperature", "energy_density"] | None = Field(
+        None, description="The role that it is. The experiment's unit is read from its header, or is the default."
+    )
+    column: str | None = Field(None, min_length=1, description="A numeric column here, in the experiment's unit.")
+    value: Cell | None = Field(None, description="One number in the experiment's unit, or a factor's level.")
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if len(self.given()) != 2:
+            raise ValueError("Give exactly one of `role`, `column` and `value`.")
+        return self
+
+
 class Evacuation(Strict):
     """dS/dt = -R S^exponent, where R is `rate` times the terms in length, weight, temperature and energy.
 
@@ -47,36 +60,58 @@ class Evacuation(Strict):
     weight_exponent: float | None = Field(None, ge=-5, le=5, description="R is proportional to weight to this power.")
     temperature_coefficient: float | None = Field(None, ge=-1, le=1, description="The rise of ln R for each °C.")
     energy_exponent: float | None = Field(None, ge=-5, le=5, description="The power of the content's energy density.")
+    result_id: str | None = Field(
+        None, description="A stored evacuation/fit, in place of the numbers. The ration inherits its uncertainty."
+    )
+    model: Literal["linear", "square_root", "exponential", "power"] | None = Field(
+        None, description="Which of the stored fit's models. By default the best by AICc."
+    )
+    group: dict[str, Cell] | None = Field(
+        None, description="Which of the stored fit's groups. By default the one that agrees with the ration's group."
+    )
+    covariates: list[FittedCovariate] | None = Field(
+        None, description="For covariates of the stored fit that are not named like a role or a `group_by` header."
+    )
+    # What has been read of the stored fit, so that the request's groups share the work.
+    _memory: dict[Any, Any] = PrivateAttr(default_factory=dict)
 
     @model_validator(mode="after")
     def _has_a_rate(self) -> Self:
+        of_fit = {"result_id", "model", "group", "covariates"}
+        given = {name for name, value in self.given().items() if value not in ([], {})}
+        if self.result_id is not None:
+            if others := sorted(given - of_fit):
+                raise ValueError(f"`result_id` gives the whole model, so leave out `{others[0]}`.")
+            return self
+        if stray := sorted(given & of_fit):
+            raise ValueError(f"`{stray[0]}` belongs to a stored fit, and needs its `result_id`.")
         if self.rate is None and self.preset == "temming_cod":
             raise ValueError("temming_cod needs the prey's `rate`, from 0.00424 (Crangon) to 0.0141 (polychaetes).")
         if self.rate is None and self.preset is None:
-            raise ValueError("Give a `rate` or a `preset`.")
+            raise ValueError("Give a `rate`, a `preset` or the `result_id` of an evacuation/fit.")
         return self
 
+    @property
+    def memory(self) -> dict[Any, Any]:
+        return self._memory
+
     def resolved(self) -> EvacuationModel:
+        """The numbers, for a request without `result_id`."""
         own = {each.name: value for each in fields(EvacuationModel) if (value := getattr(self, each.name)) is not None}
         return EvacuationModel(**(PRESETS[self.preset] if self.preset else {}) | own)
 
-    def error(self) -> RateError:
-        return RateError((self.rate_se or 0.0) / self.resolved().rate)
+    def roles(self) -> list[Role]:
+        """The variables that the model uses, now required. Which ones a stored fit uses is not known yet.
 
-
-def evacuation_roles(model: EvacuationModel) -> list[Role]:
-    """The variables that this model uses, now required. An empty stomach has no energy density."""
-    return [
-        replace(role, required=True, may_be_blank=role is stomach.CONTENT_ENERGY)
-        for parameter, role in VARIABLES.items()
-        if getattr(model, parameter)
-    ]
-
-
-def evacuation_coefficient(model: EvacuationModel, sample: Sample) -> Array:
-    """R for each row. A blank energy density takes the mean of the others."""
-    energy = float(np.nanmean(sample["energy_density"])) if "energy_density" in sample else 1.0
-    length, weight, temperature = (
-        sample.get(name, 1.0) for name in ("predator_length", "predator_weight", "temperature")
-    )
-    return model.coefficient(length, weight, temperature, sample.get("energy_density", energy))
+        All may be blank: the analysis leaves out the fish that lack one.
+        """
+        if self.result_id is None:
+            model = self.resolved()
+            used = [role for parameter, role in VARIABLES.items() if getattr(model, parameter)]
+            return [replace(role, required=True, may_be_blank=True) for role in used]
+        covariate = Role("covariate", "A covariate.", may_be_blank=True)
+        return [replace(role, may_be_blank=True) for role in VARIABLES.values()] + [
+            covariate.taken_from(each.column, f"evacuation.covariates.{index}.column")
+            for index, each in enumerate(self.covariates or ())
+            if each.column
+        ]

@@ -11,9 +11,9 @@ from ingesta.science.inference import bootstrap
 from ingesta.science.inference.estimate import Estimate, Plan, critical_value, wald_estimate
 from ingesta.science.inference.propagation import satterthwaite
 from ingesta.science.ration.cycle import DAY
-from ingesta.science.ration.sampling import Stomachs, TimeMeans, time_of_day
+from ingesta.science.ration.evacuation import Rates
+from ingesta.science.ration.sampling import BIN_HOURS, MOST_CLOCK_TIMES, Stomachs, TimeMeans, fewest_times, time_of_day
 
-MOST_CLOCK_TIMES, BIN_HOURS = 24, 3.0
 # The columns that are averaged within each sampling time.
 CONTENT, EVACUATED, RATE = range(3)
 
@@ -37,7 +37,10 @@ class DielSeries:
         if closed:
             stomachs = Stomachs(time_of_day(stomachs.hours), stomachs.content, stomachs.weight, stomachs.haul)
         self.is_binned = closed and len(np.unique(stomachs.hours)) > MOST_CLOCK_TIMES
-        self.sample = TimeMeans(stomachs, values, BIN_HOURS if self.is_binned else None)
+        times = len(np.unique(stomachs.hours // BIN_HOURS if self.is_binned else stomachs.hours))
+        self._compares_times = times >= fewest_times(closed)
+        self.sample = TimeMeans(stomachs, values, BIN_HOURS if self.is_binned else None, self._compares_times)
+        self.splits_hauls = self.sample.splits_hauls
         hours = self.sample.hours
         self.intervals: Array = np.diff(hours, append=hours[0] + DAY) if closed else np.diff(hours)
         self.span = float(self.intervals.sum())
@@ -84,7 +87,7 @@ class DielSeries:
         This stands in for replicates at a time that has none (Gasser et al. 1986), and errs on the wide side.
         """
         means, weight = self.sample.means, self.sample.weight
-        if len(means) < (3 if self.closed else 4):
+        if not self._compares_times:
             return np.empty((0, means.shape[1]))
         gaps = self.intervals if self.closed else np.append(self.intervals, 1.0)
         near = gaps / (gaps + np.roll(gaps, 1))
@@ -136,6 +139,22 @@ class DielSeries:
 def averaged_columns(content: Array, coefficient: Array, exponent: float) -> Array:
     """Content, the rate at which it leaves, and R, for each stomach. An empty stomach evacuates nothing."""
     return np.column_stack([content, coefficient * np.where(content > 0, content**exponent, 0.0), coefficient])
+
+
+def rate_error(series: DielSeries, stomachs: Stomachs, rates: Rates) -> RateError:
+    """The error that the model's parameters give the logarithm of the mean evacuation, by its slopes in them."""
+    fed = np.flatnonzero(stomachs.content > 0)
+    if not fed.size or not rates.error.covariance.any():
+        return RateError()
+    content, time = stomachs.content[fed], series.sample.row_time[fed]
+    leaving = stomachs.weight[fed] * rates.coefficient[fed] * content**rates.exponent / series.sample.weight[time]
+    terms = leaving[:, None] * rates.log_slopes(fed, content)
+    # Summed in a canonical order, so that the order of the rows changes no digit.
+    order = np.lexsort(terms.T)
+    slopes = series.average(
+        np.array([np.bincount(time[order], each[order], len(series.sample.hours)) for each in terms.T])
+    )
+    return RateError(float(np.linalg.norm(slopes / slopes[0] @ rates.error.root)), rates.error.df)
 
 
 def mean_content(series: DielSeries) -> Statistic:

@@ -1,11 +1,12 @@
 """Gastric evacuation, dS/dt = -R S^exponent, and its published parameters."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import log
 
 import numpy as np
 
-from ingesta.science.arrays import Array
+from ingesta.science.arrays import Array, Index
 
 
 @dataclass(frozen=True)
@@ -23,14 +24,36 @@ class EvacuationModel:
     temperature_coefficient: float = 0.0
     energy_exponent: float = 0.0
 
-    def coefficient(
-        self, length: Array | float, weight: Array | float, temperature: Array | float, energy: Array | float
-    ) -> Array:
-        """R. A variable that the model does not use may be given as 1."""
-        size = np.power(length, self.length_exponent) * np.power(weight, self.weight_exponent)
-        warmth = np.exp(self.temperature_coefficient * temperature)
-        coefficient: Array = self.rate * size * warmth * np.power(energy, self.energy_exponent)
-        return coefficient
+
+@dataclass(frozen=True)
+class ModelError:
+    """The covariance of ln(rate), the effects on ln R, and last the exponent; and the degrees of freedom behind it."""
+
+    covariance: Array
+    df: float = np.inf
+
+    @cached_property
+    def root(self) -> Array:
+        """Turns independent errors of unit size into the parameters' errors."""
+        variances, axes = np.linalg.eigh(self.covariance)
+        root: Array = axes * np.sqrt(np.maximum(variances, 0.0))
+        return root
+
+
+@dataclass(frozen=True)
+class Rates:
+    """R for each stomach, and the (stomachs, parameters) slopes of ln R."""
+
+    coefficient: Array
+    exponent: float
+    slopes: Array
+    error: ModelError
+
+    def log_slopes(self, stomachs: Index, content: Array) -> Array:
+        """Of ln(R S^exponent), for these stomachs with these positive contents."""
+        slopes = self.slopes[stomachs]
+        slopes[:, -1] += np.log(content)
+        return slopes
 
 
 def _andersen(rate: float, length_exponent: float, temperature_coefficient: float) -> dict[str, float]:

@@ -8,6 +8,9 @@ import numpy as np
 from ingesta.science.arrays import Array, Index, Mask, distinct_rows, run_starts
 from ingesta.science.ration.cycle import DAY
 
+# More distinct times of day than this are pooled in bins.
+MOST_CLOCK_TIMES, BIN_HOURS = 24, 3.0
+
 
 @dataclass(frozen=True)
 class Stomachs:
@@ -25,19 +28,28 @@ def time_of_day(hours: Array) -> Array:
     return clock
 
 
+def fewest_times(closed: bool) -> int:
+    """How many sampling times it takes to judge the error of one from its neighbours."""
+    return 3 if closed else 4
+
+
 class TimeMeans:
     """The mean of each column of `values` at each sampling time.
 
     The unit of resampling is the haul where a time has several, and else the row. With `bin_hours`, times are pooled
-    into bins of that width, each placed at its mean time.
+    into bins of that width, each placed at its mean time. With `whole_hauls`, a time's only haul is one unit too.
     """
 
-    def __init__(self, stomachs: Stomachs, values: Array, bin_hours: float | None = None) -> None:
+    def __init__(
+        self, stomachs: Stomachs, values: Array, bin_hours: float | None = None, whole_hauls: bool = False
+    ) -> None:
         keys = stomachs.hours if bin_hours is None else np.floor(stomachs.hours / bin_hours)
         # A canonical order makes sums and resamples independent of the order of the rows.
         order = np.lexsort((*values.T, stomachs.weight, stomachs.hours))
         hours, weight, values = stomachs.hours[order], stomachs.weight[order], values[order]
         _, time = np.unique(keys[order], return_inverse=True)
+        self.row_time: Index = np.empty_like(time)
+        self.row_time[order] = time
         starts = run_starts(time)
         self.weight: Array = np.add.reduceat(weight, starts)
         self.hours: Array = (
@@ -46,13 +58,17 @@ class TimeMeans:
         self.means: Array = np.add.reduceat(weight[:, None] * values, starts) / self.weight[:, None]
         self.within_squares: Array = weight @ (values - self.means[time]) ** 2
 
-        unit = np.arange(len(time)) if stomachs.haul is None else _units(time, stomachs.haul[order])
+        unit = np.arange(len(time)) if stomachs.haul is None else _units(time, stomachs.haul[order], whole_hauls)
         self._unit_weight = np.bincount(unit, weight)
         self._unit_total = np.column_stack([np.bincount(unit, weight * column) for column in values.T])
         self.unit_time: Index = np.empty(len(self._unit_weight), dtype=np.intp)
         self.unit_time[unit] = time
         self.units: Index = np.bincount(self.unit_time)
         self.is_replicated: Mask = self.units > 1
+        # Whether some haul's stomachs at one time are resampled one by one.
+        self.splits_hauls = stomachs.haul is not None and len(self.unit_time) > len(
+            distinct_rows(time.astype(float), stomachs.haul[order].astype(float))[0]
+        )
 
     @cached_property
     def influence(self) -> Array:
@@ -83,10 +99,10 @@ class TimeMeans:
         return float(self.hours[gaps.argmax()]), float(gaps.max())
 
 
-def _units(time: Index, haul: Index) -> Index:
+def _units(time: Index, haul: Index, whole_hauls: bool) -> Index:
     """Each row's unit, numbered in order of first appearance, so that the hauls' names do not matter."""
     pairs, pair = distinct_rows(time.astype(float), haul.astype(float))
-    several = np.bincount(pairs[:, 0].astype(np.intp))[time] > 1
+    several = (np.bincount(pairs[:, 0].astype(np.intp))[time] > 1) | whole_hauls
     _, first_row = np.unique(pair, return_index=True)
     unit: Index = np.unique(np.where(several, first_row[pair], np.arange(len(time))), return_inverse=True)[1]
     return unit

@@ -1,0 +1,176 @@
+"""POST /v1/evacuation/field"""
+
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ingesta.analyses import sources
+from ingesta.analyses import stomach_table as roles
+from ingesta.analyses.frame.cost import Cost
+from ingesta.analyses.frame.definition import Analysis, Output, rows_of
+from ingesta.analyses.frame.request import Cell, Clock, TableRequest
+from ingesta.analyses.frame.run import Run
+from ingesta.analyses.frame.validation import Strict
+from ingesta.analyses.stomach_roles import warn_of_hauls
+from ingesta.analyses.stomach_table import StomachTable, leave_out, prey_key, read_stomachs
+from ingesta.errors import refuse
+from ingesta.science.arrays import Array
+from ingesta.science.inference.estimate import Curve
+from ingesta.science.ration.cycle import DAY
+from ingesta.science.ration.design import SamplingDesign
+from ingesta.science.ration.evacuation_field import Decline, standing_in
+from ingesta.science.ration.sampling import BIN_HOURS, MOST_CLOCK_TIMES, time_of_day
+from ingesta.tables.cells import quoted
+from ingesta.tables.roles import listed
+from ingesta.tables.times import clock_text, parse_clock
+
+MODELS = {
+    "mass": "From the fall in the mean root of the prey's weight, over the time that stomachs held it.",
+    "occurrence": "From the share of stomachs that lose the prey, and how much of it they began with.",
+}
+# The shares beyond which the two known biases are worth a warning.
+MOST_VANISHED, MOST_OTHER_FOOD = 0.5, 0.25
+
+
+class FastingHours(Strict):
+    """The part of the day in which the prey is not eaten. It may cross midnight."""
+
+    start: Clock = Field(description="The time of day at which feeding on the prey has stopped.")
+    end: Clock = Field(description="The last time of day before it starts again.")
+
+    @model_validator(mode="after")
+    def _has_a_length(self) -> Self:
+        if parse_clock(self.start) % DAY == parse_clock(self.end) % DAY:
+            raise ValueError("`start` and `end` must differ.")
+        return self
+
+
+class FieldEvacuationRequest(TableRequest):
+    prey: Cell = Field(min_length=1, description="The name of the prey whose rate is wanted.")
+    fasting: FastingHours = Field(description="The hours when it is not eaten. Only samples from these are used.")
+
+
+def run_field(run: Run[FieldEvacuationRequest]) -> None:
+    start = parse_clock(run.request.fasting.start)
+    table = _fasting_stomachs(run, start)
+    keys = [prey_key(name) for name in table.prey]
+    if prey_key(run.request.prey) not in keys:
+        held = f"They hold {listed(table.prey, 'and')}." if keys else "They are all empty."
+        raise refuse(f"`prey`: no stomach of the `fasting` hours holds {quoted(run.request.prey)}. {held}", "prey")
+    is_prey = table.item_prey == keys.index(prey_key(run.request.prey))
+    content = table.total(np.where(is_prey, table.item_weight, 0.0)) * (table.regurgitated == 0)
+
+    hours = time_of_day(table.get("time") - start)
+    if len(np.unique(hours)) > MOST_CLOCK_TIMES:
+        bins = np.unique(np.floor(hours / min(BIN_HOURS, hours.max() / 2) * (1 - 1e-9)), return_inverse=True)[1]
+        hours = (np.bincount(bins, hours) / np.bincount(bins))[bins]
+    design = SamplingDesign(hours, table.haul if "haul" in run.sample else None, table.raising(), False, False)
+    weight = _weights(run, table, design, content)
+    if len(design.hours) < 2 or not np.bincount(design.time, weight).all():
+        raise refuse("`fasting` must span two or more sampling times, each with a usable stomach.", "fasting")
+    content = np.nan_to_num(content)
+    decline = Decline(design, content, weight)
+    if not decline.occurrence[0]:
+        first = clock_text(start + design.hours[0])
+        raise refuse(f"No stomach held the `prey` at {first}, the first sample of the `fasting` hours.", "prey")
+
+    _warn_of_biases(run, table, decline, content, start)
+    labels = f"Hours after {clock_text(start)}", "Mean root of the prey's weight (g^0.5)"
+    run.series("decline", "observed", Curve(design.hours, decline.mean_root), labels)
+    occurrence = Curve(design.hours, decline.occurrence)
+    run.series("occurrence", "observed", occurrence, (labels[0], "Share of stomachs with the prey"))
+
+    def estimate(model: str) -> None:
+        rate = decline.rate(model, run.plan)
+        if model == "occurrence" and not decline.occurrence[-1]:
+            rate = replace(rate, upper=np.inf)
+            run.warn("boundary", "The prey had left every stomach, so the rate is at least this. Shorten `fasting`.")
+        elif rate.value <= 0:
+            run.warn("poorly_determined", "The prey did not decline. Check that it is not eaten during `fasting`.")
+        run.estimate("rate", rate)
+        run.series("decline", "fitted", decline.expected(rate.value), labels)
+
+    run.each_model(MODELS, estimate)
+    if run.request.interval != "none" and design.is_lone[[0, -1]].any():
+        run.warn("no_interval", "The first or the last sample has one stomach, which shows no sampling error.")
+    elif run.request.interval != "none":
+        warn_of_hauls(run, design.splits_hauls, has_lone_times=False)
+
+
+def _fasting_stomachs(run: Run[FieldEvacuationRequest], start: float) -> StomachTable:
+    table = read_stomachs(run, ("time", "catch"))
+    table = leave_out(run, table, table.stomachs != 1, "these methods need single fish, and `stomachs` is not 1")
+    table = leave_out(run, table, table.get("catch") == 0, "`catch` is 0")
+    length = time_of_day(np.array(parse_clock(run.request.fasting.end) - start))
+    fasting = time_of_day(table.get("time") - start) <= length
+    if not fasting.any():
+        raise refuse("No stomach was sampled in the `fasting` hours.", "fasting")
+    return table.take(fasting)
+
+
+def _weights(run: Run[FieldEvacuationRequest], table: StomachTable, design: SamplingDesign, content: Array) -> Array:
+    """Weighed prey stands in for unweighed, and fed fish for the regurgitated."""
+    unweighed, lost = np.isnan(content), table.regurgitated > 0
+    if unweighed.any():
+        run.warn(
+            "rows_dropped",
+            f"{int(unweighed.sum())} stomachs hold the prey without a `prey_weight`. They count as holding it, in the "
+            "amounts that were weighed in their haul or at their time.",
+        )
+    weight = standing_in(design, table.raising(), content > 0, unweighed & ~lost)
+    return standing_in(design, weight, table.has_food & ~lost, lost)
+
+
+def _warn_of_biases(
+    run: Run[FieldEvacuationRequest], table: StomachTable, decline: Decline, content: Array, start: float
+) -> None:
+    before, after = decline.occurrence[:-1], decline.occurrence[1:]
+    if (fast := (after < (1 - MOST_VANISHED) * before) & (before > before.max() / 4)).any():
+        first, second = (clock_text(start + decline.design.hours[fast.argmax() + step]) for step in (0, 1))
+        run.warn(
+            "assumption",
+            f"Between {first} and {second} the prey vanished from most stomachs that held it. When it left is not "
+            "seen, which biases the rate, mostly downwards. Sample more often.",
+        )
+    other = 1 - content.sum() / table.total(np.nan_to_num(table.item_weight))[content > 0].sum()
+    if other > MOST_OTHER_FOOD:
+        run.warn(
+            "assumption",
+            f"Other food makes up {other:.0%} of the stomachs that hold the prey, and slows it. The rate is that of "
+            "the prey in this mixture, and too low for the prey alone.",
+        )
+
+
+_ROOTS = [0.0, 0.2, 0.4, 0.5, 0.7, 0.8, 1.0, 1.1, 1.3, 1.5, 1.6, 1.9]
+_CONTENTS = [round(max(root - 0.04 * hours, 0.0) ** 2, 3) for hours in (0, 6, 12) for root in _ROOTS]
+
+ANALYSIS = Analysis(
+    path="evacuation/field",
+    title="Evacuation rate from field samples",
+    question="How fast does one prey leave the stomach, judged from the hours when it is not eaten?",
+    description=(
+        "Estimates the square-root evacuation rate of one prey from its decline in single stomachs between the first "
+        "and the last sample of the fasting hours. Date-times are folded into one day."
+    ),
+    request=FieldEvacuationRequest,
+    run=run_field,
+    roles=tuple(replace(role, required=True) if role is roles.TIME else role for role in roles.ROLES),
+    models=MODELS,
+    intervals=("bootstrap",),
+    cost=Cost(0.002, 1e-6, 1e-6, 2e-8, default_models=2),
+    outputs=(Output("rate", "R in dS/dt = -R sqrt(S), for the sampled fish at their temperature.", "g^0.5/h"),),
+    citations=(sources.RINDORF_THESIS, sources.second_hand("Rindorf (2004)")),
+    example={
+        "rows": rows_of(
+            stomach=list(range(1, 37)),
+            time=[time for time in ("04:00", "10:00", "16:00") for _ in _ROOTS],
+            prey=["crab" if content else "empty" for content in _CONTENTS],
+            prey_weight=_CONTENTS,
+        ),
+        "prey": "crab",
+        "fasting": {"start": "04:00", "end": "16:00"},
+    },
+    example_source="Simulated stomachs whose crabs leave at a square-root rate of 0.08.",
+)

@@ -1,0 +1,178 @@
+"""POST /v1/evacuation/fit"""
+
+from dataclasses import replace
+from math import isnan
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from ingesta.analyses import sources
+from ingesta.analyses.frame.cost import Cost
+from ingesta.analyses.frame.covariates import Design, covariate_design
+from ingesta.analyses.frame.definition import Analysis, Output, rows_of
+from ingesta.analyses.frame.request import Positive, TableRequest
+from ingesta.analyses.frame.run import Run
+from ingesta.analyses.frame.validation import Strict
+from ingesta.analyses.response_roles import warn_of_method
+from ingesta.errors import refuse
+from ingesta.science.inference.estimate import Curve, Estimate, Plan
+from ingesta.science.ration.evacuation_fit import LEAST_EXPONENT, MOST_EXPONENT, EvacuationFit, Meals
+from ingesta.tables.roles import Role
+from ingesta.tables.sample import Sample, row_list
+from ingesta.tables.units import CONTENT, HOURS, PERCENT_BODY_WEIGHT
+
+MODELS = {
+    "linear": "Exponent 0: the same mass leaves every hour.",
+    "square_root": "Exponent 0.5: the root of the content falls linearly.",
+    "exponential": "Exponent 1: the same share leaves every hour.",
+    "power": "The exponent is estimated.",
+}
+ROLES = (
+    Role(
+        "meal", "Weight of the meal.", required=True, dimension=CONTENT, above=0, synonyms=("meal size", "meal weight")
+    ),
+    Role(
+        "remaining",
+        "What was left in the stomach; 0 if it was empty.",
+        required=True,
+        dimension=CONTENT,
+        at_least=0,
+        synonyms=("content", "stomach content", "recovered"),
+    ),
+    Role(
+        "hours",
+        "Time since the meal.",
+        required=True,
+        dimension=HOURS,
+        at_least=0,
+        synonyms=("time", "elapsed", "time since feeding"),
+    ),
+)
+# Weighing errors and water can add a little to a meal, but not this much.
+MOST_SWELLING = 1.5
+
+
+class EvacuationFixed(Strict):
+    """Parameters to hold at a value."""
+
+    rate: Positive | None = Field(None, description="R per hour, where every covariate term is 0.")
+    exponent: float | None = Field(None, ge=LEAST_EXPONENT, le=MOST_EXPONENT, description="B, in the model power.")
+
+
+class EvacuationFitRequest(TableRequest):
+    fixed: EvacuationFixed = Field(default_factory=EvacuationFixed, description="Parameters to hold at a value.")
+    scale: Literal["mass", "square_root"] = Field(
+        "mass", description="Least squares on the mass, or on its square root, which gives large meals less weight."
+    )
+    reference_meal: Positive | None = Field(
+        None, description="The meal, in g or % of body weight, for the times to half and to empty. By default the mean."
+    )
+
+
+def fit_meals(request: EvacuationFitRequest, sample: Sample, model: str, plan: Plan) -> tuple[EvacuationFit, Design]:
+    design = covariate_design(request.covariates, sample, "rate", "rate")
+    meals = Meals(sample["meal"], sample["remaining"], sample["hours"], design.matrix)
+    return EvacuationFit(meals, model, 1.0 if request.scale == "mass" else 0.5, request.fixed.given(), plan), design
+
+
+def run_fit(run: Run[EvacuationFitRequest]) -> None:
+    request, sample = run.request, run.sample
+    if sample.units["meal"] != sample.units["remaining"]:
+        raise refuse("`meal` and `remaining` must both be weights, or both percent_body_weight.", "units.remaining")
+    if (swollen := sample["remaining"] > MOST_SWELLING * sample["meal"]).any():
+        run.warn(
+            "implausible_units",
+            f"`remaining` is far above `meal` in {row_list(sample.row_numbers[swollen])}. Check `columns` and `units`.",
+        )
+    meal = request.reference_meal or float(np.sort(sample["meal"]).mean())
+    labels = "Time since the meal (h)", "Share of the meal that remains"
+    run.series("evacuation", "observed", Curve(sample["hours"], sample["remaining"] / sample["meal"]), labels)
+
+    def fit_model(model: str) -> None:
+        fit, design = fit_meals(request, sample, model, run.plan)
+        _report(run, model, fit, design, meal)
+        if run.wants_series:
+            _draw(run, fit, meal, labels)
+
+    run.each_model(["power"] if request.fixed.exponent is not None else MODELS, fit_model)
+
+
+def _report(run: Run[EvacuationFitRequest], model: str, fit: EvacuationFit, design: Design, meal: float) -> None:
+    estimates, inference = fit.estimates(meal), fit.inference
+    if run.request.fixed.rate:
+        estimates["rate"] = Estimate(run.request.fixed.rate)
+    content = run.units["meal"]
+    unit = {"linear": f"{content}/h", "square_root": f"{content}^0.5/h", "exponential": "1/h"}.get(model)
+    run.estimate("rate", estimates["rate"], unit=unit)
+    run.estimate("exponent", estimates["exponent"])
+    for place, term in enumerate(design.terms):
+        run.estimate("rate_effect", estimates[str(place)], term)
+    for name in ("time_to_half", "time_to_empty"):
+        run.estimate(name, estimates[name])
+    run.fit(fit.goodness)
+
+    if inference.at_bound[:-1].any():
+        run.warn("boundary", "The rate or an effect is at its limit: some meals did not decline, or were all gone.")
+    if inference.at_bound[-1]:
+        run.warn("boundary", "`exponent` is at the limit of its range. Prefer a model with a fixed exponent.")
+    elif any(isnan(each.value) for each in estimates.values()) or np.ptp(_limits(estimates["exponent"])) > 1:
+        run.warn(
+            "poorly_determined",
+            "These data barely determine the curve. Hold `exponent`, or add meals of other sizes and later times.",
+        )
+    warn_of_method(run, inference)
+
+
+def _limits(estimate: Estimate) -> list[float]:
+    return [estimate.lower, estimate.upper] if estimate.method else [estimate.value]
+
+
+def _draw(run: Run[EvacuationFitRequest], fit: EvacuationFit, meal: float, labels: tuple[str, str]) -> None:
+    """The curve is that of the reference meal at the mean covariates."""
+    meals = fit.problem.meals
+    hours = np.linspace(0, meals.hours.max(), 41)
+    curve = fit.inference.curve(hours, lambda theta: fit.log_share_left(theta, meal, hours))
+    if curve.upper is not None:
+        curve = replace(curve, upper=np.minimum(curve.upper, 1.0))
+    run.series("evacuation", "fitted", curve, labels)
+    unit = run.units["meal"].replace(PERCENT_BODY_WEIGHT, "% of body weight")
+    residual = f"Residual ({unit}{'' if run.request.scale == 'mass' else ', square root'})"
+    run.series("evacuation", "residual", Curve(meals.hours, fit.residuals), (labels[0], residual))
+
+
+ANALYSIS = Analysis(
+    path="evacuation/fit",
+    title="Evacuation rate from an experiment",
+    question="How fast does a meal leave the stomach, and how does that depend on temperature and size?",
+    description=(
+        "Fits dS/dt = -R S^B by least squares to meals recovered after known times. Covariates act on ln R. "
+        "A ration can take the stored result as its `evacuation.result_id`."
+    ),
+    request=EvacuationFitRequest,
+    run=run_fit,
+    roles=ROLES,
+    models=MODELS,
+    covariate_parameters=("rate",),
+    cost=Cost(0.01, 5e-5, 1e-5, 4e-7, default_models=4),
+    outputs=(
+        Output("rate", "R, where every covariate term is 0.", "{meal}^(1-exponent)/h"),
+        Output("exponent", "B: 0 is linear, 0.5 square root, 1 exponential."),
+        Output("rate_effect", "The change in ln R for one unit of the covariate's term."),
+        Output("time_to_half", "Until half of the reference meal is left, at the mean covariates.", "h"),
+        Output("time_to_empty", "Until none of it is left. There is no such time at an exponent of 1 or more.", "h"),
+    ),
+    citations=(sources.RINDORF_THESIS, sources.second_hand("Temming & Andersen (1994)")),
+    example={
+        "rows": rows_of(
+            meal=[2] * 6 + [5] * 6 + [10] * 6,
+            hours=[2, 5, 9, 13, 18, 24, 3, 8, 14, 21, 29, 38, 4, 11, 20, 30, 41, 52],
+            remaining=[
+                *(1.76, 1.31, 0.97, 0.53, 0.29, 0.03),
+                *(4.27, 3.51, 2.22, 1.49, 0.55, 0.16),
+                *(8.91, 6.62, 4.85, 2.61, 1.33, 0.27),
+            ],
+        )
+    },
+    example_source="Simulated meals (g) that leave by the square-root model at a rate of 0.1.",
+)
