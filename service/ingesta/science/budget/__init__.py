@@ -1,0 +1,1 @@
+"""Budgets of energy and nutrients."""
