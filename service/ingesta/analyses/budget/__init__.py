@@ -1,3 +1,8 @@
 """Consumption from budgets of energy and nutrients."""
 
-ANALYSES = ()
+from ingesta.analyses.budget import fish, plankton
+
+ANALYSES = (
+    plankton.ANALYSIS,
+    fish.ANALYSIS,
+)

@@ -12,6 +12,7 @@ from ingesta.analyses.frame.definition import Analysis, Output
 from ingesta.analyses.frame.request import Finite, Positive, TableRequest
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
+from ingesta.analyses.one_value import one_value
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array
 from ingesta.science.inference.estimate import Curve
@@ -102,20 +103,8 @@ def run_population(run: Run[PopulationRequest]) -> None:
 
 
 def _one_value(sample: Sample, name: str, otherwise: float) -> Array:
-    if name not in sample:
-        return np.array([otherwise])
-    known = sample.take(~sample.blank(name))
-    differs = np.abs(known[name] - known[name][0]) > 1e-9 * np.abs(known[name][0])
-    if differs.any():
-        first, other = int(known.row_numbers[0]), int(known.row_numbers[differs][0])
-        raise refuse(
-            f"`{name}` differs between rows {first} and {other}, but a group is one stock. "
-            "Name the column that tells the stocks apart in `group_by`.",
-            name,
-            other,
-            sample.headers.get(name),
-        )
-    return known[name][:1]
+    why = "a group is one stock. Name the column that tells the stocks apart in `group_by`."
+    return np.array([one_value(sample, name, otherwise, why)])
 
 
 def _add_fish(run: Run[PopulationRequest], values: dict[str, Array], errors: dict[str, Array]) -> Sample:
