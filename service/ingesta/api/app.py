@@ -11,7 +11,7 @@ from sqlalchemy import Engine
 from ingesta import __version__
 from ingesta.analyses.frame.definition import Analysis
 from ingesta.analyses.registry import ANALYSES
-from ingesta.api import datasets, derive, exports, health, results, uploads
+from ingesta.api import datasets, derive, exports, health, plots, results, uploads, workbench
 from ingesta.api.access import Gate
 from ingesta.api.analyses import analysis_router
 from ingesta.api.derive_request import Derivation
@@ -55,11 +55,13 @@ def create_app(
         datasets.router,
         results.router,
         exports.router,
+        plots.router,
         health.router,
     ):
         app.include_router(router)
     answer_failures(app)
-    patch_fastapi(app)
+    patch_fastapi(app, redirect_from_root_to_docs=False)
+    workbench.add_pages(app)
     bodies = [Problem, uploads.DatasetRows, Derivation, *(analysis.schema for analysis in analyses)]
     app.openapi = cache(lambda: build_spec(app, bodies))  # type: ignore[method-assign]
     return app

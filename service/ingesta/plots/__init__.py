@@ -1,0 +1,1 @@
+"""From a result to a figure. Importing this is slow, so callers do it late."""
