@@ -36,7 +36,9 @@ def group_costs(prepared: Prepared, limits: Limits) -> list[float]:
     # A profile costs about as much as this many resamples.
     resamples = {"bootstrap": request.resamples, "profile": 500}.get(request.interval or "", 0)
     models = len(getattr(request, "models", ()))
-    costs = [prepared.analysis.cost.seconds(len(members), models, resamples) for _, members in groups]
+    analysis = prepared.analysis
+    cost = analysis.cost_for(request, prepared.sample) if analysis.cost_for else analysis.cost
+    costs = [cost.seconds(len(members), models, resamples) for _, members in groups]
     name = "max_cost_seconds" if request.store else "max_unstored_seconds"
     if sum(costs) > getattr(limits, name):
         advice = "Ask for fewer `resamples`, `models` or groups" + (

@@ -52,6 +52,8 @@ class Analysis(Generic[R]):
     # The parameters that covariates can act on, the default first.
     covariate_parameters: Sequence[str] = ()
     cost: Cost = field(default_factory=Cost)
+    # In place of `cost`, where that depends on more than the numbers of rows, models and resamples.
+    cost_for: Callable[[R, Sample], Cost] | None = None
     # One run gets all rows, and answers for each.
     by_row: bool = False
     # A request without a table runs as one unlabelled row that has only its `constants`.
