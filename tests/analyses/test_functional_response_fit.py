@@ -133,6 +133,7 @@ def test_units_of_density_and_time_change_only_the_units(log_area, log_time, int
         for a, t in ((1, 1), (area, time))
     )
     factors = {"attack_rate": 1 / (area * time), "handling_time": time, "max_rate": 1 / time, "half_saturation": area}
+    factors["attack_handling_ratio"] = 1 / (area * time**2)
     expected = {key: number * factors[key[2]] for key, number in numbers(plain).items()}
     assert numbers(scaled) == pytest.approx(expected, rel=1e-3)
 
@@ -149,7 +150,7 @@ def test_rates_may_hold_zeros_and_get_a_band():
         PATH, rows=rows(density=DENSITY, eaten=EATEN * 0.37), constants={"replaced": True}, models=["holling2"]
     )
     assert result["fits"][0]["likelihood"] == "tweedie"
-    assert all(p["lower"] < p["y"] < p["upper"] for p in one(result["series"], kind="fitted")["points"])
+    assert all(p["lower"] < p["y"] < p["upper"] for p in one(result["series"], name="response", kind="fitted")["points"])
     assert len(one(result["series"], kind="observed")["points"]) == len(DENSITY)
 
 

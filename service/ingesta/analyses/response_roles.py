@@ -40,8 +40,8 @@ def is_overdispersed(goodness: Goodness) -> bool:
 
 def warn_of_method(run: Run[R], inference: Inference) -> None:
     """Says where the intervals are not quite the ones that were asked for."""
-    if run.request.interval == "wald" and inference.at_bound.any():
-        run.warn("interval_changed", "Wald intervals fail at a boundary, so these are profile intervals.")
+    if run.request.interval == "wald" and not inference.is_regular:
+        run.warn("interval_changed", "Wald intervals fail at a boundary or a corner, so these are profile intervals.")
     if inference.failed_resamples > 0.01 * run.request.resamples:
         run.warn(
             "poorly_determined",

@@ -99,8 +99,10 @@ def assemble(prepared: Prepared, parts: Sequence[Part]) -> Outcome:
     if len(prepared.groups) > MOST_GROUPS_WITH_SERIES and whole.tables["series"]:
         message = f"Only the first {MOST_GROUPS_WITH_SERIES} groups have `series`. Use `filter` to see the others'."
         whole.tables["warnings"].append({"code": "series_omitted", "message": message})
-    request = request_as_run(prepared) | {name: seen[0] for name, seen in whole.settled.items() if len(seen) == 1}
-    if request.get("models") == []:
+    agreed = {name: seen[0] for name, seen in whole.settled.items() if len(seen) == 1 and seen[0] is not None}
+    request = request_as_run(prepared) | agreed
+    # Where groups settled on different models, naming them all would not repeat the result.
+    if request.get("models") == [] and "models" not in whole.settled:
         request["models"] = [model for model in prepared.analysis.models if model in whole.models]
     return Outcome(request, whole.tables)
 

@@ -29,10 +29,10 @@ def draw_counts(rng: np.random.Generator, resamples: int, units: int, draws: int
     return np.bincount(flat, minlength=resamples * units).reshape(resamples, units).astype(float)
 
 
-def jackknife_counts(units: int) -> Iterator[Array]:
+def jackknife_counts(units: int, cells_each: int = 0) -> Iterator[Array]:
     """Weights that leave out each unit in turn, or interleaved blocks of them when there are many."""
     blocks = min(units, MOST_JACKKNIFE_BLOCKS)
-    size = max(1, CHUNK_CELLS // units)
+    size = max(1, CHUNK_CELLS // max(units, cells_each))
     for first in range(0, blocks, size):
         left_out = np.arange(first, min(first + size, blocks))
         yield (np.arange(units) % blocks != left_out[:, None]).astype(float)

@@ -85,6 +85,11 @@ def critical_value(confidence: float, df: float = np.inf) -> float:
     return float(special.ndtri(upper) if np.isinf(df) else special.stdtrit(df, upper))
 
 
+def two_sided_p(statistic: float, df: float = np.inf) -> float:
+    """Of Student's t, which is a normal score at infinite degrees of freedom."""
+    return float(2 * (special.ndtr(-abs(statistic)) if np.isinf(df) else special.stdtr(df, -abs(statistic))))
+
+
 def wald_estimate(value: float, se: float, critical: float, *, positive: bool, method: str = "wald") -> Estimate:
     """Limits at `critical` standard errors; on the log scale for a positive quantity, so that they stay positive."""
     if not positive or value <= 0:

@@ -6,14 +6,13 @@ from functools import cached_property
 from math import nan
 
 import numpy as np
-from scipy import special
 
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Mask
 from ingesta.science.inference import bootstrap
-from ingesta.science.inference.estimate import Curve, Estimate, Plan, critical_value, wald_estimate
-from ingesta.science.inference.optimise import minimise, observed_curvature
-from ingesta.science.inference.problem import Problem, Quantity, Scatter, slopes, whole_sample
+from ingesta.science.inference.estimate import Curve, Estimate, Plan, critical_value, two_sided_p, wald_estimate
+from ingesta.science.inference.optimise import Minimum, Objective, minimise, observed_curvature
+from ingesta.science.inference.problem import Differences, Problem, Quantity, Scatter, whole_sample
 from ingesta.science.inference.profile import profile_limits
 
 # A standard error this large on a working scale means that the likelihood is flat in that direction.
@@ -32,7 +31,11 @@ class Optimum:
 
 def maximise_likelihood(problem: Problem, starts: Array) -> Optimum:
     """The best of the optima reached from the rows of `starts`."""
-    ends = minimise(whole_sample(problem), starts, problem.lower, problem.upper)
+    return best_optimum(minimise(whole_sample(problem), starts, problem.lower, problem.upper))
+
+
+def best_optimum(ends: Minimum) -> Optimum:
+    """Of equal ones, the first that converged."""
     if not np.isfinite(ends.value).any():
         raise refuse("No values of the parameters make these data possible. Check `fixed` and `likelihood`.", "fixed")
     tied = np.flatnonzero(ends.value <= ends.value.min() + 1e-9)
@@ -45,10 +48,22 @@ class Inference:
 
     `scatter` scales Wald and profile intervals. `observed_scatter` allows for any overdispersion as well; it scales
     the profile that backs up the bootstrap at a boundary or in a small sample.
+
+    `rivals` are other local optima: each resample is refitted from the one that suits it best. `on_kink` says that
+    the likelihood has a corner at the optimum. `cells` is the size of one member's working arrays, if above `units`.
     """
 
     def __init__(
-        self, problem: Problem, optimum: Optimum, plan: Plan, scatter: Scatter, observed_scatter: Scatter
+        self,
+        problem: Problem,
+        optimum: Optimum,
+        plan: Plan,
+        scatter: Scatter,
+        observed_scatter: Scatter,
+        *,
+        rivals: Array | None = None,
+        on_kink: bool = False,
+        cells: int = 0,
     ) -> None:
         self.problem, self.optimum, self.plan = problem, optimum, plan
         self.scatter, self.observed_scatter = scatter, observed_scatter
@@ -57,6 +72,15 @@ class Inference:
         self.at_bound: Mask = self.free & ((self.theta <= problem.lower) | (self.theta >= problem.upper))
         self._likelihood = whole_sample(problem)
         self._information = self._likelihood(self.theta[None], np.zeros(1, dtype=np.intp)).curvature[0]
+        self.on_kink, self._rivals, self._cells = on_kink, rivals, max(cells, problem.units)
+        self._point, self._inner = self.theta[None], self.free & ~self.at_bound
+        self._differences = Differences(self._point, problem.lower, problem.upper)
+        self._gradients: dict[Callable[[Array], Array], Array] = {}
+
+    @property
+    def is_regular(self) -> bool:
+        """The Wald approximation fails for every parameter once one is on a bound, or the likelihood has a corner."""
+        return not (self.on_kink or self.at_bound.any())
 
     def estimates(self, quantities: Mapping[str, Quantity]) -> dict[str, Estimate]:
         """Each quantity by the planned method. One that is infinite, or that the data leave open, has no number."""
@@ -68,15 +92,14 @@ class Inference:
             if self.plan.method == "bootstrap":
                 return plain | self._bootstrap(wanted)
             wald = {name: self.wald(quantity) for name, quantity in wanted.items()}
-            # The Wald approximation fails for every parameter once one is on a bound.
-            if self.plan.method == "wald" and not self.at_bound.any():
+            if self.plan.method == "wald" and self.is_regular:
                 return plain | wald
             limits = self._profile(wanted, self.scatter)
             return plain | {n: Estimate(e.value, e.se, *limits[n], "profile") for n, e in wald.items()}
 
     def wald(self, quantity: Quantity) -> Estimate:
         value = self._at_optimum(quantity.value)
-        se = nan if self._is_pinned(quantity) else self._se(quantity.value, self._covariance)
+        se = nan if self.on_kink or self._is_pinned(quantity) else self._se(quantity.value, self._covariance)
         critical = critical_value(self.plan.confidence, self.scatter.df)
         estimate = wald_estimate(value, se, critical, positive=quantity.floor == 0)
         return replace(estimate, lower=max(estimate.lower, quantity.floor))
@@ -90,10 +113,28 @@ class Inference:
             if self.plan.method == "bootstrap":
                 heights = np.exp(log_height(self.replicates[:MOST_BAND_REPLICATES]))
                 return bootstrap.banded(x, y, heights, self.plan.confidence)
-            gradient = slopes(log_height, self.theta[None], self.problem.lower, self.problem.upper)[0]
+            gradient = self._differences.slopes(log_height)[0]
             se = np.sqrt(np.einsum("ik,ij,jk->k", gradient, self._covariance, gradient))
             factor = np.exp(critical_value(self.plan.confidence, self.scatter.df) * se)
             return Curve(x, y, y / factor, y * factor)
+
+    def heights(self, height: Callable[[Array], Array]) -> list[Estimate]:
+        """Many positive functions at once, by the bootstrap or else by Wald. `height` gives (m, functions)."""
+        with np.errstate(all="ignore"):
+            values = height(self._point)[0].tolist()
+            if self.plan.method == "none" or not self.free.any():
+                return [Estimate(value) for value in values]
+            if self.plan.method == "bootstrap":
+                left_out = height(self._jackknife)
+                skews = (bootstrap.acceleration(column) for column in (left_out.mean(axis=0) - left_out).T)
+                return [
+                    bootstrap.bca_estimate(value, column, skew, self.plan.confidence)
+                    for value, column, skew in zip(values, height(self.replicates).T, skews, strict=True)
+                ]
+            gradient = self._differences.slopes(height)[0]
+            errors = np.sqrt(np.einsum("ik,ij,jk->k", gradient, self._covariance, gradient)).tolist()
+        critical = critical_value(self.plan.confidence, self.scatter.df)
+        return [wald_estimate(value, se, critical, positive=True) for value, se in zip(values, errors, strict=True)]
 
     def p_value(self, quantity: Quantity, null: float, restricted: Optimum) -> float:
         """For quantity = null, by the method of the interval. `restricted` is the fit under that hypothesis."""
@@ -103,31 +144,36 @@ class Inference:
             if not self._needs_profile(quantity):
                 return resampled
             return max(resampled, self.ratio_p_value(restricted, self.observed_scatter))
-        if self.plan.method == "profile" or self.at_bound.any():
+        if self.plan.method == "profile" or not self.is_regular:
             return self.ratio_p_value(restricted, self.scatter)
         wald = self.wald(quantity)
-        return _two_sided((wald.value - null) / max(wald.se, 1e-300), self.scatter.df)
+        return two_sided_p((wald.value - null) / max(wald.se, 1e-300), self.scatter.df)
 
     @cached_property
     def replicates(self) -> Array:
         """The parameters refitted to each resample of the units that could be fitted."""
         rng, units = self.plan.generator(), self.problem.units
-        draws = (bootstrap.draw_counts(rng, size, units) for size in bootstrap.chunks(self.plan, units))
-        return np.concatenate([self._refit(counts) for counts in draws])
+        draws = (bootstrap.draw_counts(rng, size, units) for size in bootstrap.chunks(self.plan, self._cells))
+        # This leaves a refit within a two-hundredth of a standard error of its optimum.
+        tolerance = max(1e-5 * min(self.scatter.factor, 1.0), 1e-7)
+        return np.concatenate([self._refit(counts, tolerance, self._rivals) for counts in draws])
 
     @property
     def failed_resamples(self) -> int:
         return self.plan.resamples - len(self.replicates) if self.plan.method == "bootstrap" else 0
 
-    def _refit(self, counts: Array) -> Array:
-        start = np.tile(self.theta, (len(counts), 1))
-        ends = minimise(self.problem.objective(counts), start, self.problem.lower, self.problem.upper, tolerance=1e-7)
+    def _refit(self, counts: Array, tolerance: float = 1e-7, rivals: Array | None = None) -> Array:
+        objective, start = self.problem.objective(counts), np.tile(self.theta, (len(counts), 1))
+        if rivals is not None and len(rivals):
+            start = _best_start(objective, np.concatenate([self._point, rivals]), len(counts))
+        ends = minimise(objective, start, self.problem.lower, self.problem.upper, tolerance=tolerance)
         # A refit that stopped on a kink is still near its optimum; dropping it would narrow the interval.
         return ends.theta[np.isfinite(ends.value)]
 
     @cached_property
     def _jackknife(self) -> Array:
-        return np.concatenate([self._refit(counts) for counts in bootstrap.jackknife_counts(self.problem.units)])
+        left_out = bootstrap.jackknife_counts(self.problem.units, self._cells)
+        return np.concatenate([self._refit(counts) for counts in left_out])
 
     def _skew(self, quantity: Quantity) -> float:
         left_out = quantity.working(self._jackknife)
@@ -161,12 +207,12 @@ class Inference:
 
     def ratio_p_value(self, restricted: Optimum, scatter: Scatter) -> float:
         deviance = 2 * max(restricted.value - self.optimum.value, 0.0) / max(scatter.factor, 1e-12)
-        return _two_sided(deviance**0.5, scatter.df)
+        return two_sided_p(deviance**0.5, scatter.df)
 
     @cached_property
     def _covariance(self) -> Array:
         """From the observed information, or the expected where that is not a maximum's."""
-        inner = self.free & ~self.at_bound
+        inner = self._inner
         members = np.zeros(1, dtype=np.intp)
         observed = observed_curvature(
             self._likelihood, self.theta[None], members, self._information[None], self.problem.lower, self.problem.upper
@@ -183,7 +229,7 @@ class Inference:
 
     @cached_property
     def _identified(self) -> Array:
-        return _inverse(self._information, self.free & ~self.at_bound)
+        return _inverse(self._information, self._inner)
 
     def _is_steep(self, quantity: Quantity) -> bool:
         """A large error that comes from the quantity's own slope, such as a logarithm near 0, is no flatness."""
@@ -195,18 +241,26 @@ class Inference:
 
     def _is_pinned(self, quantity: Quantity) -> bool:
         """Whether the quantity depends on nothing but parameters that sit on a bound."""
-        return not (self._gradient(quantity.working)[self.free & ~self.at_bound] != 0).any()
+        return not (self._gradient(quantity.working)[self._inner] != 0).any()
 
     def _gradient(self, function: Callable[[Array], Array]) -> Array:
-        gradient: Array = slopes(function, self.theta[None], self.problem.lower, self.problem.upper)[0]
-        return gradient
+        if function not in self._gradients:
+            self._gradients[function] = self._differences.slopes(function)[0]
+        return self._gradients[function]
 
     def _se(self, function: Callable[[Array], Array], covariance: Array) -> float:
-        gradient = np.where(np.diag(covariance) > 0, self._gradient(function), 0.0)
+        gradient = np.where(covariance.diagonal() > 0, self._gradient(function), 0.0)
         return float(np.sqrt(gradient @ covariance @ gradient))
 
     def _at_optimum(self, function: Callable[[Array], Array]) -> float:
-        return float(function(self.theta[None])[0])
+        return float(function(self._point)[0])
+
+
+def _best_start(objective: Objective, candidates: Array, members: int) -> Array:
+    with np.errstate(all="ignore"):
+        values = np.array([objective(np.tile(each, (members, 1)), np.arange(members)).value for each in candidates])
+    best: Array = candidates[np.where(np.isnan(values), np.inf, values).argmin(axis=0)]
+    return best
 
 
 def _inverse(information: Array, among: Mask) -> Array:
@@ -215,7 +269,3 @@ def _inverse(information: Array, among: Mask) -> Array:
     roots, axes = np.linalg.eigh(information[np.ix_(among, among)])
     inverse[np.ix_(among, among)] = (axes / np.maximum(roots, 1e-12)) @ axes.T
     return inverse
-
-
-def _two_sided(statistic: float, df: float) -> float:
-    return float(2 * (special.ndtr(-abs(statistic)) if np.isinf(df) else special.stdtr(df, -abs(statistic))))

@@ -48,18 +48,28 @@ def whole_sample(problem: Problem) -> Objective:
     return lambda theta, members: objective(theta, np.zeros_like(members))
 
 
+class Differences:
+    """Points on either side of each row of `theta`, within the bounds, at which cheap functions are differenced."""
+
+    def __init__(self, theta: Array, lower: Array, upper: Array) -> None:
+        # The step shrinks near a lower bound, where a logarithm bends sharply.
+        size = 1e-6 * np.clip(theta - lower, 1e-4, 1.0)
+        ahead, behind = np.minimum(size, upper - theta), np.minimum(size, theta - lower)
+        points = theta[:, None, None, :] + np.stack([ahead, -behind], axis=1)[..., None] * np.eye(theta.shape[1])
+        self._points, self._span = points.reshape(-1, theta.shape[1]), ahead + behind
+
+    def slopes(self, function: Callable[[Array], Array]) -> Array:
+        m, p = self._span.shape
+        with np.errstate(all="ignore"):
+            values = function(self._points)
+            values = values.reshape(m, 2, p, *values.shape[1:])
+            span = self._span.reshape(m, p, *[1] * (values.ndim - 3))
+            return np.where(span > 0, (values[:, 0] - values[:, 1]) / span, 0.0)
+
+
 def slopes(function: Callable[[Array], Array], theta: Array, lower: Array, upper: Array) -> Array:
     """The gradient of a cheap function at each row of `theta`, by differences that stay within the bounds.
 
     A function that gives (m, k) has gradients (m, p, k).
     """
-    m, p = theta.shape
-    # The step shrinks near a lower bound, where a logarithm bends sharply.
-    size = 1e-6 * np.clip(theta - lower, 1e-4, 1.0)
-    ahead, behind = np.minimum(size, upper - theta), np.minimum(size, theta - lower)
-    points = theta[:, None, None, :] + np.stack([ahead, -behind], axis=1)[..., None] * np.eye(p)
-    with np.errstate(all="ignore"):
-        values = function(points.reshape(-1, p))
-        values = values.reshape(m, 2, p, *values.shape[1:])
-        span = (ahead + behind).reshape(m, p, *[1] * (values.ndim - 3))
-        return np.where(span > 0, (values[:, 0] - values[:, 1]) / span, 0.0)
+    return Differences(theta, lower, upper).slopes(function)

@@ -1,19 +1,27 @@
-"""Prey eaten under Real's (1977) response, of which Holling's three types are special cases.
+"""Prey eaten in a trial, in closed form, with its slopes.
 
-    rate = a N^(1+q) / (1 + a h N^(1+q))
+    disc          rate = a N^(1+q) / (1 + a h N^(1+q)), of which Holling's three types are special cases
+    hassell       the same with a N^q replaced by b N / (1 + c N)
+    ivlev         rate = (1 - exp(-a h N)) / h
+    rectilinear   rate = min(a N, 1 / h)
 
-All functions take `log_clearance` = ln(a N^q), the chance per unit time that one prey is found, and `exposure`,
-predators times duration.
+All functions take `log_clearance`, the logarithm of the chance per unit time that a searching predator finds one given
+prey at the starting density, and `exposure`, predators times duration.
 """
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ingesta.science.arrays import Array
 
 # Beyond this many e-foldings the prey left would underflow.
 DEEPEST_DEPLETION = 300.0
+# The rectilinear corner is rounded over this share of its density, since optima often lie exactly on it.
+CORNER = 1e-4
+
+Law = Literal["disc", "hassell", "ivlev", "rectilinear"]
 
 
 class Eaten(NamedTuple):
@@ -26,13 +34,27 @@ class Eaten(NamedTuple):
     by_shape: Array
 
 
-def eaten_replaced(density: Array, exposure: Array, log_clearance: Array, handling_time: Array) -> Eaten:
-    """Density stays constant, so eaten = exposure * rate and the supply is endless."""
-    encounters = np.exp(log_clearance) * density
-    searching = 1 / (1 + handling_time * encounters)
+def feeding_rate(law: Law, encounters: Array, handling_time: Array) -> tuple[Array, Array, Array]:
+    """One predator's rate, and its slopes in ln(encounters) and in the handling time."""
+    load = handling_time * encounters
+    if law == "ivlev":
+        return encounters * special.exprel(-load), encounters * np.exp(-load), -(encounters**2) * _shape_factor(-load)
+    if law == "rectilinear":
+        turned = np.clip((load - 1 + CORNER) / (2 * CORNER), 0, 1)
+        safe = np.maximum(load, 0.5)
+        kept = np.where(turned < 1, 1 - CORNER * turned**2 / safe, 1 / safe)
+        return encounters * kept, encounters * (1 - turned), encounters**2 * (1 - turned - kept) / safe
+    searching = 1 / (1 + load)
     rate = encounters * searching
-    mean = exposure * rate
-    return Eaten(mean, np.full_like(mean, np.inf), mean * searching, -mean * rate, np.zeros_like(mean))
+    return rate, rate * searching, -rate * rate
+
+
+def eaten_replaced(
+    density: Array, exposure: Array, log_clearance: Array, handling_time: Array, law: Law = "disc"
+) -> Eaten:
+    """Density stays constant, so eaten = exposure * rate and the supply is endless."""
+    mean, *slopes = (exposure * part for part in feeding_rate(law, np.exp(log_clearance) * density, handling_time))
+    return Eaten(mean, np.full_like(mean, np.inf), slopes[0], slopes[1], np.zeros_like(mean))
 
 
 def eaten_depleted(
@@ -49,6 +71,8 @@ def eaten_depleted(
     """
     clearance = np.exp(log_clearance)
     load, budget = clearance * handling_time * density, clearance * exposure
+    if shape is None:
+        return _rogers(density, clearance, load, budget)
     search = np.maximum(budget / (1 + load), budget - load)
     for _ in range(80):
         depth, growth = _depth(search, shape)
@@ -62,14 +86,90 @@ def eaten_depleted(
     left = density * np.exp(-depth)
     mean = -density * np.expm1(-depth)
     yield_rate = np.where(depth < DEEPEST_DEPLETION, left / (load * left / density + growth), 0.0)
-    by_shape = np.zeros_like(mean) if shape is None else -yield_rate * depth**2 * _shape_factor(shape * depth)
+    by_shape = -yield_rate * depth**2 * _shape_factor(shape * depth)
     return Eaten(mean, left, yield_rate * search, -yield_rate * clearance * mean, by_shape)
 
 
-def _depth(search: Array, shape: Array | None) -> tuple[Array, Array | float]:
+def _rogers(density: Array, clearance: Array, load: Array, budget: Array) -> Eaten:
+    """The commonest case has a solver of its own: Halley's method, from the root with 1 - exp(-x) as 2 x / (2 + x)."""
+    middle = 1 + load - budget / 2
+    root = np.sqrt(middle * middle + 2 * budget)
+    depth = np.where(middle > 0, 2 * budget / (root + middle), root - middle)
+    # Where that share passes 1 it is no guide.
+    depth = np.where(depth > 2, np.maximum(budget - load, 2.0), depth)
+    for _ in range(80):
+        eaten_share = -np.expm1(-depth)
+        bend = load - load * eaten_share
+        slope = 1 + bend
+        newton = (budget - depth - load * eaten_share) / slope
+        step = newton / np.maximum(1 - 0.5 * newton * bend / slope, 0.5)
+        depth += step
+        # Convergence is cubic.
+        if not (np.abs(step) > 2e-5 * np.minimum(depth, 10.0)).any():
+            break
+    capped = -np.minimum(depth, DEEPEST_DEPLETION)
+    left_share, mean = np.exp(capped), -density * np.expm1(capped)
+    left = density * left_share
+    yield_rate = left / (1 + load * left_share) * (depth < DEEPEST_DEPLETION)
+    return Eaten(mean, left, yield_rate * depth, -yield_rate * clearance * mean, np.zeros_like(mean))
+
+
+def hassell_depleted(
+    density: Array, exposure: Array, log_clearance: Array, handling_time: Array, saturation: Array
+) -> Eaten:
+    """`saturation` is k = c N, and `by_shape` the slope in it. With y = exp(x) - 1 = eaten / left:
+
+        load y / (1 + y) + (y + k ln(1 + y)) / (1 + k) = budget
+
+    which is concave in y.
+    """
+    clearance, rising = np.exp(log_clearance), 1 / (1 + saturation)
+    load, budget, level = clearance * handling_time * density, clearance * exposure, saturation * rising
+    odds = np.maximum(budget / (1 + load), budget - load)
+    for _ in range(80):
+        left_share = 1 / (1 + odds)
+        miss = budget - (load * left_share + rising) * odds - level * np.log1p(odds)
+        step = miss / ((load * left_share + level) * left_share + rising)
+        odds = odds + step
+        if not (step > 1e-8 * odds).any():
+            break
+    left, depth = density / (1 + odds), np.log1p(odds)
+    mean = left * odds
+    yield_rate = left / (load / (1 + odds) + level + rising * (1 + odds))
+    search = rising * odds + level * depth
+    return Eaten(mean, left, yield_rate * search, -yield_rate * clearance * mean, yield_rate * (odds - depth) * rising**2)
+
+
+def ivlev_depleted(density: Array, exposure: Array, log_clearance: Array, handling_time: Array) -> Eaten:
+    """exp(a h N) - 1 decays at the rate a P."""
+    clearance = np.exp(log_clearance)
+    load = np.maximum(clearance * handling_time * density, 1e-20)
+    budget = clearance * exposure
+    filled, found = -np.expm1(-load), -np.expm1(-budget)
+    log_rest = np.log(filled) + np.maximum(load - budget, -DEEPEST_DEPLETION)
+    left_load = np.logaddexp(0, log_rest)
+    eaten_load = np.where(
+        filled * found < 0.5, -np.log1p(-np.minimum(filled * found, 0.5)), -np.logaddexp(-load, np.log(filled) - budget)
+    )
+    by_load = np.where(load < 1e-6, -found * (1 - found) / 2, (load * found * np.exp(-left_load) - eaten_load) / load**2)
+    by_log_clearance = density * (budget * special.expit(log_rest) / load + load * by_load)
+    mean, left = density * eaten_load / load, density * left_load / load
+    return Eaten(mean, left, by_log_clearance, clearance * density**2 * by_load, np.zeros_like(mean))
+
+
+def rectilinear_depleted(density: Array, exposure: Array, log_clearance: Array, handling_time: Array) -> Eaten:
+    """Prey fall linearly until the density reaches the corner, and exponentially from there."""
+    clearance = np.exp(log_clearance)
+    load, budget = np.maximum(clearance * handling_time * density, 1.0), clearance * exposure
+    depth = np.clip(budget - (load - 1), 0, DEEPEST_DEPLETION)
+    mean = density / load * (np.minimum(budget, load - 1) - np.expm1(-depth))
+    left = np.where(depth > 0, density / load * np.exp(-depth), density - mean)
+    by_load = -np.where(depth > 0, left * (load - 1), mean) / load
+    return Eaten(mean, left, left * depth, by_load * clearance * density, np.zeros_like(mean))
+
+
+def _depth(search: Array, shape: Array) -> tuple[Array, Array]:
     """x and exp(q x) from (exp(q x) - 1) / q."""
-    if shape is None:
-        return np.minimum(search, DEEPEST_DEPLETION), 1.0
     stretch = shape * search
     remains = stretch > -1
     safe = np.where(remains & (stretch != 0), stretch, 1.0)

@@ -1,50 +1,91 @@
 """Fits one functional response to feeding trials."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import nan
 
 import numpy as np
+from scipy import special
 
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Mask, is_whole
 from ingesta.science.inference.estimate import Curve, Estimate, Goodness, Plan
-from ingesta.science.inference.fitting import Inference, maximise_likelihood
-from ingesta.science.inference.likelihoods import LIKELIHOODS, Likelihood, MixedCounts
-from ingesta.science.inference.problem import Scatter
-from ingesta.science.response.problem import PARAMETERS, ResponseProblem, Trials
+from ingesta.science.inference.fitting import Inference, Optimum, best_optimum
+from ingesta.science.inference.likelihoods import LIKELIHOODS, Expected, Likelihood, MixedCounts
+from ingesta.science.inference.optimise import Minimum, minimise
+from ingesta.science.inference.overdispersed import Overdispersed
+from ingesta.science.inference.problem import Scatter, whole_sample
+from ingesta.science.response.design import check_design
+from ingesta.science.response.models import HANDLING, Conditions, Response
+from ingesta.science.response.problem import SPREAD, ResponseProblem, Trials
+from ingesta.science.response.quantities import Quantities
+from ingesta.science.response.starts import starting_points
 
-# Each model is Real's with these parameters held.
-MODELS: dict[str, dict[str, float]] = {
-    "holling1": {"handling_time": 0.0, "shape": 0.0},
-    "holling2": {"shape": 0.0},
-    "holling3": {"shape": 1.0},
-    "real": {},
-}
+# A resample may prefer another local optimum that is within this many units of log-likelihood.
+RIVAL_REACH, MOST_RIVALS = 6.0, 6
+
+# A hypothesis: a parameter, and those of its covariates' terms that are 0; with None it is 0 itself.
+Null = tuple[str, Sequence[int] | None]
+
+
+@dataclass(frozen=True)
+class RatioTest:
+    statistic: float
+    df: int
+    p_value: float
 
 
 @dataclass(frozen=True)
 class ResponseFit:
-    estimates: dict[str, Estimate]
+    """`residuals` are Pearson's, by trial. `restricted` has the objective's minimum under each null hypothesis."""
+
     goodness: Goodness
     problem: ResponseProblem
     inference: Inference
+    residuals: Array
+    restricted: list[tuple[float, int]]
 
     @property
     def at_bound(self) -> list[str]:
-        return [name for name, hit in zip(PARAMETERS, self.inference.at_bound, strict=True) if hit]
+        """An effect on its bound is named by its parameter, with _effect."""
+        scales = self.problem.scales
+        effects = [f"{name}_effect" for name, place in scales.effects.items() for _ in range(place.start, place.stop)]
+        names = [*scales.names, *effects, SPREAD]
+        return [names[index] for index in np.flatnonzero(self.inference.at_bound).tolist()]
 
-    def residuals(self) -> Curve:
-        """Pearson's, against density."""
-        problem = self.problem
+    def estimates(self, fixed: Mapping[str, float]) -> dict[str, Estimate]:
+        quantities, scales = Quantities(self.problem).all, self.problem.scales
         with np.errstate(all="ignore"):
-            expected = problem.expected_by_trial(self.inference.theta)
-            squares = problem.likelihood.squared_residuals(problem.eaten, problem.weight, expected)
-        return Curve(problem.density[problem.design], np.sign(problem.eaten - expected.mean) * np.sqrt(squares))
+            if "regulation_limit" in quantities and not quantities["regulation_limit"].value(self.inference.theta[None]):
+                del quantities["regulation_limit"]
+        found = self.inference.estimates(quantities)
+        # A logarithm that ran to its bound has no finite estimate.
+        for name, place in scales.effects.items():
+            for term in np.flatnonzero(self.inference.at_bound[place]).tolist():
+                found[f"{name}_effect/{term}"] = Estimate(nan)
+        return found | {name: Estimate(value) for name, value in fixed.items() if name in found}
 
-    def curve(self, density: Array, exposure: float, replaced: bool, per: float = 1.0) -> Curve:
-        """Prey eaten in `exposure`, divided by `per`."""
-        design = density, np.full(len(density), exposure), np.full(len(density), replaced)
-        return self.inference.curve(density, lambda theta: np.log(self.problem.predict(theta, *design).mean / per))
+    def ratio_tests(self) -> list[RatioTest]:
+        """Wald and profile intervals of counts ignore overdispersion, so beside them the tests do too."""
+        inference = self.inference
+        scatter = inference.scatter if inference.plan.method in ("wald", "profile") else inference.observed_scatter
+        tests = []
+        for value, df in self.restricted:
+            deviance = 2 * max(value - inference.optimum.value, 0.0)
+            scaled = deviance / max(scatter.factor, 1e-12)
+            p_value = special.chdtrc(df, scaled) if np.isinf(scatter.df) else special.fdtrc(df, scatter.df, scaled / df)
+            tests.append(RatioTest(deviance / max(inference.scatter.factor, 1e-12), df, float(p_value)))
+        return tests
+
+    def eaten(self, at: Conditions, per: Array | float = 1.0) -> Curve:
+        """Against density, divided by `per`."""
+        return self.inference.curve(at.density, lambda theta: np.log(self.problem.predict(theta, at).mean / per))
+
+    def risk(self, at: Conditions) -> Curve:
+        problem = self.problem
+        return self.inference.curve(
+            at.density, lambda theta: np.log(problem.response.risk(problem.scales.values(theta, at.covariates), at))
+        )
 
 
 def default_likelihood(density: Array, eaten: Array, replaced: Mask) -> Likelihood:
@@ -57,32 +98,49 @@ def default_likelihood(density: Array, eaten: Array, replaced: Mask) -> Likeliho
 
 
 def fit_response(
-    trials: Trials, model: str, likelihood: Likelihood, fixed: dict[str, float], plan: Plan
+    trials: Trials,
+    name: str,
+    response: Response,
+    fixed: Mapping[str, float],
+    plan: Plan,
+    nulls: Sequence[Null] = (),
 ) -> ResponseFit:
     """`fixed` holds parameters at the user's values, where the model has them."""
-    held = fixed | MODELS[model]
-    free = len(PARAMETERS) - len(held)
-    _check_design(trials, model, free)
-    problem = ResponseProblem(trials, likelihood, held)
-    optimum = maximise_likelihood(problem, problem.starts())
+    check_design(trials, name, response, fixed)
+    problem, likelihood = ResponseProblem(trials, response, fixed), trials.likelihood
+    free = int((problem.lower < problem.upper).sum())
+    if problem.units <= free:
+        raise refuse(f"{name} needs more than {free} rows, and there are {problem.units}.", "rows")
+    ends, restricted = _search(problem, [_places(problem, *null) for null in nulls], plan)
+    optimum = _without_idle_plateau(problem, best_optimum(ends))
 
     with np.errstate(all="ignore"):
-        observations = problem.eaten, problem.weight, problem.expected_by_trial(optimum.theta)
-        pearson = float(likelihood.squared_residuals(*observations).sum())
-        log_likelihood = likelihood.log_likelihood(*observations)
-    if likelihood.is_count and log_likelihood < -100 and _has_impossible_count(problem, optimum.theta):
-        raise refuse(f"With these `fixed` values {model} eats every prey in trials where some were left.", "fixed")
-    df = problem.units - free
+        expected = problem.expected_by_trial(optimum.theta)
+        if isinstance(likelihood, Overdispersed):
+            squares = likelihood.squared_residuals(trials.eaten, expected, optimum.theta[-1:])
+            log_likelihood = -optimum.value
+        else:
+            squares = likelihood.squared_residuals(trials.eaten, trials.weight, expected)
+            log_likelihood = likelihood.log_likelihood(trials.eaten, trials.weight, expected)
+    if log_likelihood < -100 and _has_impossible_count(trials, expected):
+        raise refuse(f"With these `fixed` values {name} eats every prey in trials where some were left.", "fixed")
+    pearson, df = float(squares.sum()), problem.units - free
     dispersion = pearson / df
     if likelihood.is_count:
-        scatter, observed_scatter = Scatter(), Scatter(dispersion, df) if dispersion > 1 else Scatter()
+        is_scaled = dispersion > 1 and not isinstance(likelihood, Overdispersed)
+        scatter, observed_scatter = Scatter(), Scatter(dispersion, df) if is_scaled else Scatter()
     else:
         scatter = observed_scatter = Scatter(dispersion * problem.weight_scale, df)
-    inference = Inference(problem, optimum, plan, scatter, observed_scatter)
-
-    absent = set(MODELS[model]) | ({"max_rate", "half_saturation"} if "handling_time" in MODELS[model] else set())
-    estimates = inference.estimates({name: q for name, q in problem.quantities().items() if name not in absent})
-    estimates |= {name: Estimate(value) for name, value in fixed.items() if name not in absent}
+    inference = Inference(
+        problem,
+        optimum,
+        plan,
+        scatter,
+        observed_scatter,
+        rivals=_rivals(ends, optimum, observed_scatter.factor) if plan.method == "bootstrap" else None,
+        on_kink=problem.is_on_corner(optimum.theta),
+        cells=problem.cells,
+    )
     goodness = Goodness(
         n=problem.units,
         parameters=free + (not likelihood.is_count),
@@ -92,34 +150,51 @@ def fit_response(
         rss=pearson if likelihood.name in ("gaussian", "lognormal") else nan,
         dispersion=dispersion,
     )
-    return ResponseFit(estimates, goodness, problem, inference)
+    return ResponseFit(goodness, problem, inference, np.sign(trials.eaten - expected.mean) * np.sqrt(squares), restricted)
 
 
-def _has_impossible_count(problem: ResponseProblem, theta: Array) -> bool:
+def _places(problem: ResponseProblem, name: str, terms: Sequence[int] | None) -> list[int]:
+    scales = problem.scales
+    own = scales.effects.get(name, slice(0, 0))
+    return [scales.names.index(name), *range(own.start, own.stop)] if terms is None else [own.start + t for t in terms]
+
+
+def _search(problem: ResponseProblem, nulls: list[list[int]], plan: Plan) -> tuple[Minimum, list[tuple[float, int]]]:
+    """Fits under a null hypothesis start from the full model's optima and lend it theirs, so it is never the worse."""
+    likelihood, starts = whole_sample(problem), starting_points(problem)
+    ends = minimise(likelihood, starts, problem.lower, problem.upper)
+    restricted, lent = [], []
+    for places in nulls:
+        plan.progress(0.0)
+        lower, upper = problem.lower.copy(), problem.upper.copy()
+        lower[places] = upper[places] = 0.0
+        own = np.unique(np.clip(np.concatenate([starts, best_optimum(ends).theta[None]]), lower, upper), axis=0)
+        held = minimise(likelihood, own, lower, upper)
+        restricted.append((float(held.value.min()), len(places)))
+        lent.append(held.theta[held.value.argmin()])
+    if not lent:
+        return ends, restricted
+    more = minimise(likelihood, np.array(lent), problem.lower, problem.upper)
+    pairs = (ends.theta, more.theta), (ends.value, more.value), (ends.converged, more.converged)
+    return Minimum(*(np.concatenate(pair) for pair in pairs)), restricted
+
+
+def _without_idle_plateau(problem: ResponseProblem, optimum: Optimum) -> Optimum:
+    """A plateau that no trial reaches could lie anywhere above them, and is reported as a handling time of 0."""
+    scales = problem.scales
+    if problem.response.model.law != "rectilinear" or HANDLING in scales.fixed or HANDLING in scales.logged:
+        return optimum
     with np.errstate(all="ignore"):
-        left = problem.expected_by_trial(theta).left
-    is_binomial = "binomial" in problem.likelihood.name
-    return is_binomial and bool(((left < 1e-100) & (problem.eaten < problem.density[problem.design])).any())
+        if problem.predict(optimum.theta[None], problem.at).slopes[HANDLING].any():
+            return optimum
+    return Optimum(np.where(np.arange(len(optimum.theta)) == 1, 0.0, optimum.theta), optimum.value, optimum.converged)
 
 
-def _check_design(trials: Trials, model: str, free: int) -> None:
-    if not trials.eaten.any():
-        raise refuse("`eaten` is 0 in every trial, so no feeding rate can be estimated.", "eaten")
-    if not trials.replaced.any() and (trials.eaten >= trials.density).all():
-        raise refuse(
-            "`eaten` equals `density` in every trial, so the data give no upper limit to the feeding rate. "
-            "Trials need more prey or less time.",
-            "eaten",
-        )
-    # Under depletion, trials of different length also pass through different densities.
-    designs = len(
-        set(zip(trials.density.tolist(), np.where(trials.replaced, 0, trials.exposure).tolist(), strict=True))
-    )
-    if designs < free:
-        raise refuse(
-            f"{model} has {free} parameters to estimate, but `density` takes only {designs} "
-            f"value{'s' * (designs > 1)}. Hold one in `fixed`, or add densities.",
-            "density",
-        )
-    if len(trials.eaten) <= free:
-        raise refuse(f"{model} needs more than {free} rows, and there are {len(trials.eaten)}.", "rows")
+def _rivals(ends: Minimum, optimum: Optimum, dispersion: float) -> Array:
+    gaps, first = np.unique(np.round((ends.value - optimum.value) / max(dispersion, 1e-6), 2), return_index=True)
+    return ends.theta[first[(gaps > 0) & (gaps < RIVAL_REACH) & ends.converged[first]][:MOST_RIVALS]]
+
+
+def _has_impossible_count(trials: Trials, expected: Expected) -> bool:
+    spared = trials.eaten < trials.at.density[trials.design]
+    return "binomial" in trials.likelihood.name.split("+") and bool(((expected.left < 1e-100) & spared).any())

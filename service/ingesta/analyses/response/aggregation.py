@@ -1,0 +1,79 @@
+"""POST /v1/functional-response/aggregation"""
+
+import numpy as np
+
+from ingesta.analyses import sources
+from ingesta.analyses.frame.cost import Cost
+from ingesta.analyses.frame.definition import Analysis, Output, rows_of
+from ingesta.analyses.frame.request import TableRequest
+from ingesta.analyses.frame.run import Run
+from ingesta.analyses.response.trials import axis_label
+from ingesta.science.inference.estimate import Curve
+from ingesta.science.inference.fitting import FEW_UNITS
+from ingesta.science.response.aggregation import Hauls, aggregation
+from ingesta.tables.roles import Role
+from ingesta.tables.units import LABEL
+
+ROLES = tuple(
+    Role(
+        f"{who}_catch",
+        f"The {who} caught in one haul, for a standard effort.",
+        required=True,
+        dimension=LABEL,
+        at_least=0,
+        synonyms=(f"{who} cpue", f"{who} density"),
+    )
+    for who in ("prey", "predator")
+)
+
+
+def run_aggregation(run: Run[TableRequest]) -> None:
+    sample = run.sample
+    hauls = Hauls(sample["prey_catch"], sample["predator_catch"])
+    found = aggregation(hauls, run.plan)
+    for name, estimate in found.estimates.items():
+        run.estimate(name, estimate)
+    for name, (statistic, df, p_value) in found.tests.items():
+        verdict = "positive" if statistic > 0 else "negative"
+        run.test(name, statistic, p_value, verdict if p_value < 1 - run.request.confidence else "inconclusive", df=df)
+    if empty := int(np.count_nonzero(~hauls.has_prey)):
+        run.warn(
+            "assumption",
+            f"`prey_catch` is 0 in {empty} of {len(sample)} hauls. They have no place on a log scale, so they count in "
+            "`rank_correlation` but not in the slopes.",
+        )
+    if (usable := int(hauls.has_both.sum())) < FEW_UNITS / 2:
+        run.warn("poorly_determined", f"Only {usable} hauls hold both prey and predators, so the intervals are rough.")
+    labels = axis_label("Prey catch", sample, "prey_catch"), axis_label("Predator catch", sample, "predator_catch")
+    run.series("aggregation", "observed", Curve(hauls.prey, hauls.predators), labels)
+    run.series("aggregation", "fitted", found.curve, labels)
+
+
+ANALYSIS = Analysis(
+    path="functional-response/aggregation",
+    title="Aggregative response",
+    question="Do predators gather where their prey is dense?",
+    description=(
+        "The log-log slope of predator catch on prey catch over hauls, with zero catches of predators included, and "
+        "their rank correlation. Prey mortality rises with density through aggregation only if the slope is positive."
+    ),
+    request=TableRequest,
+    run=run_aggregation,
+    roles=ROLES,
+    intervals=("bootstrap", "wald"),
+    cost=Cost(0.002, 2e-5, 1e-6, 1e-7),
+    outputs=(
+        Output("aggregation_slope", "Of ln(mean predator catch) on ln(prey catch): 0 is none, 1 in proportion."),
+        Output("positive_catch_slope", "Its part from the size of positive catches, where some are 0."),
+        Output("presence_slope", "Its part from the chance of catching any predators, where some catches are 0."),
+        Output("rank_correlation", "Spearman's, over all hauls."),
+    ),
+    citations=(sources.RINDORF_THESIS,),
+    example={
+        "rows": rows_of(
+            prey_catch=[3, 8, 12, 20, 35, 41, 77, 120, 160, 310, 480, 650, 1100, 2400, 3900],
+            predator_catch=[14, 0, 31, 9, 52, 18, 0, 75, 40, 33, 160, 58, 121, 95, 310],
+        )
+    },
+    example_source="Simulated catches of 15 hauls.",
+)

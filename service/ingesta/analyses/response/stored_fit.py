@@ -1,0 +1,98 @@
+"""A stored functional response, fitted again: a result holds no covariances or resamples, but it is repeatable."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import log
+from typing import Any, cast
+
+import numpy as np
+
+from ingesta.analyses.frame.covariates import covariate_roles, sorted_levels
+from ingesta.analyses.frame.preparation import prepare
+from ingesta.analyses.frame.run import Stored
+from ingesta.analyses.frame.validation import validate
+from ingesta.analyses.response import fit
+from ingesta.analyses.response.trials import Experiment, ResponseRequest, read_experiment
+from ingesta.errors import InputError, refuse
+from ingesta.science.arrays import Array, Index
+from ingesta.science.response.models import ATTACK
+from ingesta.tables.binding import Binding, Wiring
+from ingesta.tables.cells import quoted
+from ingesta.tables.roles import listed
+from ingesta.tables.sample import Invalid, Sample
+from ingesta.tables.selection import group_labels
+from ingesta.tables.table import Table
+
+
+@dataclass(frozen=True)
+class FittedGroup:
+    """`fits` are the stored rows, the best first. `members` are the places of the new rows that it answers for."""
+
+    label: dict[str, str]
+    experiment: Experiment
+    fits: list[dict[str, Any]]
+    members: Index
+
+
+class StoredFit:
+    def __init__(self, stored: Stored, result_id: str) -> None:
+        self._result = stored.result(result_id, "result_id")
+        if self._result["analysis"] != fit.ANALYSIS.path:
+            raise refuse(f"`result_id` is a result of {self._result['analysis']}, not of {fit.ANALYSIS.path}.", "result_id")
+        self.request: ResponseRequest = validate(fit.ANALYSIS.schema, self._result["request"])
+        self._prepared = prepare(fit.ANALYSIS, self.request, stored.table(cast(str, self.request.dataset_id), "result_id"))
+
+    def groups(self, table: Table | None, rows: Index) -> Iterator[FittedGroup]:
+        """A new row belongs to its own group if the table has the fit's grouping columns, and else to every group."""
+        request, prepared = self.request, self._prepared
+        bins = [(each.column, each.breaks) for each in request.bins]
+        try:
+            labels = group_labels(table, rows, request.group_by, bins) if table else {}
+        except InputError:
+            labels = {}
+        places: dict[tuple[str, ...], list[int]] = {}
+        for at in range(len(rows)):
+            key = tuple(each.levels[each.codes[at]] if each.codes[at] >= 0 else "" for each in labels.values())
+            places.setdefault(key, []).append(at)
+        fits: dict[frozenset[tuple[str, str]], list[dict[str, Any]]] = {}
+        for row in self._result["fits"]:
+            fits.setdefault(frozenset(row["group"].items()), []).append(row)
+        for label, own in prepared.groups:
+            members = places.get(tuple(label.values()) if labels else ())
+            if members and (own_fits := fits.get(frozenset(label.items()))):
+                experiment = read_experiment(request, prepared.sample.take(own), lambda code, message: None)
+                yield FittedGroup(label, experiment, own_fits, np.array(members))
+
+    def covariates(self, experiment: Experiment, table: Table | None, rows: Index) -> dict[str, Array]:
+        """The fit's terms for new rows, which must hold its covariates' columns."""
+        covariates = self.request.covariates
+        if not covariates:
+            return {}
+        try:
+            binding = Binding(table or Table([], rows + 1), rows, covariate_roles(covariates), Wiring())
+        except InputError:
+            needed = listed(dict.fromkeys(each.column for each in covariates), "and")
+            raise refuse(f"The fit in `result_id` has covariates, so the `rows` need {needed}.", "rows") from None
+        columns: dict[str, list[Array]] = {}
+        invalid = list(binding.invalid)
+        for index, each in enumerate(covariates):
+            role, new = f"covariates.{index}.column", binding.sample
+            if each.transform == "factor":
+                own, unknown = _levels(new, experiment.sample, role)
+                invalid.append(unknown)
+            else:
+                invalid.append(Invalid(new.blank(role), role, "is needed by the fit"))
+                with np.errstate(all="ignore"):
+                    is_log = each.transform == "log"
+                    own = [np.log(new[role]) - log(each.centre or 1.0) if is_log else new[role] - (each.centre or 0.0)]
+            columns.setdefault(each.parameter or ATTACK, []).extend(own)
+        if invalid := [each for each in invalid if each.rows.any()]:
+            raise binding.refusal(invalid[:1])
+        return {name: np.column_stack(own) for name, own in columns.items()}
+
+
+def _levels(new: Sample, fitted: Sample, role: str) -> tuple[list[Array], Invalid]:
+    levels = sorted_levels(fitted.labels(role).levels)
+    marks = [new.is_text(role, level) for level in levels]
+    reason = f"must be a level of {quoted(fitted.headers[role])} that was fitted ({listed(levels)})"
+    return [mark.astype(float) for mark in marks[1:]], Invalid(~np.any(marks, axis=0), role, reason)
