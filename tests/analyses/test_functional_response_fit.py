@@ -150,7 +150,9 @@ def test_rates_may_hold_zeros_and_get_a_band():
         PATH, rows=rows(density=DENSITY, eaten=EATEN * 0.37), constants={"replaced": True}, models=["holling2"]
     )
     assert result["fits"][0]["likelihood"] == "tweedie"
-    assert all(p["lower"] < p["y"] < p["upper"] for p in one(result["series"], name="response", kind="fitted")["points"])
+    assert all(
+        p["lower"] < p["y"] < p["upper"] for p in one(result["series"], name="response", kind="fitted")["points"]
+    )
     assert len(one(result["series"], kind="observed")["points"]) == len(DENSITY)
 
 

@@ -67,8 +67,12 @@ def _check_use(run: Run[ResponseRequest], experiment: Experiment, models: Sequen
     present = {name for model in models for name in experiment.parameters(model)}
     if idle := [name for name in experiment.designs if name not in present]:
         raise refuse(f"`covariates` act on {names_of(idle)}, which none of {', '.join(models)} has here.", "covariates")
-    if idle := [name for name, value in experiment.fixed.items() if name not in present and (name, value) != (MORTALITY, 0)]:
-        run.warn("assumption", f"`fixed` holds {names_of(idle)}, which none of these models estimates. It had no effect.")
+    if idle := [
+        name for name, value in experiment.fixed.items() if name not in present and (name, value) != (MORTALITY, 0)
+    ]:
+        run.warn(
+            "assumption", f"`fixed` holds {names_of(idle)}, which none of these models estimates. It had no effect."
+        )
     if SHAPE in experiment.designs and not set(experiment.designs[SHAPE].terms) <= set(
         experiment.designs[ATTACK].terms if ATTACK in experiment.designs else ()
     ):
@@ -95,24 +99,48 @@ ANALYSIS = Analysis(
     covariate_parameters=PARAMETERS,
     cost=Cost(0.01, 2e-5, 2e-5, 3e-7, default_models=8),
     outputs=(
-        Output("attack_rate", "a, or hassell3's b: the rate of finding prey at density 1.", "{eaten}/({density} {duration})"),
+        Output(
+            "attack_rate",
+            "a, or hassell3's b: the rate of finding prey at density 1.",
+            "{eaten}/({density} {duration})",
+        ),
         Output("handling_time", "h: the time spent on each prey.", "{duration}"),
         Output("shape", "q: 0 is type II, 1 type III."),
         Output("max_rate", "1 / h: what one predator eats when prey are endless.", "{eaten}/{duration}"),
         Output("half_saturation", "The density at which it eats half of that.", "{density}"),
         Output("attack_handling_ratio", "a / h, an index of a predator's impact.", "{eaten}/({density} {duration}^2)"),
-        Output("regulation_limit", "The density up to which prey mortality rises; absent if it never does.", "{density}"),
+        Output(
+            "regulation_limit", "The density up to which prey mortality rises; absent if it never does.", "{density}"
+        ),
         Output("attack_saturation", "c of hassell3, in a = b N / (1 + c N).", "1/{density}"),
         Output("ivlev_constant", "c of ivlev, which is a h.", "1/{density}"),
         Output("interference", "c, per predator, or the exponent m, a pure number."),
         Output("mortality_rate", "Background mortality of prey, from the controls.", "1/{duration}"),
         Output("overdispersion", "1 / k of negative_binomial, or 1 / (alpha + beta) of beta_binomial."),
         *(
-            Output(f"{name}_effect", f"The change in {name if name == SHAPE else f'ln({name})'} for one unit of the term.")
+            Output(
+                f"{name}_effect", f"The change in {name if name == SHAPE else f'ln({name})'} for one unit of the term."
+            )
             for name in PARAMETERS
         ),
     ),
-    citations=(sources.FRAIR, sources.second_hand("Holling (1959)", "Ivlev (1961)", "Hassell & Varley (1969)", "Rogers (1972)", "Beddington (1975)", "DeAngelis et al. (1975)", "Hassell et al. (1977)", "Real (1979)", "Arditi & Ginzburg (1989)", "Crowley & Martin (1989)", "Arditi & Akcakaya (1990)", "Juliano (2001)")),
+    citations=(
+        sources.FRAIR,
+        sources.second_hand(
+            "Holling (1959)",
+            "Ivlev (1961)",
+            "Hassell & Varley (1969)",
+            "Rogers (1972)",
+            "Beddington (1975)",
+            "DeAngelis et al. (1975)",
+            "Hassell et al. (1977)",
+            "Real (1979)",
+            "Arditi & Ginzburg (1989)",
+            "Crowley & Martin (1989)",
+            "Arditi & Akcakaya (1990)",
+            "Juliano (2001)",
+        ),
+    ),
     example={
         "rows": rows_of(
             density=[density for density in (4, 8, 16, 32, 64) for _ in range(4)],

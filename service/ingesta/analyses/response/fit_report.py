@@ -127,5 +127,6 @@ def _warn_of_doubts(run: Run[ResponseRequest], model: str, fit: ResponseFit, est
         run.warn(
             "overdispersion",
             f"Counts vary {goodness.dispersion:.3g} times as much as the {goodness.likelihood} likelihood allows, so "
-            f"Wald and profile intervals are too narrow and AICc favours extra parameters. {trust} `likelihood` {better}.",
+            f"Wald and profile intervals are too narrow and AICc favours extra parameters. "
+            f"{trust} `likelihood` {better}.",
         )

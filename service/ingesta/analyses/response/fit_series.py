@@ -72,7 +72,9 @@ def _treatments(experiment: Experiment, hunted: Index) -> list[tuple[str | None,
         kinds, kind = distinct_rows(*(codes for codes, _ in splits.values()))
         if len(kinds) <= MOST_LINES:
             terms = (
-                ", ".join(f"{name}={levels[code]}" for (name, (_, levels)), code in zip(splits.items(), row, strict=True))
+                ", ".join(
+                    f"{name}={levels[code]}" for (name, (_, levels)), code in zip(splits.items(), row, strict=True)
+                )
                 for row in kinds.tolist()
             )
             return [(term, hunted[kind == index]) for index, term in enumerate(terms)]
@@ -91,4 +93,6 @@ def _along(at: Conditions, rows: Index) -> Conditions:
         for name, matrix in at.covariates.items()
     }
     density = lowest + (highest - lowest) * STEPS
-    return Conditions(density, middle(at.predators), middle(at.duration), middle(at.replaced) > 0, covariates)
+    return Conditions(
+        density, middle(at.predators), middle(at.duration), middle(at.replaced.astype(float)) > 0, covariates
+    )

@@ -56,7 +56,9 @@ class ResponsePredictRequest(TableRequest):
         if self.result_id is None and ATTACK not in given:
             raise ValueError("Give `result_id`, or `attack_rate` and the model's other parameters.")
         if self.result_id is not None and (given or self.depletion or self.predator_measure):
-            raise ValueError("`result_id` brings its own parameters, `depletion` and `predator_measure`. Leave them out.")
+            raise ValueError(
+                "`result_id` brings its own parameters, `depletion` and `predator_measure`. Leave them out."
+            )
         for name in PARAMETERS:
             if getattr(self, f"{name}_se") and not (name in given and (given[name] or name == "shape")):
                 raise ValueError(f"`{name}_se` needs `{name}`{', above 0' * (name != 'shape')}.")
@@ -87,7 +89,9 @@ def _with_parameters(run: PredictRun) -> None:
     for model in dict.fromkeys(models):
         if lacking := [name for name in MODELS[model].parameters if name not in given]:
             raise refuse(f"{model} needs {names_of(lacking)}.", lacking[0])
-        response = Response(MODELS[model], request.depletion == "initial_density", request.predator_measure == "density")
+        response = Response(
+            MODELS[model], request.depletion == "initial_density", request.predator_measure == "density"
+        )
         own = {name: given[name] for name in (*MODELS[model].parameters, MORTALITY) if name in given}
         run.model = model
         found = _each_row(at, lambda rows: from_parameters(response, own, errors, rows, run.plan))  # noqa: B023
@@ -124,7 +128,11 @@ def _with_result(run: PredictRun, stored: StoredFit) -> None:
             if abs(refit.goodness.log_likelihood - by_model[run.model].get("log_likelihood", np.nan)) > 1e-3:
                 run.warn("assumption", "This version finds another optimum than the stored one, and predicts from it.")
             _report(run, group.label, group.members, at, _each_row(at, lambda rows: from_fit(refit, rows)))  # noqa: B023
-            if request.interval == "wald" and shared.is_overdispersed(refit.goodness) and refit.problem.likelihood.is_count:
+            if (
+                request.interval == "wald"
+                and shared.is_overdispersed(refit.goodness)
+                and refit.problem.likelihood.is_count
+            ):
                 run.warn("overdispersion", "The fitted counts are overdispersed, so use `interval` bootstrap.")
             if request.interval == "wald" and not refit.inference.is_regular:
                 run.warn("boundary", "The fit lies on a boundary, where Wald intervals are too narrow. Use bootstrap.")

@@ -38,9 +38,13 @@ class StoredFit:
     def __init__(self, stored: Stored, result_id: str) -> None:
         self._result = stored.result(result_id, "result_id")
         if self._result["analysis"] != fit.ANALYSIS.path:
-            raise refuse(f"`result_id` is a result of {self._result['analysis']}, not of {fit.ANALYSIS.path}.", "result_id")
+            raise refuse(
+                f"`result_id` is a result of {self._result['analysis']}, not of {fit.ANALYSIS.path}.", "result_id"
+            )
         self.request: ResponseRequest = validate(fit.ANALYSIS.schema, self._result["request"])
-        self._prepared = prepare(fit.ANALYSIS, self.request, stored.table(cast(str, self.request.dataset_id), "result_id"))
+        self._prepared = prepare(
+            fit.ANALYSIS, self.request, stored.table(cast(str, self.request.dataset_id), "result_id")
+        )
 
     def groups(self, table: Table | None, rows: Index) -> Iterator[FittedGroup]:
         """A new row belongs to its own group if the table has the fit's grouping columns, and else to every group."""

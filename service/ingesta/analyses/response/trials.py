@@ -67,7 +67,9 @@ class ResponseFixed(Strict):
 class ResponseRequest(TableRequest):
     fixed: ResponseFixed = Field(default_factory=ResponseFixed, description="Parameters to hold at a value.")
     likelihood: (
-        Literal["binomial", "poisson", "beta_binomial", "negative_binomial", "tweedie", "gaussian", "lognormal", "gamma"]
+        Literal[
+            "binomial", "poisson", "beta_binomial", "negative_binomial", "tweedie", "gaussian", "lognormal", "gamma"
+        ]
         | None
     ) = Field(
         None,

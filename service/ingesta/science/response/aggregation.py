@@ -28,11 +28,13 @@ class Hauls:
         self.has_prey, self.has_both = self.prey > 0, (self.prey > 0) & (self.predators > 0)
         if self.has_both.sum() < LEAST_HAULS:
             raise refuse(
-                f"A slope needs {LEAST_HAULS} `rows` with both prey and predators, and there are {self.has_both.sum()}.",
+                f"A slope needs {LEAST_HAULS} `rows` with both prey and predators, not {self.has_both.sum()}.",
                 "rows",
             )
         if len(np.unique(self.prey[self.has_both])) < 3:
-            raise refuse("`prey_catch` must take 3 or more values in the hauls with both prey and predators.", "prey_catch")
+            raise refuse(
+                "`prey_catch` must take 3 or more values in the hauls with both prey and predators.", "prey_catch"
+            )
         if np.ptp(self.predators) == 0:
             raise refuse("`predator_catch` is the same in every haul, so it cannot be ranked.", "predator_catch")
         self.centre = float(np.log(self.prey[self.has_prey]).mean())
@@ -49,7 +51,9 @@ class Hauls:
             slope = positive + presence
             level = np.log(with_prey @ self.predators / (with_prey * np.exp(slope[:, None] * self._x)).sum(axis=1))
             prey, predators = _ranks(counts, self.prey), _ranks(counts, self.predators)
-            products = [(counts * a * b).sum(axis=1) for a, b in ((prey, predators), (prey, prey), (predators, predators))]
+            products = [
+                (counts * a * b).sum(axis=1) for a, b in ((prey, predators), (prey, prey), (predators, predators))
+            ]
             return np.column_stack([slope, positive, presence, level, products[0] / np.sqrt(products[1] * products[2])])
 
 
@@ -90,7 +94,7 @@ def aggregation(hauls: Hauls, plan: Plan) -> Aggregation:
     estimates["rank_correlation"] = Estimate(rho, se, min(lower, rho), max(upper, rho), plan.method)
     scores = slope.value / max(slope.se, 1e-12), rho * np.sqrt((n - 2) / spare)
     tests = {
-        name: (score, own_df, two_sided_p(score, own_df))
+        name: (float(score), float(own_df), two_sided_p(score, own_df))
         for name, score, own_df in zip(("no_aggregation", "no_rank_correlation"), scores, (df, n - 2), strict=True)
     }
 

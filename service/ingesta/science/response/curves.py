@@ -137,7 +137,9 @@ def hassell_depleted(
     mean = left * odds
     yield_rate = left / (load / (1 + odds) + level + rising * (1 + odds))
     search = rising * odds + level * depth
-    return Eaten(mean, left, yield_rate * search, -yield_rate * clearance * mean, yield_rate * (odds - depth) * rising**2)
+    return Eaten(
+        mean, left, yield_rate * search, -yield_rate * clearance * mean, yield_rate * (odds - depth) * rising**2
+    )
 
 
 def ivlev_depleted(density: Array, exposure: Array, log_clearance: Array, handling_time: Array) -> Eaten:
@@ -151,7 +153,9 @@ def ivlev_depleted(density: Array, exposure: Array, log_clearance: Array, handli
     eaten_load = np.where(
         filled * found < 0.5, -np.log1p(-np.minimum(filled * found, 0.5)), -np.logaddexp(-load, np.log(filled) - budget)
     )
-    by_load = np.where(load < 1e-6, -found * (1 - found) / 2, (load * found * np.exp(-left_load) - eaten_load) / load**2)
+    by_load = np.where(
+        load < 1e-6, -found * (1 - found) / 2, (load * found * np.exp(-left_load) - eaten_load) / load**2
+    )
     by_log_clearance = density * (budget * special.expit(log_rest) / load + load * by_load)
     mean, left = density * eaten_load / load, density * left_load / load
     return Eaten(mean, left, by_log_clearance, clearance * density**2 * by_load, np.zeros_like(mean))

@@ -56,7 +56,9 @@ class ResponseFit:
     def estimates(self, fixed: Mapping[str, float]) -> dict[str, Estimate]:
         quantities, scales = Quantities(self.problem).all, self.problem.scales
         with np.errstate(all="ignore"):
-            if "regulation_limit" in quantities and not quantities["regulation_limit"].value(self.inference.theta[None]):
+            if "regulation_limit" in quantities and not quantities["regulation_limit"].value(
+                self.inference.theta[None]
+            ):
                 del quantities["regulation_limit"]
         found = self.inference.estimates(quantities)
         # A logarithm that ran to its bound has no finite estimate.
@@ -150,7 +152,9 @@ def fit_response(
         rss=pearson if likelihood.name in ("gaussian", "lognormal") else nan,
         dispersion=dispersion,
     )
-    return ResponseFit(goodness, problem, inference, np.sign(trials.eaten - expected.mean) * np.sqrt(squares), restricted)
+    return ResponseFit(
+        goodness, problem, inference, np.sign(trials.eaten - expected.mean) * np.sqrt(squares), restricted
+    )
 
 
 def _places(problem: ResponseProblem, name: str, terms: Sequence[int] | None) -> list[int]:
@@ -175,8 +179,8 @@ def _search(problem: ResponseProblem, nulls: list[list[int]], plan: Plan) -> tup
     if not lent:
         return ends, restricted
     more = minimise(likelihood, np.array(lent), problem.lower, problem.upper)
-    pairs = (ends.theta, more.theta), (ends.value, more.value), (ends.converged, more.converged)
-    return Minimum(*(np.concatenate(pair) for pair in pairs)), restricted
+    theta, value = np.concatenate([ends.theta, more.theta]), np.append(ends.value, more.value)
+    return Minimum(theta, value, np.append(ends.converged, more.converged)), restricted
 
 
 def _without_idle_plateau(problem: ResponseProblem, optimum: Optimum) -> Optimum:

@@ -66,7 +66,9 @@ class Conditions:
 
     def take(self, which: Index | Mask) -> "Conditions":
         covariates = {name: matrix[which] for name, matrix in self.covariates.items()}
-        return Conditions(self.density[which], self.predators[which], self.duration[which], self.replaced[which], covariates)
+        return Conditions(
+            self.density[which], self.predators[which], self.duration[which], self.replaced[which], covariates
+        )
 
     @cached_property
     def exposure(self) -> Array:
@@ -126,7 +128,7 @@ class Response:
         return curves.feeding_rate(self.model.law, np.exp(log_clearance) * at.density, handling)[0] / at.density
 
     def corner(self, values: Values, at: Conditions) -> tuple[Array, dict[str, Array]]:
-        """For the rectilinear law: minus the second slope of prey eaten in the load a h N, and the load's own slopes."""
+        """Of the rectilinear law: minus the second slope of prey eaten in the load a h N, and the load's slopes."""
         encounters = np.exp(values[ATTACK]) * at.density
         load = encounters * values[HANDLING]
         turning = (np.abs(load - 1) < curves.CORNER) & at.replaced

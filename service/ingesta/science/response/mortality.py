@@ -26,33 +26,48 @@ def with_background(
 
     `trial` is the density, exposure, log clearance and handling time, and `without` the solution for no loss.
     """
-    density, exposure, log_clearance, handling_time = (part[..., None] for part in trial)
-
-    def hazard(depth: Array) -> tuple[Array, list[Array]]:
-        x = depth[..., None] * _PLACES
-        left_share = np.exp(-x)
-        if shape is None:
-            change, by_shape = 0 * x, 0 * x
-        elif law == "hassell":
-            k = shape[..., None]
-            change, by_shape = np.log((1 + k) / (1 + k * left_share)) - x, 1 / (1 + k) - left_share / (1 + k * left_share)
-        else:
-            change, by_shape = -shape[..., None] * x, -x
-        left = density * left_share
-        rate, by_log, by_handling = feeding_rate(law, np.exp(log_clearance + change) * left, handling_time)
-        each = exposure / left
-        return each * rate + loss[..., None], [each * by_log, each * by_handling, each * by_log * by_shape]
-
-    depth = np.minimum(np.log1p(without.mean / without.left) + loss, DEEPEST_DEPLETION)
+    size = np.broadcast_shapes(without.mean.shape, loss.shape)
+    given = (*trial, 0.0 if shape is None else shape, loss)
+    table = np.stack([np.broadcast_to(part, size).ravel() for part in given])
+    depth: Array = np.minimum(np.log1p(without.mean / without.left) + loss, DEEPEST_DEPLETION).ravel()
+    # Slopes of the depth in log clearance, handling time, shape and loss. Those of a control are known.
+    slopes = np.zeros((4, len(depth)))
+    slopes[3] = 1.0
+    unsettled = np.flatnonzero(table[1] > 0)
+    law = "disc" if law == "hassell" and shape is None else law
     for _ in range(40):
-        rate, slopes = hazard(depth)
-        time = depth * ((1 / rate) @ _SHARES)
-        # Newton's method on ln(time), which is nearer to a line than time is.
-        moved = np.clip(depth - np.log(time) * time * rate[..., -1], depth / 3, np.minimum(3 * depth, DEEPEST_DEPLETION))
-        depth, settled = moved, not (np.abs(moved - depth) > 1e-7 * depth).any()
-        if settled:
+        if not unsettled.size:
             break
+        own = depth[unsettled]
+        hazard, by_parameter = _hazard(law, own, table[:, unsettled])
+        wait = 1 / hazard
+        time = own * (wait @ _SHARES)
+        # Newton's method on ln(time), which is nearer to a line than time is.
+        moved = np.clip(own - np.log(time) * time * hazard[:, -1], own / 3, np.minimum(3 * own, DEEPEST_DEPLETION))
+        wait *= wait
+        slopes[:, unsettled] = (
+            own * hazard[:, -1] * np.stack([(each * wait) @ _SHARES for each in (*by_parameter, 1.0)])
+        )
+        depth[unsettled] = moved
+        unsettled = unsettled[np.abs(moved - own) > 1e-6 * own]
+    depth = depth.reshape(size)
     left = trial[0] * np.exp(-depth)
-    reach = np.where(depth < DEEPEST_DEPLETION, left * rate[..., -1] * depth, 0.0)
-    by_log, by_handling, by_shape, by_loss = (reach * ((slope / rate / rate) @ _SHARES) for slope in (*slopes, 1.0))
+    by_log, by_handling, by_shape, by_loss = slopes.reshape(4, *size) * (left * (depth < DEEPEST_DEPLETION))
     return Eaten(-trial[0] * np.expm1(-depth), left, by_log, by_handling, by_shape), by_loss
+
+
+def _hazard(law: Law, depth: Array, trials: Array) -> tuple[Array, tuple[Array, Array, Array]]:
+    """At each node on the way to `depth`, with its slopes in log clearance, handling time and shape."""
+    density, exposure, log_clearance, handling_time, shape, loss = trials[..., None]
+    x = depth[:, None] * _PLACES
+    left_share = np.exp(-x)
+    left, clearance, by_shape = density * left_share, np.exp(log_clearance), -x
+    if law == "hassell":
+        rising = left_share / (1 + shape * left_share)
+        clearance, by_shape = clearance * (1 + shape) * rising, 1 / (1 + shape) - rising
+    elif shape.any():
+        clearance = clearance * np.exp(shape * by_shape)
+    rate, by_log, by_handling = feeding_rate(law, clearance * left, handling_time)
+    each = exposure / left
+    by_log = each * by_log
+    return each * rate + loss, (by_log, each * by_handling, by_log * by_shape)

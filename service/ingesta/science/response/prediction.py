@@ -51,7 +51,9 @@ def from_parameters(
 
 def _parts(at: Conditions, plan: Plan, has_mortality: bool) -> Iterator[Conditions]:
     rows = len(at.density)
-    size = max(1, CHUNK_CELLS // ((plan.resamples if plan.method == "bootstrap" else 20) * (NODES if has_mortality else 1)))
+    size = max(
+        1, CHUNK_CELLS // ((plan.resamples if plan.method == "bootstrap" else 20) * (NODES if has_mortality else 1))
+    )
     for first in range(0, rows, size):
         plan.progress(first / rows)
         yield at.take(np.arange(first, min(first + size, rows)))

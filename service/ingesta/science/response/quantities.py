@@ -24,7 +24,9 @@ def log_half_saturation(model: Model, values: Values) -> Array:
     log_load = values[ATTACK] + np.log(values[HANDLING])
     if model.third == SATURATION:
         c = values[SATURATION]
-        return np.where(np.isinf(log_load), np.inf, np.log(c + np.sqrt(c * c + 4 * np.exp(log_load))) - np.log(2) - log_load)
+        return np.where(
+            np.isinf(log_load), np.inf, np.log(c + np.sqrt(c * c + 4 * np.exp(log_load))) - np.log(2) - log_load
+        )
     logarithm: Array = (np.log(HALF_LOAD.get(model.law, 1.0)) - log_load) / (1 + values.get(SHAPE, 0.0))
     return logarithm
 

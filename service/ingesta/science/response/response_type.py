@@ -56,7 +56,7 @@ def _terms(trials: Trials, degree: int) -> tuple[list[float], list[float], list[
     df = int((weight > 0).sum()) - degree - 1
     if df < 1:
         return None
-    pooled = np.bincount(trials.design, weight)[hunted]
+    pooled = np.bincount(trials.design, weight)[hunted].astype(float)
     powers = (at.density / at.density.max())[hunted, None] ** np.arange(degree + 1)
     pooled_share = np.bincount(trials.design, weight * share)[hunted] / pooled
     pooled_share = np.minimum(pooled_share, 1.0) if is_share else pooled_share

@@ -1,9 +1,9 @@
 """The optimiser's parameters, which vary by about 1 whatever the user's units are.
 
-    attack_rate    the logarithm of the clearance in a typical trial, relative to the data
-    c of 1 + c X   w = c X / (1 + c X) at a typical X, so that c = 0 and the ridge to infinity both end on a bound
-    the others     linear, so that 0 is a bound; but logarithmic where covariates act on them
-    effects        for one standard deviation of the covariate, about its mean
+attack_rate    the logarithm of the clearance in a typical trial, relative to the data
+c of 1 + c X   w = c X / (1 + c X) at a typical X, so that c = 0 and the ridge to infinity both end on a bound
+the others     linear, so that 0 is a bound; but logarithmic where covariates act on them
+effects        for one standard deviation of the covariate, about its mean
 """
 
 from collections.abc import Mapping
@@ -60,7 +60,7 @@ class Scales:
                 self._log_unit -= log_density
             else:
                 self.unit[third] = 1 / (float(response.rivals(at.predators[hunted]).mean()) or 1.0)
-        if third in model.held:
+        if third and third in model.held:
             self._log_unit += self._pivot * model.held[third]
         if third in model.held or third in self.logged or ATTACK in self.fixed:
             self._pivot = 0.0
