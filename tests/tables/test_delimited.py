@@ -1,6 +1,7 @@
 import pytest
 
 from ingesta.errors import InputError
+from ingesta.tables.bulk import LARGE
 from ingesta.tables.table import Table
 from tests.support import refusal
 from tests.tables.saving import read
@@ -57,6 +58,7 @@ def test_broken_files_are_refused(content, named):
     "content",
     [
         PLAIN.encode("utf-32"),
+        PLAIN.replace("007", '="007"'),
         PLAIN.replace("Å", "A\u030a").replace("007", "\u200b007\xa0"),
         PLAIN.encode().replace("ø".encode(), b"\xf8"),
         PLAIN.replace("007", "007\0\0") + "\x1a",
@@ -129,3 +131,13 @@ def test_dates_that_could_be_swapped_are_noted_and_settled():
     assert read(text, date_order="month_first").records(1, 2) == [{"day": "2024-02-06 08:00", "n": 2}]
     with pytest.raises(InputError, match=r"Row 4.*13/06/2024"):
         read(text + "13/06/2024 09:00,3\n", date_order="month_first")
+
+
+def test_the_short_cuts_for_large_tables_change_nothing():
+    body = "".join(f"{i},{i % 7}.5,{'cod' if i % 2 else 'ling'},{i % 9}\n" for i in range(LARGE + 5))
+    table = read(f'id,w,fish,area\n{body}-1,"1,200.5", cod ,007\n-2,NA,#N/A,1\n\nTotal,9,,\n')
+    assert table.records(LARGE + 5, LARGE + 9) == [
+        {"id": -1, "w": 1200.5, "fish": "cod", "area": "007"},
+        {"id": -2, "area": "1"},
+    ]
+    assert table.columns[2].labels.levels == ["ling", "cod"]

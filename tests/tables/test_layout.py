@@ -1,8 +1,9 @@
 import pytest
 
 from ingesta.errors import InputError
+from ingesta.tables.records import table_from_records
 from ingesta.tables.table import Table
-from tests.support import analyse, codes
+from tests.support import analyse, codes, rows
 from tests.tables.saving import read, records
 
 HEADER, BODY = "fish,length,weight\n", "cod,30,270\nling,52,800\ncod,41,690\n"
@@ -58,6 +59,16 @@ def test_a_last_row_of_data_stays(last):
 def test_last_row_overrules_the_search_for_totals():
     text = HEADER + BODY + "Total,123,1760\n"
     assert [len(read(text, last_row=row)) for row in (3, 5)] == [2, 4]
+
+
+def test_a_total_that_does_not_add_up_is_in_doubt():
+    assert not read(HEADER + BODY + "Total,123,1760\n").doubts
+    assert "not the sum" in read(HEADER + BODY + "Fish total,20,90\n").doubts[0]
+
+
+def test_inline_rows_keep_a_total_but_warn_of_it():
+    table = table_from_records(rows(fish=["cod", "ling", "Total"], weight=[1, 2, 3]))
+    assert (len(table), len(table.doubts)) == (3, 1)
 
 
 def test_subtotals_are_known_by_their_sums():

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -104,13 +103,14 @@ def _cast(cells: pl.Series, text: pl.Expr, style: NumberStyle) -> pl.Series:
     return numbers if is_finite.all() else numbers.set(~is_finite.fill_null(True), None)
 
 
-def column_type(cells: pl.Series, style: NumberStyle, count_numbers: Callable[[], int]) -> ColumnType:
-    """The one type that every cell fits, or else text. Numbers are counted only if the first cell may be one."""
+def column_type(cells: pl.Series, numbers: pl.Series) -> ColumnType:
+    """The one type that every cell fits, or else text. `numbers` are the cells as parsed."""
     present = cells.drop_nulls()
     if not len(present):
         return "text"
-    if not parse_numbers(present.head(1), style).has_nulls() and count_numbers() == len(present):
-        return "text" if present.str.contains(_IDENTIFIER).any() else "number"
+    if numbers.count() == len(present):
+        is_whole = (numbers == numbers.floor()).all()
+        return "text" if is_whole and present.str.contains(_IDENTIFIER).any() else "number"
     for name, pattern in _PATTERNS.items():
         if re.match(pattern, present[0]) and present.str.contains(pattern).all():
             return name

@@ -21,6 +21,7 @@ _SPELT_OUT = {"tab": "\t", "\\t": "\t", "semicolon": ";", "pipe": "|", "comma": 
 # Stands in for a delimiter of several bytes, and for that of a table with one column.
 _UNIT_SEPARATOR = "\x1f"
 _SAMPLE_BYTES = 100_000
+_SHEET_ROWS = 2**20
 
 
 def delimited_grid(text: bytes, encoding: str, options: ReadOptions, limits: Limits) -> Grid:
@@ -37,6 +38,9 @@ def delimited_grid(text: bytes, encoding: str, options: ReadOptions, limits: Lim
         text += b"\n"
     if delimiter == " " and re.search(rb"(?m)  |^ | $", text):
         text = re.sub(rb'(?m)("[^"]*+")|^ +| ++$|( ) +', rb"\1\2", text)
+    # Roughly at first, with room for a whole sheet of blank rows.
+    if len(text) > 2 * limits.max_rows + _SHEET_ROWS:
+        check_size((text.count(b"\n") - _SHEET_ROWS) // 2, 0, limits, "file")
     text = with_sound_quotes(text, mark)
     widths = row_widths(text, mark)
     width, first = int(widths.max()), 2 if declared else 1
@@ -78,7 +82,7 @@ def _split(text: bytes, delimiter: str, width: int) -> list[pl.Series]:
 
 def _given_delimiter(delimiter: str | None) -> str | None:
     delimiter = _SPELT_OUT.get((delimiter or "").lower(), delimiter)
-    if delimiter and (len(delimiter) > 1 or delimiter in '"\r\n\0'):
+    if delimiter and (len(delimiter) > 1 or delimiter in '"\r\n\0' or "\ud800" <= delimiter <= "\udfff"):
         raise refuse(f"`delimiter` must be one character, 'tab' or 'space', not {quoted(delimiter)}.", "delimiter")
     return delimiter
 

@@ -1,18 +1,21 @@
 """Finds the rows below a header that are no data: totals, footnotes, comments and repeats of the header."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import polars as pl
 
+from ingesta.tables.bulk import side_by_side, spellings
 from ingesta.tables.cells import cleaned, is_value, parse_numbers, quoted
 from ingesta.tables.grid import Grid
 from ingesta.tables.headers import Heading, Row, first_cell
 from ingesta.tables.number_styles import find_styles
 from ingesta.tables.options import MARGIN_ROWS, ReadOptions
 from ingesta.tables.sample import row_list
-from ingesta.tables.table import Mask, Numbers
+from ingesta.tables.table import Column, Mask, Numbers
 
 _SUMS = (
     "total|totals|subtotal|sub-total|sum|sums|totalt|totaal|totale|totaux|totales|summe|summa|somme|suma|soma|gesamt"
@@ -77,12 +80,17 @@ def find_extras(grid: Grid, heading: Heading, options: ReadOptions) -> Extras:
         leave_out(short[is_comment].tolist(), "a comment")
     if options.last_row is not None:
         return extras
-    labelled = np.zeros(len(grid), dtype=bool)
-    for cells in grid.columns[:_LABEL_COLUMNS]:
-        labelled |= cells.str.contains(_SUM).fill_null(False).to_numpy()
+    labelled = np.logical_or.reduce(side_by_side(_names_a_sum, grid.columns[:_LABEL_COLUMNS], len(grid)))
     end = _end_of_data(body, labelled, extras.rows)
     footer = [place for place in range(end, len(grid)) if not extras.rows[place]]
     leave_out(footer, "a total or a footnote, unless `last_row` says otherwise")
+    if footer and labelled[end] and all(grid.rows([end])[0][: body.width]):
+        above = ~labelled & (np.arange(len(grid)) < end)
+        if not any(body.adds_up(end, index, above) for index in heading.valued):
+            extras.doubts.append(
+                f"Row {grid.row_numbers[end]} was left out as a total, but is not the sum of the rows above. If it is "
+                "data, set `last_row` when uploading."
+            )
     subtotals, unproven = _subtotals(body, np.flatnonzero(labelled[:end]).tolist())
     leave_out(subtotals, "a subtotal, unless `last_row` is set")
     if end and not labelled[end - 1] and _is_sum_of_all(body, end - 1):
@@ -97,6 +105,24 @@ def find_extras(grid: Grid, heading: Heading, options: ReadOptions) -> Extras:
             "file, or set `last_row` to the last row of data when uploading."
         )
     return extras
+
+
+def total_in_typed_rows(columns: Sequence[Column], last_texts: Sequence[Any]) -> list[str]:
+    """A doubt about the last row of a table that a program made. Such a table loses no row, since it has no layout."""
+    for column, text in zip(columns, last_texts, strict=True):
+        if isinstance(text, str) and re.match(_SUM, text[:200]):
+            codes = column.labels.codes
+            if len(codes) > 2 and (codes == codes[-1]).sum() == 1:
+                return [f"The last row was taken as data, but {quoted(text)} looks like a total. If it is, remove it."]
+    return []
+
+
+def _names_a_sum(cells: pl.Series) -> Mask:
+    # Comparing is far quicker than matching. It rules out short numbers, but not Excel's "3 Total".
+    could = (cells > "9") | (cells < "+") | (cells.str.len_bytes() > len("1234567"))
+    could |= cells.str.ends_with("otal")
+    labels = spellings(cells.filter(could))
+    return cells.is_in(labels.filter(labels.str.contains(_SUM)).to_list()).fill_null(False).to_numpy()
 
 
 def _repeated_headers(grid: Grid, heading: Heading) -> list[int]:
@@ -147,7 +173,7 @@ def _is_footnote(body: _Body, place: int, row: Row, is_apart: bool) -> bool:
         return bool(is_ragged or (not has_values and len(filled) < 3 and body.heading.valued) or len(text.split()) > 3)
     if has_values or not body.heading.valued:
         return False
-    is_prose = len(text.split()) > 3
+    is_prose = len(text.split()) > (3 if filled[0] in body.heading.valued else 4)
     if len(filled) > 1:
         return is_prose and (is_apart or is_ragged or filled[0] in body.heading.valued)
     return is_prose or (body.width > 1 and (is_apart or is_ragged))
@@ -181,6 +207,6 @@ def _is_sum_of_all(body: _Body, place: int) -> bool:
     for index in indexes:
         # The last few rows rule out nearly every table, at little cost.
         recent = body.parse(body.grid.columns[index][max(place - 20, 0) : place + 1], index)
-        if (recent[:-1] > recent[-1]).any() or not body.adds_up(place, index, slice(place)):
+        if np.nansum(recent[:-1] / 101) > recent[-1] / 100 > 0 or not body.adds_up(place, index, slice(place)):
             return False
     return True

@@ -59,4 +59,7 @@ class Grid:
 def is_filled(cells: pl.Series) -> Mask:
     if cells.null_count() == len(cells):
         return np.zeros(len(cells), dtype=bool)
+    # Text that begins with a visible ASCII character needs no trimming to tell.
+    if ((cells > "!") & (cells < "~")).all():
+        return cells.is_not_null().to_numpy()
     return (cells.str.strip_chars() != "").fill_null(False).to_numpy()

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,8 @@ def json_table(text: bytes, decimal: Mark | None, limits: Limits) -> Table:
         raise refuse("The `file` needs at least one row of data.", "file")
     check_size(len(records), len(set().union(*records)), limits, "file")
     notes = ["Read as JSON Lines." if is_lines else "Read as JSON rows."]
-    return replace(table_from_records(records, decimal), row_numbers=np.array(numbers), notes=notes)
+    table = table_from_records(records, decimal)
+    return replace(table, row_numbers=np.array(numbers), notes=notes + table.notes)
 
 
 def _parse(text: bytes, line: int) -> Any:
@@ -45,9 +47,13 @@ def _parse(text: bytes, line: int) -> Any:
         fault = _not_json(line + error.lineno - 1, error.msg)
     try:
         # Python and pandas write NaN, which is no JSON. As text it goes by the rules for any cell.
-        return orjson.loads(orjson.dumps(json.loads(text, parse_constant=str)))
+        return orjson.loads(orjson.dumps(json.loads(text, parse_constant=str, parse_float=_finite)))
     except (ValueError, TypeError, RecursionError):
         raise fault from None
+
+
+def _finite(text: str) -> float | str:
+    return number if isfinite(number := float(text)) else text
 
 
 def _not_json(line: int, cause: str) -> InputError:

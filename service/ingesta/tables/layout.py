@@ -1,10 +1,13 @@
 """From a grid of cells to the table in it."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
+import polars as pl
 
 from ingesta.errors import InputError, refuse
+from ingesta.tables.bulk import side_by_side, spellings
 from ingesta.tables.cells import cleaned
 from ingesta.tables.footers import find_extras
 from ingesta.tables.grid import Grid, is_filled
@@ -45,14 +48,25 @@ def table_from_grid(grid: Grid, options: ReadOptions) -> Table:
     if not heading.names[0] and kept[0] == 0 and grid.columns[0].n_unique() == len(grid):
         notes.append("The first column has no header and no repeats: it seems to hold row names, as R writes them.")
     names, renamed = distinct_names((i + 1, heading.names[i]) for i in kept)
-    for index in kept:
-        grid.columns[index] = cleaned(grid.columns[index])
+    spelt = dict(zip(kept, side_by_side(partial(_clean, grid), kept, len(grid)), strict=True))
     written = [i for i in kept if i not in grid.typed]
-    found = find_styles([grid.columns[i] for i in written], grid.delimiter, options.decimal)
+    found = find_styles([spelt[i] for i in written], grid.delimiter, options.decimal)
     styles = dict(zip(written, found, strict=True))
     columns = [Column(name, grid.columns[i].clone, styles.get(i, PLAIN)) for name, i in zip(names, kept, strict=True)]
+    for column, index in zip(columns, kept, strict=True):
+        column.spellings = spelt[index]
     doubts = heading.doubts + extras.doubts
     return Table(columns, grid.row_numbers, notes + heading.notes + renamed + extras.notes + doubts, doubts)
+
+
+def _clean(grid: Grid, index: int) -> pl.Series:
+    """Cleans a column in place, and gives its spellings."""
+    cells = grid.columns[index]
+    written = spellings(cells)
+    tidy = cleaned(written)
+    if not tidy.equals(written):
+        grid.columns[index] = tidy if written is cells else cleaned(cells)
+    return tidy
 
 
 def _no_data() -> InputError:

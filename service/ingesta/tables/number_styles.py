@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from ingesta.tables.bulk import side_by_side
 from ingesta.tables.cells import GAPS, NumberStyle
 from ingesta.tables.options import Mark
 
@@ -13,7 +14,7 @@ _ENOUGH = 1000
 
 def find_styles(columns: list[pl.Series], delimiter: str, decimal: Mark | None) -> list[NumberStyle]:
     """A column follows its own evidence, else the file's, else the delimiter's custom; `decimal` overrules all."""
-    marked = [_marked(cells) for cells in columns]
+    marked = side_by_side(_marked, columns, max(map(len, columns), default=0))
     own = [_evidence(cells) for cells in marked]
     seen = {mark for mark in own if mark}
     in_file = decimal or (next(iter(seen)) if len(seen) == 1 else None)
@@ -37,6 +38,8 @@ def _marked(cells: pl.Series) -> pl.Series:
     if len(cells) > _ENOUGH:
         head = _marked(cells.head(_ENOUGH))
         if (mark := _evidence(head)) and not cells.str.contains(_OTHER[mark], literal=True).any():
+            return head
+        if not len(head) and not cells.str.contains_any([".", ","]).any():
             return head
     return cells.filter(cells.str.contains(_MARKED))
 

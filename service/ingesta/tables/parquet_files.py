@@ -9,6 +9,7 @@ import polars as pl
 from ingesta.errors import refuse
 from ingesta.settings import Limits
 from ingesta.tables.cells import cleaned, plain_texts, quoted
+from ingesta.tables.footers import total_in_typed_rows
 from ingesta.tables.headers import distinct_names
 from ingesta.tables.number_styles import find_styles
 from ingesta.tables.options import Mark, check_bytes, check_size
@@ -47,7 +48,8 @@ def parquet_table(content: bytes, decimal: Mark | None, limits: Limits) -> Table
     written = [i for i, each in enumerate(typed) if each.dtype == pl.String]
     styles = dict(zip(written, find_styles([cells[i] for i in written], "", decimal), strict=True))
     columns = [Column(name, cells[i].clone, styles.get(i, PLAIN)) for i, name in enumerate(names)]
-    return Table(columns, np.arange(1, len(cells[0]) + 1), ["Read as Parquet.", *renamed])
+    doubts = total_in_typed_rows(columns, [each[-1] for each in cells])
+    return Table(columns, np.arange(1, len(cells[0]) + 1), ["Read as Parquet.", *renamed, *doubts], doubts)
 
 
 def _as_string(values: pl.Series) -> pl.Series:

@@ -39,8 +39,9 @@ def with_sound_quotes(text: bytes, delimiter: bytes) -> bytes:
         if raw.startswith(b'"') and raw.count(b'"') == 1:
             row = len(row_widths(cell.sub(mend, text[: match.start()]), delimiter)) + 1
             raise refuse(f"Row {row} opens a quote that is not closed. Check its quotes.", "file", row)
-        if raw.startswith(b'"') and raw.endswith(b'"'):
-            raw = raw[1:-1].replace(b'\\"', b'"')
+        # Databases write ="007" to keep Excel from making a number of it.
+        if raw.startswith((b'"', b'="')) and raw.endswith(b'"'):
+            raw = raw.removeprefix(b"=")[1:-1].replace(b'\\"', b'"')
         return b'"' + raw.replace(b'"', b'""') + b'"'
 
     return cell.sub(mend, text)

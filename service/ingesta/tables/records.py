@@ -10,6 +10,7 @@ import polars as pl
 
 from ingesta.errors import refuse
 from ingesta.tables.cells import MISSING, ColumnType, NumberStyle, number_text, plain_text, quoted
+from ingesta.tables.footers import total_in_typed_rows
 from ingesta.tables.number_styles import find_styles
 from ingesta.tables.options import Mark
 from ingesta.tables.table import PLAIN, Column, Labels, Mask, Numbers, Table
@@ -89,7 +90,8 @@ def table_from_records(records: Sequence[Mapping[str, Any]], decimal: Mark | Non
             message = f"Row {row}, column {quoted(name)}: `rows` must be flat, but this value is a list or an object."
             raise refuse(message, "rows", row, name)
         columns.append(column)
-    return Table(columns, np.arange(1, len(records) + 1))
+    doubts = total_in_typed_rows(columns, [records[-1].get(name) for name in names]) if len(records) > 1 else []
+    return Table(columns, np.arange(1, len(records) + 1), list(doubts), doubts)
 
 
 def _text(value: str | float | None) -> str | None:

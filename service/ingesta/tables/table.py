@@ -11,6 +11,7 @@ import orjson
 import polars as pl
 from numpy.typing import NDArray
 
+from ingesta.tables.bulk import spellings
 from ingesta.tables.cells import FLAGS, ColumnType, NumberStyle, column_type, parse_numbers
 
 Numbers = NDArray[np.floating[Any]]
@@ -44,8 +45,18 @@ class Column:
         return self._load()
 
     @cached_property
+    def spellings(self) -> pl.Series:
+        """Each of the texts at least once, which is enough to judge the column by."""
+        return spellings(self.cells)
+
+    @cached_property
+    def spelt_numbers(self) -> pl.Series:
+        """The spellings as numbers, null for those that are none."""
+        return parse_numbers(self.spellings, self.style)
+
+    @cached_property
     def type(self) -> ColumnType:
-        return self._kind or column_type(self.cells, self.style, lambda: int(np.isfinite(self.numbers).sum()))
+        return self._kind or column_type(self.spellings, self.spelt_numbers)
 
     @cached_property
     def missing(self) -> Mask:
@@ -89,7 +100,7 @@ class Table:
         return len(self.row_numbers)
 
     def describe(self) -> list[dict[str, Any]]:
-        return [{"name": c.name, "type": c.type, "missing": int(c.missing.sum())} for c in self.columns]
+        return [{"name": c.name, "type": c.type, "missing": c.cells.null_count()} for c in self.columns]
 
     def records(self, start: int, stop: int) -> list[dict[str, Any]]:
         names = [column.name for column in self.columns]
