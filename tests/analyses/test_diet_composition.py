@@ -125,6 +125,8 @@ def test_a_blank_amount_is_an_occurrence_and_a_zero_is_not():
     assert value(result, "percent_occurrence", term="a") == pytest.approx(200 / 3)
     assert value(result, "percent_weight", term="a") == pytest.approx(25)
     assert sum(warning["code"] == "assumption" for warning in result["warnings"]) == 2
+    traces = analyse(PATH, rows=rows(stomach=[1, 2], prey=list("ab"), prey_weight=[0, 3]), zero_is_trace=True)
+    assert value(traces, "percent_occurrence", term="a") == 50
 
 
 def test_degenerate_samples():
@@ -159,3 +161,8 @@ def test_kodiak_cod_agree_with_pandas():
     ours = {row["term"].upper(): row["value"] for row in result["estimates"] if row["name"] == "percent_iri"}
     assert ours == pytest.approx((100 * importance / importance.sum()).to_dict())
     assert value(result, "percent_occurrence", term="CLADOCERA") > 0
+
+
+@needs_shared
+def test_every_pooled_cod_of_1991_is_counted():
+    assert value(analyse(PATH, read_file(SHARED / "data/formats/cod_stom_1991.csv")), "stomachs") == 9660

@@ -95,3 +95,7 @@ def test_fish_that_cannot_be_judged_are_left_out_whole():
 )
 def test_refusals(given, fields, named):
     assert named in str(refusal(PATH, rows=table(**given), **fields))
+
+
+def test_fish_weights_in_the_wrong_unit_are_noticed():
+    assert "implausible_units" in codes(analyse(PATH, rows=table(), units={"predator_weight": "mg"}))

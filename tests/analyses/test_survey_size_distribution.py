@@ -134,3 +134,8 @@ def test_north_sea_cod():
     assert sum(int(size) * share for size, share in smooth.items()) == pytest.approx(
         np.average(raw.length_cm, weights=raw.number), rel=0.005
     )
+
+
+def test_identical_hauls_leave_nothing_to_test_against():
+    table = rows(age=[1, 2, 3] * 6, number=[7, 3, 1] * 6, haul=np.arange(18) // 3, depth=np.arange(18) // 3)
+    assert one(analyse(PATH, rows=table, covariates=BY_DEPTH)["tests"])["conclusion"] == "untestable"

@@ -63,7 +63,7 @@ class Layout:
 def run_composition(run: Run[GroupedPreyRequest]) -> None:
     table = read_stomachs(run, needs=["catch"] * ("catch" in run.sample))
     table = shared.without(run, table, table.get("catch") == 0, "their `catch` is 0")
-    items, layout = shared.prey_items(run, table, run.request.prey_groups), Layout(run, table)
+    items, layout = shared.prey_items(run, table), Layout(run, table)
     fed = np.diff(items.holds.indptr) > 0
     _report_emptiness(run, table, layout, fed)
     if not fed.any():
@@ -110,7 +110,8 @@ def _amounts(run: Run[GroupedPreyRequest], items: PreyItems) -> dict[str, Array]
                 run.warn(
                     "assumption",
                     f"`prey_{name}` is missing for {int(blank.sum())} of {len(blank)} prey items ({rows}). They count "
-                    f"as occurrences, but add nothing by {name}, so those prey's shares by {name} are too low.",
+                    f"as occurrences, but add nothing by {name}, so those prey's shares by {name}, and any IRI and "
+                    "PSIRI, are too low.",
                 )
     if not amounts:
         run.warn("assumption", "No `prey_weight` or `prey_number` was found, so the diet is by occurrence alone.")

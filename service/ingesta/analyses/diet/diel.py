@@ -139,7 +139,7 @@ def _sun_roles(sample: Sample) -> list[str]:
 
 def _holders(run: Run[DielRequest], table: StomachTable) -> dict[str, Index]:
     """The stomachs that hold each prey to be analysed."""
-    request, items = run.request, shared.prey_items(run, table, run.request.prey_groups)
+    request, items = run.request, shared.prey_items(run, table)
     if items.spreads:
         run.warn("assumption", "An occurrence cannot be shared out, so `spread` in `prey_groups` was ignored.")
     fresh = shared.freshness(run, table)

@@ -19,7 +19,6 @@ from ingesta.science.inference.estimate import Curve
 from ingesta.science.survey.fullness import Feeding, FullnessRegression, Meals
 from ingesta.science.survey.regression import independent_columns
 from ingesta.tables.roles import listed
-from ingesta.tables.sample import row_list
 from ingesta.tables.units import PERCENT_BODY_WEIGHT
 
 MODELS = {"logistic_gamma": "A logistic regression of having fed, and a gamma regression of the meal's size."}
@@ -82,10 +81,6 @@ def _contents(run: Run[FreshnessRequest]) -> tuple[StomachTable, Array, Array]:
     weight = table.item_weight
     unknown = table.total(np.isnan(weight) | (np.isnan(fresh) & (weight > 0))) > 0
     older, meal = (100 * table.total(weight * (fresh == flag)) / table.get("predator_weight") for flag in (0, 1))
-    if (heavy := older + meal > 100).any():
-        run.warn(
-            "implausible_units", f"The food outweighs the fish in {row_list(table.row_numbers(heavy))}. Check `units`."
-        )
     table = shared.without(run, table, unknown, "a prey in them lacks `prey_weight` or `fresh`")
     return table, older[~unknown], meal[~unknown]
 

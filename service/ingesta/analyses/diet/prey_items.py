@@ -1,6 +1,6 @@
 """What the analyses of diet share: which prey each stomach holds, under which name, and how fresh."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -50,6 +50,10 @@ class GroupedPreyRequest(TableRequest):
     prey_groups: list[PreyGroup] = Field(
         default_factory=list, description="Names to merge, and then unidentified prey to spread, in this order."
     )
+    zero_is_trace: bool = Field(
+        False,
+        description="Whether a prey listed with an amount of 0 is a trace. By default it is absent.",
+    )
 
     @model_validator(mode="after")
     def _has_each_prey_once(self) -> Self:
@@ -96,7 +100,8 @@ class PreyItems:
         return sparse.csr_array(self.sums(self.is_present).sign())
 
 
-def prey_items(run: Run[R], table: StomachTable, groups: Sequence[PreyGroup]) -> PreyItems:
+def prey_items(run: Run[Any], table: StomachTable) -> PreyItems:
+    groups: list[PreyGroup] = run.request.prey_groups
     merged = {prey_key(name): g.name for g in groups if not g.spread for name in (g.name, *g.members)}
     renamed = [merged.get(prey_key(name), name) for name in table.prey]
     by_key = {prey_key(name): name for name in renamed}
@@ -117,11 +122,11 @@ def prey_items(run: Run[R], table: StomachTable, groups: Sequence[PreyGroup]) ->
             run.warn("prey_unmatched", f"`prey_groups` names {listed(unknown_names, 'and')}, which no row holds.")
 
     amount = np.fmax(table.item_weight, table.sample.get("prey_number")[table.item_row])
-    if (absent := amount == 0).any():
+    if (absent := (amount == 0) & (not run.request.zero_is_trace)).any():
         run.warn(
             "assumption",
-            f"A prey is listed with an amount of 0 in {item_rows(table, absent)}, and counts as absent there. For a "
-            "trace, leave the amount blank or give a small one.",
+            f"A prey is listed with an amount of 0 in {item_rows(table, absent)}, and counts as absent there. If 0 "
+            "means a trace, set `zero_is_trace`.",
         )
     prey = np.array(places(renamed), dtype=np.intp)[table.item_prey]
     return PreyItems(table, [by_key[key] for key in place], prey, ~absent, spreads)

@@ -78,7 +78,7 @@ class Catches:
         tail = (1 - plan.confidence) / 2
         low, high = np.quantile(np.clip(np.concatenate(pivots), -1e9, 1e9), [tail, 1 - tail], method="weibull")
         # With a handful of catches, resamples without any spread would put a limit at infinity or below 0.
-        lower = value - high * se if 0 < high * se < value else plain.lower
+        lower = max(value - high * se, plain.lower / 2) if high > 0 else plain.lower
         upper = max(value - low * se, plain.upper) if low > -1e6 else plain.upper
         return Estimate(value, se, float(lower), float(upper), "bootstrap")
 

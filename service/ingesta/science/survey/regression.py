@@ -26,6 +26,14 @@ class Test(NamedTuple):
     p_value: float
 
 
+class Evidence(NamedTuple):
+    """By haul: its scores on axes of unit information, its part of that information, and what the fit took of it."""
+
+    scores: Array
+    information: Array
+    absorbed: Array
+
+
 class Hauls(NamedTuple):
     """(hauls, rows of the design): each haul's part of the response's weighted total, and of the weight."""
 
@@ -156,11 +164,8 @@ class Regression:
         hauls = int((np.diff(self.hauls.weight.indptr) > 0).sum())
         return Errors(self, plan, spread, max(hauls - 1, 1), self.pulls @ self.root.T, replicates)
 
-    def haul_evidence(self, extra: Array) -> tuple[Array, float]:
-        """Each haul's score for adding the columns `extra`, on axes of unit information.
-
-        Also the sum of their squares that independent fish would give, which the fit has made less than their number.
-        """
+    def haul_evidence(self, extra: Array) -> Evidence:
+        """For adding the columns `extra`."""
         assert self.hauls is not None
         information, axes = self.glm.problem.weight * self._information, self.design @ self.root
         new = extra / np.maximum(np.sqrt(information @ extra**2), 1e-300)
@@ -169,8 +174,10 @@ class Regression:
         sound = (roots > 1e-10) & (information.sum() > 1e-6)
         new = new @ turn[:, sound] / np.sqrt(roots[sound])
         own = sparse.csr_array(self.hauls.weight * self._information)
-        absorbed = sum(float(((own @ (axes * column[:, None])) ** 2).sum()) for column in new.T)
-        return np.asarray(self._residuals @ new), new.shape[1] - absorbed
+        absorbed = np.zeros(own.shape[0])
+        for column in new.T:
+            absorbed += ((own @ (axes * column[:, None])) ** 2).sum(axis=1)
+        return Evidence(np.asarray(self._residuals @ new), own @ (new**2).sum(axis=1), absorbed)
 
     def _widened(self, values: Array) -> Array:
         wide = np.zeros((*values.shape[:-1], len(self.kept)))
@@ -269,19 +276,22 @@ def nested_test(full: Regression, reduced: Regression) -> Test:
     return deviance_test(reduced.glm.deviance - full.glm.deviance, full.rank - reduced.rank, full.scale, full.df)
 
 
-def haul_test(evidence: Sequence[tuple[Array, float]]) -> Test:
+def haul_test(evidence: Sequence[Evidence]) -> Test:
     """The score test over the dispersion among hauls, for the `haul_evidence` of one or more fits.
 
     Under the hypothesis each haul's score could as well have the other sign. The statistic is referred to the
     chi-square with the mean and variance that this gives it, which holds for few and for unequal hauls.
     """
-    scores, expected = np.column_stack([each[0] for each in evidence]), sum(each[1] for each in evidence)
+    scores = np.column_stack([each.scores for each in evidence])
+    information, absorbed = np.sum([(each.information, each.absorbed) for each in evidence], axis=0)
     own = (scores**2).sum(axis=1)
     products = scores.T @ scores if len(scores) > scores.shape[1] else scores @ scores.T
     mean, variance = float(own.sum()), 2 * float((products**2).sum() - (own**2).sum())
-    if expected < 1e-6 or not variance > 1e-12 * mean**2:
+    if mean < 1e-9 or not variance > 1e-12 * mean**2:
         return Test(nan, nan, nan)
-    dispersion, df = mean / expected, 2 * mean**2 / variance
+    # The fit leans towards the large hauls, and so hides more of their scatter.
+    hidden = information / np.maximum(information - absorbed, 1e-6 * information + 1e-300)
+    dispersion, df = float(own @ hidden) / scores.shape[1], 2 * mean**2 / variance
     statistic = float((scores.sum(axis=0) ** 2).sum()) / dispersion
     return Test(statistic, scores.shape[1], float(special.chdtrc(df, statistic * df / scores.shape[1])))
 
