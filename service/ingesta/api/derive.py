@@ -64,12 +64,13 @@ async def derive_dataset(workspace: OwnWorkspace, limits: OwnLimits, request: Re
 
 
 def derive(workspace: Workspace, request: Derivation, limits: Limits) -> NewDataset:
-    table, parents, notes = None, [], []
+    table, parents, notes, doubts = None, [], [], []
     for index, source in enumerate(request.sources):
         place, keys = f"sources.{index}", source.keys or request.keys
         whole, parent = _look_up(workspace, source, place)
         part = _shaped(whole, source, keys, place, limits)
         notes += whole.notes + part.notes
+        doubts += whole.doubts
         if table is not None:
             rule = Join(place, keys, source.how, source.on_duplicate, source.on_clash, source.ignore_case)
             joined = join(table, part, rule, limits)
@@ -78,7 +79,8 @@ def derive(workspace: Workspace, request: Derivation, limits: Limits) -> NewData
         table = part
         parents.append(parent)
     assert table is not None
-    table = replace(_filled(table, request.fill, notes, limits), notes=notes)
+    table, doubts = _filled(table, request.fill, notes, limits), list(dict.fromkeys(doubts))
+    table = replace(table, notes=notes + doubts, doubts=doubts)
     content = _as_csv(table)
     check_bytes(len(content), limits, "sources")
     as_run = request.model_dump(exclude_none=True)

@@ -13,6 +13,8 @@ from ingesta.tables.roles import listed
 from ingesta.tables.table import Column, Table
 
 BEST = "best"
+# Warnings that put the values or their errors in doubt, so that the next analysis must repeat them.
+_GRAVE = ("extrapolation", "group_failed", "implausible_units", "not_converged", "poorly_determined", "sampling_gap")
 Row = Mapping[str, Any]
 Group = tuple[tuple[str, str], ...]
 
@@ -55,7 +57,13 @@ def estimates_table(result: Row, picks: Sequence[Pick], term_column: str, place:
             )
     if codes := sorted({warning["code"] for warning in result["warnings"]}):
         notes.append(f"`{place}`: the result has warnings ({', '.join(codes)}), which still apply.")
-    return Table(columns, np.arange(1, len(keys) + 1), notes)
+    doubts = []
+    if grave := [code for code in codes if code in _GRAVE]:
+        doubts.append(
+            f"This table holds estimates of {result['analysis']} (result {result['id']}), which warned of "
+            f"{', '.join(grave)}. Read its `warnings`."
+        )
+    return Table(columns, np.arange(1, len(keys) + 1), notes, doubts)
 
 
 def _find(result: Row, pick: Pick, place: str) -> dict[tuple[Group, str | None], Row]:

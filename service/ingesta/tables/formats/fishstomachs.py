@@ -51,7 +51,7 @@ def _read(sources: Mapping[str, Source]) -> Stomachs:
         prey_weight=file.number("prey_w"),
         prey_number=file.number("prey_n"),
         prey_length=file.number("prey_l") / 10,
-        digestion=file.number("digest"),
+        digestion_stage=file.number("digest"),
         weighed=file.text("prey_w_meth", keep=True),
         time=file.number("time"),
         temperature=file.number("temp"),
@@ -91,7 +91,7 @@ def _read(sources: Mapping[str, Source]) -> Stomachs:
 def _share_pooled_weights(stomachs: Stomachs) -> None:
     """Prey of several lengths that were weighed together each carry the whole weight."""
     together, weight = pl.col("weighed").str.to_lowercase().eq_missing("p"), pl.col("prey_weight")
-    pool = ("stomach", "prey", "digestion", "prey_weight", together)
+    pool = ("stomach", "prey", "digestion_stage", "prey_weight", together)
     size = pl.col("prey_number").fill_null(1).clip(1)
     stomachs.note_rows(
         together & (pl.len().over(pool) > 1),
@@ -105,7 +105,7 @@ def _share_pooled_weights(stomachs: Stomachs) -> None:
 
 def _mark_empty(stomachs: Stomachs) -> None:
     weight, fed = pl.col("prey_weight"), pl.col("stomachs_with_food") > 0
-    is_food = fed & pl.col("digestion").ne_missing(SKELETAL_STAGE) & (pl.col("prey").is_not_null() | (weight > 0))
+    is_food = fed & pl.col("digestion_stage").ne_missing(SKELETAL_STAGE) & (pl.col("prey").is_not_null() | (weight > 0))
     is_food = is_food.fill_null(False)
     remains = ~is_food & (weight > 0)
     total = stomachs.frame.select(weight.filter(remains).sum()).item()

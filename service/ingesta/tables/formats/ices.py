@@ -92,7 +92,7 @@ def _prey(file: Source, notes: list[str]) -> pl.DataFrame:
         prey_weight=_converted(file, "Weight", "UnitWgt", _GRAMS, "g", notes),
         prey_length=_converted(file, "Length", "UnitLngt", _CENTIMETRES, "mm", notes),
         prey_number=file.number("Count"),
-        digestion=file.number("DigestionStage"),
+        digestion_stage=file.number("DigestionStage"),
         factor=file.number("SubFactor", keep=True),
     )
     if frame[_ITEM].is_not_null().all():
@@ -207,7 +207,7 @@ def _mark_empty(stomachs: Stomachs) -> None:
     shares = records.group_by("batch").agg(share=silent.mean(), fish=pl.len()).sort("batch")
     doubtful = shares.filter(pl.col("share") > MOST_LIKELY_EMPTY, pl.col("fish") >= FEWEST_TO_JUDGE)
     if len(doubtful):
-        stomachs.notes.append(
+        stomachs.doubts.append(
             f"Over {MOST_LIKELY_EMPTY:.0%} of the fish have neither a prey row nor a flag in "
             f"{', '.join(doubtful['batch'].head(20))}. If their stomachs were never examined, counting them as empty "
             "makes rations far too low: leave such uploads out with a `filter` on 'tblUploadID'."

@@ -98,6 +98,8 @@ class Stomachs:
 
     frame: pl.DataFrame
     notes: list[str] = field(default_factory=list)
+    # What every analysis of the table should repeat as a warning.
+    doubts: list[str] = field(default_factory=list)
 
     def note_rows(self, rows: pl.Expr, message: str) -> None:
         """Adds the note if any row qualifies. `message` takes their number in place of {}."""

@@ -14,14 +14,14 @@ EMPTY = "empty"
 COLUMNS = (
     *("stomach", "predator", "prey", "prey_weight", "prey_number", "haul", "time", "temperature"),
     *("predator_length", "predator_weight", "stomachs", "stomachs_with_food", "regurgitated", "catch"),
-    *("state", "suspect_units", "prey_length", "digestion", "skeletal_weight"),
+    *("state", "suspect_units", "prey_length", "digestion_stage", "skeletal_weight"),
     *("date", "year", "quarter", "month", "country", "ship", "rectangle", "latitude", "longitude", "depth"),
 )
 _IDS = ("stomach", "predator", "prey", "haul", "rectangle")
 # A source's column of one of these names would be taken for a role, in a unit or a sense that nobody has checked.
 _ROLE_LIKE = (
     *("hour", "tow", "temp", "stratum", "stratum area", "fish id", "sample id", "station"),
-    *("number", "count", "length", "weight", "age", "area", "fresh", "digestion stage", "prey name", "day"),
+    *("number", "count", "length", "weight", "age", "area", "fresh", "prey name", "day"),
 )
 _RESERVED = frozenset(map(header_key, (*COLUMNS, *_ROLE_LIKE)))
 
@@ -34,6 +34,9 @@ def stomach_table(stomachs: Stomachs, title: str, sources: Mapping[str, Source],
         (pl.col("prey") != EMPTY) & pl.col("prey_weight").is_null(),
         "A prey has no weight in {}. It stays blank, and is not taken as 0.",
     )
+    stomachs.note_rows(
+        (pl.col("prey") != EMPTY) & (pl.col("prey_weight") == 0), "A prey weighs 0 in {}, probably as a trace; kept so."
+    )
     _note_gaps(stomachs)
     columns = [
         Column(name, _as_text(frame[name]).clone, kind=_kind(frame[name]))
@@ -41,16 +44,16 @@ def stomach_table(stomachs: Stomachs, title: str, sources: Mapping[str, Source],
         if name in frame.columns and (frame[name].is_not_null().any() or name == "prey_weight")
     ]
     kept, renamed = _other_columns(frame, sources)
-    notes = [_summary(frame, title), *stomachs.notes]
+    notes = [_summary(frame, title), *stomachs.doubts, *stomachs.notes]
     if renamed:
         notes.append(f"So that no role takes them by mistake, 'source_' stands before {listed(renamed, 'and')}.")
     if unread := [name for name in files if name not in {source.filename for source in sources.values()}]:
         notes.append(f"Not part of the format, and not used: {listed(unread, 'and')}.")
     notes += dict.fromkeys(note for source in sources.values() for note in source.table.notes)
     if len(sources) > 1:
-        return Table(columns + kept, np.arange(1, len(frame) + 1), notes)
+        return Table(columns + kept, np.arange(1, len(frame) + 1), notes, stomachs.doubts)
     ((name, source),) = sources.items()
-    return Table(columns + kept, source.table.row_numbers[frame[name].to_numpy()], notes)
+    return Table(columns + kept, source.table.row_numbers[frame[name].to_numpy()], notes, stomachs.doubts)
 
 
 def _blank_codes(stomachs: Stomachs) -> None:

@@ -19,7 +19,7 @@ _LENGTH, _WEIGHT, _SUSPECT = pl.col("predator_length"), pl.col("predator_weight"
 _CONDITION = pl.when((_LENGTH > 0) & (_WEIGHT > 0)).then(100 * _WEIGHT / _LENGTH**3)
 _PLAUSIBLE = _CONDITION.is_between(1 / SHAPE_RANGE, SHAPE_RANGE)
 _THOUSANDTH = (1000 * _CONDITION).is_between(1 / SHAPE_RANGE, SHAPE_RANGE)
-_ASK = "Nothing was changed: upload again with `correct_units` true, or filter on 'suspect_units' = 'none'."
+_UNCHANGED = "Nothing was changed."
 
 
 def check_units(stomachs: Stomachs, correct: bool) -> None:
@@ -27,6 +27,15 @@ def check_units(stomachs: Stomachs, correct: bool) -> None:
     _check_sizes(stomachs, correct)
     if "temperature" in stomachs.frame.columns:
         _check_temperatures(stomachs, correct)
+    left = stomachs.frame.unique("stomach")["suspect_units"].drop_nulls().value_counts().sort("suspect_units")
+    if len(left):
+        found = ", ".join(f"{cause} in {counted(count, 'record')}" for cause, count in left.iter_rows())
+        can_correct = (left["suspect_units"] != UNCLEAR).any()
+        stomachs.doubts.append(
+            f"The table has suspect units: {found}. What rests on those values is wrong by a large factor. "
+            f"{'Upload it with `correct_units` true, or set' if can_correct else 'Set'} a `filter` that keeps "
+            f"'{SOUND}' in the column 'suspect_units'."
+        )
     stomachs.frame = stomachs.frame.with_columns(_SUSPECT.fill_null(SOUND))
 
 
@@ -70,7 +79,7 @@ def _note_sizes(stomachs: Stomachs, fish: pl.DataFrame, correct: bool) -> None:
             verdict = "a length or a weight is wrong, and which cannot be told. Nothing was changed."
         else:
             role, change = ("length", "divided by 10") if cause == MILLIMETRES else ("weight", "multiplied by 1,000")
-            done = f"It was {change}, as asked." if correct else _ASK
+            done = f"It was {change}, as asked." if correct else _UNCHANGED
             verdict = f"`predator_{role}` looks like {cause[-2:]}. {done}"
         stomachs.notes.append(f"Suspect unit. {evidence}: {verdict}")
     if len(findings) > MOST_NOTES:
@@ -87,7 +96,7 @@ def _check_temperatures(stomachs: Stomachs, correct: bool) -> None:
         stomachs.note_records(
             tenths,
             f"Suspect unit. `temperature` runs from {low:g} to {high:g} in {{}}, and looks like tenths of a degree. "
-            + ("It was divided by 10, as asked." if correct else _ASK),
+            + ("It was divided by 10, as asked." if correct else _UNCHANGED),
         )
     if correct:
         change = pl.when(tenths).then(temperature / 10).otherwise(temperature)
