@@ -94,6 +94,27 @@ def test_units_travel_in_the_header_and_terms_become_a_column(service, client):
     assert "'elasticity' have no standard error" in " ".join(dataset["notes"])
 
 
+def test_intake_and_density_become_a_functional_response_and_the_best_model_can_be_taken(service, client):
+    densities, spread = (2, 5, 10, 20, 40, 80), (0.9, 1.0, 1.1)
+    eaten = {n: 0.5 * n / (1 + 0.5 * 0.2 * n) for n in densities}
+    hauls = [{"location": n, "species": "krill", "catch": n * k} for n in densities for k in spread]
+    # At an exponential rate of 1/24 an hour, the daily intake is the mean content.
+    fish = [{"location": n, "stomach": k, "prey": "krill", "prey_weight": eaten[n] * k} for n in eaten for k in spread]
+    common = {"interval": "wald", "group_by": ["location"]}
+    intake = service.analyse("daily-ration/by-prey", rows=fish, evacuation={"rate": 1 / 24, "exponent": 1}, **common)
+    common["group_by"].append("species")
+    density = service.analyse("survey/density", rows=hauls, models=["sample_mean"], **common)
+    taken = {"result_id": intake["id"], "estimates": [{"name": "daily_intake", "column": "eaten"}]}
+    dataset, _ = derived(
+        client, keys=["location", "prey"], sources=[density_source(density), taken | {"term_column": "prey"}]
+    )
+    request = {"constants": {"replaced": True}, "models": ["holling1", "holling2"], "interval": "wald"}
+    fit = service.analyse("functional-response/fit", dataset_id=dataset["id"], **request)
+    _, (best,) = derived(client, sources=[{"result_id": fit["id"], "estimates": ["attack_rate"], "model": "best"}])
+    assert named(best, "attack_rate") == estimate(fit, "attack_rate", model="holling2")["value"]
+    assert named(best, "attack_rate") == pytest.approx(0.5, rel=0.02)
+
+
 def test_a_result_is_traced_to_its_uploads_through_every_step_even_after_deletion(service, client, trawl, density):
     places = service.upload(b"place,region\nnorth,A\nsouth,A\n", "places.csv")
     first, _ = derived(client, sources=[{"dataset_id": trawl["id"]}, {"dataset_id": places["id"]}], keys="place")

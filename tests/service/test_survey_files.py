@@ -87,15 +87,19 @@ def test_ices_counts_diet_and_corrected_sizes(service, ices):
 
 def test_ices_cod_eat_the_published_ration_except_where_no_stomach_is_described(service, ices, temperatures):
     cod = derive(service, {"dataset_id": ices["id"], "filter": [ICES_COD]}, temperatures)
-    elsewhere, sweden = (
-        service.analyse(
-            "daily-ration/by-prey", dataset_id=cod["id"], filter=[{"column": "country", "values": countries}], **INTAKE
-        )
-        for countries in (["DE", "DK", "NL"], ["SE"])
-    )
-    assert 0.8 < value(elsewhere, "daily_ration_percent") < 1.5
+
+    def intake(countries, *more, **constants):
+        conditions = [{"column": "country", "values": countries}, *more]
+        request = INTAKE | {"constants": INTAKE["constants"] | constants}
+        return service.analyse("daily-ration/by-prey", dataset_id=cod["id"], filter=conditions, **request)
+
+    assert 0.8 < value(intake(["DE", "DK", "NL"]), "daily_ration_percent") < 1.5
+    # The table of temperatures hardly reaches the Kattegat.
+    sweden = intake(["SE"], temperature=8)
     assert value(sweden, "daily_ration_percent") < 0.4
     assert any("never examined" in warning["message"] for warning in sweden["warnings"])
+    examined = {"column": "tblUploadID", "values": [12692, 12693, 12698, 12699, 12705, 12706, 12707]}
+    assert 0.8 < value(intake(["SE"], examined, temperature=8), "daily_ration_percent") < 1.5
 
 
 def test_1991_counts_and_diet(service, cod_1991):
@@ -141,7 +145,11 @@ def test_1991_rations_are_near_the_published_and_lead_to_tonnes_eaten(service, c
     rations = [row["value"] for row in intake["estimates"] if row["name"] == "daily_ration"]
     assert value(stock, "consumption") == pytest.approx(365 * sum(rations))
     assert estimate(stock, "consumption_by_prey", term="Clupea harengus")["se"] > 0
-    assert [each["dataset_id"] for each in eaten["uploads"]] == [cod_1991["id"], temperatures["dataset_id"], weights["id"]]
+    assert [each["dataset_id"] for each in eaten["uploads"]] == [
+        cod_1991["id"],
+        temperatures["dataset_id"],
+        weights["id"],
+    ]
 
 
 def test_nefsc(service):

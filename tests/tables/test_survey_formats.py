@@ -9,10 +9,15 @@ from ingesta.errors import InputError
 from ingesta.settings import Limits
 from ingesta.tables.reading import ReadOptions, read_table
 
-PREDATORS = "tblUploadID,tblHaulID,tblPredatorInformationID,AphiaIDPredator,IndWgt,Length,Number,Regurgitated,StomachEmpty"
+PREDATORS = (
+    "tblUploadID,tblHaulID,tblPredatorInformationID,AphiaIDPredator,IndWgt,Length,Number,Regurgitated,StomachEmpty"
+)
 PREY = "tblUploadID,tblHaulID,tblPredatorInformationID,tblPreyInformationID,AphiaIDPrey,Count,UnitWgt,Weight"
 HAULS = "tblUploadID,tblHaulID,Year,Month,Day,Time,ICESrectangle"
-EXCHANGE = "sample_id,fish_id,pred_name,pred_l,time,temp,n_food,n_regur,n_skel,n_empty,prey_name,digest,prey_w_meth,prey_n,prey_w"
+EXCHANGE = (
+    "sample_id,fish_id,pred_name,pred_l,time,temp,n_food,n_regur,n_skel,n_empty,"
+    "prey_name,digest,prey_w_meth,prey_n,prey_w"
+)
 NEFSC = "cruise6,station,svspp,pdid,pdsex,pdlen,pdwgt,declon,hour,minute,pynam,pyamtw"
 
 
@@ -42,8 +47,21 @@ def noted(table, words):
 
 def test_ices_keeps_each_kind_of_empty_stomach_once():
     table = ices(
-        ["1,1,1,9,270,30,1,,", "1,1,2,9,270,30,1,,1", "1,1,3,9,270,30,1,,", "1,1,4,9,270,30,1,,", "1,1,5,9,270,30,1,1,"],
-        ["1,1,1,1,500,9999,mg,1500", "1,1,1,2,,,g,0.25", "1,1,1,3,,,,", "1,1,1,4,600,2,,", "1,1,3,5,,,,", "1,1,3,6,,,,"],
+        [
+            "1,1,1,9,270,30,1,,",
+            "1,1,2,9,270,30,1,,1",
+            "1,1,3,9,270,30,1,,",
+            "1,1,4,9,270,30,1,,",
+            "1,1,5,9,270,30,1,1,",
+        ],
+        [
+            "1,1,1,1,500,9999,mg,1500",
+            "1,1,1,2,,,g,0.25",
+            "1,1,1,3,,,,",
+            "1,1,1,4,600,2,,",
+            "1,1,3,5,,,,",
+            "1,1,3,6,,,,",
+        ],
     )
     assert cells(table, "stomach", "prey", "prey_weight", "prey_number", "state") == [
         ("1", "500", 1.5, None, "food"),
