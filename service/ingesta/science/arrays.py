@@ -22,7 +22,7 @@ def distinct_rows(*columns: Array) -> tuple[Array, Index]:
 
 def run_starts(sorted_labels: Index) -> Index:
     """Where each run of equal labels begins, for `np.add.reduceat`."""
-    return np.flatnonzero(np.diff(sorted_labels, prepend=-1))
+    return (sorted_labels != np.concatenate([[-1], sorted_labels[:-1]])).nonzero()[0]
 
 
 def is_whole(values: Array) -> Mask:

@@ -162,7 +162,7 @@ class Inference:
     def failed_resamples(self) -> int:
         return self.plan.resamples - len(self.replicates) if self.plan.method == "bootstrap" else 0
 
-    def _refit(self, counts: Array, tolerance: float = 1e-7, rivals: Array | None = None) -> Array:
+    def _refit(self, counts: Array, tolerance: float, rivals: Array | None = None) -> Array:
         objective, start = self.problem.objective(counts), np.tile(self.theta, (len(counts), 1))
         if rivals is not None and len(rivals):
             start = _best_start(objective, np.concatenate([self._point, rivals]), len(counts))
@@ -173,7 +173,9 @@ class Inference:
     @cached_property
     def _jackknife(self) -> Array:
         left_out = bootstrap.jackknife_counts(self.problem.units, self._cells)
-        return np.concatenate([self._refit(counts) for counts in left_out])
+        # One unit moves the estimate by less, the more units there are.
+        tolerance = max(1e-4 * min(self.scatter.factor, 1.0) / self.problem.units, 1e-7)
+        return np.concatenate([self._refit(counts, tolerance) for counts in left_out])
 
     def _skew(self, quantity: Quantity) -> float:
         left_out = quantity.working(self._jackknife)
@@ -237,11 +239,11 @@ class Inference:
         return bool(self._se(quantity.working, self._identified) < FLAT * np.linalg.norm(gradient) / 100)
 
     def _varies(self, quantity: Quantity) -> bool:
-        return bool((self._gradient(quantity.working)[self.free] != 0).any())
+        return bool(np.count_nonzero(self._gradient(quantity.working)[self.free]))
 
     def _is_pinned(self, quantity: Quantity) -> bool:
         """Whether the quantity depends on nothing but parameters that sit on a bound."""
-        return not (self._gradient(quantity.working)[self._inner] != 0).any()
+        return not np.count_nonzero(self._gradient(quantity.working)[self._inner])
 
     def _gradient(self, function: Callable[[Array], Array]) -> Array:
         if function not in self._gradients:
@@ -265,7 +267,7 @@ def _best_start(objective: Objective, candidates: Array, members: int) -> Array:
 
 def _inverse(information: Array, among: Mask) -> Array:
     """The inverse of one block. A flat direction gets a huge variance, so that the others keep theirs."""
-    inverse = np.zeros_like(information)
-    roots, axes = np.linalg.eigh(information[np.ix_(among, among)])
-    inverse[np.ix_(among, among)] = (axes / np.maximum(roots, 1e-12)) @ axes.T
+    inverse, block = np.zeros(information.shape), np.ix_(among, among)
+    roots, axes = np.linalg.eigh(information[block])
+    inverse[block] = (axes / np.maximum(roots, 1e-12)) @ axes.T
     return inverse

@@ -6,7 +6,7 @@ when it is done, so its result does not depend on the other members.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -55,48 +55,59 @@ def minimise(
     Parameters should be scaled to vary by about 1; equal bounds hold one fixed. A member is done when its next step
     promises less than `tolerance`. `smooth=False` is for surfaces with kinks, which cannot be differenced.
     """
-    lower, upper = np.broadcast_to(lower, start.shape), np.broadcast_to(upper, start.shape)
-    theta = np.clip(start, lower, upper)
-    converged = np.zeros(len(theta), dtype=bool)
-    radius = np.full(len(theta), FIRST_RADIUS)
+    low, high = lower + np.zeros(start.shape), upper + np.zeros(start.shape)
+    theta = np.minimum(np.maximum(start, low), high)
+    converged, live = np.zeros(len(theta), dtype=bool), np.arange(len(theta))
+    # Most of the time goes to NumPy's overhead, so the live members are kept packed and rare cases are tested for.
     with np.errstate(all="ignore"):
-        first = objective(theta, np.arange(len(theta)))
-        value, gradient, curvature = np.where(_usable(first), first.value, np.inf), first.gradient, first.curvature
-        live = np.flatnonzero(np.isfinite(value))
+        first = objective(theta, live)
+        value = np.where(_usable(first), first.value, np.inf)
+        state = [
+            live,
+            theta.copy(),
+            value.copy(),
+            first.gradient,
+            first.curvature,
+            low,
+            high,
+            np.full(len(theta), FIRST_RADIUS),
+        ]
+        live, x, f, g, expected, low, high, radius = _packed(state, np.isfinite(value))
         for iteration in range(iterations):
             if not live.size:
                 break
-            x, g, h, low, high = theta[live], gradient[live], curvature[live], lower[live], upper[live]
+            h = expected
             if smooth and iteration >= SCORING_STEPS:
                 h = _newton_curvature(objective, x, live, h, low, high)
-            step = _damped_step(x, g, h, low, high, radius[live])
-            limit = tolerance + 1e-14 * np.abs(value[live])
-            done = ~(_promise(step, g, h) >= limit)
-            if done.any():
-                ended = live[done]
-                converged[ended] = _is_stationary(x[done], g[done], h[done], low[done], high[done], limit[done])
-                # The last step is too small to check by the value, yet it doubles the correct digits.
-                last = np.where(np.abs(step[done]).max(axis=1, keepdims=True) < 1e-4, step[done], 0.0)
-                theta[ended] = np.clip(x[done] + last, low[done], high[done])
-                live = live[~done]
-                x, g, h, low, high, step = (a[~done] for a in (x, g, h, low, high, step))
-                if not live.size:
-                    break
-            room = np.where(step > 0, high - x, low - x) / step
-            share = np.minimum(np.where(step != 0, room, 1.0).min(axis=1), 1.0)
-            step *= (share if reach is None else np.minimum(share, reach(x, step)))[:, None]
-            trial = x + step
-            trial = np.where(trial < low + AT_BOUND, low, np.where(trial > high - AT_BOUND, high, trial))
+            step = _damped_step(x, g, h, low, high, radius)
+            promise, size = _promise(step, g, h), np.abs(f)
+            limit = tolerance + 1e-14 * size
+            going = promise >= limit
+            if np.count_nonzero(going) < len(going):
+                ended, least, *own = _packed([live, f, step, promise, radius, x, g, h, low, high, limit], ~going)
+                value[ended] = least
+                theta[ended], converged[ended] = _finish(*own)
+                if len(ended) == len(live):
+                    return Minimum(theta, value, converged)
+                state = [live, x, f, g, expected, h, low, high, radius, step, promise, size]
+                live, x, f, g, expected, h, low, high, radius, step, promise, size = _packed(state, going)
+            trial, is_cut = x + step, np.False_
+            if reach or np.count_nonzero((trial < low + AT_BOUND) | (trial > high - AT_BOUND)):
+                trial, step, is_cut = _cut_step(x, step, low, high, reach)
+                promise = _promise(step, g, h)
             new = objective(trial, live)
-            fall = np.where(_usable(new), value[live] - new.value, -np.inf)
-            better = fall >= -1e-15 * np.abs(value[live])
-            gain = fall / _promise(step, g, h)
-            shrunk = np.minimum(radius[live], np.sqrt((step * step).sum(axis=1))) / 2
-            grown = np.minimum(radius[live] * np.where(gain > 0.6, 4.0, 1.0), LARGEST_RADIUS)
-            radius[live] = np.where(better & ((gain > 0.2) | (share < 1)), grown, shrunk)
-            moved = live[better]
-            theta[moved], value[moved] = trial[better], new.value[better]
-            gradient[moved], curvature[moved] = new.gradient[better], new.curvature[better]
+            fall = np.where(_usable(new), f - new.value, -np.inf)
+            better, gain = fall >= -1e-15 * size, fall / promise
+            grown = np.minimum(np.where(gain > 0.6, 4.0 * radius, radius), LARGEST_RADIUS)
+            trusted = better & ((gain > 0.2) | is_cut)
+            if np.count_nonzero(trusted) == len(trusted):
+                x, (f, g, expected), radius = trial, new, grown
+                continue
+            radius = np.where(trusted, grown, np.minimum(radius, np.sqrt(np.einsum("mi,mi->m", step, step))) / 2)
+            x, f = np.where(better[:, None], trial, x), np.where(better, new.value, f)
+            g = np.where(better[:, None], new.gradient, g)
+            expected = np.where(better[:, None, None], new.curvature, expected)
+        theta[live], value[live] = x, f
     return Minimum(theta, value, converged)
 
 
@@ -120,8 +131,23 @@ def observed_curvature(
 
 
 def _usable(surface: Surface) -> Mask:
-    usable: Mask = np.isfinite(surface.value + surface.gradient.sum(axis=1) + surface.curvature.sum(axis=(1, 2)))
+    value, gradient, curvature = surface
+    usable: Mask = np.isfinite(value + np.einsum("mi->m", gradient) + np.einsum("mij->m", curvature))
     return usable
+
+
+def _packed(arrays: list[Any], kept: Mask) -> list[Any]:
+    places = kept.nonzero()[0]
+    return arrays if len(places) == len(kept) else [each.take(places, axis=0) for each in arrays]
+
+
+def _cut_step(theta: Array, step: Array, lower: Array, upper: Array, reach: Reach | None) -> tuple[Array, Array, Any]:
+    """Where the step ends if it stops at the first bound, that step, and whether a bound shortened it."""
+    room = np.where(step > 0, upper - theta, lower - theta) / step
+    share = np.minimum(np.where(step != 0, room, 1.0).min(axis=1), 1.0)
+    step = step * (share if reach is None else np.minimum(share, reach(theta, step)))[:, None]
+    trial = theta + step
+    return np.where(trial < lower + AT_BOUND, lower, np.where(trial > upper - AT_BOUND, upper, trial)), step, share < 1
 
 
 def _promise(step: Array, gradient: Array, curvature: Array) -> Array:
@@ -142,27 +168,39 @@ def _newton_curvature(
 def _damped_step(theta: Array, gradient: Array, curvature: Array, lower: Array, upper: Array, radius: Array) -> Array:
     """A Levenberg-Marquardt step. Damping by |gradient| / radius bounds its length and fades at the optimum."""
     at_lower, at_upper = theta <= lower, theta >= upper
+    if not np.count_nonzero(at_lower | at_upper):
+        return _solve(gradient, curvature, None, radius)
     held = (at_lower & (gradient >= 0)) | (at_upper & (gradient <= 0))
     step = _solve(gradient, curvature, held, radius)
     for _ in range(theta.shape[1]):
         outward = (at_lower & (step < 0)) | (at_upper & (step > 0))
-        again = np.flatnonzero(outward.any(axis=1))
-        if not again.size:
+        if not np.count_nonzero(outward):
             break
+        again = np.flatnonzero(outward.any(axis=1))
         held |= outward
         step[again] = _solve(gradient[again], curvature[again], held[again], radius[again])
     return step
 
 
-def _solve(gradient: Array, curvature: Array, held: Mask, radius: Array) -> Array:
-    free = ~held
-    slope = gradient * free
-    system = curvature * (free[:, :, None] & free[:, None, :])
+def _solve(gradient: Array, curvature: Array, held: Mask | None, radius: Array) -> Array:
+    if held is None:
+        slope, system = gradient, curvature.copy()
+    else:
+        free = ~held
+        slope, system = gradient * free, curvature * (free[:, :, None] & free[:, None, :])
     diagonal = np.einsum("mii->mi", system)
     damping = np.sqrt(np.einsum("mi,mi->m", slope, slope)) / radius
-    diagonal += damping[:, None] + 1e-13 * diagonal + held + 1e-100
+    diagonal += (damping + 1e-100)[:, None] + 1e-13 * diagonal
+    if held is not None:
+        diagonal += held
+    if slope.shape[1] == 2:
+        # LAPACK's cost for each member would be most of the work.
+        ratio, step = system[:, 0, 1] / diagonal[:, 0], np.empty_like(slope)
+        step[:, 1] = (ratio * slope[:, 0] - slope[:, 1]) / (diagonal[:, 1] - ratio * system[:, 0, 1])
+        step[:, 0] = -slope[:, 0] / diagonal[:, 0] - ratio * step[:, 1]
+        return step
     try:
-        step: Array = -np.linalg.solve(system, slope[..., None])[..., 0]
+        step = -np.linalg.solve(system, slope[..., None])[..., 0]
     except np.linalg.LinAlgError:
         # Rounding can make a flat member exactly singular. It takes a gradient step, and the others are not affected.
         singular = np.linalg.slogdet(system)[0] == 0
@@ -171,7 +209,13 @@ def _solve(gradient: Array, curvature: Array, held: Mask, radius: Array) -> Arra
     return step
 
 
-def _is_stationary(theta: Array, gradient: Array, curvature: Array, lower: Array, upper: Array, limit: Array) -> Mask:
-    """Tells an optimum from a member whose radius merely collapsed."""
-    step = _damped_step(theta, gradient, curvature, lower, upper, np.ones(len(theta)))
-    return _promise(step, gradient, curvature) < 1e5 * limit
+def _finish(step: Array, promise: Array, radius: Array, *member: Array) -> tuple[Array, Mask]:
+    """Where members end, and whether that is an optimum or their radius merely collapsed."""
+    theta, gradient, curvature, lower, upper, limit = member
+    stationary = (radius >= 1) & (promise < limit)
+    if np.count_nonzero(stationary) < len(stationary):
+        unit_step = _damped_step(theta, gradient, curvature, lower, upper, np.ones(len(theta)))
+        stationary |= _promise(unit_step, gradient, curvature) < 1e5 * limit
+    # The last step is too small to check by the value, yet it doubles the correct digits.
+    last = np.where((np.abs(step) < 1e-4).all(axis=1, keepdims=True), step, 0.0)
+    return np.minimum(np.maximum(theta + last, lower), upper), stationary

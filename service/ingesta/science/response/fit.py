@@ -1,7 +1,7 @@
 """Fits one functional response to feeding trials."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import nan
 
 import numpy as np
@@ -19,7 +19,7 @@ from ingesta.science.response.design import check_design
 from ingesta.science.response.models import HANDLING, Conditions, Response
 from ingesta.science.response.problem import SPREAD, ResponseProblem, Trials
 from ingesta.science.response.quantities import Quantities
-from ingesta.science.response.starts import starting_points
+from ingesta.science.response.starts import nudged, starting_points
 
 # A resample may prefer another local optimum that is within this many units of log-likelihood.
 RIVAL_REACH, MOST_RIVALS = 6.0, 6
@@ -65,6 +65,8 @@ class ResponseFit:
         for name, place in scales.effects.items():
             for term in np.flatnonzero(self.inference.at_bound[place]).tolist():
                 found[f"{name}_effect/{term}"] = Estimate(nan)
+        # Along a ridge a quantity can stay at 0 as far as the profile reaches, which is no upper limit.
+        found |= {name: replace(each, upper=np.inf) for name, each in found.items() if each.upper == 0 == each.lower}
         return found | {name: Estimate(value) for name, value in fixed.items() if name in found}
 
     def ratio_tests(self) -> list[RatioTest]:
@@ -178,7 +180,9 @@ def _search(problem: ResponseProblem, nulls: list[list[int]], plan: Plan) -> tup
         lent.append(held.theta[held.value.argmin()])
     if not lent:
         return ends, restricted
-    more = minimise(likelihood, np.array(lent), problem.lower, problem.upper)
+    more = minimise(
+        likelihood, np.concatenate([lent, nudged(problem, best_optimum(ends).theta)]), problem.lower, problem.upper
+    )
     theta, value = np.concatenate([ends.theta, more.theta]), np.append(ends.value, more.value)
     return Minimum(theta, value, np.append(ends.converged, more.converged)), restricted
 

@@ -45,7 +45,8 @@ class Quantities:
 
     def __init__(self, problem: ResponseProblem) -> None:
         self._problem, self._scales = problem, problem.scales
-        self._last: tuple[Array, Values] | None = None
+        # One quantity after another is asked about the same few arrays of points.
+        self._known: dict[int, tuple[Array, Values]] = {}
         scales, model = problem.scales, problem.response.model
         self.all = {ATTACK: self._logarithmic(lambda values: values[ATTACK], np.inf, np.inf)}
         self.all |= {name: self._parameter(name) for name in scales.names[1:]}
@@ -98,10 +99,11 @@ class Quantities:
         return lambda theta: function(self._values(theta))[:, 0]
 
     def _values(self, theta: Array) -> Values:
-        """One quantity after another is asked about the same points."""
-        if self._last is None or self._last[0] is not theta:
-            self._last = theta, self._scales.values(theta)
-        return self._last[1]
+        if id(theta) not in self._known:
+            if len(self._known) > 4:
+                self._known.clear()
+            self._known[id(theta)] = theta, self._scales.values(theta)
+        return self._known[id(theta)][1]
 
     def _limited(
         self, function: Callable[[Array], Array], saturated: float | None, on_ridge: float | None
@@ -124,7 +126,7 @@ class Quantities:
         problem = self._problem
         # Only Ivlev's curve and the rectilinear level off before the clearance is huge.
         saturated = theta[:, 0] > (3 if problem.response.model.law in ("disc", "hassell") else 0)
-        suspects = np.flatnonzero(saturated)
+        suspects = saturated.nonzero()[0]
         size = max(1, CHUNK_CELLS // problem.cells)
         for first in range(0, len(suspects), size):
             part = suspects[first : first + size]

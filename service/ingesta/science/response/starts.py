@@ -13,7 +13,7 @@ from ingesta.science.response.problem import ResponseProblem
 CLEARANCES = np.array([-9, -6, -4, -3, -2, -1, -0.5, 0, 0.5, 1, 1.5, 2, 3, 4.5, 6, 9])
 HANDLING_TIMES = [0, 0.03, 0.3, 0.6, 0.9, 1.3]
 SHAPES, POWERS, RIDGE_SHARES = [-0.7, -0.3, 0, 0.5, 1, 2, 5], [0, 0.5, 1, 2], [0, 0.3, 0.7, 0.97]
-MOST_CORNERS = 40
+MOST_CORNERS, MOST_NUDGED, FEW_CONTROLS = 40, 6, 10
 # A plain curve of two parameters has few optima, and its poorer starts only take longer to reach the same one.
 PLAIN_STARTS, LEAST_STARTS = 3, 4
 
@@ -43,6 +43,14 @@ def starting_points(problem: ResponseProblem) -> Array:
     return chosen
 
 
+def nudged(problem: ResponseProblem, theta: Array) -> Array:
+    """An optimum with each effect moved both ways, since the grid tried no effect but 0."""
+    scales = problem.scales
+    moves = np.eye(len(theta))[len(scales.names) : scales.size][:MOST_NUDGED]
+    points: Array = theta + np.concatenate([size * moves for size in (-1.2, -0.4, 0.4, 1.2)])
+    return points
+
+
 def _axis(problem: ResponseProblem, index: int) -> list[float]:
     scales, name = problem.scales, problem.scales.names[index]
     if name in scales.fixed:
@@ -51,7 +59,9 @@ def _axis(problem: ResponseProblem, index: int) -> list[float]:
         trials = problem.trials
         controls = trials.design[trials.at.predators[trials.design] == 0]
         lost = trials.eaten[trials.at.predators[trials.design] == 0].sum()
-        axis = [min(lost / (trials.at.density * trials.at.duration)[controls].sum() / scales.unit[name], 5.0) + 1e-3]
+        rate = min(lost / (trials.at.density * trials.at.duration)[controls].sum() / scales.unit[name], 5.0) + 1e-3
+        # A few unlucky controls would leave nothing for the predators to explain.
+        axis = [rate, rate / 30] if len(controls) < FEW_CONTROLS else [rate]
     elif name == SHAPE:
         return SHAPES
     elif name == HANDLING:
@@ -60,7 +70,7 @@ def _axis(problem: ResponseProblem, index: int) -> list[float]:
         axis = POWERS
     else:
         return RIDGE_SHARES if name == scales.ridge else [-3.0, 0.0, 3.0]
-    return [float(np.log(max(value, 0.1))) for value in axis if value != 0.03] if name in scales.logged else axis
+    return np.unique(np.log(np.maximum(axis, 0.05))).tolist() if name in scales.logged else axis
 
 
 def _corner_grid(problem: ResponseProblem, template: Array) -> Array:
