@@ -9,9 +9,10 @@ from fastapi_swagger import patch_fastapi
 from sqlalchemy import Engine
 
 from ingesta import __version__
+from ingesta.analyses.food_web import FoodWebExport
 from ingesta.analyses.frame.definition import Analysis
 from ingesta.analyses.registry import ANALYSES
-from ingesta.api import datasets, derive, exports, health, plots, results, uploads, workbench
+from ingesta.api import datasets, derive, exports, food_web, health, plots, results, uploads, workbench
 from ingesta.api.access import Gate
 from ingesta.api.analyses import analysis_router
 from ingesta.api.derive_request import Derivation
@@ -55,6 +56,7 @@ def create_app(
         datasets.router,
         results.router,
         exports.router,
+        food_web.router,
         plots.router,
         health.router,
     ):
@@ -62,6 +64,6 @@ def create_app(
     answer_failures(app)
     patch_fastapi(app, redirect_from_root_to_docs=False)
     workbench.add_pages(app)
-    bodies = [Problem, uploads.DatasetRows, Derivation, *(analysis.schema for analysis in analyses)]
+    bodies = [Problem, uploads.DatasetRows, Derivation, FoodWebExport, *(analysis.schema for analysis in analyses)]
     app.openapi = cache(lambda: build_spec(app, bodies))  # type: ignore[method-assign]
     return app

@@ -1,0 +1,68 @@
+"""Q/B and diets as the input files of a food-web model."""
+
+import io
+import zipfile
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+from starlette.concurrency import run_in_threadpool
+
+from ingesta.analyses.food_web import UNNAMED, FoodWeb, FoodWebExport, FoodWebSource
+from ingesta.analyses.frame.validation import parse_json, validate
+from ingesta.api.messages import OwnWorkspace, download, file_response, json_body
+from ingesta.api.problems import declared
+from ingesta.store.results import WorkspaceLookup
+from ingesta.tables.food_web import Program, web_files
+
+router = APIRouter(prefix="/v1/exports", tags=["results"], responses=declared(404, 413, 422, 503))
+
+ZIP = "application/zip"
+EXAMPLE = {
+    "format": "rpath",
+    "sources": [
+        {"result_id": "a qb/population result", "predator": "cod"},
+        {"result_id": "a diet/composition result", "predator": "cod"},
+    ],
+    "groups": [{"name": "cod", "biomass": 1.2, "pb": 0.6}, {"name": "crustaceans", "members": ["krill", "shrimp"]}],
+}
+
+
+@router.post(
+    "/food-web",
+    response_class=Response,
+    responses=file_response("The basic parameters and the diet matrix as CSV, and notes.", ZIP),
+    operation_id="export_food_web",
+    openapi_extra=json_body(FoodWebExport, EXAMPLE),
+)
+async def export_food_web(workspace: OwnWorkspace, request: Request) -> Response:
+    """Q/B and diets from several stored results, in the layout of Ecopath with Ecosim or of Rpath. Stores nothing."""
+
+    def gather(body: bytes) -> Response:
+        export = validate(FoodWebExport, parse_json(body))
+        web, stored = FoodWeb(export.groups), WorkspaceLookup(workspace)
+        for index, source in enumerate(export.sources):
+            web.take(stored.result(source.result_id, f"sources.{index}.result_id"), source, f"sources.{index}.")
+        web.close(export.other_prey)
+        return _zipped(web, export.format, "food-web")
+
+    return await run_in_threadpool(gather, await request.body())
+
+
+def food_web_of_result(result: dict[str, Any], program: Program, model: str | None) -> Response:
+    predator = None if any(row["group"] for row in result["estimates"]) else UNNAMED
+    web = FoodWeb()
+    web.take(result, validate(FoodWebSource, {"result_id": result["id"], "predator": predator, "model": model}), "")
+    web.close()
+    return _zipped(web, program, result["id"])
+
+
+def _zipped(web: FoodWeb, program: Program, name: str) -> Response:
+    files = web_files(web.groups, program) | {"notes.txt": "".join(f"{note}\n" for note in web.notes).encode()}
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for filename, content in files.items():
+            # With ZipInfo's fixed date, equal requests give equal bytes.
+            member = zipfile.ZipInfo(filename)
+            member.external_attr = 0o644 << 16
+            archive.writestr(member, content, zipfile.ZIP_DEFLATED)
+    return download(buffer.getvalue(), f"{program}-{name}.zip", ZIP)
