@@ -38,7 +38,7 @@ def stock(fish: int, scatter: float, stated: bool, rng: np.random.Generator) -> 
 
 def species(effect: float, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
     """Activity raises both the fin's aspect ratio and, by `effect`, the gill area."""
-    activity = rng.permuted(np.resize([0, 0, 0, 1, -1], count))
+    activity = rng.choice([0, 1, -1], count, p=[0.6, 0.2, 0.2])
     weight = rng.lognormal(6.2, 1.1, count)
     return {
         "weight": weight,

@@ -206,6 +206,17 @@ def test_what_would_be_misread_is_refused(change, words):
     assert words in str(refusal(PATH, **FISH | change))
 
 
+def test_each_day_has_its_own_indigestible_share():
+    diet = [prey(1)[0] | {"indigestible": series((10, 0), (70, 0.6))}]
+    result = analyse(PATH, **FISH | {"diet": diet, "temperature": 15, "parameters": PERCH | {"EGEQ": 3}})
+    egested, eaten = (
+        np.array([point["y"] for point in one(result["series"], name="energy", term=term)["points"]])
+        for term in ("egestion", "consumption")
+    )
+    share, digestible = np.linspace(0, 0.6, 61), (0.158 * 15**-0.222 * np.exp(0.631 * 0.5) - 0.1) / 0.9
+    assert egested / eaten == pytest.approx(digestible * (1 - share) + share)
+
+
 def test_frost_needs_no_power_of_temperature_or_a_floor_under_it():
     constant = FISH | {"temperature": -1, "parameters": PERCH | {"EGEQ": 1, "EXEQ": 1}}
     assert value(analyse(PATH, **constant), "final_weight") == pytest.approx(plain_wisconsin.run(constant)[1][-1])
@@ -259,6 +270,14 @@ def test_errors_agree_with_slopes_of_the_printed_equations(interval):
     assert estimate(result, "final_weight")["se"] == pytest.approx(se, rel=1e-3 if interval == "wald" else 0.08)
 
 
+@pytest.mark.parametrize("cohort", [{}, {"natural_mortality": 0.4}, {"natural_mortality": 0.4, "abundance_se": 90}])
+def test_a_cohort_inherits_the_errors_of_its_fish_and_its_number(cohort):
+    result = analyse(PATH, **FISH, initial_weight_se=3, cohort={"abundance": 1000} | cohort, interval="wald")
+    each, whole = (estimate(result, name) for name in ("total_consumption", "cohort_consumption"))
+    expected = np.hypot(each["se"] / each["value"], cohort.get("abundance_se", 0) / 1000)
+    assert whole["se"] / whole["value"] == pytest.approx(expected, rel=0.01)
+
+
 def test_a_met_target_has_no_error_of_its_own_and_missed_draws_are_told():
     fit = FISH | {"feeding": {"final_weight": 80}, "parameters_se": {"RA": 0.001}, "resamples": 199}
     result = analyse(PATH, **fit)
@@ -298,9 +317,15 @@ def test_every_row_of_the_published_table_runs_as_printed_or_is_refused():
 
 def test_a_stored_parameter_table_serves_a_table_of_fish(service):
     text = f"Species,ED,{','.join(PERCH)},,\nPerch (adult) ,4000 to 5000,{','.join(map(str, PERCH.values()))},,\n"
-    request = TABLE | {"parameters": {}, "species": "perch", "parameter_table_id": service.upload(text)["id"]}
+    request = TABLE | {"parameters": {}, "species": "perch", "parameter_dataset_id": service.upload(text)["id"]}
     result = service.analyse(PATH, **request, rows=[{"initial_weight": 60, "proportion_of_max": 0.5}])
     assert value(result, "final_weight") == pytest.approx(plain_wisconsin.run(FISH)[1][-1])
     assert service.analyse(PATH, **result["request"])["estimates"] == result["estimates"]
-    other = service.client.post(f"/v1/{PATH}", json=request | {"parameter_table_id": result["dataset_id"]})
-    assert (other.status_code, "parameter_table_id" in other.json()["detail"]) == (422, True)
+    other = service.client.post(f"/v1/{PATH}", json=request | {"parameter_dataset_id": result["dataset_id"]})
+    assert (other.status_code, "parameter_dataset_id" in other.json()["detail"]) == (422, True)
+
+
+def test_many_fish_without_errors_are_not_taken_for_long_work(client):
+    request = TABLE | {"rows": [{"initial_weight": 60, "ration": 1}] * 3000, "store": False}
+    assert client.post(f"/v1/{PATH}", json=request).status_code == 200
+    assert "`store`" in client.post(f"/v1/{PATH}", json=request | {"temperature_se": 0.5}).json()["detail"]

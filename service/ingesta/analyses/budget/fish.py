@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ingesta.analyses import sources
-from ingesta.analyses.budget.fish_batch import Batch, batch_of, check_rows
+from ingesta.analyses.budget.fish_batch import LONGEST_RUN, Batch, batch_of, check_rows
 from ingesta.analyses.budget.fish_habitat import FATAL, BadDays, habitat_of
 from ingesta.analyses.budget.fish_request import COHORT_ROLES, ROLES, FishRequest
-from ingesta.analyses.budget.fish_species import TABLE_ROLES, parameters_of
+from ingesta.analyses.budget.fish_species import TABLE_ROLES, is_parameter_table, parameters_of
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output
 from ingesta.analyses.frame.result import EstimateRow
@@ -27,6 +27,7 @@ from ingesta.science.budget.species import SPECIES
 from ingesta.science.budget.uncertainty import uncertain_budget
 from ingesta.science.inference.estimate import Curve, Estimate
 from ingesta.tables.roles import Role
+from ingesta.tables.sample import Sample
 
 MOST_FISH_WITH_SERIES = 20
 # In body weights a day: far beyond even a larva.
@@ -240,7 +241,20 @@ def _warn(work: _Work, going: Mask) -> None:
 
 def _roles(request: FishRequest) -> Sequence[Role]:
     """The request's table may be the parameter table itself, which is how the command line reads one."""
-    return (*ROLES, *TABLE_ROLES) if request.species and request.parameter_table_id is None else ROLES
+    return (*ROLES, *TABLE_ROLES) if request.species and request.parameter_dataset_id is None else ROLES
+
+
+def _cost(request: FishRequest, sample: Sample) -> Cost:
+    """By the day, and with draws only if some input has an error."""
+    first, last = (sample.get(name, getattr(request, name) or 0) for name in ("first_day", "last_day"))
+    years = float(np.clip(last - first + 1, 1, LONGEST_RUN).mean()) / 365
+    parts = (request, request.feeding, request.cohort, *request.diet)
+    stated = [name for part in parts for name, value in part.given().items() if isinstance(value, float) and value]
+    uncertain = any(name.endswith("_se") for name in (*stated, *sample.given)) or request.parameters_se.given()
+    each = years / (len(sample) if is_parameter_table(sample) else 1)
+    if request.interval == "none" or not uncertain:
+        return Cost(0.006 * years, 1e-4 * each, 0, 0)
+    return Cost(0.006 * years, 0.025 * each, 0, 1e-4 * each)
 
 
 ANALYSIS = Analysis(
@@ -260,7 +274,8 @@ ANALYSIS = Analysis(
     by_row=True,
     table_optional=True,
     intervals=("bootstrap", "wald"),
-    cost=Cost(0.006, 2e-4, 0, 1e-4),
+    cost=Cost(0.006, 1e-4, 0, 1e-4),
+    cost_for=_cost,
     outputs=(
         Output("proportion_of_max", "p: food eaten over maximum consumption."),
         Output("total_consumption", "One fish's food over the run, by wet weight.", "g"),

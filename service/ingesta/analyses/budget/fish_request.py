@@ -169,7 +169,7 @@ class FishRequest(TableRequest):
     species: str | None = Field(
         None, max_length=200, description=f"A `Species` of the parameter table, or a preset: {', '.join(SPECIES)}."
     )
-    parameter_table_id: str | None = Field(
+    parameter_dataset_id: str | None = Field(
         None, description="The id of a stored copy of the parameter table of Fish Bioenergetics 4.0."
     )
     parameters: FishParameters = Field(

@@ -53,15 +53,15 @@ def parameters_of(run: Run[FishRequest]) -> dict[str, float]:
 def _published(run: Run[FishRequest]) -> dict[str, float]:
     request = run.request
     if request.species is None:
-        if request.parameter_table_id is not None:
+        if request.parameter_dataset_id is not None:
             raise refuse("`species` is needed, to choose a row of the parameter table.", "species")
         return {}
-    if request.parameter_table_id is not None:
-        table = run.stored.table(request.parameter_table_id, "parameter_table_id")
+    if request.parameter_dataset_id is not None:
+        table = run.stored.table(request.parameter_dataset_id, "parameter_dataset_id")
         binding = Binding(table, np.arange(len(table)), TABLE_ROLES, Wiring())
         if not is_parameter_table(binding.sample):
-            message = "`parameter_table_id` must name a table with the columns Species, CEQ, REQ and so on."
-            raise refuse(message, "parameter_table_id")
+            message = "`parameter_dataset_id` must name a table with the columns Species, CEQ, REQ and so on."
+            raise refuse(message, "parameter_dataset_id")
         chosen = _row_of(run, binding.sample)
         only = np.arange(len(table)) == chosen
         if invalid := [each._replace(rows=each.rows & only) for each in binding.invalid if each.rows[chosen]]:
@@ -70,7 +70,7 @@ def _published(run: Run[FishRequest]) -> dict[str, float]:
     if is_parameter_table(run.sample):
         return _values(run.sample, _row_of(run, run.sample))
     names = list(SPECIES)
-    advice = "For others, upload the table of Fish Bioenergetics 4.0 and give `parameter_table_id`."
+    advice = "For others, upload the table of Fish Bioenergetics 4.0 and give `parameter_dataset_id`."
     return SPECIES[names[_choose(run, names, f"The presets are {listed(names, 'and')}. {advice}")]].parameters
 
 

@@ -12,6 +12,8 @@ from ingesta.science.inference.propagation import Inputs, Propagation
 
 # Exponents, slopes and temperatures are drawn as normal, and every other input as lognormal.
 _SIGNED = "CB CQ CTO CTM CTL CK1 CK4 RB RQ RTO RTM RTL RK4 RK5 BACT FB FG UB UG Beta1 Beta2 temperature_shift"
+# A ledger needs one of each of these for every draw, whether or not they vary.
+_BY_FISH = ("initial_weight", "amount", "start", "days", "abundance", "natural_mortality", "fishing_mortality")
 _SIGNED_OUTPUTS = frozenset[Key]({("conversion_efficiency", None), ("energy", "growth")})
 
 
@@ -24,7 +26,7 @@ def uncertain_budget(
 
     def formula(inputs: Array) -> dict[Key, Array]:
         own: dict[str, object] = dict(fish)
-        own |= {name: np.full(len(inputs), fish[name]) for name in ("initial_weight", "amount", "start", "days")}
+        own |= {name: np.full(len(inputs), fish[name]) for name in _BY_FISH if name in fish}
         ledger = keep_ledger(own | dict(zip(names, inputs.T.copy(), strict=True)), habitat, feeding)
         # The first call is at the given values. A fish that eats nothing has no conversion efficiency.
         if not existing:
