@@ -157,7 +157,7 @@ def _chosen_rows(result: Row, source: FoodWebSource, place: str) -> list[Row]:
             f"`{place}diet_estimate` must be an estimate by prey. The result has {listed(sorted(by_prey)) or 'none'}."
         )
         raise refuse(message, f"{place}diet_estimate")
-    wanted = {"qb": ["qb"], "diet": [diet], "both": ["qb", diet]}[source.take]
+    wanted = [name for name, part in (("qb", "qb"), (diet, "diet")) if source.take in (part, "both")]
     rows = [row for row in result["estimates"] if row["name"] in wanted and ("term" in row) != (row["name"] == "qb")]
     if not rows:
         raise refuse(
