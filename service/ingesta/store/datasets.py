@@ -3,7 +3,8 @@
 import hashlib
 import threading
 from collections import OrderedDict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
@@ -11,6 +12,7 @@ from typing import Any, Literal
 from uuid import UUID, uuid4
 
 import orjson
+import psycopg
 from sqlalchemy import Connection, delete, func, select, text
 from sqlalchemy.dialects.postgresql import insert
 
@@ -76,7 +78,7 @@ class StoredTable:
 
 def add_dataset(workspace: Workspace, new: NewDataset) -> dict[str, Any]:
     values = _values(workspace, new) | {"id": workspace.new_id("dataset")}
-    with workspace.engine.begin() as connection:
+    with workspace.engine.begin() as connection, _sending_at_once(connection):
         is_new = connection.scalar(insert(Dataset).on_conflict_do_nothing().returning(Dataset.id), values)
     dataset = _describe({column.name: values[column.name] for column in _SUMMARY.selected_columns})
     if is_new:
@@ -140,6 +142,19 @@ def delete_dataset(workspace: Workspace, dataset_id: str, cascade: bool) -> None
             )
         connection.execute(delete(Result).where(Result.dataset_id == key))
         connection.execute(delete(Dataset).where(Dataset.id == key))
+
+
+@contextmanager
+def _sending_at_once(connection: Connection) -> Iterator[None]:
+    """Unless it may block, libpq moves all that is unsent after each packet, at a cost of the file's size squared."""
+    libpq = connection.connection.pgconn
+    libpq.nonblocking = 0
+    try:
+        yield
+    finally:
+        # A connection that was lost has no mode to restore.
+        with suppress(psycopg.OperationalError):
+            libpq.nonblocking = 1
 
 
 def _binary(connection: Connection, column: Literal["original", "parquet"], key: UUID) -> bytes:
