@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 import psutil
 
-from benchmarks.timing import fresh_service, hardware, median_seconds
+from benchmarks.timing import fresh_service, hardware, seconds
 from tests.processes import Service
 
 ROWS = 1_000_000
@@ -49,6 +49,13 @@ def added_memory(service: Service, work: Callable[[], object]) -> int:
     return peak - before
 
 
+def cost(work: Callable[[], object], cpu_seconds: Callable[[], float], repeats: int) -> np.ndarray:
+    """The median seconds on the clock, and the mean seconds of CPU, which other work on the machine disturbs less."""
+    before = cpu_seconds()
+    elapsed = np.median([seconds(work) for _ in range(repeats)])
+    return np.array([elapsed, (cpu_seconds() - before) / repeats])
+
+
 def main() -> None:
     frame = simulated_stomachs(ROWS)
     plain, tenth = (part.write_csv().encode() for part in (frame, frame.head(ROWS // 10)))
@@ -58,18 +65,26 @@ def main() -> None:
         def upload(content: bytes, rows: int = ROWS) -> None:
             assert service.upload(content)["rows"] == rows
 
+        def service_seconds() -> float:
+            return sum(sum(each.cpu_times()[:4]) for each in (psutil.Process(service.process.pid), *service.children()))
+
         upload(frame.head(10).write_csv().encode(), 10)
         memory = added_memory(service, lambda: upload(plain))
-        ours, peer = median_seconds(lambda: upload(plain), 3), median_seconds(lambda: pl.read_csv(plain))
-        small = median_seconds(lambda: upload(tenth, ROWS // 10))
-        ours_european = median_seconds(lambda: upload(european), 1)
-        peer_european = median_seconds(lambda: pl.read_csv(european, separator=";", decimal_comma=True), 3)
+        ours = cost(lambda: upload(plain), service_seconds, 3)
+        small = cost(lambda: upload(tenth, ROWS // 10), service_seconds, 5)
+        ours_european = cost(lambda: upload(european), service_seconds, 1)
+    pl.read_csv(plain)
+    peer = cost(lambda: pl.read_csv(plain), time.process_time, 5)
+    peer_european = cost(lambda: pl.read_csv(european, separator=";", decimal_comma=True), time.process_time, 3)
     print(f"{ROWS:,} simulated rows of {frame.width} columns, {len(plain) / 2**20:.0f} MB; {hardware()}")
-    for name, upload_time, read_time in (("commas", ours, peer), ("decimal commas", ours_european, peer_european)):
-        ratio = upload_time / read_time
-        print(f"{name:15} upload {upload_time:.2f} s, polars.read_csv {read_time:.3f} s: {ratio:.1f} times (goal 15)")
-    print(f"memory          {memory / 2**20:.0f} MB more: {memory / len(plain):.1f} times the file (goal 12)")
-    print(f"a tenth         upload {small:.2f} s: ten times the rows cost {ours / small:.1f} times as much (goal 12)")
+    for name, mine, other, goal in (
+        ("upload against polars.read_csv", ours, peer, 15),
+        ("the same with decimal commas", ours_european, peer_european, 15),
+        ("upload against a tenth of the rows", ours, small, 12),
+    ):
+        clock, cpu = mine / other
+        print(f"{name:35} {mine[0]:.2f} s, {other[0]:.3f} s: {clock:.1f} times (goal {goal}); in CPU {cpu:.1f} times")
+    print(f"{'memory':35} {memory / 2**20:.0f} MB more: {memory / len(plain):.1f} times the file (goal 12)")
 
 
 if __name__ == "__main__":
