@@ -38,7 +38,9 @@ def service(new_database):
     with Service(database_url=new_database(), max_resamples=999, max_cost_seconds=5, log_level="warning") as running:
         yield running
         # Neither a failed request nor a numerical warning.
-        assert not [line[:3000] for line in running.output.splitlines() if line.startswith("{") and "Invalid HTTP" not in line]
+        assert not [
+            line[:3000] for line in running.output.splitlines() if line.startswith("{") and "Invalid HTTP" not in line
+        ]
 
 
 def test_schemathesis_finds_nothing(service, tmp_path):

@@ -1,28 +1,21 @@
 """A result as a file."""
 
-from typing import Annotated, Literal, get_type_hints
+from typing import Annotated, Literal
 
 import orjson
 from fastapi import APIRouter, Query, Response
 from pydantic import Field
 
-from ingesta.analyses.frame.result import TABLE_ROWS, Point, flat_fields
+from ingesta.analyses.frame.export import export_table
 from ingesta.api.food_web import ZIP, food_web_of_result
 from ingesta.api.messages import OwnWorkspace, Parameters, download, file_response
 from ingesta.api.problems import declared
 from ingesta.api.results import ResultId
 from ingesta.errors import ConflictError, refuse
 from ingesta.store import results
-from ingesta.tables.export import FILE_KINDS, flatten, to_parquet, widen
+from ingesta.tables.export import FILE_KINDS
 
 router = APIRouter(prefix="/v1/results", tags=["results"], responses=declared(422, 503))
-
-# The field whose values become columns in the wide layout, and the fields that go under them.
-_WIDE = {
-    "estimates": ("name", ("value", "se", "lower", "upper", "interval", "unit")),
-    "tests": ("name", ("statistic", "df", "p_value", "conclusion")),
-    "series": ("kind", ("y", "lower", "upper")),
-}
 
 
 class ExportQuery(Parameters):
@@ -54,12 +47,5 @@ def export_result(workspace: OwnWorkspace, result_id: ResultId, query: Annotated
         return food_web_of_result(result, query.format, query.model)
     if query.model is not None:
         raise refuse("`model` applies only to the formats ecopath and rpath.", "model")
-    rows, fields, kind = result[query.table], flat_fields(query.table), FILE_KINDS[query.format]
-    is_wide = query.layout == "wide" and query.table in _WIDE and rows
-    header, cells = widen(rows, fields, *_WIDE[query.table]) if is_wide else flatten(rows, fields)
-    if query.format == "parquet":
-        types = get_type_hints(TABLE_ROWS[query.table]) | get_type_hints(Point)
-        content = to_parquet(header, cells, {name: types[name] for name in fields if not is_wide})
-    else:
-        content = kind.write(header, cells)
+    content, kind = export_table(result, query.table, query.format, query.layout == "wide"), FILE_KINDS[query.format]
     return download(content, f"{query.table}-{result['id']}.{query.format}", kind.media_type)

@@ -12,7 +12,7 @@ from ingesta.cli.run import run
 from ingesta.errors import IngestaError, SetupError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-app.command()(run)
+app.command(add_help_option=False)(run)
 app.add_typer(keys, name="keys")
 
 Workers = Annotated[int | None, typer.Option(min=0, help="Worker processes. By default the cores, up to 4.")]

@@ -1,6 +1,6 @@
 """`ingesta run`: one analysis, with no server and no database."""
 
-import hashlib
+import copy
 import sys
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -16,7 +16,8 @@ def _repeated(flag: str, metavar: str, about: str) -> Any:
 
 
 def run(
-    analysis: Annotated[str, typer.Argument(help="Its path, such as daily-ration/cycle.")],
+    context: typer.Context,
+    analysis: Annotated[str | None, typer.Argument(help="Its path, such as daily-ration/cycle.")] = None,
     file: Annotated[str | None, typer.Argument(help="The table; - reads standard input.")] = None,
     request: Annotated[str | None, typer.Option(help="The request as JSON, or a file that holds it.")] = None,
     column: Annotated[list[str] | None, _repeated("--column", "ROLE=HEADER", "A role's column.")] = None,
@@ -49,21 +50,40 @@ def run(
     pad_rows: Annotated[bool, typer.Option("--pad-rows", help="Fill up rows that end early.")] = False,
     correct_units: Annotated[bool, typer.Option("--correct-units", help="Convert a survey's suspect units.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the whole result as JSON.")] = False,
+    out: Annotated[
+        Path | None, typer.Option(help="Save the result as .json, or its estimates as .csv, .xlsx or .parquet.")
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(help="Save its figure as .png, .svg or .pdf.")] = None,
+    view: Annotated[
+        Literal["fit", "residuals", "estimates"] | None, typer.Option(help="What the figure shows.")
+    ] = None,
+    example: Annotated[bool, typer.Option("--example", help="Start from the analysis's own example.")] = False,
+    wants_help: Annotated[
+        bool, typer.Option("--help", "-h", help="Show this, or after an analysis its own help.")
+    ] = False,
 ) -> None:
     """Run one analysis on a file, with no server and no database."""
-    from ingesta.analyses.frame.preparation import prepare
-    from ingesta.analyses.frame.unstored import NoStore, unstored_result
-    from ingesta.analyses.frame.validation import parse_json, validate
+    from ingesta.analyses.frame.validation import parse_json
+    from ingesta.analyses.local import read_file, run_locally
     from ingesta.analyses.registry import find_analysis
+    from ingesta.cli import analysis_help, output
     from ingesta.cli.display import print_result
-    from ingesta.settings import load_settings
-    from ingesta.tables.reading import ReadOptions, read_table
-    from ingesta.tables.records import table_from_records
+    from ingesta.tables.reading import ReadOptions
 
+    if analysis is None:
+        print(context.get_help(), analysis_help.list_analyses(), sep="\n\n")
+        raise typer.Exit(0 if wants_help else 2)
     chosen = find_analysis(analysis)
+    if wants_help:
+        return print(analysis_help.describe_analysis(chosen))
+    for target, kinds, option in ((out, output.OUT_KINDS, "--out"), (plot, output.PLOT_KINDS, "--plot")):
+        if target:
+            output.file_kind(target, kinds, option)
+
     document = parse_json(request.encode() if request.lstrip().startswith("{") else _read(request)) if request else {}
     if not isinstance(document, dict):
         raise refuse("--request must hold a JSON object.", "request")
+    document = (copy.deepcopy(chosen.example) if example else {}) | document
     for name, pairs in (("columns", column), ("constants", constant), ("units", unit), ("fixed", fixed)):
         for key, value in _pairs(pairs):
             _put(document, [name, key], value)
@@ -81,48 +101,30 @@ def run(
     if missing and file is None:
         document["missing"] = missing
 
-    table, sha256 = None, None
-    if file is not None:
-        if not chosen.takes_table:
-            raise refuse(f"{chosen.path} takes no file. Give its fields with --set or --request.", "file")
-        content = _read(file)
-        options = ReadOptions(
-            encoding,
-            delimiter,
-            decimal,
-            sheet,
-            kind,
-            missing or (),
-            date_order,
-            header_row,
-            last_row,
-            pad_rows,
-            correct_units,
-        )
-        table = read_table(content, file, options, load_settings())
-        sha256 = hashlib.sha256(content).hexdigest()
-        document = {name: value for name, value in document.items() if name not in ("rows", "dataset_id")}
-    validated = validate(chosen.schema, document)
-    if chosen.takes_table and table is None:
-        if validated.rows:
-            table = table_from_records(validated.rows)
-        elif not chosen.table_optional or validated.dataset_id:
-            raise refuse(f"{chosen.path} needs a table: name a file after it.", "file")
-    result = unstored_result(prepare(chosen, validated, table), NoStore(), sha256)
+    layout = header_row, last_row, pad_rows, correct_units
+    options = ReadOptions(encoding, delimiter, decimal, sheet, kind, missing or (), date_order, *layout)
+    source = None if file is None else read_file(_read(file), file, options)
+    with output.progress_bar() as progress:
+        result = run_locally(analysis, source, document, progress)
+    notes = source.table.notes if source else []
     if as_json:
         sys.stdout.buffer.write(orjson.dumps(result, option=orjson.OPT_APPEND_NEWLINE))
         # A result has no place for the table's notes, but rows must not be left out unsaid.
-        for note in table.notes[1:] if table else ():
+        for note in notes[1:]:
             typer.echo(note, err=True)
     else:
-        print_result(result, table.notes if table else [])
+        print_result(result, [chosen.example_source] if example and not source else notes)
+    if out:
+        output.write_result(result, out)
+    if plot:
+        output.write_plot(result, plot, view)
+    return None
 
 
 def _read(name: str) -> bytes:
-    try:
-        return sys.stdin.buffer.read() if name == "-" else Path(name).read_bytes()
-    except OSError as error:
-        raise refuse(f"Cannot read {name}: {error.strerror}.", "file") from None
+    from ingesta.analyses.local import read_bytes
+
+    return sys.stdin.buffer.read() if name == "-" else read_bytes(name)
 
 
 def _pairs(texts: list[str] | None) -> list[tuple[str, str]]:

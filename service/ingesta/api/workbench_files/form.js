@@ -26,7 +26,8 @@ export function analysisForm(spec, entry, headers, request) {
   const node = element(
     "div",
     {},
-    hint(entry.description),
+    element("h3", {}, entry.title),
+    hint(`${entry.question} ${entry.description}`),
     main.length > 0 && [element("h3", {}, "Columns"), main],
     further.length > 0 && folded("More columns", element("div", {}, further)),
     parts[0].node,

@@ -40,6 +40,7 @@ function showReadingOptions() {
 const upload = (file) =>
   reporting(byId("table-error"), async () => {
     state.file = file;
+    await ready;
     const body = new FormData();
     body.append("file", file);
     for (const [name, values] of Object.entries(state.reading.read())) for (const value of [values].flat()) body.append(name, value);
@@ -57,7 +58,7 @@ async function useExample(path) {
   const dataset = example.rows && (await post("/v1/datasets/rows", { name: `Example: ${title}`, rows: example.rows }));
   byId("analysis").value = path;
   await useDataset(dataset, example);
-  byId("table").prepend(hint(source));
+  byId("table").prepend(hint(`The example of ${path}: ${source}`));
   await listDatasets();
 }
 
@@ -147,7 +148,7 @@ async function listResults(cursor) {
   Object.assign(byId("older"), { hidden: !page.next_cursor, onclick: () => listResults(page.next_cursor) });
 }
 
-const begin = () => reporting(byId("page-error"), () => start().catch((error) => error.status === 401 || Promise.reject(error)));
+const ready = reporting(byId("page-error"), () => start().catch((error) => error.status === 401 || Promise.reject(error)));
 
 function askForKey(reason) {
   byId("key-error").textContent = reason;
@@ -180,4 +181,3 @@ for (const name of ["dragover", "dragleave", "drop"]) {
 }
 addEventListener("locked", (event) => askForKey(event.detail));
 addEventListener("hashchange", openFromAddress);
-begin();

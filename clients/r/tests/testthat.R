@@ -1,0 +1,4 @@
+library(testthat)
+library(ingesta)
+
+test_check("ingesta")
