@@ -28,7 +28,7 @@ SPECIES = {
         _constant_losses(0.175, 0.16, 0.1),
     ),
     "atlantic_cod_juvenile_adult": _species(
-        "Hansson et al. (1996)",
+        "Hansson et al. (1996) and Mateo (2007)",
         "CEQ=2 CA=0.099 CB=-0.195 CQ=2.41 CTO=13.7 CTM=21",
         "REQ=2 RA=0.008 RB=-0.172 RQ=1.88 RTO=21 RTM=24 ACT=1.25",
         _constant_losses(0.17, 0.17, 0.09),
