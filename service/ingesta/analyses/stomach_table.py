@@ -10,7 +10,7 @@ import numpy as np
 from ingesta.analyses import stomach_roles
 from ingesta.analyses.frame.run import R, Run
 from ingesta.errors import refuse
-from ingesta.science.arrays import Array, Index, Mask, distinct_rows, run_starts
+from ingesta.science.arrays import Array, Index, Mask, distinct_rows, numbered, run_starts
 from ingesta.tables.cells import FLAGS, quoted
 from ingesta.tables.roles import Role
 from ingesta.tables.sample import Sample, row_list
@@ -185,24 +185,29 @@ def read_stomachs(run: Run[R], needs: Iterable[str] = (), per_fish: Iterable[str
     weight = sample.get("prey_weight")
 
     haul = _sorted_codes(sample, "haul") if "haul" in sample.given else np.zeros(len(sample), dtype=np.intp)
-    fish = haul * (len(sample) + 1) + _sorted_codes(sample, "stomach")
-    order = np.lexsort((weight, prey, fish))
-    starts = run_starts(fish[order] - fish.min())
-    record = np.empty(len(sample), dtype=np.intp)
-    record[order] = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(order)))
+    _, fish = numbered(haul * len(sample) + _sorted_codes(sample, "stomach"))
+    cell = fish * (len(names) + 1) + prey
+    order = cell.argsort(kind="stable")
+    if (cell[order[1:]] == cell[order[:-1]]).any():
+        order = np.lexsort((weight, cell))
+    starts = run_starts(fish[order])
 
     values, faults = {}, []
     for role, column in by_row.items():
-        values[role], highest = np.fmin.reduceat(column[order], starts), np.fmax.reduceat(column[order], starts)
+        ordered = column[order]
+        values[role] = ordered[starts]
+        if (values[role][fish] == column).all():
+            continue
+        values[role], highest = np.fmin.reduceat(ordered, starts), np.fmax.reduceat(ordered, starts)
         advice = "Give each fish its own `stomach`, or name the `haul`."
         faults.append(
             (highest - values[role] > 1e-9 * np.abs(highest), role, "differs between the fish's rows", advice)
         )
     items = order[prey[order] >= 0]
-    present, item_prey = np.unique(prey[items], return_inverse=True)
-    listed = [names[code] for code in present.tolist()]
+    is_listed = np.bincount(prey[items], minlength=1) > 0
+    listed, item_prey = [names[code] for code in is_listed.nonzero()[0].tolist()], (is_listed.cumsum() - 1)[prey[items]]
     table = StomachTable(
-        sample, record, haul[order[starts]], values, listed, record[items], item_prey, weight[items], items
+        sample, fish, haul[order[starts]], values, listed, fish[items], item_prey, weight[items], items
     )
 
     kept = np.ones(len(table), dtype=bool)
@@ -211,7 +216,7 @@ def read_stomachs(run: Run[R], needs: Iterable[str] = (), per_fish: Iterable[str
             raise _refusal(table, records, role, f"{reason}. {advice}")
         kept &= ~_report_loss(run, table, records & kept, f"`{role}` {reason}")
     for role in needs:
-        if role in values:
+        if role in values and np.isnan(values[role]).any():
             kept &= ~_report_loss(run, table, np.isnan(values[role]) & kept, f"`{role}` is missing")
     if not kept.any():
         lacking = ", ".join(f"`{role}`" for role in needs if role in values and np.isnan(values[role]).any())
@@ -289,7 +294,7 @@ def _count(text: str) -> float:
 def _sorted_codes(sample: Sample, role: str) -> Index:
     """Each row's text, numbered in sorted order among the texts that these rows hold."""
     codes, levels = sample.texts[role]
-    present, inverse = np.unique(codes, return_inverse=True)
+    present, inverse = numbered(codes)
     texts = [levels[code] if code >= 0 else "" for code in present.tolist()]
     rank = np.empty(len(texts), dtype=np.intp)
     rank[sorted(range(len(texts)), key=texts.__getitem__)] = np.arange(len(texts))

@@ -25,6 +25,15 @@ def run_starts(sorted_labels: Index) -> Index:
     return (sorted_labels != np.concatenate([[-1], sorted_labels[:-1]])).nonzero()[0]
 
 
+def numbered(values: NDArray[Any]) -> tuple[NDArray[Any], Index]:
+    """The distinct values, none of them NaN, and each value's place among them. Quick on nearly sorted arrays."""
+    order = values.argsort(kind="stable")
+    ordered, is_new, place = values[order], np.ones(len(values), dtype=bool), np.empty(len(values), dtype=np.intp)
+    is_new[1:] = ordered[1:] != ordered[:-1]
+    place[order] = is_new.cumsum() - 1
+    return ordered[is_new], place
+
+
 def is_whole(values: Array) -> Mask:
     """Which values are whole numbers, allowing for a spreadsheet's rounding."""
     whole: Mask = np.abs(values - np.round(values)) <= 1e-9 * np.abs(values)

@@ -112,7 +112,7 @@ def _report(run: Run[EvacuationFitRequest], model: str, fit: EvacuationFit, desi
         run.estimate(name, estimates[name])
     run.fit(fit.goodness)
 
-    if inference.at_bound[:-1].any():
+    if fit.has_no_rate:
         run.warn("boundary", "The rate or an effect is at its limit: some meals did not decline, or were all gone.")
     if inference.at_bound[-1]:
         run.warn("boundary", "`exponent` is at the limit of its range. Prefer a model with a fixed exponent.")

@@ -83,6 +83,8 @@ class ByPreyRequest(TableRequest):
 
     def by_item(self, table: StomachTable, name: str) -> Array:
         """A property for each item: from `prey`, else from its row, else the prey's mean in other rows, else NaN."""
+        if name not in table.sample.given and not self.prey:
+            return np.full(len(table.item_row), np.nan)
         values = table.sample.get(name)[table.item_row]
         known = ~np.isnan(values) & (table.item_weight > 0)
         if known.any() and not known.all():

@@ -40,8 +40,10 @@ class Term:
     seen: tuple[float, float] = (-inf, inf)
 
     def values(self, get: Callable[[str], Array], count: int) -> Array:
-        plain = (get(self.role) - self.unit.offset) / self.unit.factor if self.role else np.full(count, self.constant)
-        if self.logarithm and (plain <= 0).any():
+        plain = get(self.role) if self.role else np.full(count, self.constant)
+        if self.unit is not SAME_UNIT:
+            plain = (plain - self.unit.offset) / self.unit.factor
+        if self.logarithm and plain.min() <= 0:
             raise refuse(f"The stored fit takes the logarithm of {quoted(self.name)}, which must be above 0.", FIELD)
         return (np.log(plain) if self.logarithm else plain) - self.centre
 
@@ -72,7 +74,7 @@ class RateModel:
             slopes[:, place] = term.values(get, count)
         if self._converts(content_unit):
             slopes[:, -1] = np.log(get("predator_weight") / 100) * (1 if content_unit == PERCENT_BODY_WEIGHT else -1)
-        log_rate = (slopes * self.parameters).sum(axis=1) - slopes[:, -1]
+        log_rate = np.einsum("sp,p->s", slopes, self.parameters) - slopes[:, -1]
         if np.abs(log_rate).max() > 100:
             raise refuse("`evacuation` gives these fish an impossible rate. Check it, and `units`.", "evacuation")
         return Rates(np.exp(log_rate), self.exponent, slopes, self.error)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ingesta.science.arrays import Array, Index, Mask
+from ingesta.science.arrays import Array, Index, Mask, numbered
 from ingesta.science.ration.cycle import DAY
 from ingesta.science.ration.sampling import BIN_HOURS, MOST_CLOCK_TIMES, fewest_times, time_of_day
 
@@ -31,7 +31,7 @@ class SamplingDesign:
     ) -> None:
         self.closed = closed
         hours = time_of_day(hours) if closed else hours
-        self.hours, self.time = np.unique(hours, return_inverse=True)
+        self.hours, self.time = numbered(hours)
         if closed and len(self.hours) > MOST_CLOCK_TIMES:
             self.time = np.unique(np.floor(hours / BIN_HOURS), return_inverse=True)[1]
             self.hours = np.bincount(self.time, weight * hours) / np.bincount(self.time, weight)
@@ -41,7 +41,7 @@ class SamplingDesign:
         self.sample: Index = self.time
         whole = np.zeros(count, dtype=bool)
         if haul is not None:
-            samples, self.sample = np.unique(self.time * count + haul, return_inverse=True)
+            samples, self.sample = numbered(self.time * count + haul)
             whole = (np.bincount(samples // count) > 1)[self.time] | self.compares_times
         self.splits_hauls = haul is not None and not whole.all()
         self.unit: Index = self.sample
@@ -53,7 +53,9 @@ class SamplingDesign:
         self.starts: Index = np.cumsum(self.units) - self.units
         self.is_lone: Mask = self.units == 1
         # From each time to the next.
-        self.gaps: Array = np.append(self.hours[1:], self.hours[0] + DAY if closed else self.hours[-1]) - self.hours
+        self.gaps: Array = (
+            np.concatenate([self.hours[1:], self.hours[:1] + DAY if closed else self.hours[-1:]]) - self.hours
+        )
 
     @property
     def has_sampling_error(self) -> bool:
@@ -62,7 +64,7 @@ class SamplingDesign:
     @cached_property
     def trapezoid(self) -> Array:
         """Each time's share in the mean over time."""
-        shares: Array = (self.gaps + np.append(self.gaps[-1], self.gaps[:-1])) / (2 * self.gaps.sum())
+        shares: Array = (self.gaps + self.gaps[np.arange(len(self.gaps)) - 1]) / (2 * self.gaps.sum())
         return shares
 
     @cached_property
@@ -121,14 +123,28 @@ class SurveyMean:
     """
 
     def __init__(self, design: SamplingDesign, size: Array, has: Array, lacks: Array) -> None:
-        self.design = design
+        self.design, self.is_complete = design, not lacks.any()
+        # The factor on each record's values for the fish of its own unit that it stands in for.
+        self.boost: Array = np.ones(len(size))
+        self.size: Array = np.bincount(design.unit, size).astype(float, copy=False)
+        self._has: Array
+        self._lacks: Array
+        if self.is_complete:
+            self._has, self._lacks = np.bincount(design.unit, has).astype(float, copy=False), np.zeros(len(self.size))
+            return
         in_record = 1 + ratio(lacks, has)
         unit_has, unit_lacks = np.bincount(design.unit, has * in_record), np.bincount(design.unit, lacks * (has == 0))
         in_unit = 1 + ratio(unit_lacks, unit_has)
-        # The factor on each record's values for the fish of its own unit that it stands in for.
-        self.boost: Array = in_record * in_unit[design.unit]
-        self.size = np.bincount(design.unit, size).astype(float)
+        self.boost = in_record * in_unit[design.unit]
         self._has, self._lacks = unit_has * in_unit, unit_lacks * (unit_has == 0)
+
+    def record_factors(self, time_weights: Array) -> Array:
+        """The factors on the records' values in the sample as observed."""
+        design = self.design
+        if self.is_complete:
+            return ratio(time_weights, design.by_time(self.size))[design.time]
+        factors: Array = self.coefficients(np.ones((1, len(self.size))), time_weights)[0][design.unit] * self.boost
+        return factors
 
     def coefficients(self, counts: Array, time_weights: Array) -> Array:
         """The (resamples, units) factors on the units' totals, when each unit is taken `counts` times."""
@@ -141,7 +157,7 @@ class SurveyMean:
     def time_means(self, totals: Array) -> Array:
         """(times, columns), from the (times, columns) sums of the boosted values."""
         size, has, lacks = self._by_time
-        return ratio(has + lacks, size) * self._donor_means(totals)
+        return ratio(totals, size) if self.is_complete else ratio(has + lacks, size) * self._donor_means(totals)
 
     def pulls(self, totals: Array, time_weights: Array) -> Array:
         """Each unit's pull on the weighted sum of the times' means, from the (units, columns) sums of boosted values.

@@ -9,12 +9,19 @@ import numpy as np
 
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index
-from ingesta.science.inference.estimate import Estimate, Goodness, Plan, normal_log_likelihood
+from ingesta.science.inference.estimate import (
+    Estimate,
+    Goodness,
+    Plan,
+    critical_value,
+    normal_log_likelihood,
+    wald_estimate,
+)
 from ingesta.science.inference.fitting import FLAT, Inference, maximise_likelihood
 from ingesta.science.inference.optimise import Objective, Surface
 from ingesta.science.inference.problem import Quantity, Scatter
 from ingesta.science.ration.evacuation import ModelError
-from ingesta.science.ration.survey_ratios import studentised
+from ingesta.science.ration.survey_ratios import observed_df
 
 EXPONENTS: dict[str, float | None] = {"linear": 0.0, "square_root": 0.5, "exponential": 1.0, "power": None}
 LEAST_EXPONENT, MOST_EXPONENT = -1.0, 3.0
@@ -177,15 +184,21 @@ class EvacuationFit:
         if plan.method != "bootstrap":
             return estimates
         return {
-            name: studentised(each, plan.confidence, self._robust_df(quantities[name]), quantities[name].floor == 0)
-            for name, each in estimates.items()
+            name: self._widened(each, quantities[name]) if each.method else each for name, each in estimates.items()
         }
+
+    @property
+    def has_no_rate(self) -> bool:
+        """Whether the rate or an effect is at its limit, or so near 0 that the search stopped before it."""
+        problem = self.problem
+        fitted = (problem.meals.remaining**problem.scale - self.residuals) / problem.meals.meal**problem.scale
+        return bool(self.inference.at_bound[:-1].any() or (fitted > 1 - 1e-4).all())
 
     @property
     def is_determined(self) -> bool:
         inference = self.inference
         spread = np.linalg.svd(self._slopes[inference.free], compute_uv=False)
-        return not inference.at_bound.any() and bool((spread > 1 / FLAT).all())
+        return not (inference.at_bound[-1] or self.has_no_rate) and bool((spread > 1 / FLAT).all())
 
     def log_share_left(self, theta: Array, meal: float, hours: Array) -> Array:
         progress = np.exp(self.problem.log_pace(theta, meal))[:, None] * hours
@@ -195,7 +208,7 @@ class EvacuationFit:
     def error(self, equal_scatter: bool) -> ModelError:
         """Of `parameters`. Unless the scatter is taken as equal, the sandwich with leverage (HC3)."""
         scatter, effects = self.inference.scatter, self._effects
-        squares = scatter.factor if equal_scatter else (self._residuals / np.maximum(1 - self._leverage, 1e-3)) ** 2
+        squares = scatter.factor if equal_scatter else self._squares
         return ModelError(self.problem.natural_covariance((effects * squares) @ effects.T), scatter.df)
 
     @cached_property
@@ -211,14 +224,26 @@ class EvacuationFit:
         leverage: Array = (self._effects * self._slopes).sum(axis=0)
         return leverage
 
-    def _robust_df(self, quantity: Quantity) -> float:
-        """Resampling meals takes the variance from those that move the estimate, which may be few."""
-        theta = self.inference.theta
+    def _widened(self, estimate: Estimate, quantity: Quantity) -> Estimate:
+        """To the sandwich limits, at Student's quantile for the few meals that carry the variance.
+
+        The scatter grows with the meal and with time, and resampling a small experiment then understates it.
+        """
+        theta, positive = self.inference.theta, quantity.floor == 0
         with np.errstate(all="ignore"):
-            gradient = quantity.working(theta + 1e-6 * np.eye(len(theta))) - quantity.working(theta[None])
-            shares = (gradient @ self._effects) ** 2
-            df = shares.sum() ** 2 / (shares**2).sum() * self.inference.scatter.df / self.problem.units
-        return float(np.fmax(df, 1.0))
+            gradient = (quantity.value(theta + 1e-7 * np.eye(len(theta))) - estimate.value) / 1e-7
+            shares = (gradient @ self._effects) ** 2 * self._squares
+        if not 0 < shares.sum() < np.inf:
+            return estimate
+        df = min(observed_df(shares, np.ones(len(shares))), self.inference.scatter.df)
+        critical = critical_value(self.inference.plan.confidence, df)
+        sandwich = wald_estimate(estimate.value, float(shares.sum()) ** 0.5, critical, positive=positive)
+        return estimate.widened(sandwich.lower, sandwich.upper)
+
+    @cached_property
+    def _squares(self) -> Array:
+        """Of the residuals that each meal would have if it were left out."""
+        return (self._residuals / np.maximum(1 - self._leverage, 1e-3)) ** 2
 
 
 def _check_design(meals: Meals, model: str, free: int) -> None:

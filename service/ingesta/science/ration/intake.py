@@ -3,7 +3,7 @@
 Each prey leaves in proportion to its share of the whole content S: at rate_factor_i R S_i S^(exponent - 1).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -95,11 +95,7 @@ class Intake:
 
         top, bottom = np.array(list(pairs.values())).T
         ratios = SurveyRatios(self.design, blocks, power + count, self.rates.error)
-        estimates = dict(zip(pairs, ratios.estimates(top, bottom, plan), strict=True))
-        for prey in range(count):
-            if (share := estimates["diet_share", prey]).upper > 1 >= share.value:
-                estimates["diet_share", prey] = replace(share, upper=1.0)
-        return estimates
+        return dict(zip(pairs, ratios.estimates(top, bottom, bottom == RATION, plan), strict=True))
 
     def hourly_evacuation(self) -> Array:
         """(times, prey), in g an hour for each fish."""

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ingesta.science.arrays import Array, Index
+from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.inference import bootstrap
 from ingesta.science.inference.estimate import Estimate, Plan, critical_value, wald_estimate
 from ingesta.science.inference.propagation import satterthwaite
@@ -36,12 +36,9 @@ class Block:
     def boosted(self) -> Array:
         return self.value * self.mean.boost[self.record]
 
-    @cached_property
+    @property
     def contributions(self) -> Array:
-        design = self.mean.design
-        factors = self.mean.coefficients(np.ones((1, len(design.unit_time))), self.time_weights)[0]
-        contributions: Array = self.boosted * factors[design.unit[self.record]]
-        return contributions
+        return self.value * self.mean.record_factors(self.time_weights)[self.record]
 
 
 class SurveyRatios:
@@ -49,11 +46,11 @@ class SurveyRatios:
 
     def __init__(self, design: SamplingDesign, blocks: Sequence[Block], columns: int, error: ModelError) -> None:
         self.design, self.blocks, self.columns, self.error = design, blocks, columns, error
-        self._parts = [np.bincount(block.column, block.contributions, columns).astype(float) for block in blocks]
-        self.totals: Array = np.sum(self._parts, axis=0)
+        self._parts = np.array([np.bincount(b.column, b.contributions, columns) for b in blocks], dtype=float)
+        self.totals: Array = self._parts.sum(axis=0)
         self.totals[ONE] = 1.0
 
-    def estimates(self, top: Index, bottom: Index, plan: Plan) -> list[Estimate]:
+    def estimates(self, top: Index, bottom: Index, is_share: Mask, plan: Plan) -> list[Estimate]:
         """A ratio without a positive divisor is NaN, and one that nothing can move has no interval."""
         values = self.totals[top] / np.where(self.totals[bottom] > 0, self.totals[bottom], np.nan)
         estimates = [Estimate(value) for value in values.tolist()]
@@ -65,15 +62,13 @@ class SurveyRatios:
             plan.progress(1.0)
             errors = self._linear_errors(top[some], bottom[some], values[some])
             for at, (se, df, skew) in zip(some.tolist(), errors, strict=True):
-                value = estimates[at].value
-                if se <= 1e-12 * abs(value):
-                    continue
-                critical = critical_value(plan.confidence, df)
-                estimates[at] = wald_estimate(value, se, critical, positive=self.design.closed)
+                value, drawn = estimates[at].value, None
                 if replicates is not None:
                     divisor = replicates[bottom[at]]
                     drawn = replicates[top[at]] / np.where(divisor > 0, divisor, np.nan)
-                    estimates[at] = _resampled(estimates[at], drawn, skew, df, plan.confidence, self.design.closed)
+                if se > 1e-12 * abs(value):
+                    interval = _share_interval if is_share[at] and self.design.closed and value < 1 else _interval
+                    estimates[at] = interval(Estimate(value, se), drawn, skew, df, plan.confidence, self.design.closed)
         return estimates
 
     @cached_property
@@ -121,7 +116,7 @@ class SurveyRatios:
         for pull, variances in zip(pulls.T, np.vstack([within, between, of_model]).T, strict=True):
             total = float(variances.sum())
             skew = bootstrap.acceleration(pull) * (float(variances[:-2].sum()) / total) ** 1.5 if total else 0.0
-            errors.append((total**0.5, satterthwaite(variances, df), skew))
+            errors.append((total**0.5, observed_df(variances, df), skew))
         return errors
 
     def _replicates(self, plan: Plan) -> Array:
@@ -145,14 +140,35 @@ class SurveyRatios:
         return replicates
 
 
-def _resampled(wald: Estimate, drawn: Array, skew: float, df: float, confidence: float, positive: bool) -> Estimate:
-    """BCa limits, stretched to Student's quantile.
+def observed_df(variances: Array, df: Array) -> float:
+    """Satterthwaite's degrees of freedom, without the bias that comes of squaring rough estimates of variance."""
+    return satterthwaite(variances, df + 2) - 2
+
+
+def _interval(plain: Estimate, drawn: Array | None, skew: float, df: float, level: float, positive: bool) -> Estimate:
+    """Wald limits, or with replicates BCa limits that are stretched to Student's quantile.
 
     No resample holds a larger meal than was seen, which makes the upper limit too low for skewed contents. So it is
     never put below the Wald limit.
     """
-    estimate = studentised(bootstrap.bca_estimate(wald.value, drawn, skew, confidence), confidence, df, positive)
+    wald = wald_estimate(plain.value, plain.se, critical_value(level, df), positive=positive)
+    if drawn is None:
+        return wald
+    estimate = studentised(bootstrap.bca_estimate(plain.value, drawn, skew, level), level, df, positive)
     return replace(estimate, upper=max(estimate.upper, wald.upper)) if estimate.method else wald
+
+
+def _share_interval(
+    plain: Estimate, drawn: Array | None, skew: float, df: float, level: float, positive: bool
+) -> Estimate:
+    """Found for the odds, so that it stays between 0 and 1."""
+    share, se, odds = plain.value, plain.se, None
+    if drawn is not None:
+        se = float(np.nanstd(drawn, ddof=1)) if (~np.isnan(drawn)).sum() > 1 else se
+        odds = drawn / np.maximum(1 - drawn, 1e-12)
+    found = _interval(Estimate(share / (1 - share), plain.se / (1 - share) ** 2), odds, skew, df, level, positive)
+    lower, upper = (limit / (1 + limit) if limit < np.inf else 1.0 for limit in (found.lower, found.upper))
+    return Estimate(share, se, min(lower, share), max(upper, share), found.method)
 
 
 def studentised(estimate: Estimate, confidence: float, df: float, positive: bool) -> Estimate:
