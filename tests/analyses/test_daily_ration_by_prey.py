@@ -189,6 +189,23 @@ def test_a_named_prey_that_a_group_lacks_is_zero_and_a_misspelt_one_is_reported(
     assert "prey_unmatched" in codes(result)
 
 
+def test_a_filter_on_prey_is_warned_of():
+    result = run({"filter": [{"column": "Prey", "values": ["crab"]}]}, **survey())
+    assert any("Select fish" in warning["message"] for warning in result["warnings"])
+
+
+def test_a_group_without_times_or_catches_is_one_unweighted_sample():
+    blank = {"time": ["06:00", None, None], "catch": [5, None, None]}
+    result = run({"group_by": ["area"]}, area=list("abb"), prey=["crab"] * 3, prey_weight=[1, 4, 16], **blank)
+    assert value(result, "daily_ration", group={"area": "b"}) == pytest.approx(2.4 * 3)
+
+
+def test_estimates_that_share_no_batch_of_replicates_are_the_same(monkeypatch):
+    together = numbers(run({"interval": "bootstrap"}, **survey()))
+    monkeypatch.setattr("ingesta.science.ration.survey_ratios.MOST_REPLICATES", 3000)
+    assert numbers(run({"interval": "bootstrap"}, **survey())) == together
+
+
 @pytest.mark.parametrize("scale", [1e-20, 1e20])
 def test_extreme_units_only_scale_the_answer(scale):
     table = survey()

@@ -12,7 +12,7 @@ from ingesta.analyses.frame.run import R, Run
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index, Mask, distinct_rows, numbered, run_starts
 from ingesta.tables.cells import FLAGS, quoted
-from ingesta.tables.roles import Role
+from ingesta.tables.roles import Role, header_key, split_header
 from ingesta.tables.sample import Sample, row_list
 from ingesta.tables.units import MASS
 
@@ -229,6 +229,24 @@ def leave_out(run: Run[R], table: StomachTable, records: Mask, why: str) -> Stom
     if records.all():
         raise refuse(f"No stomach can be used, because {why}.", "rows")
     return table.take(~_report_loss(run, table, records, why)) if records.any() else table
+
+
+def read_whole_stomachs(run: Run[R], needs: Iterable[str] = ()) -> StomachTable:
+    """For a mean over all fish and all of their food, by time and weighted by catch where the group has those."""
+    sample = run.sample
+    chosen = [each.column for field in ("filter", "bins") for each in getattr(run.request, field)]
+    keys = {header_key(split_header(header, None)[0]) for header in (*chosen, *getattr(run.request, "group_by", ()))}
+    for role in ("prey", "prey_weight"):
+        if role in sample.headers and header_key(split_header(sample.headers[role], None)[0]) in keys:
+            run.warn(
+                "assumption",
+                f"Rows were filtered or grouped by `{role}`. That hides the fish without that prey, and the other food "
+                "of those with it, so the estimates are biased. Select fish, not prey.",
+            )
+    table = read_stomachs(run, [role for role in ("time", "catch") if role in sample] + list(needs))
+    if "catch" in sample:
+        return leave_out(run, table, table.get("catch") == 0, "`catch` is 0, so they stand for no fish")
+    return table
 
 
 def spellings_of_prey(sample: Sample) -> dict[str, str]:

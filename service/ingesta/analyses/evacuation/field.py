@@ -14,7 +14,7 @@ from ingesta.analyses.frame.request import Cell, Clock, TableRequest
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
 from ingesta.analyses.stomach_roles import warn_of_hauls
-from ingesta.analyses.stomach_table import StomachTable, leave_out, prey_key, read_stomachs
+from ingesta.analyses.stomach_table import StomachTable, leave_out, prey_key, read_whole_stomachs
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array
 from ingesta.science.inference.estimate import Curve
@@ -100,9 +100,8 @@ def run_field(run: Run[FieldEvacuationRequest]) -> None:
 
 
 def _fasting_stomachs(run: Run[FieldEvacuationRequest], start: float) -> StomachTable:
-    table = read_stomachs(run, ("time", "catch"))
+    table = read_whole_stomachs(run, ["time"])
     table = leave_out(run, table, table.stomachs != 1, "these methods need single fish, and `stomachs` is not 1")
-    table = leave_out(run, table, table.get("catch") == 0, "`catch` is 0")
     length = time_of_day(np.array(parse_clock(run.request.fasting.end) - start))
     fasting = time_of_day(table.get("time") - start) <= length
     if not fasting.any():
@@ -112,7 +111,7 @@ def _fasting_stomachs(run: Run[FieldEvacuationRequest], start: float) -> Stomach
 
 def _weights(run: Run[FieldEvacuationRequest], table: StomachTable, design: SamplingDesign, content: Array) -> Array:
     """Weighed prey stands in for unweighed, and fed fish for the regurgitated."""
-    unweighed, lost = np.isnan(content), table.regurgitated > 0
+    unweighed, lost = np.isnan(content), (table.regurgitated > 0) | (table.with_food > table.has_food)
     if unweighed.any():
         run.warn(
             "rows_dropped",

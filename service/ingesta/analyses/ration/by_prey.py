@@ -12,7 +12,7 @@ from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.ration.by_prey_request import ROLES, ByPreyRequest
 from ingesta.analyses.ration.rate_model import RateModel, rate_model, warn_if_exact
-from ingesta.analyses.stomach_table import StomachTable, leave_out, prey_key, read_stomachs, spellings_of_prey
+from ingesta.analyses.stomach_table import StomachTable, prey_key, read_whole_stomachs, spellings_of_prey
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Mask
 from ingesta.science.inference.estimate import Curve
@@ -38,9 +38,7 @@ def run_by_prey(run: Run[ByPreyRequest]) -> None:
     request = run.request
     model = rate_model(run, request.evacuation, "g", supplied=("energy_density",))
     needs = [role for role in model.needs("g") if role != "energy_density"]
-    table = read_stomachs(run, ("time", "catch", *needs))
-    if "catch" in run.sample:
-        table = leave_out(run, table, table.get("catch") == 0, "`catch` is 0, so they stand for no fish")
+    table = read_whole_stomachs(run, needs)
     records, weight = _records(run, table)
     food, names, items = _food(run, table, records, weight)
     rates, capacity = _rates(run, model, table, food, items)
@@ -99,11 +97,7 @@ def _records(run: Run[ByPreyRequest], table: StomachTable) -> tuple[Records, Arr
             "Every fish that had fed is `regurgitated` or lacks a `prey_weight`, so nothing shows how much they ate.",
             "prey_weight",
         )
-    body = table.get("predator_weight")
-    if (heavy := content > body * table.stomachs).any():
-        rows = row_list(table.row_numbers(heavy))
-        run.warn("implausible_units", f"The prey outweigh the fish in {rows}. Check `units`.")
-    return Records(table.stomachs, fed, unknown, table.raising(), body), weight
+    return Records(table.stomachs, fed, unknown, table.raising(), table.get("predator_weight")), weight
 
 
 def _food(

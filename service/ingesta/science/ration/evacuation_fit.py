@@ -243,7 +243,8 @@ class EvacuationFit:
     @cached_property
     def _squares(self) -> Array:
         """Of the residuals that each meal would have if it were left out."""
-        return (self._residuals / np.maximum(1 - self._leverage, 1e-3)) ** 2
+        squares: Array = (self._residuals / np.maximum(1 - self._leverage, 1e-3)) ** 2
+        return squares
 
 
 def _check_design(meals: Meals, model: str, free: int) -> None:

@@ -16,6 +16,8 @@ from ingesta.science.ration.evacuation import ModelError
 
 # The column that always holds 1, for an estimate that is no ratio.
 ONE = 0
+# Beyond this many replicates in all, the same resamples are drawn again for further estimates.
+MOST_REPLICATES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -56,19 +58,19 @@ class SurveyRatios:
         estimates = [Estimate(value) for value in values.tolist()]
         if plan.method == "none" or not self.design.has_sampling_error:
             return estimates
-        replicates = self._replicates(plan) if plan.method == "bootstrap" else None
         wanted = np.flatnonzero(np.isfinite(values))
-        for some in np.array_split(wanted, 1 + len(wanted) * len(self.design.unit_time) // bootstrap.CHUNK_CELLS):
-            plan.progress(1.0)
-            errors = self._linear_errors(top[some], bottom[some], values[some])
-            for at, (se, df, skew) in zip(some.tolist(), errors, strict=True):
-                value, drawn = estimates[at].value, None
-                if replicates is not None:
-                    divisor = replicates[bottom[at]]
-                    drawn = replicates[top[at]] / np.where(divisor > 0, divisor, np.nan)
-                if se > 1e-12 * abs(value):
-                    interval = _share_interval if is_share[at] and self.design.closed and value < 1 else _interval
-                    estimates[at] = interval(Estimate(value, se), drawn, skew, df, plan.confidence, self.design.closed)
+        errors: dict[int, tuple[float, float, float]] = {}
+        for some in _batches(wanted, bootstrap.CHUNK_CELLS // len(self.design.unit_time)):
+            plan.progress(0.0)
+            errors |= zip(some.tolist(), self._linear_errors(top[some], bottom[some], values[some]), strict=True)
+        varying = np.array([at for at, (se, _, _) in errors.items() if se > 1e-12 * abs(values[at])], dtype=np.intp)
+        for some in _batches(varying, MOST_REPLICATES // plan.resamples):
+            replicates = self._replicates(top[some], bottom[some], plan) if plan.method == "bootstrap" else None
+            for place, at in enumerate(some.tolist()):
+                value, (se, df, skew) = estimates[at].value, errors[at]
+                drawn = None if replicates is None else replicates[place]
+                interval = _share_interval if is_share[at] and self.design.closed and value < 1 else _interval
+                estimates[at] = interval(Estimate(value, se), drawn, skew, df, plan.confidence, self.design.closed)
         return estimates
 
     @cached_property
@@ -119,13 +121,13 @@ class SurveyRatios:
             errors.append((total**0.5, observed_df(variances, df), skew))
         return errors
 
-    def _replicates(self, plan: Plan) -> Array:
-        """(columns, resamples). The model's parameters are drawn too, and act through their slopes on the log scale."""
+    def _replicates(self, top: Index, bottom: Index, plan: Plan) -> Array:
+        """(ratios, resamples). The model's parameters are drawn too, and act through their slopes on the log scale."""
         rng, design, done = plan.generator(), self.design, 0
         relative = [ratio(slopes, part[:, None]) for slopes, part in zip(self._model_slopes, self._parts, strict=True)]
-        replicates = np.zeros((self.columns, plan.resamples))
+        replicates = np.empty((len(top), plan.resamples))
         for size in bootstrap.chunks(plan, 4 * max(len(design.unit_time), self.columns)):
-            counts, totals = design.resample(rng, size), replicates[:, done : done + size]
+            counts, totals = design.resample(rng, size), np.zeros((self.columns, size))
             errors = rng.standard_normal((len(self.error.covariance), size))
             for block, matrix, slopes in zip(self.blocks, self._matrices, relative, strict=True):
                 resampled = (block.mean.coefficients(counts, block.time_weights) @ matrix).T
@@ -135,9 +137,14 @@ class SurveyRatios:
                 totals *= np.exp(np.clip(ratio(noise, self.totals[:, None]), -50, 50))
             else:
                 totals += noise
+            totals[ONE] = 1.0
+            replicates[:, done : done + size] = totals[top] / np.where(totals[bottom] > 0, totals[bottom], np.nan)
             done += size
-        replicates[ONE] = 1.0
         return replicates
+
+
+def _batches(places: Index, size: int) -> list[Index]:
+    return [places[start : start + max(size, 1)] for start in range(0, len(places), max(size, 1))]
 
 
 def observed_df(variances: Array, df: Array) -> float:
