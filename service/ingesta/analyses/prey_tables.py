@@ -15,6 +15,7 @@ from ingesta.science.arrays import Array, Index
 from ingesta.tables.cells import quoted
 from ingesta.tables.roles import Role
 from ingesta.tables.sample import Invalid, Sample
+from ingesta.tables.table import Labels
 
 MOST_PREY = 50
 SAMPLE = Role(
@@ -23,6 +24,7 @@ SAMPLE = Role(
 PREY = Role("prey", "In a long table, the prey's name.", "text", synonyms=("prey name", "prey species", "prey type"))
 # Not required of a wide table.
 LONG_ROLES = (SAMPLE, PREY, replace(DENSITY, required=False), replace(EATEN, required=False))
+ERROR_ROLES = (DENSITY.standard_error(), EATEN.standard_error())
 
 
 class PreyColumns(Strict):
@@ -61,6 +63,45 @@ class PreyTableRequest(TableRequest):
         return [(f"{prefix}density", f"{prefix}eaten") for prefix in prefixes]
 
 
+class MeasuredPreyColumns(PreyColumns):
+    """One prey's columns in a wide table, with any standard errors."""
+
+    density_se: str | None = Field(None, min_length=1, description="The header of the density's standard error.")
+    eaten_se: str | None = Field(
+        None, min_length=1, description="The header of the standard error of the amount eaten."
+    )
+
+
+class MeasuredPreyRequest(PreyTableRequest):
+    """For an analysis that uses standard errors."""
+
+    prey_columns: list[MeasuredPreyColumns] = Field(  # type: ignore[assignment]
+        default_factory=list,
+        max_length=MOST_PREY,
+        description=PreyTableRequest.model_fields["prey_columns"].description,
+    )
+
+    @model_validator(mode="after")
+    def _errors_are_named_by_prey(self) -> Self:
+        for field in ("columns", "constants") if self.prey_columns else ():
+            for role in ERROR_ROLES:
+                if getattr(self, field).given().get(role.name):
+                    raise ValueError(
+                        f"`{field}.{role.name}` is for a long table. In a wide one, give each of the `prey_columns` "
+                        f"its own `{role.name}`."
+                    )
+        return self
+
+    def prey_roles(self) -> list[Role]:
+        errors = [
+            role.taken_from(header, f"prey_columns.{index}.{role.name}")
+            for index, prey in enumerate(self.prey_columns)
+            for role in ERROR_ROLES
+            if (header := getattr(prey, role.name))
+        ]
+        return [*super().prey_roles(), *(errors if self.prey_columns else ERROR_ROLES)]
+
+
 @dataclass(frozen=True)
 class PreyMatrix:
     """(samples, prey). A prey that a long table does not list for a sample has density 0."""
@@ -70,10 +111,24 @@ class PreyMatrix:
     eaten: Array
     # Each sample's first place among the rows.
     first_row: Index
+    # Each cell's place among the rows, or -1 if it has none.
+    row: Index
+    # In a wide table, how the names of each prey's own roles begin.
+    prefixes: list[str]
 
     def reordered(self, prey: Sequence[str]) -> "PreyMatrix":
         order = [self.prey.index(name) for name in prey]
-        return PreyMatrix(list(prey), self.density[:, order], self.eaten[:, order], self.first_row)
+        density, eaten, row = self.density[:, order], self.eaten[:, order], self.row[:, order]
+        return PreyMatrix(list(prey), density, eaten, self.first_row, row, [self.prefixes[i] for i in order])
+
+    def cells(self, by_row: Array) -> Array:
+        """Values of the rows as (samples, prey, ...), with 0 where a prey is not listed."""
+        return np.concatenate([by_row, np.zeros_like(by_row[:1])])[self.row]
+
+    def errors(self, sample: Sample, role: str) -> Array:
+        """The role `density_se` or `eaten_se` as (samples, prey), with NaN where it is not given."""
+        by_prey = [sample.get(prefix + role)[row] for prefix, row in zip(self.prefixes, self.row.T, strict=True)]
+        return np.where(self.row >= 0, np.column_stack(by_prey), np.nan)
 
 
 def check_prey_rows(request: PreyTableRequest, sample: Sample) -> Iterator[Invalid]:
@@ -81,23 +136,37 @@ def check_prey_rows(request: PreyTableRequest, sample: Sample) -> Iterator[Inval
         yield Invalid((sample[density] == 0) & (sample[eaten] > 0), eaten, "must be 0 where the prey's density is 0")
 
 
-def prey_matrix(request: PreyTableRequest, sample: Sample) -> PreyMatrix:
-    """Prey stand in the order in which the request, or else the whole table, first names them."""
+def check_depleted_rows(request: PreyTableRequest, sample: Sample) -> Iterator[Invalid]:
+    for density, eaten in request.role_pairs():
+        too_many = (sample["replaced"] == 0) & (sample[eaten] > sample[density])
+        yield Invalid(too_many, eaten, "must not exceed the number offered where prey are not `replaced`")
+
+
+def prey_matrix(request: PreyTableRequest, sample: Sample, most: int = MOST_PREY) -> PreyMatrix:
+    """Prey stand in the order in which the request, or else the whole table, first names them.
+
+    A long table without the role `sample` is one sample.
+    """
     if request.prey_columns:
         density, eaten = (np.column_stack([sample[pair[i]] for pair in request.role_pairs()]) for i in (0, 1))
-        return PreyMatrix([prey.name for prey in request.prey_columns], density, eaten, np.arange(len(sample)))
-    samples, (codes, names) = sample.labels("sample"), sample.texts["prey"]
+        prefixes = [role.removesuffix("density") for role, _ in request.role_pairs()]
+        places = np.indices(density.shape)[0]
+        return PreyMatrix([prey.name for prey in request.prey_columns], density, eaten, places[:, 0], places, prefixes)
+    is_split = "sample" in sample.texts
+    samples = sample.labels("sample") if is_split else Labels(np.zeros(len(sample), dtype=np.intp), [""])
+    codes, names = sample.texts["prey"]
     present, prey = np.unique(codes, return_inverse=True)
-    if len(present) > MOST_PREY:
-        raise refuse(f"`prey` has {len(present)} names, and at most {MOST_PREY} can be compared.", "prey")
+    if len(present) > most:
+        raise refuse(f"`prey` has {len(present)} names, and at most {most} can be compared.", "prey")
     cells = samples.codes * len(present) + prey
     _, first = np.unique(cells, return_index=True)
     if len(first) < len(cells):
         again = int(np.setdiff1d(np.arange(len(cells)), first)[0])
         row = int(sample.row_numbers[again])
+        where = f" for `sample` {quoted(samples.levels[samples.codes[again]])}" * is_split
         raise refuse(
-            f"Row {row}: `prey` {quoted(names[codes[again]])} is listed twice for `sample` "
-            f"{quoted(samples.levels[samples.codes[again]])}. Give each sample its own name, or use `group_by`.",
+            f"Row {row}: `prey` {quoted(names[codes[again]])} is listed twice{where}. Give each `sample` its own name, "
+            "or use `group_by`.",
             "prey",
             row,
             sample.headers.get("prey"),
@@ -105,4 +174,7 @@ def prey_matrix(request: PreyTableRequest, sample: Sample) -> PreyMatrix:
     density, eaten = np.zeros((2, len(samples.levels), len(present)))
     density[samples.codes, prey], eaten[samples.codes, prey] = sample["density"], sample["eaten"]
     first_row = np.unique(samples.codes, return_index=True)[1]
-    return PreyMatrix([names[code] for code in present.tolist()], density, eaten, first_row)
+    places = np.full(density.shape, -1)
+    places[samples.codes, prey] = np.arange(len(sample))
+    named = [names[code] for code in present.tolist()]
+    return PreyMatrix(named, density, eaten, first_row, places, [""] * len(named))

@@ -4,46 +4,31 @@ from collections.abc import Iterator
 from math import isfinite
 
 import numpy as np
-from pydantic import Field
 
 from ingesta.analyses import response_roles as shared
 from ingesta.analyses import sources
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
-from ingesta.analyses.frame.request import Cell
-from ingesta.analyses.frame.run import Run
-from ingesta.analyses.frame.validation import Strict
-from ingesta.analyses.prey_tables import LONG_ROLES, PreyMatrix, PreyTableRequest, check_prey_rows, prey_matrix
-from ingesta.errors import refuse
-from ingesta.science.arrays import is_whole
-from ingesta.science.inference.estimate import Curve
-from ingesta.science.selection.switching import STEEPEST, Choices, SwitchingFit, SwitchingLikelihood, fit_switching
-from ingesta.tables.cells import quoted
-from ingesta.tables.roles import listed
-from ingesta.tables.sample import Invalid, Sample, row_list
+from ingesta.analyses.frame.run import R, Run
+from ingesta.analyses.prey_tables import ERROR_ROLES, LONG_ROLES, check_depleted_rows, check_prey_rows
+from ingesta.analyses.switching.study import INDIVIDUAL, ChoiceStudy, SwitchingRequest, read_study
+from ingesta.science.arrays import Array, is_whole
+from ingesta.science.inference.estimate import Curve, Estimate
+from ingesta.science.selection.switching import SwitchingFit
+from ingesta.tables.sample import Invalid, Sample
 
 MODELS = {
     "power": "Shares in the diet follow preference times density to the power b.",
     "no_switching": "The same with b = 1: a constant preference.",
+    "power_scatter": "For counts: the power model, with ln preference varying normally among samples.",
 }
-
-
-class SwitchingFixed(Strict):
-    """Parameters to hold at a value."""
-
-    switching_exponent: float | None = Field(None, gt=-STEEPEST, lt=STEEPEST, description="b, in the model power.")
-
-
-class SwitchingRequest(PreyTableRequest):
-    fixed: SwitchingFixed = Field(default_factory=SwitchingFixed, description="Parameters to hold at a value.")
-    reference_prey: Cell | None = Field(None, description="The prey whose preference is 1. By default the last named.")
-    likelihood: SwitchingLikelihood | None = Field(
-        None, description="By default multinomial for counts, and lognormal (a regression of log ratios) for rates."
-    )
+# Below this the correction for error in densities more than doubles the slope.
+LEAST_RELIABILITY = 0.5
 
 
 def _check(request: SwitchingRequest, sample: Sample) -> Iterator[Invalid]:
     yield from check_prey_rows(request, sample)
+    yield from check_depleted_rows(request, sample)
     for _, eaten in request.role_pairs() if request.likelihood == "multinomial" else ():
         yield Invalid(
             ~is_whole(sample[eaten]) & (sample[eaten] > 0), eaten, "must be whole in a multinomial likelihood"
@@ -51,100 +36,150 @@ def _check(request: SwitchingRequest, sample: Sample) -> Iterator[Invalid]:
 
 
 def run_switching(run: Run[SwitchingRequest]) -> None:
-    if not run.sample["replaced"].all():
-        raise refuse(
-            "switching/fit needs prey that were `replaced`, or densities that feeding barely changed.", "replaced"
-        )
-    matrix = prey_matrix(run.request, run.sample)
-    likelihood = run.request.likelihood or ("multinomial" if is_whole(matrix.eaten).all() else "lognormal")
-    matrix = _with_reference_last(run, matrix)
-    choices = Choices(matrix.density, matrix.eaten)
-    run.settled |= {"likelihood": likelihood, "reference_prey": matrix.prey[-1]}
-    _warn_of_unused(run, matrix, choices, likelihood)
-    for prey, name in enumerate(matrix.prey[:-1]):
-        both = (matrix.eaten[:, -1] > 0) & (matrix.density[:, prey] > 0)
-        ratios = (values[both, prey] / values[both, -1] for values in (matrix.density, matrix.eaten))
-        run.series("switching", "observed", Curve(*ratios), _labels(matrix), name)
-
-    def fit_model(model: str) -> None:
-        exponent = 1.0 if model == "no_switching" else run.request.fixed.switching_exponent
-        _report(run, matrix, fit_switching(choices, likelihood, exponent, run.plan))
-
-    run.each_model(["power"], fit_model)
+    study = read_study(run)
+    run.settled |= {"likelihood": study.likelihood, "reference_prey": study.prey[-1]}
+    for prey, name in enumerate(study.prey[:-1]):
+        density, eaten = _ratios(study, prey)
+        run.series("switching", "observed", Curve(density, eaten), _labels(study), name)
+    run.each_model(["power"], lambda model: _report(run, study, study.fit(model, run.plan)))
 
 
-def _with_reference_last(run: Run[SwitchingRequest], matrix: PreyMatrix) -> PreyMatrix:
-    """Without any prey that was never eaten, whose preference is 0."""
-    if len(matrix.prey) < 2:
-        raise refuse(f"`prey` has only {listed(matrix.prey)}, and switching needs two or more.", "prey")
-    reference = (run.request.reference_prey or matrix.prey[-1]).strip()
-    if reference not in matrix.prey:
-        raise refuse(f"`reference_prey` must be {listed(matrix.prey)}, not {quoted(reference)}.", "reference_prey")
-    eaten = [name for name, total in zip(matrix.prey, matrix.eaten.sum(axis=0), strict=True) if total > 0]
-    if len(eaten) < 2:
-        raise refuse("Fewer than two prey were ever `eaten`, so there is no choice to model.", "eaten")
-    if reference not in eaten:
-        raise refuse(f"The `reference_prey` {quoted(reference)} was never eaten. Name another.", "reference_prey")
-    if shunned := [name for name in matrix.prey if name not in eaten]:
-        run.warn("boundary", f"{listed(shunned, 'and')} was never eaten. Its preference is 0, and it is left out.")
-    # Sorted, so that the numbers do not depend on the order of the rows.
-    return matrix.reordered([*sorted(set(eaten) - {reference}), reference])
+def _ratios(study: ChoiceStudy, prey: int) -> tuple[Array, Array]:
+    """To the reference prey, of density and of amount eaten; where prey are depleted, of the mean density."""
+    choices = study.choices
+    both = (choices.density[:, [prey, -1]] > 0).all(axis=1)
+    density, eaten = (choices.density - choices.eaten * choices.depleted / 2)[both], choices.eaten[both]
+    with np.errstate(all="ignore"):
+        return density[:, prey] / density[:, -1], eaten[:, prey] / eaten[:, -1]
 
 
-def _warn_of_unused(
-    run: Run[SwitchingRequest], matrix: PreyMatrix, choices: Choices, likelihood: SwitchingLikelihood
-) -> None:
-    informative = choices.compared("multinomial")
-    rows = run.sample.row_numbers[matrix.first_row]
-    if (idle := ~informative.any(axis=1)).any():
-        run.warn(
-            "rows_dropped",
-            f"{int(idle.sum())} samples with one prey on offer, or nothing eaten, show no choice and were left out "
-            f"({row_list(rows[idle])}).",
-        )
-    if (zeros := (informative & ~choices.compared(likelihood)).any(axis=1)).any():
-        run.warn(
-            "rows_dropped",
-            f"In {int(zeros.sum())} samples a prey was not eaten ({row_list(rows[zeros])}). A zero has no logarithm, "
-            "and leaving it out pulls the exponent towards 0. With counts, use `likelihood` multinomial.",
-        )
+def _labels(study: ChoiceStudy) -> tuple[str, str]:
+    return f"Density relative to {study.prey[-1]}", f"Eaten relative to {study.prey[-1]}"
 
 
-def _labels(matrix: PreyMatrix) -> tuple[str, str]:
-    return f"Density relative to {matrix.prey[-1]}", f"Eaten relative to {matrix.prey[-1]}"
-
-
-def _report(run: Run[SwitchingRequest], matrix: PreyMatrix, fit: SwitchingFit) -> None:
-    run.estimate("switching_exponent", fit.exponent)
-    for name, preference in zip(matrix.prey, fit.preferences, strict=True):
-        run.estimate("preference", preference, name)
-    run.fit(fit.goodness)
-    for prey, name in enumerate(matrix.prey[:-1] if run.wants_series else ()):
-        both = (matrix.density[:, [prey, -1]] > 0).all(axis=1)
-        if both.any():
-            ratio = matrix.density[both, prey] / matrix.density[both, -1]
-            curve = fit.curve(prey, np.unique(np.geomspace(ratio.min(), ratio.max(), 21)))
-            run.series("switching", "fitted", curve, _labels(matrix), name)
-
-    if fit.test:
-        run.test("no_switching", fit.test.statistic, fit.test.p_value, fit.test.conclusion)
-    if fit.test and fit.test.conclusion == "negative":
-        run.warn(
-            "assumption",
-            "Densities were taken as exact. Error in them, as in trawl catches, flattens the slope and can fake "
-            "negative switching; so can predators that differ in preference.",
-        )
-    if fit.inference.at_bound.any() or not all(isfinite(each.value) for each in (fit.exponent, *fit.preferences)):
+def _report(run: Run[SwitchingRequest], study: ChoiceStudy, fit: SwitchingFit) -> None:
+    (exponent, test), estimates, goodness = fit.exponent, fit.estimates(), fit.goodness
+    run.fit(goodness)
+    if isfinite(exponent.value):
+        run.estimate("switching_exponent", exponent)
+        _report_preferences(run, study, fit, estimates)
+    else:
         run.warn(
             "boundary",
             "The diet flips completely from one prey to another, so the exponent has no finite estimate. Samples in "
             "which both prey are eaten would settle it.",
         )
-    if fit.goodness.likelihood == "multinomial" and shared.is_overdispersed(fit.goodness):
+    if test:
+        run.test("no_switching", test.statistic, test.p_value, test.conclusion)
+    for index in range(len(run.request.covariates)):
+        effect = fit.effect_test(np.flatnonzero(study.covariates.owners == index).tolist())
+        header = run.sample.headers[f"covariates.{index}.column"]
+        run.test("preference_effect", effect.statistic, effect.p_value, effect.conclusion, header, effect.df)
+    if among := fit.individual_test():
+        run.test("individual_differences", among.statistic, among.p_value, among.conclusion, df=among.df)
+    elif study.choices.individual is not None:
+        run.warn(
+            "assumption",
+            "`individual` was not used. The spread of preferences needs three or more individuals, with repeated "
+            "samples or several prey counted in each.",
+        )
+    if test and test.conclusion == "negative":
+        _warn_of_false_negative_switching(run, fit, by_individual=among is not None)
+    _report_unseen(run, fit)
+    if fit.by_mean and fit.fits_exponent and isfinite(other := fit.by_mean.exponent[0].value):
         run.warn(
             "overdispersion",
-            f"Counts vary {fit.goodness.dispersion:.3g} times as much as a multinomial allows. The intervals and the "
+            f"Counts vary {goodness.dispersion:.3g} times as much as the model allows, and under depletion that pulls "
+            f"the exponent down. A fit to the mean diet alone gives {other:.3g}, and the intervals and the test cover "
+            "both. The model power_scatter is the better guide to b here.",
+        )
+    elif goodness.likelihood == "multinomial" and shared.is_overdispersed(goodness):
+        run.warn(
+            "overdispersion",
+            f"Counts vary {goodness.dispersion:.3g} times as much as a multinomial allows. The intervals and the "
             "test allow for that; AICc does not.",
+        )
+    warn_of_route(run, fit)
+
+
+def _report_preferences(
+    run: Run[SwitchingRequest], study: ChoiceStudy, fit: SwitchingFit, estimates: dict[tuple[str, int], Estimate]
+) -> None:
+    preferences = [estimates["preference", prey] for prey in range(len(study.prey) - 1)]
+    for name, preference in zip(study.prey, [*preferences, Estimate(1.0)], strict=True):
+        if preference.value > 0:
+            run.estimate("preference", preference, name)
+    for index, (term, prey) in enumerate(fit.design.effects):
+        whose = f"{study.prey[prey]}: " if prey is not None and len(study.prey) > 2 else ""
+        run.estimate("preference_effect", estimates["effect", index], whose + study.covariates.terms[term])
+    if spread := estimates.get(("individual", 0)):
+        run.estimate("preference_spread", spread)
+        if spread.value == 0:
+            run.warn("boundary", "The individuals differ no more than chance explains, so `preference_spread` is 0.")
+    if not all(isfinite(each.value) for each in estimates.values()) or not all(each.value for each in preferences):
+        run.warn(
+            "boundary",
+            "A preference or an effect has no finite estimate, and is left out. That happens where a prey is always "
+            "or never chosen, as at one level of a factor, or where a covariate's 0 is far from the data: set its "
+            "`centre`.",
+        )
+    for prey, name in enumerate(study.prey[:-1] if run.wants_series else ()):
+        if len(ratio := _ratios(study, prey)[0]):
+            curve = fit.curve(prey, np.unique(np.geomspace(ratio.min(), ratio.max(), 21)))
+            run.series("switching", "fitted", curve, _labels(study), name)
+
+
+def _warn_of_false_negative_switching(run: Run[SwitchingRequest], fit: SwitchingFit, by_individual: bool) -> None:
+    causes = []
+    if not fit.design.density_cv.any():
+        causes.append(
+            "Densities were taken as exact. Error in them, as in trawl catches, flattens the slope and can fake "
+            "negative switching: give `density_se` to correct for it."
+        )
+    if not by_individual:
+        causes.append(
+            "Predators were taken as alike. A mixture of preferences can fake negative switching: give each "
+            "predator's own samples, with `individual`, to allow for it."
+        )
+    if causes:
+        run.warn("assumption", " ".join(causes))
+
+
+def _report_unseen(run: Run[SwitchingRequest], fit: SwitchingFit) -> None:
+    if not (latent := fit.latent):
+        return
+    theta = fit.optimum.theta[None]
+    if "sample" in latent.column:
+        run.estimate("residual_spread", float(np.sqrt(latent.variance("sample", theta)[0])))
+    if "density" in latent.column:
+        reliability = float(latent.reliability(theta)[0])
+        run.estimate("density_reliability", reliability)
+        if reliability < LEAST_RELIABILITY and fit.fits_exponent:
+            run.warn(
+                "poorly_determined",
+                f"By `density_se`, only {reliability:.0%} of the variation in density ratios is real. The exponent "
+                "then rests mostly on the correction, and is only as good as those standard errors.",
+            )
+
+
+def warn_of_route(run: Run[R], fit: SwitchingFit) -> None:
+    """Says where the likelihood or the intervals are not quite the ones that were asked for."""
+    if fit.approximated:
+        run.warn(
+            "approximation",
+            f"Depletion in {fit.approximated} samples was approximated. "
+            + (
+                "Prey were held at the mean densities that the fit expects, which understates spreads and errors "
+                "where most are eaten."
+                if fit.latent
+                else "Their orders of eating are too many to sum. That matters only where a prey was nearly eaten up."
+            ),
+        )
+    if (method := fit.inference.plan.method) != run.request.interval:
+        run.warn(
+            "interval_changed",
+            f"With standard errors, individuals or scatter in the model, {run.request.interval} intervals would be "
+            f"slow, so these are {method} intervals. Set `interval` to {method} to ask for them.",
         )
     shared.warn_of_method(run, fit.inference)
 
@@ -155,20 +190,38 @@ ANALYSIS = Analysis(
     question="Does a predator take more than its share of whichever prey is common?",
     description=(
         "Fits the share of each prey in the diet as proportional to its preference times its density to the power b, "
-        "and tests b = 1. Above 1 is switching, below 1 negative switching."
+        "and tests b = 1. Above 1 is switching, below 1 negative switching. It allows for depletion, error in "
+        "the densities, covariates and differences among predators."
     ),
     request=SwitchingRequest,
     run=run_switching,
-    roles=(*LONG_ROLES, shared.REPLACED),
-    roles_for=lambda request: [*request.prey_roles(), shared.REPLACED],
+    roles=(*LONG_ROLES, *ERROR_ROLES, shared.REPLACED, INDIVIDUAL),
+    roles_for=lambda request: [*request.prey_roles(), shared.REPLACED, INDIVIDUAL],
     check=_check,
     models=MODELS,
-    cost=Cost(0.01, 1e-5, 1e-5, 5e-7),
+    covariate_parameters=("preference",),
+    cost=Cost(0.03, 2e-4, 1e-5, 5e-7),
     outputs=(
         Output("switching_exponent", "b."),
         Output("preference", "By prey: how many are eaten for each reference prey, at equal densities."),
+        Output(
+            "preference_effect",
+            "The change in ln preference for each unit of a covariate. With three or more prey, the term of a "
+            "covariate of the sample begins with the prey's name.",
+        ),
+        Output("preference_spread", "With `individual`: the standard deviation of ln preference among predators."),
+        Output(
+            "residual_spread",
+            "With standard errors, `individual` or power_scatter: the standard deviation of the log ratio eaten "
+            "that is left unexplained. It describes the fit, and has no interval.",
+        ),
+        Output(
+            "density_reliability",
+            "With `density_se`: the share of the variance in log density ratios that is real. It describes the fit, "
+            "and has no interval.",
+        ),
     ),
-    citations=(sources.RINDORF_THESIS, sources.second_hand("Elton & Greenwood (1970)")),
+    citations=(sources.RINDORF_THESIS, sources.second_hand("Elton & Greenwood (1970)", "Chesson (1984)")),
     example={
         "rows": rows_of(
             mysids=[10, 10, 25, 25, 50, 50, 75, 75, 90, 90],

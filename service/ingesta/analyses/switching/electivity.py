@@ -1,0 +1,155 @@
+"""POST /v1/switching/electivity"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ingesta.analyses import response_roles as shared
+from ingesta.analyses import sources
+from ingesta.analyses.frame.cost import Cost
+from ingesta.analyses.frame.definition import Analysis, Output, rows_of
+from ingesta.analyses.frame.run import Run
+from ingesta.analyses.prey_tables import (
+    ERROR_ROLES,
+    LONG_ROLES,
+    MeasuredPreyRequest,
+    PreyMatrix,
+    check_depleted_rows,
+    prey_matrix,
+)
+from ingesta.errors import refuse
+from ingesta.science.arrays import Mask
+from ingesta.science.inference.estimate import Curve
+from ingesta.science.selection.electivity import Diets, Electivity
+from ingesta.tables.roles import Role, listed
+from ingesta.tables.sample import Invalid, Sample, row_list
+
+# A plankton net finds many more kinds of prey than a model could be fitted to.
+MOST_PREY = 500
+LABELS = "Share of the environment", "Share of the diet"
+
+
+class ElectivityRequest(MeasuredPreyRequest):
+    pass
+
+
+def _roles(request: ElectivityRequest) -> list[Role]:
+    roles = [replace(role, required=False) if role.name == "sample" else role for role in request.prey_roles()]
+    return [*roles, shared.REPLACED]
+
+
+def _check(request: ElectivityRequest, sample: Sample) -> Iterator[Invalid]:
+    return check_depleted_rows(request, sample)
+
+
+def run_electivity(run: Run[ElectivityRequest]) -> None:
+    matrix, diets = _read(run)
+    electivity = Electivity(diets)
+    for name, by_prey in electivity.estimates(run.plan).items():
+        for prey, estimate in zip(matrix.prey, by_prey, strict=True):
+            run.estimate(name, estimate, prey)
+    for prey, r, p in zip(matrix.prey, electivity.diet, electivity.environment, strict=True):
+        run.series("electivity", "observed", Curve(np.array([p]), np.array([r])), LABELS, prey)
+    even = np.array([0.0, max(electivity.diet.max(), electivity.environment.max())])
+    run.series("electivity", "fitted", Curve(even, even), LABELS, "no selection")
+    _warn(run, matrix.prey, diets)
+
+
+def _read(run: Run[ElectivityRequest]) -> tuple[PreyMatrix, Diets]:
+    sample = run.sample
+    matrix = prey_matrix(run.request, sample, MOST_PREY)
+    # Sorted, so that the numbers do not depend on the order of the rows.
+    matrix = matrix.reordered(sorted(matrix.prey))
+    offered, eaten = matrix.density > 0, matrix.eaten > 0
+    useful = ((offered | eaten).sum(axis=1) > 1) & eaten.any(axis=1) & offered.any(axis=1)
+    if not useful.any() or offered[useful].any(axis=0).sum() < 2:
+        raise refuse(
+            "Electivity needs two or more `prey` with a `density`, in a sample with something `eaten`.", "prey"
+        )
+    if not useful.all():
+        run.warn(
+            "rows_dropped",
+            f"{int((~useful).sum())} samples with one prey, or with nothing on offer or eaten, show no choice and "
+            f"were left out ({row_list(sample.row_numbers[matrix.first_row[~useful]])}).",
+        )
+    errors = (np.nan_to_num(matrix.errors(sample, role.name)) for role in ERROR_ROLES)
+    depleted = (matrix.cells(sample["replaced"]) == 0) & offered
+    return matrix, Diets(*(cells[useful] for cells in (matrix.density, matrix.eaten, depleted, *errors)))
+
+
+def _warn(run: Run[ElectivityRequest], prey: list[str], diets: Diets) -> None:
+    def named(among: Mask | np.bool_) -> str:
+        return listed((name for name, chosen in zip(prey, np.atleast_1d(among), strict=True) if chosen), "and")
+
+    offered, eaten = diets.density > 0, diets.eaten > 0
+    if (absent := ~(offered | eaten).any(axis=0)).any():
+        run.warn("rows_dropped", f"{named(absent)} was neither on offer nor eaten, and does not count as a prey.")
+    if (unseen := (eaten & ~offered).any(axis=0)).any():
+        run.warn(
+            "boundary",
+            f"{named(unseen)} was eaten where its `density` is 0. Chesson's alpha leaves those amounts out, and an "
+            "infinite forage ratio is not given. The gear may miss this prey.",
+        )
+    if (gone := (diets.depleted & (diets.eaten >= diets.density)).any(axis=0)).any():
+        run.warn(
+            "boundary",
+            f"{named(gone)} was eaten up, where Manly's alpha is infinite. Half a prey (1% of an amount that is no "
+            "count) was taken to be left, so its alpha may be too low. Shorter trials avoid this.",
+        )
+    if run.plan.method == "none":
+        return
+    if len(diets.eaten) > 1:
+        if diets.density_se.any() and (np.ptp(diets.density, axis=0) == 0).all():
+            run.warn(
+                "assumption", "All samples share one set of densities. Their `density_se` is not in the intervals."
+            )
+    elif diets.are_counts:
+        run.warn(
+            "assumption",
+            "With one sample, the intervals take every prey as caught independently. Prey come in patches, so they "
+            "are likely too narrow: give each stomach or haul as a `sample`.",
+        )
+    elif not diets.eaten_se.any():
+        run.warn(
+            "no_interval", "One sample of amounts that are not counts has no interval. Give `sample` or `eaten_se`."
+        )
+    elif (exact := (eaten & (diets.eaten_se == 0)).any(axis=0)).any():
+        run.warn("assumption", f"{named(exact)} has no `eaten_se`, and the amount eaten was taken as exact.")
+
+
+ANALYSIS = Analysis(
+    path="switching/electivity",
+    title="Electivity",
+    question="Which prey are eaten more, or less, than their abundance suggests?",
+    description=(
+        "Six indices that compare each prey's share r of the diet with its share p of the environment. Without "
+        "`sample`, a long table is one sample."
+    ),
+    request=ElectivityRequest,
+    run=run_electivity,
+    roles=(*LONG_ROLES, *ERROR_ROLES, shared.REPLACED),
+    roles_for=_roles,
+    check=_check,
+    intervals=("bootstrap",),
+    cost=Cost(0.005, 1e-5, 5e-6, 1e-7),
+    outputs=(
+        Output("ivlev", "(r - p) / (r + p), from -1 to 1."),
+        Output("forage_ratio", "r / p; 1 without selection."),
+        Output("jacobs_d", "(r - p) / (r + p - 2 r p), from -1 to 1."),
+        Output("strauss", "r - p."),
+        Output("chesson_alpha", "r / p, scaled to sum to 1; Manly's form where prey are not replaced."),
+        Output("relativized", "(alpha - 1/k) / (alpha + 1/k) for k prey; 0 without selection."),
+    ),
+    citations=(sources.second_hand("Lechowicz (1982)", "Chesson (1978)", "Manly (1974)"),),
+    example={
+        "rows": rows_of(
+            sample=[haul for haul in "ABCDEF" for _ in range(3)],
+            prey=["copepod", "krill", "mysid"] * 6,
+            density=[820, 60, 120, 640, 110, 90, 910, 40, 200, 500, 95, 150, 760, 70, 60, 580, 130, 170],
+            eaten=[31, 12, 7, 22, 19, 4, 38, 6, 13, 17, 15, 11, 35, 14, 2, 18, 24, 9],
+        ),
+        "constants": {"replaced": True},
+    },
+    example_source="Made-up stomach and net counts.",
+)

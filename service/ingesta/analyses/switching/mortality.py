@@ -1,0 +1,270 @@
+"""POST /v1/switching/mortality"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from math import log
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ingesta.analyses import sources
+from ingesta.analyses.frame.cost import Cost
+from ingesta.analyses.frame.definition import Analysis, Output
+from ingesta.analyses.frame.preparation import prepare
+from ingesta.analyses.frame.request import Cell, NotNegative, Positive, Request
+from ingesta.analyses.frame.run import Run
+from ingesta.analyses.frame.validation import Strict, validate
+from ingesta.analyses.prey_tables import MOST_PREY
+from ingesta.analyses.switching import fit as switching_fit
+from ingesta.analyses.switching.study import ChoiceStudy, read_study
+from ingesta.errors import InputError, refuse
+from ingesta.science.arrays import Array
+from ingesta.science.inference.estimate import Curve, Estimate, Plan
+from ingesta.science.inference.problem import Quantity
+from ingesta.science.inference.propagation import Inputs, Propagation
+from ingesta.science.selection.choices import STEEPEST
+from ingesta.science.selection.mortality import PreyAtRisk
+from ingesta.science.selection.switching import SwitchingFit
+from ingesta.tables.cells import quoted
+from ingesta.tables.roles import listed
+
+CURVE_POINTS = 41
+LABELS = "Density of the prey", "Mortality (per unit of time of total_intake)"
+
+
+class MortalityPrey(Strict):
+    """A prey, at the density where it is held while another varies."""
+
+    name: Cell = Field(min_length=1, description="What to call it; with `result_id`, its name in that result.")
+    density: Positive = Field(description="In the unit that the preferences were found in.")
+    preference: Positive | None = Field(None, description="Relative to any one prey. Not with `result_id`.")
+    preference_se: NotNegative | None = Field(None, description="Its standard error.")
+
+
+class MortalityRequest(Request):
+    result_id: str | None = Field(None, description="A stored result of switching/fit. Give this or the parameters.")
+    model: str | None = Field(None, description="Which of that result's models to use. By default each group's best.")
+    switching_exponent: float | None = Field(None, gt=-STEEPEST, lt=STEEPEST, description="b.")
+    switching_exponent_se: float | None = Field(None, ge=0, lt=STEEPEST, description="Its standard error.")
+    preference: Positive | None = Field(None, description="For two prey, in place of `prey`: for one over the other.")
+    preference_se: NotNegative | None = Field(None, description="Its standard error.")
+    other_density: Positive | None = Field(None, description="With `preference`: the density of the other prey.")
+    prey: list[MortalityPrey] = Field(
+        default_factory=list,
+        max_length=MOST_PREY,
+        description="Every prey; or with `result_id`, those to hold at another density than their mean in the data.",
+    )
+    total_intake: Positive = Field(
+        1.0, description="n: all prey eaten in a unit of time by all the predators, in the unit of density."
+    )
+    densities: list[Positive] = Field(
+        default_factory=list, max_length=500, description="Where to draw the curve. By default around the prey's own."
+    )
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        pair = [self.preference, self.other_density]
+        if len({prey.name for prey in self.prey}) < len(self.prey):
+            raise ValueError("Each of `prey` needs its own name.")
+        if self.result_id:
+            given = [self.switching_exponent, self.switching_exponent_se, self.preference_se, *pair]
+            given += [value for prey in self.prey for value in (prey.preference, prey.preference_se)]
+            if any(value is not None for value in given):
+                raise ValueError(
+                    "`result_id` gives the exponent and preferences. Set densities in `prey`, and no more."
+                )
+        elif self.switching_exponent is None or self.model:
+            raise ValueError("Give `result_id` (with any `model`), or else `switching_exponent` and the preferences.")
+        elif self.prey and (any(pair) or self.preference_se is not None):
+            raise ValueError("Give either `prey`, or `preference` with `other_density`.")
+        elif not all(pair) and (len(self.prey) < 2 or not all(prey.preference for prey in self.prey)):
+            raise ValueError("Give `preference` with `other_density`, or two or more `prey`, each with a `preference`.")
+        return self
+
+
+def run_mortality(run: Run[MortalityRequest]) -> None:
+    if not run.request.result_id:
+        _from_parameters(run)
+        return
+    failures, done = [], 0
+    for group, model, study, plan in _studies(run, run.request.result_id):
+        run.group, run.model = group, model
+        try:
+            _from_fit(run, study, study.fit(model, plan))
+            done += 1
+        except InputError as error:
+            failures.append(error)
+            run.warn("group_failed", str(error))
+    if not done:
+        raise failures[0]
+
+
+def _from_parameters(run: Run[MortalityRequest]) -> None:
+    request, plan = run.request, run.plan
+    if plan.method == "profile":
+        run.warn("interval_changed", "Profile intervals need the data behind a `result_id`, so these are wald.")
+    prey = request.prey or [
+        MortalityPrey(name=name, density=request.other_density or 1.0, preference=preference, preference_se=se)
+        for name, preference, se in (("prey", request.preference, request.preference_se), ("other", 1.0, None))
+    ]
+    value = np.array([request.switching_exponent, *(each.preference for each in prey)], dtype=float)
+    se = np.array([request.switching_exponent_se or 0.0, *(each.preference_se or 0.0 for each in prey)])
+    inputs = Inputs(value, se, np.arange(len(value)) > 0, np.full(len(value), np.inf))
+    if (se > 0).sum() > 1 and plan.method != "none":
+        run.warn("assumption", "The errors were taken as independent. A `result_id` would carry their correlation.")
+
+    def formula(risk: PreyAtRisk, x: Array, inputs: Array) -> dict[Any, Array]:
+        b, log_preference = inputs[:, 0], np.log(inputs[:, 1:])
+        shares = np.exp(risk.log_share(b, log_preference, np.append(x, risk.density)))
+        limit = risk.density * np.maximum(risk.relative_limit(b, log_preference), 0)
+        return {"share": shares[:, -1], "limit": limit} | dict(enumerate(shares[:, :-1].T))
+
+    for index, each in enumerate(prey if request.prey else prey[:1]):
+        risk = PreyAtRisk(index, np.array([each.density for each in prey]))
+        x = _curve_densities(request, risk, value[:1], np.log(value[None, 1:]))
+        with np.errstate(all="ignore"):
+            found = Propagation(partial(formula, risk, x), inputs, len(x)).estimates(plan)
+        y, lower, upper = np.transpose([(found[i].value, found[i].lower, found[i].upper) for i in range(len(x))])
+        shares = Curve(x, y, lower, np.minimum(upper, 1.0))
+        _report(run, each.name if request.prey else None, risk, found["share"], found["limit"], shares)
+    _warn_without_switching(run, value[0])
+
+
+def _studies(run: Run[MortalityRequest], result_id: str) -> Iterator[tuple[dict[str, str], str, ChoiceStudy, Plan]]:
+    """Each group of the stored result, read again from its data, with its model."""
+    result, analysis = run.stored.result(result_id, "result_id"), switching_fit.ANALYSIS
+    if result["analysis"] != analysis.path:
+        raise refuse(f"`result_id` names a result of {result['analysis']}, not of {analysis.path}.", "result_id")
+    fits = [fit for fit in result["fits"] if run.request.model in (None, fit["model"])]
+    if not fits:
+        known = listed(dict.fromkeys(fit["model"] for fit in result["fits"]))
+        raise refuse(f"`model` must be one that the result has: {known}.", "model")
+    # Within a group the best comes first.
+    best = {frozenset(fit["group"].items()): fit["model"] for fit in reversed(fits)}
+    table = run.stored.table(result["dataset_id"], "result_id")
+    prepared, plan = prepare(analysis, validate(analysis.schema, result["request"]), table), run.plan
+
+    def progress(index: int, share: float) -> None:
+        plan.progress((index + share) / len(prepared.groups))
+
+    for index, (group, members) in enumerate(prepared.groups):
+        if model := best.get(frozenset(group.items())):
+            own = partial(progress, index)
+            own(0.0)
+            reader: Run[Any] = Run(prepared.request, prepared.sample.take(members), group, {}, run.stored, own)
+            yield group, model, read_study(reader), replace(plan, progress=own)
+
+
+def _from_fit(run: Run[MortalityRequest], study: ChoiceStudy, fit: SwitchingFit) -> None:
+    exponent, test = fit.exponent
+    if not np.isfinite(exponent.value):
+        raise refuse("The fit behind `result_id` has no finite exponent, so mortality has no estimate.", "result_id")
+    seen = np.sort(np.where(study.choices.density > 0, study.choices.density, np.nan), axis=0)
+    densities, typical = np.nanmean(seen, axis=0), fit.design.typical
+    for index, each in enumerate(run.request.prey):
+        if each.name not in study.prey:
+            field = f"prey.{index}.name"
+            raise refuse(f"`{field}` must be {listed(study.prey)}, not {quoted(each.name)}.", field)
+        densities[study.prey.index(each.name)] = each.density
+
+    def parameters(theta: Array) -> tuple[Array, Array]:
+        return theta[:, 0], theta[:, : typical.shape[1]] @ typical.T
+
+    for index, name in enumerate(study.prey):
+        risk = PreyAtRisk(index, densities)
+        x = _curve_densities(run.request, risk, *parameters(fit.optimum.theta[None]))
+        quantities, log_shares = _quantities(risk, x, parameters)
+        found = fit.estimates_of(quantities)
+        _report(run, name, risk, found["share"], found["limit"], fit.inference.curve(x, log_shares))
+        if (limit := found["limit"].value) > 0 and not seen[0, index] <= limit <= np.nanmax(seen[:, index]):
+            run.warn(
+                "extrapolation", f"The `regulation_limit` of {quoted(name)} lies outside its densities in the data."
+            )
+    _warn_without_switching(run, exponent.value)
+    if exponent.value > 1 and test and test.conclusion != "positive":
+        run.warn("poorly_determined", "The fit does not rule out b = 1, so mortality may not rise with density at all.")
+    if len(study.covariates.terms) or (fit.latent and "individual" in fit.latent.column):
+        run.warn("assumption", "The preferences are those of a typical predator, at the mean of any covariates.")
+    switching_fit.warn_of_route(run, fit)
+
+
+def _quantities(
+    risk: PreyAtRisk, x: Array, parameters: Callable[[Array], tuple[Array, Array]]
+) -> tuple[dict[str, Quantity], Callable[[Array], Array]]:
+    """The estimates, and the curve of log shares, as functions of a fit's parameters."""
+
+    def log_share(theta: Array) -> Array:
+        return risk.log_share(*parameters(theta), np.array([risk.density]))[:, 0]
+
+    def limit(theta: Array) -> Array:
+        return risk.relative_limit(*parameters(theta))
+
+    quantities = {
+        "share": Quantity(
+            lambda t: np.exp(log_share(t)), lambda t: log_share(t) - np.log(-np.expm1(log_share(t))), 0.0
+        ),
+        "limit": Quantity(lambda t: risk.density * np.maximum(limit(t), 0), lambda t: np.arcsinh(limit(t)), 0.0),
+    }
+    return quantities, lambda t: risk.log_share(*parameters(t), x)
+
+
+def _curve_densities(request: MortalityRequest, risk: PreyAtRisk, exponent: Array, log_preference: Array) -> Array:
+    """Wide enough to show the peak, if that is within a factor of a million."""
+    if request.densities:
+        return np.unique(request.densities)
+    with np.errstate(all="ignore"):
+        limit = float(risk.relative_limit(exponent, log_preference)[0])
+    peak = log(limit) if 1e-6 < limit < 1e6 else 0.0
+    return risk.density * np.exp(np.linspace(min(peak, 0) - log(20), max(peak, 0) + log(4), CURVE_POINTS))
+
+
+def _report(
+    run: Run[MortalityRequest], name: str | None, risk: PreyAtRisk, share: Estimate, limit: Estimate, shares: Curve
+) -> None:
+    intake, share = run.request.total_intake, replace(share, upper=float(np.minimum(share.upper, 1.0)))
+    run.estimate("diet_share", share, name)
+    run.estimate("mortality", share.scaled(intake / risk.density), name)
+    if limit.value > 0:
+        run.estimate("regulation_limit", limit, name)
+    per_prey = intake / shares.x
+    lower, upper = (None if band is None else np.minimum(band, 1.0) * per_prey for band in (shares.lower, shares.upper))
+    run.series("mortality", "fitted", Curve(shares.x, shares.y * per_prey, lower, upper), LABELS, name)
+
+
+def _warn_without_switching(run: Run[MortalityRequest], exponent: float) -> None:
+    if exponent <= 1:
+        run.warn(
+            "no_regulation",
+            f"At b = {exponent:.3g} mortality falls as the prey gets more common, so there is no `regulation_limit`. "
+            "That takes b above 1.",
+        )
+
+
+ANALYSIS = Analysis(
+    path="switching/mortality",
+    title="Mortality under switching",
+    question="Up to what density does a switching predator regulate its prey?",
+    description=(
+        "The mortality of each prey against its density, with total intake and the other prey held fixed. From a "
+        "result of switching/fit, which is refitted for the intervals, or from parameters."
+    ),
+    request=MortalityRequest,
+    run=run_mortality,
+    cost=Cost(0.05, 0, 3e-5, 0),
+    outputs=(
+        Output("diet_share", "By prey: its share of the diet, at the densities that are held."),
+        Output("mortality", "By prey: total intake times its share, over its density; per unit of time of the intake."),
+        Output("regulation_limit", "By prey: the density up to which its mortality rises. There is none unless b > 1."),
+    ),
+    citations=(sources.RINDORF_THESIS, sources.second_hand("Murdoch & Oaten (1975)")),
+    example={
+        "switching_exponent": 2.0,
+        "switching_exponent_se": 0.2,
+        "preference": 1.5,
+        "other_density": 100,
+        "total_intake": 10,
+    },
+    example_source="Made-up parameters.",
+)

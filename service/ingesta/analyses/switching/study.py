@@ -1,0 +1,175 @@
+"""From a request and its table to the choices that the switching model is fitted to."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from pydantic import Field
+
+from ingesta.analyses.frame.covariates import Design, covariate_design
+from ingesta.analyses.frame.request import Cell
+from ingesta.analyses.frame.run import Run
+from ingesta.analyses.frame.validation import Strict
+from ingesta.analyses.prey_tables import MeasuredPreyRequest, PreyMatrix, prey_matrix
+from ingesta.errors import refuse
+from ingesta.science.arrays import Array, Index, Mask, is_whole
+from ingesta.science.inference.estimate import Plan
+from ingesta.science.selection.choices import STEEPEST, Choices, SwitchingLikelihood
+from ingesta.science.selection.switching import SwitchingFit, fit_switching
+from ingesta.tables.cells import quoted
+from ingesta.tables.roles import Role, listed
+from ingesta.tables.sample import Sample, row_list
+
+INDIVIDUAL = Role(
+    "individual",
+    "The predator that made the choice, where predators may differ in preference.",
+    "text",
+    synonyms=("individual id", "predator id"),
+)
+
+
+class SwitchingFixed(Strict):
+    """Parameters to hold at a value."""
+
+    switching_exponent: float | None = Field(None, gt=-STEEPEST, lt=STEEPEST, description="b, in the power models.")
+
+
+class SwitchingRequest(MeasuredPreyRequest):
+    fixed: SwitchingFixed = Field(default_factory=SwitchingFixed, description="Parameters to hold at a value.")
+    reference_prey: Cell | None = Field(None, description="The prey whose preference is 1. By default the last named.")
+    likelihood: SwitchingLikelihood | None = Field(
+        None,
+        description="By default multinomial for counts, and lognormal (a regression of log ratios) for rates and for "
+        "amounts with `eaten_se`.",
+    )
+
+
+@dataclass(frozen=True)
+class ChoiceStudy:
+    """One group's data. The reference prey is last."""
+
+    prey: list[str]
+    choices: Choices
+    likelihood: SwitchingLikelihood
+    covariates: Design
+    held_exponent: float | None
+
+    def fit(self, model: str, plan: Plan) -> SwitchingFit:
+        exponent = 1.0 if model == "no_switching" else self.held_exponent
+        return fit_switching(self.choices, self.likelihood, exponent, plan, scatter=model == "power_scatter")
+
+
+def read_study(run: Run[SwitchingRequest]) -> ChoiceStudy:
+    """Warns of whatever it leaves out or takes for granted."""
+    request, sample = run.request, run.sample
+    matrix = _with_reference_last(run, prey_matrix(request, sample))
+    density_se, eaten_se = (matrix.errors(sample, role) for role in ("density_se", "eaten_se"))
+    are_counts = is_whole(matrix.eaten).all() and not (eaten_se > 0).any()
+    likelihood = request.likelihood or ("multinomial" if are_counts else "lognormal")
+    design = covariate_design(request.covariates, sample, "preference", "preference")
+    covariates, none = matrix.cells(design.matrix), np.zeros_like(matrix.density)
+    differs = (covariates != design.matrix[matrix.first_row, None]) & (matrix.row >= 0)[..., None]
+    # A factor's levels stand together: all describe the prey if one does.
+    of_prey = np.isin(design.owners, design.owners[differs.any(axis=(0, 1))])
+    depleted = matrix.cells(sample["replaced"]) == 0
+    choices = Choices(
+        matrix.density, matrix.eaten, depleted, none, none, covariates, of_prey, _individuals(sample, matrix)
+    )
+
+    rows, used = sample.row_numbers[matrix.row], choices.compared(likelihood)
+    _warn_of_unused(run, sample.row_numbers[matrix.first_row], choices, likelihood)
+    if likelihood == "multinomial" and (eaten_se > 0).any():
+        run.warn("assumption", "`eaten_se` was not used, since a multinomial takes the counts as exact.")
+    elif (eaten_se[used] > 0).any():
+        choices = replace(choices, eaten_cv=_eaten_cv(run, matrix.eaten, eaten_se, used, rows))
+    if (density_se[used] > 0).any():
+        choices = replace(choices, density_cv=_density_cv(run, choices, density_se, used, rows))
+    return ChoiceStudy(matrix.prey, choices, likelihood, design, request.fixed.switching_exponent)
+
+
+def _with_reference_last(run: Run[SwitchingRequest], matrix: PreyMatrix) -> PreyMatrix:
+    """Without any prey that was never eaten, whose preference is 0."""
+    if len(matrix.prey) < 2:
+        raise refuse(f"`prey` has only {listed(matrix.prey)}, and switching needs two or more.", "prey")
+    eaten = [name for name, total in zip(matrix.prey, matrix.eaten.sum(axis=0), strict=True) if total > 0]
+    if len(eaten) < 2:
+        raise refuse("Fewer than two prey were ever `eaten`, so there is no choice to model.", "eaten")
+    named = run.request.reference_prey or eaten[-1]
+    reference = named if named in matrix.prey else named.strip()
+    if reference not in matrix.prey:
+        raise refuse(f"`reference_prey` must be {listed(matrix.prey)}, not {quoted(reference)}.", "reference_prey")
+    if reference not in eaten:
+        raise refuse(f"The `reference_prey` {quoted(reference)} was never eaten. Name another.", "reference_prey")
+    if shunned := [name for name in matrix.prey if name not in eaten]:
+        run.warn("boundary", f"{listed(shunned, 'and')} was never eaten. Its preference is 0, and it is left out.")
+    # Sorted, so that the numbers do not depend on the order of the rows.
+    return matrix.reordered([*sorted(set(eaten) - {reference}), reference])
+
+
+def _individuals(sample: Sample, matrix: PreyMatrix) -> Index | None:
+    """Numbered in the order of their names."""
+    if "individual" not in sample:
+        return None
+    codes, names = sample.labels("individual")
+    if (mixed := (codes[matrix.row] != codes[matrix.first_row, None]) & (matrix.row >= 0)).any():
+        row = int(sample.row_numbers[matrix.row[mixed].min()])
+        raise refuse(
+            f"Row {row}: `individual` differs from that of an earlier row of its `sample`. Give each predator's "
+            "stomach or trial its own `sample`.",
+            "individual",
+            row,
+            sample.headers.get("individual"),
+        )
+    return np.argsort(sorted(range(len(names)), key=names.__getitem__))[codes[matrix.first_row]]
+
+
+def _eaten_cv(run: Run[SwitchingRequest], eaten: Array, se: Array, used: Mask, rows: Index) -> Array:
+    cv = se / np.where(used, eaten, 1.0)
+    if (lacking := used & ~(cv > 0)).any():
+        cv[lacking] = np.median(cv[used & ~lacking])
+        run.warn(
+            "assumption",
+            f"`eaten_se` is blank or 0 for {int(lacking.sum())} amounts ({row_list(np.unique(rows[lacking]))}). They "
+            "were given the median relative error of the others.",
+        )
+    return np.where(used, cv, 0.0)
+
+
+def _density_cv(run: Run[SwitchingRequest], choices: Choices, se: Array, used: Mask, rows: Index) -> Array:
+    if (falling := used & (se > 0) & choices.depleted).any():
+        row = int(rows[falling].min())
+        raise refuse(
+            f"Row {row}: `density_se` cannot be used where prey are not `replaced`, since what is left follows from "
+            "the exact number offered. For field densities, `replaced` is true.",
+            "density_se",
+            row,
+        )
+    if (lacking := used & np.isnan(se)).any():
+        run.warn(
+            "assumption",
+            f"{int(lacking.sum())} densities have no `density_se` ({row_list(np.unique(rows[lacking]))}), and were "
+            "taken as exact. If they are not, the exponent is still too near 0.",
+        )
+    return np.where(used & (se > 0), se / np.where(used, choices.density, 1.0), 0.0)
+
+
+def _warn_of_unused(run: Run[SwitchingRequest], rows: Index, choices: Choices, likelihood: SwitchingLikelihood) -> None:
+    informative = choices.compared("multinomial")
+    lost = informative & ~choices.compared(likelihood)
+    if (idle := ~informative.any(axis=1)).any():
+        run.warn(
+            "rows_dropped",
+            f"{int(idle.sum())} samples with one prey on offer, or with nothing or everything eaten, show no choice "
+            f"and were left out ({row_list(rows[idle])}).",
+        )
+    if (zeros := (lost & (choices.eaten == 0)).any(axis=1)).any():
+        run.warn(
+            "rows_dropped",
+            f"In {int(zeros.sum())} samples a prey was not eaten ({row_list(rows[zeros])}). A zero has no logarithm, "
+            "and leaving it out pulls the exponent towards 0. With counts, use `likelihood` multinomial.",
+        )
+    if (gone := (lost & choices.exhausted).any(axis=1)).any():
+        run.warn(
+            "rows_dropped",
+            f"In {int(gone.sum())} samples a prey was eaten up ({row_list(rows[gone])}), and is left out there, which "
+            "understates the preference for it. With counts, use `likelihood` multinomial.",
+        )
