@@ -73,8 +73,12 @@ def _read(run: Run[ElectivityRequest]) -> tuple[PreyMatrix, Diets]:
             f"{int((~useful).sum())} samples with one prey, or with nothing on offer or eaten, show no choice and "
             f"were left out ({row_list(sample.row_numbers[matrix.first_row[~useful]])}).",
         )
+    present = [name for name, seen in zip(matrix.prey, (offered | eaten)[useful].T, strict=True) if seen.any()]
+    if absent := [name for name in matrix.prey if name not in present]:
+        run.warn("rows_dropped", f"{listed(absent, 'and')} was neither on offer nor eaten, and was left out.")
+    matrix = matrix.reordered(present)
     errors = (np.nan_to_num(matrix.errors(sample, role.name)) for role in ERROR_ROLES)
-    depleted = (matrix.cells(sample["replaced"]) == 0) & offered
+    depleted = (matrix.cells(sample["replaced"]) == 0) & (matrix.density > 0)
     return matrix, Diets(*(cells[useful] for cells in (matrix.density, matrix.eaten, depleted, *errors)))
 
 
@@ -83,8 +87,6 @@ def _warn(run: Run[ElectivityRequest], prey: list[str], diets: Diets) -> None:
         return listed((name for name, chosen in zip(prey, np.atleast_1d(among), strict=True) if chosen), "and")
 
     offered, eaten = diets.density > 0, diets.eaten > 0
-    if (absent := ~(offered | eaten).any(axis=0)).any():
-        run.warn("rows_dropped", f"{named(absent)} was neither on offer nor eaten, and does not count as a prey.")
     if (unseen := (eaten & ~offered).any(axis=0)).any():
         run.warn(
             "boundary",

@@ -169,8 +169,8 @@ def warn_of_route(run: Run[R], fit: SwitchingFit) -> None:
             "approximation",
             f"Depletion in {fit.approximated} samples was approximated. "
             + (
-                "Prey were held at the mean densities that the fit expects, which understates spreads and errors "
-                "where most are eaten."
+                "Prey were held at the mean densities that the fit expects, and the intervals widened to "
+                "match. Spreads are understated where most prey are eaten."
                 if fit.latent
                 else "Their orders of eating are too many to sum. That matters only where a prey was nearly eaten up."
             ),

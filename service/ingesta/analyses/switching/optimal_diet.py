@@ -118,7 +118,7 @@ def _encounter_factor(run: Run[OptimalDietRequest]) -> float:
         if run.sample.units.get(f"{role.name}_se", unit) != unit:
             raise refuse(f"`{role.name}_se` must be in the unit of `{role.name}`.", f"units.{role.name}_se")
     per = (match[1] or match[2]) if (match := _PER_TIME.fullmatch(rate)) else rate
-    handled, searched = (HOURS.find(unit) or HOURS.find(f"{unit}s") for unit in (time, per))
+    handled, searched = (HOURS.find(unit) or HOURS.find(f"{unit}s") if unit else None for unit in (time, per))
     if handled and searched:
         return handled.factor / searched.factor
     if per.removesuffix("s") != time.removesuffix("s"):

@@ -67,6 +67,8 @@ class ChoiceDesign:
         self.eaten, self.density, self.density_cv, self.eaten_cv = (each[order] * self.offered for each in cells[:4])
         self.depleted = choices.depleted[order] & self.offered
         self.individual = None if choices.individual is None else choices.individual[order]
+        # The share of a change in the scores that shows in the diet, where the likelihood itself ignores depletion.
+        self.damping = 1.0
         self.samples, self.prey = self.offered.shape
         self.comparisons = int(self.offered.sum()) - self.samples
         self._lay_out(choices.covariates[order], choices.of_prey)

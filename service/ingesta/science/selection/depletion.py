@@ -46,12 +46,16 @@ def at_expected_densities(design: ChoiceDesign, exponent: float | None) -> Choic
     theta, total, taken = np.zeros((1, design.width)), design.eaten.sum(axis=1, keepdims=True), np.zeros_like(offered)
     for _ in range(40):
         theta = maximise_likelihood(CountProblem(steady, exponent), theta).theta[None]
-        expected = total * normalised(steady.scores(theta), design.offered)[0][0] * design.depleted
-        last, taken = taken, (taken + np.minimum(expected / offered, MOST_TAKEN)) / 2
+        expected = total * normalised(steady.scores(theta), design.offered)[0][0]
+        last, taken = taken, (taken + np.minimum(expected * design.depleted / offered, MOST_TAKEN)) / 2
         fall = np.log(effective_density(np.ones_like(taken), taken, float(theta[0, 0])))
         steady.matrix[..., 0] = design.matrix[..., 0] + design.centred(fall)
         if np.abs(taken - last).max() < 1e-3:
             break
+    # A prey that is preferred more runs lower, which takes back part of the change. Its final rate says how much.
+    final = expected * np.exp(np.clip(theta[0, 0], 0, 3) * (np.log1p(-taken) - fall))
+    damped, plain = ((over_prey(each) - over_prey(each**2) / over_prey(each)).sum() for each in (final, expected))
+    steady.damping = float(np.clip(damped / plain, 0.1, 1.0)) if plain > 0 else 1.0
     return steady
 
 

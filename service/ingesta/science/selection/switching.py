@@ -73,12 +73,14 @@ class SwitchingFit:
         else:
             scaled = likelihood == "lognormal" or self._pearson > self.df
             spread = Scatter(self._pearson / self.df, self.df) if scaled else Scatter()
+            spread = replace(spread, factor=spread.factor / design.damping**2)
             self.inference = self._within = Inference(problem, optimum, plan, spread, spread)
         # Depletion at a high b evens diets out, so the likelihood reads extra scatter as a low b. Scaling the errors
         # does not mend that. The intervals are made to cover those of a fit to the mean diet alone.
         self.by_mean: SwitchingFit | None = None
         if depleted and special.chdtrc(self.df, self._pearson) < 0.1:
-            self.by_mean = SwitchingFit(at_expected_densities(design, exponent), exponent, plan)
+            unresampled = replace(plan, method="profile") if plan.method == "bootstrap" else plan
+            self.by_mean = SwitchingFit(at_expected_densities(design, exponent), exponent, unresampled)
 
     def _latent_inferences(self, problem: LatentProblem, plan: Plan) -> tuple[Inference, Inference]:
         """For what differs among individuals, and for b, which is better known if each met several densities."""
@@ -93,7 +95,7 @@ class SwitchingFit:
 
         def inference(df: int) -> Inference:
             # Maximum likelihood understates variances. Student's quantile makes up for that only in a profile.
-            scatter = Scatter((df + self.free) / df if plan.method == "wald" else 1.0, df)
+            scatter = Scatter(((df + self.free) / df if plan.method == "wald" else 1.0) / self.design.damping**2, df)
             return Inference(problem, self.optimum, plan, scatter, scatter)
 
         among = inference(min(self.df, max((problem.units - 1) * (self.design.prey - 1), 1)))
