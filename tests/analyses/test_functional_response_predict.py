@@ -90,3 +90,11 @@ def test_rows_find_their_groups_or_get_them_all():
 )
 def test_refusals_name_their_cause(request_, named):
     assert named in str(refusal(PATH, rows=[{"density": 5}], **{"constants": {"replaced": True}} | request_))
+
+
+def test_a_fit_in_the_store_predicts_over_http(service):
+    fit = service.analyse(FIT, rows=TRIALS, constants={"replaced": True}, models=["holling1"], interval="none")
+    result = service.analyse(PATH, result_id=fit["id"], rows=[{"density": 30}])
+    eaten = estimate(result, "eaten")
+    assert eaten["lower"] < eaten["value"] == pytest.approx(30 * EATEN.sum() / DENSITY.sum())
+    assert service.analyse(PATH, **result["request"])["estimates"] == result["estimates"]

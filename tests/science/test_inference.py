@@ -72,3 +72,9 @@ def test_gamma_log_likelihood_is_maximal_over_its_shape():
     observed, mean = np.random.default_rng(4).gamma(5, 0.4, 40), np.full(40, 2.0)
     best = optimize.minimize_scalar(lambda a: -stats.gamma(a, scale=2 / a).logpdf(observed).sum(), bounds=(1, 30))
     assert LIKELIHOODS["gamma"].log_likelihood(observed, np.ones(40), Expected(mean, mean)) == pytest.approx(-best.fun)
+
+
+def test_effective_df_counts_the_units_that_bear_on_an_estimate():
+    errors = np.random.default_rng(5).normal(size=20_000)
+    assert bootstrap.effective_df(errors, 0) == pytest.approx(20_000, rel=0.03)
+    assert bootstrap.effective_df(errors * (np.arange(20_000) < 5000), 0) == pytest.approx(5000, rel=0.08)

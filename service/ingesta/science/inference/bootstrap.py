@@ -47,6 +47,17 @@ def acceleration(influence: Array) -> float:
     return float((scaled**3).sum() / (6 * (scaled**2).sum() ** 1.5))
 
 
+def effective_df(influence: Array, parameters: int) -> float:
+    """Satterthwaite's degrees of freedom for a variance that a few influential units may dominate."""
+    spread = np.abs(influence).max(initial=0.0)
+    if not 0 < spread < np.inf:
+        return np.inf
+    squares = (influence / spread) ** 2
+    # A normal error's fourth power is on average three times its variance squared.
+    units = min(3 * float(squares.sum() ** 2 / (squares @ squares)), len(influence))
+    return max(units - parameters, 2.0)
+
+
 def percentile_estimate(value: float, replicates: Array, confidence: float, df: float = np.inf) -> Estimate:
     """Percentile limits, moved out to Student's quantile where the variance rests on `df` degrees of freedom."""
     critical = critical_value(confidence, df)

@@ -51,6 +51,7 @@ class Inference:
 
     `rivals` are other local optima: each resample is refitted from the one that suits it best. `on_kink` says that
     the likelihood has a corner at the optimum. `cells` is the size of one member's working arrays, if above `units`.
+    `student` moves bootstrap limits out to Student's quantile, on the units that actually bear on each estimate.
     """
 
     def __init__(
@@ -64,6 +65,7 @@ class Inference:
         rivals: Array | None = None,
         on_kink: bool = False,
         cells: int = 0,
+        student: bool = False,
     ) -> None:
         self.problem, self.optimum, self.plan = problem, optimum, plan
         self.scatter, self.observed_scatter = scatter, observed_scatter
@@ -73,6 +75,7 @@ class Inference:
         self._likelihood = whole_sample(problem)
         self._information = self._likelihood(self.theta[None], np.zeros(1, dtype=np.intp)).curvature[0]
         self.on_kink, self._rivals, self._cells = on_kink, rivals, max(cells, problem.units)
+        self._student = student
         self._point, self._inner = self.theta[None], self.free & ~self.at_bound
         self._differences = Differences(self._point, problem.lower, problem.upper)
         self._gradients: dict[Callable[[Array], Array], Array] = {}
@@ -126,11 +129,8 @@ class Inference:
                 return [Estimate(value) for value in values]
             if self.plan.method == "bootstrap":
                 left_out = height(self._jackknife)
-                skews = (bootstrap.acceleration(column) for column in (left_out.mean(axis=0) - left_out).T)
-                return [
-                    bootstrap.bca_estimate(value, column, skew, self.plan.confidence)
-                    for value, column, skew in zip(values, height(self.replicates).T, skews, strict=True)
-                ]
+                columns = zip(values, height(self.replicates).T, (left_out.mean(axis=0) - left_out).T, strict=True)
+                return [self._bca(*column) for column in columns]
             gradient = self._differences.slopes(height)[0]
             errors = np.sqrt(np.einsum("ik,ij,jk->k", gradient, self._covariance, gradient)).tolist()
         critical = critical_value(self.plan.confidence, self.scatter.df)
@@ -140,7 +140,8 @@ class Inference:
         """For quantity = null, by the method of the interval. `restricted` is the fit under that hypothesis."""
         if self.plan.method == "bootstrap":
             value = self._at_optimum(quantity.value)
-            resampled = bootstrap.bca_p_value(value, quantity.value(self.replicates), self._skew(quantity), null)
+            skew = bootstrap.acceleration(self._influence(quantity))
+            resampled = bootstrap.bca_p_value(value, quantity.value(self.replicates), skew, null)
             if not self._needs_profile(quantity):
                 return resampled
             return max(resampled, self.ratio_p_value(restricted, self.observed_scatter))
@@ -177,15 +178,18 @@ class Inference:
         tolerance = max(1e-4 * min(self.scatter.factor, 1.0) / self.problem.units, 1e-7)
         return np.concatenate([self._refit(counts, tolerance) for counts in left_out])
 
-    def _skew(self, quantity: Quantity) -> float:
+    def _influence(self, quantity: Quantity) -> Array:
         left_out = quantity.working(self._jackknife)
-        return bootstrap.acceleration(left_out.mean() - left_out) if np.isfinite(left_out).all() else 0.0
+        influence: Array = left_out.mean() - left_out if np.isfinite(left_out).all() else np.zeros(1)
+        return influence
+
+    def _bca(self, value: float, replicates: Array, influence: Array) -> Estimate:
+        df = bootstrap.effective_df(influence, int(self.free.sum())) if self._student else np.inf
+        return bootstrap.bca_estimate(value, replicates, bootstrap.acceleration(influence), self.plan.confidence, df)
 
     def _bootstrap(self, quantities: Mapping[str, Quantity]) -> dict[str, Estimate]:
         estimates = {
-            name: bootstrap.bca_estimate(
-                self._at_optimum(q.value), q.value(self.replicates), self._skew(q), self.plan.confidence
-            )
+            name: self._bca(self._at_optimum(q.value), q.value(self.replicates), self._influence(q))
             for name, q in quantities.items()
         }
         doubtful = {name: q for name, q in quantities.items() if self._needs_profile(q)}

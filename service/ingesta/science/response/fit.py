@@ -144,6 +144,7 @@ def fit_response(
         rivals=_rivals(ends, optimum, observed_scatter.factor) if plan.method == "bootstrap" else None,
         on_kink=problem.is_on_corner(optimum.theta),
         cells=problem.cells,
+        student=True,
     )
     goodness = Goodness(
         n=problem.units,
