@@ -162,6 +162,25 @@ def test_means_are_weighted_by_their_errors():
     assert (found["value"], found["se"]) == pytest.approx((peer.params[0], peer.bse[0]), rel=1e-5)
 
 
+def test_a_proportional_response_has_a_handling_time_of_exactly_zero():
+    table = rows(density=DENSITY, eaten=0.3 * DENSITY, year=2000 + PREDATORS)
+    assert value(analyse(PATH, rows=table, models=["holling2"], **REPLACED), "handling_time") == 0
+    uncentred = analyse(PATH, rows=table, models=["holling1"], covariates=[{"column": "year"}], **REPLACED)
+    assert "extrapolation" in codes(uncentred)
+
+
+def test_replaced_and_depleted_trials_share_one_fit():
+    replaced, eaten = PREDATORS > 1, np.round(0.4 * DENSITY)
+
+    def cost(attack):
+        binomial = stats.binom.logpmf(eaten, DENSITY, -np.expm1(-attack))
+        return -np.where(replaced, stats.poisson.logpmf(eaten, attack * DENSITY), binomial).sum()
+
+    result = analyse(PATH, rows=rows(density=DENSITY, eaten=eaten, replaced=replaced), models=["holling1"])
+    assert value(result, "attack_rate") == pytest.approx(optimize.minimize_scalar(cost, bounds=(0.1, 1)).x, rel=1e-4)
+    assert "likelihood" not in result["request"]
+
+
 def test_a_ridge_to_infinity_is_named():
     eaten = lost("arditi_akcakaya", DENSITY, PREDATORS, 1, 0.5, 0.05, 1.3, replaced=True)
     request = REPLACED | {"predator_measure": "density", "models": ["beddington_deangelis", "arditi_ginzburg"]}

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from ingesta.analyses import sources
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
@@ -21,7 +23,10 @@ from ingesta.errors import refuse
 from ingesta.science.response.design import distinguishable_models
 from ingesta.science.response.models import ATTACK, MORTALITY, PARAMETERS, SHAPE
 from ingesta.science.response.response_type import response_type
+from ingesta.tables.cells import quoted
 
+# A covariate's 0 is far from its values at this many times their range.
+FAR_RANGES = 3.0
 DESCRIPTIONS = {
     "holling1": "Type I: a N.",
     "holling2": "Type II: a N / (1 + a h N); with depletion, Rogers' equation.",
@@ -61,7 +66,7 @@ def run_response(run: Run[ResponseRequest]) -> None:
 
 
 def _check_use(run: Run[ResponseRequest], experiment: Experiment, models: Sequence[str]) -> None:
-    """Covariates and held values act in the models that have their parameter. None may go unused in silence."""
+    """Covariates and held values act in the models that have their parameter. None may mislead in silence."""
     if not experiment.designs and not experiment.fixed:
         return
     present = {name for model in models for name in experiment.parameters(model)}
@@ -73,6 +78,14 @@ def _check_use(run: Run[ResponseRequest], experiment: Experiment, models: Sequen
         run.warn(
             "assumption", f"`fixed` holds {names_of(idle)}, which none of these models estimates. It had no effect."
         )
+    for name, design in experiment.designs.items():
+        far = np.abs(design.matrix).min(axis=0) > FAR_RANGES * np.ptp(design.matrix, axis=0)
+        if far.any():
+            run.warn(
+                "extrapolation",
+                f"`{name}` is reported where the term {quoted(design.terms[int(far.argmax())])} is 0, far from the "
+                "data. Give that covariate a `centre` among its values.",
+            )
     if SHAPE in experiment.designs and not set(experiment.designs[SHAPE].terms) <= set(
         experiment.designs[ATTACK].terms if ATTACK in experiment.designs else ()
     ):

@@ -73,7 +73,8 @@ class Inference:
         self.free: Mask = problem.lower < problem.upper
         self.at_bound: Mask = self.free & ((self.theta <= problem.lower) | (self.theta >= problem.upper))
         self._likelihood = whole_sample(problem)
-        self._information = self._likelihood(self.theta[None], np.zeros(1, dtype=np.intp)).curvature[0]
+        with np.errstate(all="ignore"):
+            self._information = self._likelihood(self.theta[None], np.zeros(1, dtype=np.intp)).curvature[0]
         self.on_kink, self._rivals, self._cells = on_kink, rivals, max(cells, problem.units)
         self._student = student
         self._point, self._inner = self.theta[None], self.free & ~self.at_bound

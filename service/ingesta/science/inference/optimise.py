@@ -146,8 +146,7 @@ def _cut_step(theta: Array, step: Array, lower: Array, upper: Array, reach: Reac
     room = np.where(step > 0, upper - theta, lower - theta) / step
     share = np.minimum(np.where(step != 0, room, 1.0).min(axis=1), 1.0)
     step = step * (share if reach is None else np.minimum(share, reach(theta, step)))[:, None]
-    trial = theta + step
-    return np.where(trial < lower + AT_BOUND, lower, np.where(trial > upper - AT_BOUND, upper, trial)), step, share < 1
+    return _snapped(theta + step, lower, upper), step, share < 1
 
 
 def _promise(step: Array, gradient: Array, curvature: Array) -> Array:
@@ -218,4 +217,9 @@ def _finish(step: Array, promise: Array, radius: Array, *member: Array) -> tuple
         stationary |= _promise(unit_step, gradient, curvature) < 1e5 * limit
     # The last step is too small to check by the value, yet it doubles the correct digits.
     last = np.where((np.abs(step) < 1e-4).all(axis=1, keepdims=True), step, 0.0)
-    return np.minimum(np.maximum(theta + last, lower), upper), stationary
+    return _snapped(theta + last, lower, upper), stationary
+
+
+def _snapped(theta: Array, lower: Array, upper: Array) -> Array:
+    """Within the bounds, and on one if only rounding keeps it off."""
+    return np.where(theta < lower + AT_BOUND, lower, np.where(theta > upper - AT_BOUND, upper, theta))
