@@ -64,14 +64,17 @@ def main() -> None:
         path = Path(folder) / "survey.csv"
         for rows in (250_000, 1_000_000):
             write_survey(path, rows)
+            start = time.perf_counter()
             stored = read_file(path).to_parquet()
+            upload = time.perf_counter() - start
             peer = median_seconds(lambda: pl.read_csv(path))
             start = time.process_time()
             ours = median_seconds(lambda data=stored: run(data, group_by=["area"], interval="none"), 3)
             print(
                 f"{rows:>9,} rows in {rows // ROWS_IN_GROUP:,} groups: {ours:.2f} s "
                 f"({(time.process_time() - start) / 4:.2f} s of CPU), {1e6 * ours / rows:.2f} µs a row; "
-                f"read_csv {peer:.3f} s: {ours / peer:.1f} times (target {TARGET})"
+                f"read_csv {peer:.3f} s: {ours / peer:.1f} times (target {TARGET}). "
+                f"Reading and packing the upload, once, took {upload:.2f} s more"
             )
         write_survey(path, 50_000)
         stored = read_file(path).to_parquet()
