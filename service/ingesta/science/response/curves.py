@@ -38,7 +38,7 @@ def feeding_rate(law: Law, encounters: Array, handling_time: Array) -> tuple[Arr
     """One predator's rate, and its slopes in ln(encounters) and in the handling time."""
     load = handling_time * encounters
     if law == "ivlev":
-        return encounters * special.exprel(-load), encounters * np.exp(-load), -(encounters**2) * _shape_factor(-load)
+        return encounters * special.exprel(-load), encounters * np.exp(-load), -(encounters**2) * shape_factor(-load)
     if law == "rectilinear":
         turned = np.clip((load - 1 + CORNER) / (2 * CORNER), 0, 1)
         safe = np.maximum(load, 0.5)
@@ -75,18 +75,18 @@ def eaten_depleted(
         return _rogers(density, clearance, load, budget)
     search = np.maximum(budget / (1 + load), budget - load)
     for _ in range(80):
-        depth, growth = _depth(search, shape)
+        depth, growth = depletion_depth(search, shape)
         eaten_share = -np.expm1(-depth)
         step = (budget - search - load * eaten_share) / (1 + load * (1 - eaten_share) / growth)
         search = search + step
         # Convergence is quadratic: after a step this small the error is at the level of rounding.
         if not (step > 1e-8 * search).any():
             break
-    depth, growth = _depth(search, shape)
+    depth, growth = depletion_depth(search, shape)
     left = density * np.exp(-depth)
     mean = -density * np.expm1(-depth)
     yield_rate = np.where(depth < DEEPEST_DEPLETION, left / (load * left / density + growth), 0.0)
-    by_shape = -yield_rate * depth**2 * _shape_factor(shape * depth)
+    by_shape = -yield_rate * depth**2 * shape_factor(shape * depth)
     return Eaten(mean, left, yield_rate * search, -yield_rate * clearance * mean, by_shape)
 
 
@@ -172,7 +172,7 @@ def rectilinear_depleted(density: Array, exposure: Array, log_clearance: Array, 
     return Eaten(mean, left, left * depth, by_load * clearance * density, np.zeros_like(mean))
 
 
-def _depth(search: Array, shape: Array) -> tuple[Array, Array]:
+def depletion_depth(search: Array, shape: Array) -> tuple[Array, Array]:
     """x and exp(q x) from (exp(q x) - 1) / q."""
     stretch = shape * search
     remains = stretch > -1
@@ -181,7 +181,7 @@ def _depth(search: Array, shape: Array) -> tuple[Array, Array]:
     return np.where(remains, np.minimum(depth, DEEPEST_DEPLETION), DEEPEST_DEPLETION), np.where(remains, 1 + stretch, 1)
 
 
-def _shape_factor(z: Array) -> Array:
+def shape_factor(z: Array) -> Array:
     """(z e^z - e^z + 1) / z^2, by its series near 0."""
     small = np.abs(z) < 1e-3
     safe = np.where(small, 1.0, z)
