@@ -13,6 +13,10 @@ from ingesta.science.inference.fitting import Inference, Optimum, maximise_likel
 from ingesta.science.inference.problem import Scatter
 from ingesta.science.response.hunger_problem import HungerProblem, Tanks
 
+NAMES = ("attack_rate", "capacity_factor", "clearance_factor")
+# Beyond this standard error of a logarithm, the surface is too far from quadratic for Wald limits to mean much.
+NEARLY_NORMAL = 0.6
+
 
 @dataclass(frozen=True)
 class SideError:
@@ -69,11 +73,18 @@ class HungerFit:
     def estimates(self, inference: Inference, side_errors: list[SideError]) -> dict[str, Estimate]:
         """The errors of the side experiments are added to each limit in quadrature, on the log scale."""
         estimates = inference.estimates(self.problem.quantities(self.never_full))
+        if inference.plan.method == "bootstrap" and self.free and not (self.never_full or self.saturated):
+            # A few tanks carry most of the weight, and resampling understates their scatter.
+            moves, critical_t = self._as_logs(self._influence), critical_value(inference.plan.confidence, self.df)
+            for name, spread in zip(NAMES, np.linalg.norm([*moves.T, moves.sum(axis=1)], axis=1), strict=True):
+                if estimates[name].method and spread < NEARLY_NORMAL:
+                    limits = estimates[name].value * np.exp(critical_t * spread * np.array([-1, 1]))
+                    estimates[name] = estimates[name].widened(*limits)
         if side_errors:
             moves = self.side_moves(side_errors)
             moves = np.column_stack([moves, self._log_clearance_moves(side_errors)])
             critical = np.array([critical_value(inference.plan.confidence, error.df) for error in side_errors])
-            for name, move in zip(("attack_rate", "capacity_factor", "clearance_factor"), moves.T, strict=True):
+            for name, move in zip(NAMES, moves.T, strict=True):
                 spread, reach = float(np.linalg.norm(move)), float(np.linalg.norm(move * critical))
                 estimates[name] = _with_error(estimates[name], spread, reach)
         return estimates | {name: Estimate(value) for name, value in self.held.items()}
