@@ -1,0 +1,229 @@
+"""From a long or wide table of several prey to the trials that are fitted."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ingesta.analyses import prey_tables
+from ingesta.analyses import response_roles as shared
+from ingesta.analyses.frame.request import Cell, NotNegative, Positive
+from ingesta.analyses.frame.run import Run
+from ingesta.analyses.frame.validation import Strict
+from ingesta.analyses.prey_tables import MeasuredPreyRequest, PreyMatrix
+from ingesta.analyses.response.trials import DURATION, PREDATORS
+from ingesta.errors import refuse
+from ingesta.science.arrays import Array, Mask, is_whole
+from ingesta.science.inference.likelihoods import LIKELIHOODS, Likelihood
+from ingesta.science.inference.overdispersed import MOST_SPREAD, OVERDISPERSED, Overdispersed
+from ingesta.science.response.fit import default_likelihood
+from ingesta.science.response.multi_prey_problem import LEAST_SHAPE, MOST_SHAPE, Held, Offers
+from ingesta.tables.cells import quoted
+from ingesta.tables.roles import Role, listed
+from ingesta.tables.sample import Invalid, Sample, row_list
+
+TRIAL_ROLES = (
+    shared.REPLACED,
+    replace(PREDATORS, description="Predators in the trial. Trials without any are left out."),
+    DURATION,
+    Role("replicates", "How many trials `eaten` is the mean of.", above=0),
+)
+ROLES = (*prey_tables.LONG_ROLES, *TRIAL_ROLES, shared.EATEN.standard_error())
+
+
+class OnePreyFixed(Strict):
+    """One prey's parameters to hold at a value."""
+
+    prey: Cell = Field(description="The prey's name.")
+    attack_rate: Positive | None = Field(None, description="a, in the units of the data.")
+    handling_time: NotNegative | None = Field(None, description="h, in the unit of `duration`.")
+
+
+class MultiPreyFixed(Strict):
+    """Parameters to hold at a value, in the models that have them."""
+
+    attack_rate: Positive | None = Field(None, description="a of every prey, in the units of the data.")
+    handling_time: NotNegative | None = Field(None, description="h of every prey, in the unit of `duration`.")
+    shape: float | None = Field(None, ge=LEAST_SHAPE, le=MOST_SHAPE, description="q, in the model real.")
+    overdispersion: float | None = Field(
+        None, ge=0, le=MOST_SPREAD, description="The spread of beta_binomial or negative_binomial, a pure number."
+    )
+    by_prey: list[OnePreyFixed] = Field(
+        default_factory=list, description="Values for single prey, which overrule those."
+    )
+
+
+class MultiPreyRequest(MeasuredPreyRequest):
+    fixed: MultiPreyFixed = Field(default_factory=MultiPreyFixed, description="Parameters to hold at a value.")
+    likelihood: (
+        Literal[
+            "binomial", "poisson", "beta_binomial", "negative_binomial", "tweedie", "gaussian", "lognormal", "gamma"
+        ]
+        | None
+    ) = Field(
+        None,
+        description="Of each prey's `eaten`. By default binomial for depleted counts, poisson for replaced counts, "
+        "gaussian for means with `eaten_se`, and tweedie, which is continuous and allows zeros, for other rates.",
+    )
+
+    @model_validator(mode="after")
+    def _asks_for_nothing_unused(self) -> Self:
+        if any(prey.density_se for prey in self.prey_columns):
+            raise ValueError("Densities are taken as exact here, so `prey_columns` can have no `density_se`.")
+        if self.fixed.overdispersion is not None and self.likelihood not in OVERDISPERSED:
+            raise ValueError("`fixed.overdispersion` needs the `likelihood` beta_binomial or negative_binomial.")
+        if len({each.prey for each in self.fixed.by_prey}) < len(self.fixed.by_prey):
+            raise ValueError("`fixed.by_prey` names a prey twice.")
+        return self
+
+
+def roles_for(request: MultiPreyRequest) -> list[Role]:
+    """A prey whose meal is unknown still takes the predator's time, so its row must not simply go."""
+    blanks = [eaten for _, eaten in request.role_pairs()] + ["density"]
+    roles = [role for role in request.prey_roles() if role.name != "density_se"]
+    return [*(replace(role, may_be_blank=True) if role.name in blanks else role for role in roles), *TRIAL_ROLES]
+
+
+def check_rows(request: MultiPreyRequest, sample: Sample) -> Iterator[Invalid]:
+    yield from prey_tables.check_prey_rows(request, sample)
+    yield from prey_tables.check_depleted_rows(request, sample)
+    name = request.likelihood
+    for density_role, role in request.role_pairs():
+        density, eaten, reason = sample[density_role], sample[role], f"in a {name} likelihood"
+        if name in ("binomial", "beta_binomial"):
+            yield Invalid((sample["replaced"] == 1) & (eaten > density), role, f"cannot exceed the density {reason}")
+            yield Invalid(~is_whole(density) & (density > 0), density_role, f"must be whole {reason}")
+        if name in ("binomial", "poisson", *OVERDISPERSED):
+            yield Invalid(~is_whole(eaten) & (eaten > 0), role, f"must be whole {reason}")
+        if name in ("lognormal", "gamma"):
+            zero = (eaten == 0) & (density > 0) & (sample["predators"] > 0)
+            yield Invalid(zero, role, f"must be above 0 {reason} (tweedie allows zeros)")
+
+
+@dataclass(frozen=True)
+class Menu:
+    """`prey` are those that are fitted, and `shunned` those that were offered but never eaten."""
+
+    prey: list[str]
+    shunned: list[str]
+    offers: Offers
+    likelihood: Likelihood | Overdispersed
+    held: Held
+
+
+def read_menu(run: Run[MultiPreyRequest]) -> Menu:
+    request, sample = run.request, run.sample
+    matrix = prey_tables.prey_matrix(request, sample)
+    if not request.prey_columns:
+        # Sorted, so that the numbers do not depend on the order of the rows.
+        matrix = matrix.reordered(sorted(matrix.prey))
+    exposure = _of_sample(sample, matrix, "predators") * _of_sample(sample, matrix, "duration")
+    seen = (matrix.density > 0) & ~np.isnan(matrix.eaten)
+    seen &= _usable_samples(run, matrix, exposure, seen)[:, None]
+    eaten = np.where(seen, matrix.eaten, 0.0)
+    if not eaten.any():
+        raise refuse("Nothing was `eaten` in any usable sample, so no feeding rate can be estimated.", "eaten")
+    if unknown := _named(matrix, (matrix.density[seen.any(axis=1)] > 0).any(axis=0) & ~seen.any(axis=0)):
+        raise refuse(f"`eaten` is missing wherever {listed(unknown, 'and')} was offered.", "eaten")
+    if absent := _named(matrix, ~seen.any(axis=0)):
+        run.warn("rows_dropped", f"{listed(absent, 'and')} was never offered, and is left out.")
+    fitted = eaten.any(axis=0)
+    prey, shunned = _named(matrix, fitted), _named(matrix, seen.any(axis=0) & ~fitted)
+
+    cells = np.ix_(seen[:, fitted].any(axis=1), fitted)
+    replaced = matrix.cells(sample["replaced"]) == 1
+    # An absent prey follows its sample, so that it does not split equal designs.
+    replaced = np.where(matrix.density > 0, replaced, (replaced & (matrix.density > 0)).any(axis=1, keepdims=True))
+    density, eaten, seen, replaced = (each[cells] for each in (matrix.density, eaten, seen, replaced))
+    if not replaced[seen].any() and (eaten >= density)[seen].all():
+        raise refuse("`eaten` equals `density` in every sample, so feeding rates have no upper limit.", "eaten")
+    replicates, errors = matrix.cells(sample.get("replicates", 1.0))[cells], matrix.errors(sample, "eaten_se")[cells]
+    has_errors = bool((errors[seen] >= 0).any())
+    likelihood = _likelihood(request, has_errors, replicates[seen], density[seen], eaten[seen], replaced[seen])
+    weight = replicates
+    if has_errors:
+        errors = _filled_errors(run, prey, errors, replicates, seen)
+        weight = np.maximum(eaten, errors) ** likelihood.power / errors**2
+    offers = Offers(density.T, eaten.T, np.where(seen, weight, 0.0).T, replaced.T, exposure[cells[0][:, 0]])
+    return Menu(prey, shunned, offers, likelihood, _held(request.fixed, prey, matrix.prey))
+
+
+def _named(matrix: PreyMatrix, which: Mask) -> list[str]:
+    return [name for name, chosen in zip(matrix.prey, which.tolist(), strict=True) if chosen]
+
+
+def _of_sample(sample: Sample, matrix: PreyMatrix, role: str) -> Array:
+    values = sample[role][matrix.first_row]
+    differs = (matrix.row >= 0) & (matrix.cells(sample[role]) != values[:, None])
+    if differs.any():
+        row = int(sample.row_numbers[matrix.row[differs].min()])
+        message = f"Row {row}: `{role}` differs from that of an earlier row of the same `sample`."
+        raise refuse(message, role, row, sample.headers.get(role))
+    return values
+
+
+def _usable_samples(run: Run[MultiPreyRequest], matrix: PreyMatrix, exposure: Array, seen: Mask) -> Mask:
+    rows, usable = run.sample.row_numbers, np.ones(len(exposure), dtype=bool)
+    if not exposure.any():
+        raise refuse("`predators` is 0 in every row.", "predators")
+    for lost, why in (
+        (exposure == 0, "`predators` is 0: they are controls, and background mortality is taken as 0"),
+        (np.isnan(matrix.density).any(axis=1), "the `density` of one of their prey is missing"),
+        (~seen.any(axis=1), "they have no prey, or no value of `eaten`"),
+    ):
+        if (lost := lost & usable).any():
+            where = row_list(rows[matrix.first_row[lost]])
+            run.warn("rows_dropped", f"{int(lost.sum())} sample(s) left out because {why} (starting at {where}).")
+            usable &= ~lost
+    if (blank := usable[:, None] & (matrix.density > 0) & ~seen).any():
+        where = row_list(np.unique(rows[matrix.row[blank]]))
+        run.warn("rows_dropped", f"`eaten` is missing in {where}. Those prey count only as rivals of the others there.")
+    return usable
+
+
+def _likelihood(
+    request: MultiPreyRequest, has_errors: bool, replicates: Array, density: Array, eaten: Array, replaced: Mask
+) -> Likelihood | Overdispersed:
+    are_means = has_errors or bool((replicates != 1).any())
+    if not request.likelihood:
+        if are_means:
+            return LIKELIHOODS["gaussian" if has_errors else "tweedie"]
+        return default_likelihood(density, eaten, replaced)
+    likelihood = OVERDISPERSED.get(request.likelihood) or LIKELIHOODS[request.likelihood]
+    if likelihood.is_count and are_means:
+        message = f"`eaten_se` or `replicates` marks means, which a {likelihood.name} `likelihood` cannot describe."
+        raise refuse(message, "likelihood")
+    return likelihood
+
+
+def _filled_errors(run: Run[MultiPreyRequest], prey: list[str], errors: Array, replicates: Array, seen: Mask) -> Array:
+    """A single trial among means has no error of its own, and an error of 0 would outweigh everything else."""
+    known = seen & (errors > 0)
+    if not known.any(axis=0).all():
+        name = quoted(prey[int(known.any(axis=0).argmin())])
+        raise refuse(f"`eaten_se` is missing or 0 throughout for {name}. Give it for every prey, or none.", "eaten_se")
+    variance = np.sort(np.where(known, errors**2 * replicates, 0.0), axis=0).sum(axis=0) / known.sum(axis=0)
+    if lacking := int((seen & ~known).sum()):
+        run.warn(
+            "assumption",
+            f"`eaten_se` is 0 or missing for {lacking} values. They got the prey's mean variance among trials, over "
+            "their `replicates`. Check that role if single trials are mixed with means.",
+        )
+    return np.where(known, errors, np.sqrt(variance / np.where(seen, replicates, 1.0)))
+
+
+def _held(fixed: MultiPreyFixed, prey: list[str], known: list[str]) -> Held:
+    own = {each.prey.strip(): each.given() for each in fixed.by_prey}
+    if strangers := [name for name in own if name not in known]:
+        raise refuse(
+            f"`fixed.by_prey` names {listed(strangers, 'and')}, but the prey are {listed(known, 'and')}.",
+            "fixed.by_prey",
+        )
+    given = fixed.given()
+    attack, handling = (
+        np.array([(given | own.get(name, {})).get(parameter, np.nan) for name in prey])
+        for parameter in ("attack_rate", "handling_time")
+    )
+    return Held(attack, handling, given.get("shape", np.nan), given.get("overdispersion", np.nan))
