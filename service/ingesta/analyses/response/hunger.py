@@ -175,8 +175,8 @@ ANALYSIS = Analysis(
     citations=(options.KIORBOE_1978,),
     example={
         "rows": rows_of(
-            density=[density for density in (5, 10, 20, 40, 80, 120, 200) for _ in range(3)],
-            eaten=[5, 5, 3, 10, 10, 9, 17, 8, 18, 31, 18, 30, 55, 13, 33, 17, 41, 28, 28, 68, 124],
+            density=[density for density in (4, 8, 12, 16, 24, 48, 120) for _ in range(3)],
+            eaten=[4, 4, 4, 8, 8, 8, 12, 10, 11, 15, 13, 15, 23, 13, 18, 14, 37, 22, 14, 57, 92],
             prey_weight=[
                 cg / 100 for cg in (4, 7, 15, 12, 4, 10, 10, 5, 14, 5, 9, 11, 10, 12, 14, 17, 7, 13, 13, 7, 3)
             ],

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
 from ingesta.analyses import prey_tables
@@ -136,7 +137,7 @@ def read_menu(run: Run[MultiPreyRequest]) -> Menu:
     replaced = matrix.cells(sample["replaced"]) == 1
     # An absent prey follows its sample, so that it does not split equal designs.
     replaced = np.where(matrix.density > 0, replaced, (replaced & (matrix.density > 0)).any(axis=1, keepdims=True))
-    density, eaten, seen, replaced = (each[cells] for each in (matrix.density, eaten, seen, replaced))
+    density, eaten, seen, replaced = matrix.density[cells], eaten[cells], seen[cells], replaced[cells]
     if not replaced[seen].any() and (eaten >= density)[seen].all():
         raise refuse("`eaten` equals `density` in every sample, so feeding rates have no upper limit.", "eaten")
     replicates, errors = matrix.cells(sample.get("replicates", 1.0))[cells], matrix.errors(sample, "eaten_se")[cells]
@@ -150,8 +151,8 @@ def read_menu(run: Run[MultiPreyRequest]) -> Menu:
     return Menu(prey, shunned, offers, likelihood, _held(request.fixed, prey, matrix.prey))
 
 
-def _named(matrix: PreyMatrix, which: Mask) -> list[str]:
-    return [name for name, chosen in zip(matrix.prey, which.tolist(), strict=True) if chosen]
+def _named(matrix: PreyMatrix, which: ArrayLike) -> list[str]:
+    return [name for name, chosen in zip(matrix.prey, np.ravel(which), strict=True) if chosen]
 
 
 def _of_sample(sample: Sample, matrix: PreyMatrix, role: str) -> Array:

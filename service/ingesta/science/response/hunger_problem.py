@@ -132,7 +132,7 @@ class HungerProblem:
 
     def is_saturated(self, theta: Array) -> Mask:
         """Whether each row of `theta` has an attack rate that is as good as infinite."""
-        return np.logical_and(theta[:, 0] > self.upper[0] - 3, not self._attack_is_held)
+        return theta[:, 0] > (np.inf if self._attack_is_held else float(self.upper[0]) - 3)
 
     def logs(self, theta: Array) -> Array:
         """ln a and ln b of each row, as (m, 2)."""

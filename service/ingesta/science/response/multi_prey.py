@@ -48,6 +48,7 @@ def meals(
     def total(hours: Array) -> Array:
         return hours.sum(axis=1, keepdims=True) if shared else hours
 
+    eaten: Array
     encounters = clearance * density
     search = exposure / (1 + total(handling_time * encounters))
     if replaced.all():
@@ -57,9 +58,10 @@ def meals(
         # Handling cannot take longer than it would for every prey offered.
         search = np.maximum(search, exposure - total(handling_time * density))
     settled = False
+    growth: Array = np.ones(1)
     for _ in range(200):
         if shape is None:
-            depth, growth = np.minimum(clearance * search, DEEPEST_DEPLETION), np.ones(1)
+            depth = np.minimum(clearance * search, DEEPEST_DEPLETION)
         else:
             depth, growth = depletion_depth(clearance * search, shape)
         eaten, left = -density * np.expm1(-depth), density * np.exp(-depth)

@@ -175,7 +175,8 @@ class MultiPreyProblem:
         points = np.tile(theta, (2 * k + 2, 1))
         points[1 : k + 2, :k] += 6 * np.vstack([np.eye(k), np.ones(k)])
         points[k + 2 :, k : 2 * k] *= 1 - np.eye(k)
-        return np.clip(points, self.lower, self.upper)
+        allowed: Array = np.clip(points, self.lower, self.upper)
+        return allowed
 
     @property
     def _is_capped(self) -> bool:
