@@ -73,7 +73,8 @@ def test_slopes_agree_with_finite_differences(tanks, held, theta):
 def test_resamples_on_the_surrogate_are_those_of_the_integration(tanks):
     plan = Plan("bootstrap", 0.95, 40, np.random.SeedSequence(1))
     plain = HungerFit(tanks, {})
-    exact = Inference(plain.problem, plain.optimum, plan, Scatter(), Scatter()).replicates
+    # The small scatter makes these refits converge in full.
+    exact = Inference(plain.problem, plain.optimum, plan, Scatter(1e-6), Scatter(1e-6)).replicates
     quick = HungerFit(tanks, {}).inference(plan).replicates
     assert (np.abs(quick - exact).max(axis=0) < 0.02 * exact.std(axis=0)).all()
 

@@ -167,7 +167,9 @@ class MultiPreyProblem:
         points = [np.zeros(2 * k), np.repeat([-6.0, 0.0], k)]
         points += [np.r_[np.full(k, level), busy * each] for level, busy in ((1, 0.6), (4, 1.0)) for each in patterns]
         shapes = np.unique(np.clip([-0.7, 0, 0.7, 2.5], self.lower[-2], self.upper[-2]))
-        return np.clip([np.r_[point, shape, 0.05] for point in points for shape in shapes], self.lower, self.upper)
+        grid = np.array([np.r_[point, shape, 0.05] for point in points for shape in shapes])
+        allowed: Array = np.clip(grid, self.lower, self.upper)
+        return allowed
 
     def restarts(self, theta: Array) -> Array:
         """An optimum, and the places beside it where rivals lie: one prey or all found at once, or one handled so."""
