@@ -178,6 +178,7 @@ def test_covariates_of_the_sample_and_of_the_prey_are_a_binomial_glm():
     scale = max(glm.pearson_chi2 / glm.df_resid, 1) ** 0.5
     assert [row["se"] for row in effects] == pytest.approx(glm.bse[2:] * scale, rel=1e-4)
     assert one(result["tests"], term="size")["conclusion"] == "effect"
+    assert "'condition'" in one(result["warnings"], code="extrapolation")["message"]
 
 
 @pytest.mark.parametrize("resamples", [19, 199])

@@ -15,6 +15,7 @@ from ingesta.analyses.switching.study import INDIVIDUAL, ChoiceStudy, SwitchingR
 from ingesta.science.arrays import Array, is_whole
 from ingesta.science.inference.estimate import Curve, Estimate
 from ingesta.science.selection.switching import SwitchingFit
+from ingesta.tables.roles import listed
 from ingesta.tables.sample import Invalid, Sample
 
 MODELS = {
@@ -24,6 +25,8 @@ MODELS = {
 }
 # Below this the correction for error in densities more than doubles the slope.
 LEAST_RELIABILITY = 0.5
+# Standard deviations of a covariate, from its nearest value.
+FAR = 2.0
 
 
 def _check(request: SwitchingRequest, sample: Sample) -> Iterator[Invalid]:
@@ -66,8 +69,8 @@ def _report(run: Run[SwitchingRequest], study: ChoiceStudy, fit: SwitchingFit) -
     else:
         run.warn(
             "boundary",
-            "The diet flips completely from one prey to another, so the exponent has no finite estimate. Samples in "
-            "which both prey are eaten would settle it.",
+            "The exponent has no finite estimate: the diet flips completely from one prey to another, or one prey is "
+            "always eaten up. Samples in which both prey are eaten, and both remain, would settle it.",
         )
     if test:
         run.test("no_switching", test.statistic, test.p_value, test.conclusion)
@@ -86,14 +89,11 @@ def _report(run: Run[SwitchingRequest], study: ChoiceStudy, fit: SwitchingFit) -
     if test and test.conclusion == "negative":
         _warn_of_false_negative_switching(run, fit, by_individual=among is not None)
     _report_unseen(run, fit)
-    if fit.by_mean and fit.fits_exponent and isfinite(other := fit.by_mean.exponent[0].value):
-        run.warn(
-            "overdispersion",
-            f"Counts vary {goodness.dispersion:.3g} times as much as the model allows, and under depletion that pulls "
-            f"the exponent down. A fit to the mean diet alone gives {other:.3g}, and the intervals and the test cover "
-            "both. The model power_scatter is the better guide to b here.",
-        )
-    elif goodness.likelihood == "multinomial" and shared.is_overdispersed(goodness):
+    if (
+        not (fit.by_mean and fit.fits_exponent)
+        and goodness.likelihood == "multinomial"
+        and shared.is_overdispersed(goodness)
+    ):
         run.warn(
             "overdispersion",
             f"Counts vary {goodness.dispersion:.3g} times as much as a multinomial allows. The intervals and the "
@@ -122,6 +122,14 @@ def _report_preferences(
             "A preference or an effect has no finite estimate, and is left out. That happens where a prey is always "
             "or never chosen, as at one level of a factor, or where a covariate's 0 is far from the data: set its "
             "`centre`.",
+        )
+    terms = study.covariates.matrix
+    far = (np.abs(terms).min(axis=0) > FAR * terms.std(axis=0)) & ~study.choices.of_prey
+    if names := [study.covariates.terms[term] for term in np.flatnonzero(far).tolist()]:
+        run.warn(
+            "extrapolation",
+            f"`preference` is given at the 0 of {listed(names, 'and')}, which is far from the data. Set `centre` to a "
+            "usual value. The exponent and the effects do not depend on it.",
         )
     for prey, name in enumerate(study.prey[:-1] if run.wants_series else ()):
         if len(ratio := _ratios(study, prey)[0]):
@@ -164,6 +172,13 @@ def _report_unseen(run: Run[SwitchingRequest], fit: SwitchingFit) -> None:
 
 def warn_of_route(run: Run[R], fit: SwitchingFit) -> None:
     """Says where the likelihood or the intervals are not quite the ones that were asked for."""
+    if fit.by_mean and fit.fits_exponent and isfinite(other := fit.by_mean.exponent[0].value):
+        run.warn(
+            "overdispersion",
+            f"Counts vary {fit.goodness.dispersion:.3g} times as much as the model allows, and under depletion that "
+            f"pulls the exponent down. A fit to the mean diet alone gives {other:.3g}, and the intervals and the test "
+            "cover both. The model power_scatter is the better guide to b here.",
+        )
     if fit.approximated:
         run.warn(
             "approximation",

@@ -56,7 +56,9 @@ class ChoiceDesign:
     def __init__(self, choices: Choices, likelihood: SwitchingLikelihood) -> None:
         compared = choices.compared(likelihood)
         if not compared.any():
-            raise refuse("No sample offers two prey with something `eaten`, so nothing shows a choice.", "eaten")
+            raise refuse(
+                "No sample offers two prey with something `eaten` and something left, so none shows a choice.", "eaten"
+            )
         cells: list[Array] = [choices.eaten, choices.density, choices.density_cv, choices.eaten_cv]
         cells += [choices.depleted.astype(float), *np.moveaxis(choices.covariates, 2, 0)]
         # A canonical order makes resamples independent of the order of the rows, and keeps an individual together.

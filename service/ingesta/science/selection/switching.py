@@ -74,7 +74,7 @@ class SwitchingFit:
             scaled = likelihood == "lognormal" or self._pearson > self.df
             spread = Scatter(self._pearson / self.df, self.df) if scaled else Scatter()
             spread = replace(spread, factor=spread.factor / design.damping**2)
-            self.inference = self._within = Inference(problem, optimum, plan, spread, spread)
+            self.inference = self._within = Inference(problem, optimum, plan, spread, spread, cells=design.matrix.size)
         # Depletion at a high b evens diets out, so the likelihood reads extra scatter as a low b. Scaling the errors
         # does not mend that. The intervals are made to cover those of a fit to the mean diet alone.
         self.by_mean: SwitchingFit | None = None
@@ -87,7 +87,7 @@ class SwitchingFit:
         many = len(problem.lower) > MOST_PROFILED
         if plan.method == "bootstrap" or (many and plan.method == "profile"):
             plan = replace(plan, method="wald" if many else "profile")
-        if plan.method == "wald":
+        if plan.method == "wald" or many:
             # A variance at 0 would otherwise call for profiles of everything.
             for name, column in problem.column.items():
                 if self.optimum.theta[column] == 0 and (name == "sample" or many):
@@ -166,7 +166,9 @@ class SwitchingFit:
             return Estimate(float(self.optimum.theta[0])), None
         if plan.method == "none":
             # The test needs an interval even if the caller wants none.
-            method = replace(plan, method="profile" if self.latent else "wald")
+            method = replace(
+                plan, method="profile" if self.latent and len(self.optimum.theta) <= MOST_PROFILED else "wald"
+            )
             inference = Inference(self.problem, self.optimum, method, inference.scatter, inference.scatter)
         b, restricted, level = _exponent(inference), self._restricted([0], 1.0), 1 - plan.confidence
         direction = "positive" if self.optimum.theta[0] > 1 else "negative"
