@@ -52,7 +52,9 @@ def no_shape(rng):
     density = np.repeat([2, 4, 8, 16, 32, 64], 8)
     eaten = rng.poisson(density / (1 + 0.06 * density) * rng.gamma(12, 1 / 12, 48))
     return {"rows": rows(density=density, eaten=eaten), "constants": {"replaced": True}, "models": ["real"]}, {
-        "shape": 0
+        "shape": 0,
+        "attack_rate": 1.0,
+        "handling_time": 0.06,
     }
 
 

@@ -199,7 +199,7 @@ class Inference:
         return {n: replace(e, se=nan) if self._is_pinned(quantities[n]) else e for n, e in estimates.items()}
 
     def _needs_profile(self, quantity: Quantity) -> bool:
-        return self.problem.units < FEW_UNITS or self._is_pinned(quantity)
+        return quantity.skewed or self.problem.units < FEW_UNITS or self._is_pinned(quantity)
 
     def _profile(self, quantities: Mapping[str, Quantity], scatter: Scatter) -> dict[str, tuple[float, float]]:
         if not quantities:

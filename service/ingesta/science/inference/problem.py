@@ -26,12 +26,14 @@ class Quantity:
     """Something to estimate: a function of the parameters, evaluated at the rows of an (m, p) array.
 
     `value` is on the reported scale and may be infinite. `working` rises with it, is smooth and varies by about 1;
-    profiles are traced on it. `floor` is the least value that it can take.
+    profiles are traced on it. `floor` is the least value that it can take. The bootstrap of a `skewed` one covers too
+    seldom, and is widened to the profile.
     """
 
     value: Callable[[Array], Array]
     working: Callable[[Array], Array]
     floor: float = -np.inf
+    skewed: bool = False
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ Derived quantities are those of a predator without rivals, where every covariate
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -50,6 +51,9 @@ class Quantities:
         scales, model = problem.scales, problem.response.model
         self.all = {ATTACK: self._logarithmic(lambda values: values[ATTACK], np.inf, np.inf)}
         self.all |= {name: self._parameter(name) for name in scales.names[1:]}
+        if SHAPE in scales.names and SHAPE not in scales.fixed:
+            # At a density of 1 it follows the shape closely.
+            self.all[ATTACK] = replace(self.all[ATTACK], skewed=True)
         if len(problem.lower) > scales.size:
             self.all[SPREAD] = Quantity(lambda t: t[:, -1], lambda t: t[:, -1], 0.0)
         for name, place in scales.effects.items():
@@ -71,7 +75,7 @@ class Quantities:
         scales, model = self._scales, self._problem.response.model
         index, plain = scales.names.index(name), self._of(lambda values: values[name])
         if name == SHAPE:
-            return Quantity(plain, plain, -1.0)
+            return Quantity(plain, plain, -1.0, skewed=True)
         if name == scales.ridge:
             return Quantity(self._limited(plain, None, np.inf), lambda t: t[:, index], 0.0)
         is_cut = name == HANDLING and model.slows_handling and name not in scales.fixed and name not in scales.logged
