@@ -22,7 +22,8 @@ def distinct_rows(*columns: Array) -> tuple[Array, Index]:
 
 def run_starts(sorted_labels: Index) -> Index:
     """Where each run of equal labels begins, for `np.add.reduceat`."""
-    return (sorted_labels != np.concatenate([[-1], sorted_labels[:-1]])).nonzero()[0]
+    starts: Index = (sorted_labels != np.concatenate([[-1], sorted_labels[:-1]])).nonzero()[0]
+    return starts
 
 
 def numbered(values: NDArray[Any]) -> tuple[NDArray[Any], Index]:
