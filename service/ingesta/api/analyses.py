@@ -19,11 +19,13 @@ from ingesta.analyses.frame.validation import parse_json, validate
 from ingesta.api import long_work
 from ingesta.api.messages import json_body, json_response, workspace_of
 from ingesta.api.problems import declared
+from ingesta.jobs.planning import references
 from ingesta.jobs.submission import Submission, submit
 from ingesta.store.results import Document
 
 # Threads beside the API for one workspace, so that its flood of small requests leaves room for the others.
 THREADS_EACH = 3
+TINY_BYTES = 2000
 
 
 class Catalogue(TypedDict):
@@ -76,8 +78,18 @@ def _endpoint(
             fingerprint = workspace.retry_key and hashlib.sha256(analysis.path.encode() + body).hexdigest()
             return submit(Submission(workspace, analysis, validated, wait, fingerprint), state.settings)
 
+        if analysis.by_row and len(body) < TINY_BYTES and _is_instant(analysis, body):
+            return json_response(start().json)
         document = await anyio.to_thread.run_sync(start, limiter=threads[workspace.name])
         document = await long_work.await_result(workspace, document, deadline, state.is_stopping)
         return await long_work.answer(workspace, document)
 
     return run
+
+
+def _is_instant(analysis: Analysis[Any], body: bytes) -> bool:
+    """A closed formula on a few inline rows, with no database. A thread would take longer to start than to do it."""
+    if analysis.cost_for or analysis.cost.group_resample or analysis.cost.row_resample:
+        return False
+    document = parse_json(body)
+    return isinstance(document, dict) and document.get("store") is False and not any(references(document))

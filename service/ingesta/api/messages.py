@@ -64,5 +64,7 @@ def json_body(model: type[BaseModel], example: Any) -> dict[str, Any]:
 
 
 def file_response(description: str, *media_types: str) -> dict[int | str, dict[str, Any]]:
-    content = {media_type: {"schema": {"type": "string", "format": "binary"}} for media_type in media_types}
+    """Generated clients know a file only by the general type, and would drop or decode any other."""
+    kinds = ("application/octet-stream", *media_types)
+    content = {kind: {"schema": {"type": "string", "format": "binary"}} for kind in kinds}
     return {200: {"description": description, "content": content}}

@@ -1,6 +1,6 @@
 """The OpenAPI document, in the plain form that client generators can follow."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from fastapi import FastAPI
@@ -38,7 +38,19 @@ def build_spec(app: FastAPI, bodies: Sequence[Any]) -> dict[str, Any]:
             if path.startswith("/v1") or path == "/metrics":
                 _add_gate(operation, method)
     plain: dict[str, Any] = _plain(spec)
+    for operations in plain["paths"].values():
+        for operation in operations.values():
+            for schema in _optional_arguments(operation, plain["components"]["schemas"]):
+                schema["type"] = [schema["type"], "null"]
     return plain
+
+
+def _optional_arguments(operation: dict[str, Any], schemas: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """openapi-generator's R client passes NULL for those left out, and then refuses it unless it is allowed."""
+    yield from (each["schema"] for each in operation.get("parameters", ()) if not each.get("required"))
+    if form := operation.get("requestBody", {}).get("content", {}).get("multipart/form-data"):
+        body = schemas[form["schema"]["$ref"].rpartition("/")[2]]
+        yield from (field for name, field in body["properties"].items() if name not in body["required"])
 
 
 def _add_gate(operation: dict[str, Any], method: str) -> None:

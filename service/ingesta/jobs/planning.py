@@ -71,5 +71,5 @@ def references(value: Any, place: str = "") -> Iterator[tuple[str, str]]:
     for name, inner in value.items() if isinstance(value, dict) else ():
         if isinstance(inner, str) and str(name).endswith(("result_id", "dataset_id")):
             yield f"{place}{name}", inner
-        else:
+        elif isinstance(inner, dict | list) and (place or name != "rows"):
             yield from references(inner, f"{place}{name}.")

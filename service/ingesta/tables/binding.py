@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from math import isnan
 from typing import Any
 
 import numpy as np
@@ -132,27 +133,31 @@ class Binding:
         return values
 
     def _numbers(self, role: Role, column: Column, rows: Rows) -> Numbers:
+        """The least and the greatest value settle most checks without a pass over the rows. Both are NaN if any is."""
         values = column.numbers[rows]
-        blank = np.isnan(values)
-        if blank.any():
+        ends = [float(values[0])] if len(values) == 1 else [float(values.min()), float(values.max())]
+        if isnan(ends[0]):
             ambiguous = "must be a number whose decimal mark is clear (set `decimal` when uploading)"
             reason = ambiguous if column.style.ambiguous else "must be a number"
-            self._reject(blank & ~column.missing[rows], role, reason)
-        size = np.abs(values)
-        extreme = (size > LARGEST) | ((size < SMALLEST) & (size > 0))
-        if self._reject(extreme, role, f"must be 0 or between {SMALLEST:g} and {LARGEST:g} in size"):
-            values = np.where(extreme, np.nan, values)
+            self._reject(np.isnan(values) & ~column.missing[rows], role, reason)
+        if not (ends[0] >= SMALLEST and ends[-1] <= LARGEST):
+            size = np.abs(values)
+            extreme = (size > LARGEST) | ((size < SMALLEST) & (size > 0))
+            if self._reject(extreme, role, f"must be 0 or between {SMALLEST:g} and {LARGEST:g} in size"):
+                values = np.where(extreme, np.nan, values)
         suffix = ""
         if unit := self._unit(role, column):
             self._units[role.name], suffix = unit, f" {unit.target}"
             if unit.name != unit.target:
-                values = values * unit.factor + (0 if role.error_of else unit.offset)
+                offset = 0 if role.error_of else unit.offset
+                values, ends = values * unit.factor + offset, [end * unit.factor + offset for end in ends]
         for name, breaks, words in _LIMITS:
-            if (limit := getattr(role, name)) is not None:
+            limit = getattr(role, name)
+            if limit is not None and (isnan(ends[0]) or breaks(ends[0], limit) or breaks(ends[-1], limit)):
                 reason = f"{words} {number_text(limit)}{suffix if limit else ''}"
                 self._reject(breaks(values, limit), role, reason.replace("must be at least 0", "must not be negative"))
         if role.whole:
-            self._reject(np.abs(values - np.round(values)) > 1e-9 * size, role, "must be a whole number")
+            self._reject(np.abs(values - np.round(values)) > 1e-9 * np.abs(values), role, "must be a whole number")
         return values
 
     def _unit(self, role: Role, column: Column) -> Unit | None:
@@ -194,7 +199,7 @@ class Binding:
         return Labels(codes, values)
 
     def _reject(self, rows: Any, role: Role, reason: str) -> bool:
-        found = bool(rows.any())
+        found = bool(np.count_nonzero(rows))
         if found:
             self.invalid.append(Invalid(rows, role.name, reason))
         return found

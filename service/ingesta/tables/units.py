@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 PERCENT_BODY_WEIGHT = "percent_body_weight"
 
@@ -47,6 +47,7 @@ class Dimension:
         return self._units.get(_plain(text)) if self.factors else Unit(text, text)
 
 
+@lru_cache(maxsize=1024)
 def _plain(text: str) -> str:
     text = unicodedata.normalize("NFKC", text).casefold().replace("\N{GREEK SMALL LETTER MU}", "u")
     return re.sub(r"[\s_.°^]|\bdeg(rees?)?", "", re.sub(r"(^|[\s_])per[\s_]", "/", text))

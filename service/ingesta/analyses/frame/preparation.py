@@ -123,7 +123,7 @@ def _usable_rows(
 
     def drop(rows: Mask, why: str) -> None:
         lost = rows & kept
-        if lost.any():
+        if np.count_nonzero(lost):
             kept[lost] = False
             reasons.append(f"{int(lost.sum())} left out because {why} ({row_list(sample.row_numbers[lost])}).")
 

@@ -14,6 +14,8 @@ from ingesta.tables.sample import Sample
 from ingesta.tables.table import Table
 
 MOST_POINTS, SUMMARY_POINTS = 2000, 200
+# So few are quicker to sort without NumPy.
+FEW_POINTS = 40
 
 R = TypeVar("R", bound=Request)
 
@@ -166,6 +168,10 @@ class Run(Generic[R]):
 
 
 def _points(curve: Curve, summarise: bool) -> list[Point]:
+    if len(curve.x) <= FEW_POINTS and curve.lower is None and curve.upper is None:
+        pairs = sorted(zip(curve.x.tolist(), curve.y.tolist(), strict=True))
+        if isfinite(sum(a + b for a, b in pairs)):
+            return [{"x": float(a), "y": float(b)} for a, b in pairs]
     usable = np.flatnonzero(np.isfinite(curve.x) & np.isfinite(curve.y))
     order = usable[np.lexsort((curve.y[usable], curve.x[usable]))]
     x, y = curve.x[order].astype(float), curve.y[order].astype(float)

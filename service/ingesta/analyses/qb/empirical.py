@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import reduce
 from math import isfinite, log
 
 import numpy as np
@@ -29,6 +30,9 @@ MODELS = {
     "jarre_1991": "From weight, temperature and three ratios of body shape. It has no known prediction error.",
 }
 FOOD_TYPES = ("carnivore", "omnivore", "herbivore", "detritivore")
+_FOOD_FLAGS = np.vstack([np.eye(len(FOOD_TYPES)), np.full(len(FOOD_TYPES), np.nan)])
+# Roles from which another is worked out.
+STAND_INS = {"l_inf": "w_inf", "fin_height": "aspect_ratio"}
 MOST_ROWS_WITH_SERIES = 20
 TEMPERATURES = np.linspace(*CALIBRATED["temperature"], 11)
 
@@ -65,17 +69,18 @@ class EmpiricalRequest(TableRequest):
 
 
 def _traits(sample: Sample) -> dict[str, Array]:
-    traits = {role.name: sample.get(role.name) for role in ROLES if role.kind != "text"}
+    unknown = np.full(len(sample), np.nan)
+    traits = {role.name: sample.numbers.get(role.name, unknown) for role in ROLES}
     if "l_inf" in sample:
         weight = traits["length_weight_coefficient"] * traits["l_inf"] ** traits["length_weight_exponent"]
         traits["w_inf"] = np.where(np.isnan(traits["w_inf"]), weight, traits["w_inf"])
     if "fin_height" in sample:
         ratio = traits["fin_height"] ** 2 / traits["fin_area"]
         traits["aspect_ratio"] = np.where(np.isnan(traits["aspect_ratio"]), ratio, traits["aspect_ratio"])
-    known = "food_type" in sample.given
-    for name in FOOD_TYPES:
-        traits[name] = sample.is_text("food_type", name).astype(float) if known else np.zeros(len(sample))
-    traits["food_type"] = np.where(sample.blank("food_type"), np.nan, 1.0)
+    if "food_type" in sample.given:
+        # A blank's code is -1, which picks the last row.
+        flags = _FOOD_FLAGS[sample.texts["food_type"].codes].T
+        traits |= dict(zip(FOOD_TYPES, flags, strict=True)) | {"food_type": flags[0]}
     return traits
 
 
@@ -88,37 +93,45 @@ def _check(request: EmpiricalRequest, sample: Sample) -> Iterator[Invalid]:
 def run_empirical(run: Run[EmpiricalRequest]) -> None:
     sample, traits = run.sample, _traits(run.sample)
     models = list(dict.fromkeys(run.request.models)) or list(MODELS)
-    values = {model: _predict(EQUATIONS[model], traits) for model in models}
-    answered = np.isfinite(list(values.values()))
-    by_any: Mask = answered.sum(axis=0) > 0
-    if not answered.any():
-        raise refuse(f"No row has what an equation needs. {_lacking(models, traits, ~answered[0])}", "columns")
-    if not by_any.all():
-        lost = ~by_any
-        reason = _lacking(models, traits, lost)
-        run.warn("rows_dropped", f"{int(lost.sum())} left out ({row_list(sample.row_numbers[lost])}). {reason}")
-    run.models_used += [model for model, rows in zip(models, answered, strict=True) if rows.any()]
-    for model, rows in zip(models, answered, strict=True):
-        if run.request.models and (lost := ~rows & by_any).any():
-            message = f"{model} was left out for {row_list(sample.row_numbers[lost])}."
-            run.warn("model_skipped", f"{message} {_lacking([model], traits, lost)}")
-    _warn(run, traits, by_any)
+    supplied = sample.given | {name for role, name in STAND_INS.items() if role in sample.given}
+    wants_series = run.request.series and len(sample) <= MOST_ROWS_WITH_SERIES
+    # One evaluation gives each fish at its own temperature, and then along the series.
+    warmth = np.empty((1 + wants_series * len(TEMPERATURES), len(sample)))
+    warmth[0], warmth[1:] = traits["temperature"], TEMPERATURES[: len(warmth) - 1, None]
+    at = traits | {"temperature": warmth}
+    values = {model: EQUATIONS[model].qb(at) for model in models if supplied.issuperset(EQUATIONS[model].needs)}
+    answered = {model: rows for model, qb in values.items() if np.count_nonzero(rows := np.isfinite(qb[0]))}
+    run.models_used += answered
+    _warn_of_gaps(run, models, traits, answered)
 
     critical = critical_value(run.request.confidence)
-    listed = {model: values[model].tolist() for model in run.models_used}
+    listed = {model: values[model][0].tolist() for model in answered}
     for row, label in enumerate(run.row_labels):
         run.group = label
-        curves = _by_temperature(run, traits, row)
         for run.model, qb in listed.items():
             if isfinite(qb[row]):
                 run.estimate("qb", _with_interval(qb[row], EQUATIONS[run.model], critical, run.request.interval))
-                if curves:
-                    run.series("qb", "fitted", curves[run.model], ("Temperature (°C)", "Q/B (1/year)"))
+                if wants_series:
+                    curve = Curve(TEMPERATURES, values[run.model][1:, row])
+                    run.series("qb", "fitted", curve, ("Temperature (°C)", "Q/B (1/year)"))
 
 
-def _predict(equation: Equation, traits: dict[str, Array]) -> Array:
-    qb = equation.qb(traits)
-    return qb * traits["food_type"] if "food_type" in equation.needs else qb
+def _warn_of_gaps(
+    run: Run[EmpiricalRequest], models: list[str], traits: dict[str, Array], answered: dict[str, Mask]
+) -> None:
+    numbers = run.sample.row_numbers
+    if not answered:
+        raise refuse(f"No row has what an equation needs. {_lacking(models, traits, numbers > 0)}", "columns")
+    by_any: Mask = reduce(np.logical_or, answered.values())
+    if np.count_nonzero(lost := ~by_any):
+        run.warn(
+            "rows_dropped", f"{int(lost.sum())} left out ({row_list(numbers[lost])}). {_lacking(models, traits, lost)}"
+        )
+    for model in models if run.request.models else ():
+        if np.count_nonzero(lost := by_any & ~answered[model] if model in answered else by_any):
+            message = f"{model} was left out for {row_list(numbers[lost])}."
+            run.warn("model_skipped", f"{message} {_lacking([model], traits, lost)}")
+    _warn(run, traits, by_any)
 
 
 def _with_interval(qb: float, equation: Equation, critical: float, interval: str | None) -> Estimate:
@@ -126,13 +139,6 @@ def _with_interval(qb: float, equation: Equation, critical: float, interval: str
         return Estimate(qb)
     factor = 10 ** (critical * equation.scatter)
     return Estimate(qb, qb * log(10) * equation.scatter, qb / factor, qb * factor, "prediction")
-
-
-def _by_temperature(run: Run[EmpiricalRequest], traits: dict[str, Array], row: int) -> dict[str, Curve]:
-    if not run.request.series or len(run.sample) > MOST_ROWS_WITH_SERIES:
-        return {}
-    fish = {name: values[row : row + 1] for name, values in traits.items()} | {"temperature": TEMPERATURES}
-    return {model: Curve(TEMPERATURES, EQUATIONS[model].qb(fish)) for model in run.models_used}
 
 
 def _lacking(models: list[str], traits: dict[str, Array], rows: Mask) -> str:
@@ -147,7 +153,7 @@ def _warn(run: Run[EmpiricalRequest], traits: dict[str, Array], answered: Mask) 
     used = {name for model in run.models_used for name in EQUATIONS[model].needs}
     numbers = run.sample.row_numbers
     for name, (low, high) in CALIBRATED.items():
-        if name in used and (outside := answered & ((traits[name] < low) | (traits[name] > high))).any():
+        if name in used and np.count_nonzero(outside := answered & ((traits[name] < low) | (traits[name] > high))):
             run.warn(
                 "extrapolation",
                 f"`{name}` in {row_list(numbers[outside])} is outside {low:g} to {high:g}, the range of the "

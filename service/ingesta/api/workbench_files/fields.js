@@ -27,7 +27,8 @@ export class Fields {
   }
 
   resolve(schema) {
-    return schema.$ref ? { ...this.spec.components.schemas[schema.$ref.split("/").pop()], ...schema } : schema;
+    const whole = { ...(schema.$ref && this.spec.components.schemas[schema.$ref.split("/").pop()]), ...schema };
+    return { ...whole, type: [whole.type].flat()[0] };
   }
 
   field(name, reference, value) {

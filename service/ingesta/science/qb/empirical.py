@@ -27,7 +27,7 @@ class Equation:
         """An omnivore gets the mean of a carnivore and a herbivore."""
         with np.errstate(all="ignore"):
             plain: Array = 10 ** self.log10_qb(traits)
-            if "food_type" not in self.needs or not traits["omnivore"].any():
+            if "food_type" not in self.needs or not np.count_nonzero(traits["omnivore"]):
                 return plain
             grazing = 10 ** self.log10_qb({**traits, "herbivore": np.ones_like(traits["omnivore"])})
         return np.where(traits["omnivore"] > 0, (plain + grazing) / 2, plain)
