@@ -11,7 +11,7 @@ from tests.support import SHARED, needs_shared
 
 TABLES = ("estimates", "fits", "tests", "series", "warnings")
 # Each file of cases that the service must hold in full.
-ACCEPTANCE = ["core", "budget", "survey"]
+ACCEPTANCE = ["core", "budget", "survey", "response"]
 
 
 @pytest.fixture(scope="module")
