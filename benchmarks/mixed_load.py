@@ -79,9 +79,7 @@ def main() -> None:
     for kind in sorted({kind for _, times in outcomes for kind in times}):
         ms = [1000 * each for _, times in outcomes for each in times[kind]]
         print(f"{kind:9} {len(ms):5} calls, median {statistics.median(ms):6.0f} ms, slowest {max(ms):6.0f} ms")
-    print(
-        f"a job of {parts} parts on two workers for {elapsed:.1f} s cost Postgres {1000 * database / parts:.1f} ms of CPU a part"
-    )
+    print(f"a job of {parts} parts kept two workers busy for {elapsed:.1f} s, and Postgres for {database:.2f} s")
 
 
 if __name__ == "__main__":

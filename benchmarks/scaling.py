@@ -65,9 +65,7 @@ def peak_memory(path: str, rows: list[dict], request: dict) -> int:
 
 def main(*words: str) -> None:
     print(hardware())
-    print(
-        "| analysis | one group | 1,000 groups over one | 1,000 groups over 100 | memory, 100 over 10 | ten times the rows | memory |"
-    )
+    print("| analysis | one group | 1,000 over one | ten times the groups | memory | ten times the rows | memory |")
     print("| --- " * 7 + "|")
     with fresh_service(workers=1) as service:
         for path in (path for path in FAMILIES if not words or any(word in path for word in words)):
@@ -77,7 +75,8 @@ def main(*words: str) -> None:
             tables = [copied(path, n, False) for n in (copies, 10 * copies)]
             short, long = (time_taken(service, path, *table) for table in tables)
             small, large = (peak_memory(path, *table) for table in tables)
-            ratios = f"{thousand / one:.0f} | {thousand / hundred:.1f} | {many / few:.1f} | {long / short:.1f} | {large / small:.1f}"
+            tenfold = thousand / hundred, many / few, long / short, large / small
+            ratios = " | ".join([f"{thousand / one:.0f}", *(f"{ratio:.1f}" for ratio in tenfold)])
             print(f"| `{path}` | {1000 * one:.0f} ms | {ratios} |", flush=True)
 
 

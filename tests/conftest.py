@@ -2,6 +2,7 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import subprocess
 from uuid import uuid4
 
 import psycopg
@@ -10,6 +11,8 @@ from hypothesis import settings
 
 from ingesta.store.embedded import EmbeddedPostgres
 from tests.processes import Service
+from tests.support import ROOT
+from tests.tools import lacking, tool
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")
@@ -44,3 +47,14 @@ def service(new_database):
 @pytest.fixture
 def client(service):
     return service.client
+
+
+@pytest.fixture(scope="session")
+def r_environment(service, tmp_path_factory):
+    """For R processes that can load our package and reach the service."""
+    needs = 'for (name in c("httr2", "jsonlite", "testthat")) loadNamespace(name)'
+    if subprocess.run([tool("Rscript"), "-e", needs], capture_output=True).returncode:
+        lacking("R's httr2, jsonlite or testthat")
+    library = tmp_path_factory.mktemp("r-library")
+    subprocess.run([tool("R"), "CMD", "INSTALL", "-l", library, ROOT / "clients/r"], check=True, capture_output=True)
+    return os.environ | {"R_LIBS": str(library), "INGESTA_URL": service.url, "INGESTA_KEY": "", "LC_ALL": "C.UTF-8"}

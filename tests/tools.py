@@ -1,6 +1,7 @@
 """Programs beside Python that some tests need. Without them those tests skip, except in CI."""
 
 import os
+import re
 import shutil
 
 import pytest
@@ -20,3 +21,10 @@ def tool(*names):
 
 def lacking(what):
     (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not installed; .ci/install adds it")
+
+
+def code_of(page, language, url):
+    """A page's blocks in one language as one script, aimed at a test's service."""
+    blocks = re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    assert blocks
+    return "\n".join(blocks).replace("http://127.0.0.1:8000", url)

@@ -27,7 +27,11 @@ def ration(service):
 def run(folder, *command, **variables):
     path = f"{GENERATORS / 'bin'}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(
-        command, cwd=folder, env=os.environ | {"PATH": path} | variables, capture_output=True, text=True
+        command,
+        cwd=folder,
+        env=os.environ | {"PATH": path, "LC_ALL": "C.UTF-8"} | variables,
+        capture_output=True,
+        text=True,
     )
     assert done.returncode == 0, (done.stdout + done.stderr)[-4000:]
     return done.stdout
@@ -59,5 +63,18 @@ def test_r(service, ration, r_environment, tmp_path):
         "apis,models,supportingFiles,apiDocs=false,modelDocs=false,apiTests=false,modelTests=false",
     )
     run(tmp_path, tool("openapi-generator-cli"), "generate", "--input-spec", SPEC, *options, *only_code)
-    printed = run(tmp_path, tool("Rscript"), PROGRAMS / "ration.R", service.url, STOMACHS, LC_ALL="C.UTF-8")
+    (tmp_path / "library").mkdir()
+    run(
+        tmp_path,
+        tool("R"),
+        "CMD",
+        "INSTALL",
+        "--no-byte-compile",
+        "--no-docs",
+        "--no-test-load",
+        "-l",
+        "library",
+        "generated",
+    )
+    printed = run(tmp_path, tool("Rscript"), PROGRAMS / "ration.R", service.url, STOMACHS, R_LIBS="library")
     assert float(printed) == pytest.approx(ration, rel=1e-14)

@@ -71,7 +71,7 @@ def test_from_a_file_to_a_figure_a_download_and_back(page, service):
     expect(page.locator("figure img")).to_be_visible()
     picture(page, "cycle")
     with page.expect_download() as saving:
-        page.get_by_role("button", name="CSV").click()
+        page.get_by_role("button", name="CSV", exact=True).click()
     assert "daily_ration" in Path(saving.value.path()).read_text()
 
     page.goto(service.url)

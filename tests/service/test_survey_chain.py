@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from tests.support import ROOT, codes, estimate, one, value
+from tests.tools import code_of
 
 STUDY = SimpleNamespace(**runpy.run_path(str(ROOT / "examples/simulate_survey.py")))
 RATIONS = np.array([STUDY.true_intake(location).sum() for location in STUDY.LOCATIONS])
@@ -123,8 +124,7 @@ def test_only_a_stored_evacuation_fit_can_be_the_model(chain, service):
 
 @pytest.mark.skipif(not (shutil.which("jq") and shutil.which("curl")), reason="the walk-through needs curl and jq")
 def test_the_walk_through_runs(service):
-    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/walk-through.md").read_text(), re.DOTALL)
-    script = "\n".join(blocks).replace("http://127.0.0.1:8000", service.url)
+    script = code_of("docs/walk-through.md", "sh", service.url)
     shell = subprocess.run(["bash", "-euo", "pipefail", "-c", script], cwd=ROOT, capture_output=True, text=True)
     assert shell.returncode == 0, shell.stderr
     lower, upper = re.findall(r"power\tswitching_exponent\t\S+\t(\S+)\t(\S+)", shell.stdout)[0]

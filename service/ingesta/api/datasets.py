@@ -31,7 +31,8 @@ class DatasetColumn(TypedDict):
 
     name: Annotated[str, Field(description="Its header.")]
     type: Annotated[ColumnType, Field(description="The type that all of its cells fit.")]
-    missing: Annotated[int, Field(description="How many cells have no value.")]
+    # Always sent. As a required argument it would hide R's own missing() in the generated client.
+    missing: NotRequired[Annotated[int, Field(description="How many cells have no value.")]]
 
 
 class DatasetParent(TypedDict):

@@ -42,6 +42,9 @@ def build_spec(app: FastAPI, bodies: Sequence[Any]) -> dict[str, Any]:
         for operation in operations.values():
             for schema in _optional_arguments(operation, plain["components"]["schemas"]):
                 schema["type"] = [schema["type"], "null"]
+                # It would send a default of false in a form, which R's curl cannot.
+                if schema.get("default") is False:
+                    del schema["default"]
     return plain
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from ingesta.analyses.frame.result import EstimateRow, Result, SeriesRow
 from ingesta.plots.style import COLOURS, DASHES, GREY, MARKERS, group_text, log_scale, panel_grid, plain
@@ -84,8 +85,14 @@ def _draw_panel(axes: Axes, panel: Panel, models: list[str], terms: list[str]) -
             if row.get("model") == best and np.isfinite(lower + upper).any():
                 axes.fill_between(x, lower, upper, color=colour, alpha=0.18, linewidth=0)
         else:
-            style = {"markersize": 4.5 if len(x) < 100 else 3, "alpha": 0.9 if len(x) < 30 else 0.55, "zorder": 4}
+            style = {
+                "markersize": 4.5 if len(x) < 100 else 3,
+                "alpha": 0.9 if len(x) < 30 else 0.55,
+                "zorder": 4,
+                "clip_on": False,
+            }
             (mark,) = axes.plot(x, y, MARKERS[(place or 0) % len(MARKERS)], color=colour, markeredgewidth=0, **style)  # type: ignore[arg-type]
+            mark.set_in_layout(False)
             axes.vlines(x, lower, upper, color=colour, alpha=0.6, linewidth=1)
         # A leading underscore would hide the entry.
         label = f" {label}" if label.startswith("_") else label
@@ -95,7 +102,7 @@ def _draw_panel(axes: Axes, panel: Panel, models: list[str], terms: list[str]) -
     _scale(axes, panel)
     for decorate in _DECORATIONS if first["kind"] != "residual" else ():
         legend |= decorate(axes, panel, best)
-    return legend
+    return {} if list(legend) == [first["kind"]] else legend
 
 
 def _scale(axes: Axes, panel: Panel) -> None:
@@ -109,6 +116,8 @@ def _scale(axes: Axes, panel: Panel) -> None:
         is_ratio or (observed.max() > WIDE_SPAN * observed.min() and np.median(observed) < observed.max() / 10)
     ):
         log_scale(axes, "x", observed.min(), observed.max())
+    elif (x == np.round(x)).all():
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     if first["kind"] == "residual":
         axes.axhline(0, color=GREY, linewidth=0.8)
     elif is_ratio and y.max() > 0:

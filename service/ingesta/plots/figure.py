@@ -20,7 +20,14 @@ from ingesta.tables.roles import listed
 View = Literal["fit", "residuals", "estimates"]
 Format = Literal["png", "svg", "pdf"]
 # These answer with a table more than with a curve.
-TABULAR = {"qb/empirical"}
+TABULAR = {
+    "daily-ration/by-prey",
+    "diet/composition",
+    "qb/empirical",
+    "stock/consumption",
+    "survey/density",
+    "switching/electivity",
+}
 # Without a date, equal results give equal files.
 _METADATA: dict[Format, dict[str, Any]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 # matplotlib's settings are global.

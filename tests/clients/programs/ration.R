@@ -1,11 +1,9 @@
 arguments <- commandArgs(trailingOnly = TRUE)
-suppressMessages({
-  library(httr2)
-  library(jsonlite)
-  library(base64enc)
-  library(stringr)
-})
-for (file in list.files("generated/R", full.names = TRUE)) source(file)
+library(generated)
+# The client reads an answer into an empty object, so every class must be able to make one.
+for (name in getNamespaceExports("generated")) {
+  if (!is.null(get(name)$public_methods$fromJSON)) get(name)$new()
+}
 
 client <- ApiClient$new(base_path = arguments[1])
 dataset <- DatasetsApi$new(client)$UploadDataset(file = arguments[2])

@@ -26,7 +26,9 @@ class EstimateRow(TypedDict):
     se: NotRequired[Annotated[float, Field(description="Its standard error, in `unit`.")]]
     lower: NotRequired[Lower]
     upper: NotRequired[Upper]
-    interval: NotRequired[Annotated[str, Field(description="The method: bootstrap, profile, wald or prediction.")]]
+    interval: NotRequired[
+        Annotated[str, Field(description="The method, such as bootstrap, profile, wald or prediction.")]
+    ]
     unit: NotRequired[Annotated[str, Field(description="Absent for a pure number.")]]
 
 
