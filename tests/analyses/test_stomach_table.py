@@ -8,7 +8,7 @@ from ingesta.analyses.stomach_table import ROLES, read_stomachs
 from ingesta.errors import InputError
 from ingesta.tables.binding import Binding, Wiring
 from ingesta.tables.records import table_from_records
-from tests.support import rows
+from tests.support import analyse, rows, value
 
 
 def read(needs=(), on_invalid="refuse", **columns):
@@ -71,3 +71,21 @@ def test_impossible_counts_are_refused(counts, role):
     with pytest.raises(InputError) as caught:
         read(stomach=[1], prey=["crab"], prey_weight=[1], **counts)
     assert caught.value.faults[0].field == role
+
+
+CLASSES = {"stomach": [1, 2, 3, 4], "haul": list("xxxx"), "prey": list("aabb"), "prey_weight": [1] * 4}
+
+
+def test_classes_of_a_haul_with_equal_catches_each_keep_their_own():
+    table, warnings = read(["catch"], **CLASSES, catch=[6, 6, 6, 8], catch_class=list("ssml"))
+    assert (table.raising().tolist(), warnings) == ([3, 3, 6, 8], [])
+    request = {"rows": rows(**CLASSES, catch=[6, 6, 6, 8], catch_class=list("ssml")), "interval": "none"}
+    assert value(analyse("diet/composition", **request), "percent_weight", term="a") == pytest.approx(100 * 6 / 20)
+    intake = analyse("daily-ration/by-prey", **request, evacuation={"rate": 0.1})
+    assert value(intake, "daily_intake", term="a") == pytest.approx(2.4 * 6 / 20)
+
+
+@pytest.mark.parametrize(("catch", "doubts"), [([6, 6, 6, 8], 1), ([6, 6, 6, 6], 0), ([5, 6, 7, 8], 0)])
+def test_classes_that_only_their_catches_tell_apart_are_doubted(catch, doubts):
+    _, warnings = read(["catch"], **CLASSES, catch=catch)
+    assert sum("`catch_class`" in warning["message"] for warning in warnings) == doubts

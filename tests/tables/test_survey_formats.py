@@ -197,3 +197,11 @@ def test_a_faulty_file_is_refused(content, options, words):
 def test_an_unknown_unit_of_weight_is_refused():
     with pytest.raises(InputError, match="'UnitWgt' must be 'g', 'mg' or 'kg', but is 'ml'"):
         ices(["1,1,1,9,270,30,1,,"], ["1,1,1,1,500,1,ml,1"])
+
+
+def test_the_formats_say_what_each_catch_counts():
+    header = "sample_id,fish_id,pred_name,pred_ll,pred_lu,pred_cpue,n_food,n_regur,n_skel,n_empty,prey_name,prey_w"
+    exchange = read(csv(header, "a,1,cod,200,250,4,1,0,0,0,crab,1", "b,1,cod,250,300,4,1,0,0,0,crab,1"))
+    assert cells(exchange, "catch_class") == [("cod/200/250",), ("cod/250/300",)]
+    fish = ("1,1,73,1,1,50,1200,70,7,27,CRAB,1,4", "1,1,74,1,1,50,1200,70,7,27,CRAB,1,4")
+    assert cells(read(csv(NEFSC + ",catnum", *fish)), "catch_class") == [("73",), ("74",)]

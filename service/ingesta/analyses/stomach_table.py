@@ -74,7 +74,15 @@ CATCH = Role(
     may_be_blank=True,
     at_least=0,
 )
-FISH_ROLES = (TIME, TEMPERATURE, PREDATOR_LENGTH, PREDATOR_WEIGHT, REGURGITATED, STOMACHS, STOMACHS_WITH_FOOD, CATCH)
+# No synonyms: beside a whole haul's catch, a column of size classes would count that catch once for each class.
+CATCH_CLASS = Role(
+    "catch_class",
+    "The size class or species that `catch` counts, where that is not the whole haul.",
+    "text",
+    may_be_blank=True,
+)
+COUNT_ROLES = (REGURGITATED, STOMACHS, STOMACHS_WITH_FOOD)
+FISH_ROLES = (TIME, TEMPERATURE, PREDATOR_LENGTH, PREDATOR_WEIGHT, *COUNT_ROLES, CATCH, CATCH_CLASS)
 ROLES = (STOMACH, PREY, PREY_WEIGHT, HAUL, *FISH_ROLES)
 
 
@@ -137,13 +145,16 @@ class StomachTable:
         intact, stated = self.stomachs - self.regurgitated, self.get("stomachs_with_food")
         return np.where(np.isnan(stated), intact * self.has_food, np.minimum(stated, intact))
 
+    @cached_property
+    def catch_sample(self) -> Index:
+        """One code for the records that were taken from one catch: alike in haul, `catch_class` and `catch`."""
+        return distinct_rows(self.haul.astype(float), self.get("catch_class", -1.0), self.get("catch"))[1]
+
     def raising(self) -> Array:
-        """The predators that each fish stands for: `catch`, shared among the fish of a haul that have the same."""
+        """The predators that each fish stands for: `catch`, shared among the fish that were taken from it."""
         if "catch" not in self.sample:
             return np.ones(len(self))
-        catch = self.get("catch")
-        _, share = distinct_rows(self.haul.astype(float), catch)
-        return catch / np.bincount(share, self.stomachs)[share]
+        return self.get("catch") / np.bincount(self.catch_sample, self.stomachs)[self.catch_sample]
 
     def row_numbers(self, records: Mask) -> Index:
         """Of all the rows of these records, for a message."""
@@ -221,7 +232,10 @@ def read_stomachs(run: Run[R], needs: Iterable[str] = (), per_fish: Iterable[str
     if not kept.any():
         lacking = ", ".join(f"`{role}`" for role in needs if role in values and np.isnan(values[role]).any())
         raise refuse(f"No stomach can be used: each lacks, or has an impossible, {lacking or 'value'}.", "rows")
-    return table if kept.all() else table.take(kept)
+    table = table if kept.all() else table.take(kept)
+    if "catch" in needs and "haul" in sample and "catch_class" not in sample:
+        _warn_of_classes(run, table)
+    return table
 
 
 def leave_out(run: Run[R], table: StomachTable, records: Mask, why: str) -> StomachTable:
@@ -253,6 +267,15 @@ def spellings_of_prey(sample: Sample) -> dict[str, str]:
     """The name of each prey of the whole table, by its key."""
     names, places, _ = _distinct_prey(tuple(sample.texts["prey"].levels))
     return {prey_key(names[place]): names[place] for place in places.tolist() if place >= 0}
+
+
+def _warn_of_classes(run: Run[R], table: StomachTable) -> None:
+    if table.haul.max() < table.catch_sample.max() < len(table) - 1:
+        run.warn(
+            "assumption",
+            "`catch` differs within hauls, as if by size class, and a haul's fish with equal values were taken to share "
+            "one catch. Two classes that happen to be equal then count for half. Name the classes in `catch_class`.",
+        )
 
 
 def _report_loss(run: Run[R], table: StomachTable, records: Mask, why: str) -> Mask:

@@ -48,7 +48,9 @@ class Layout:
         self.stratum_names = labels.levels
         self._stratum = survey.one_each(kept, labels.codes, table.record_of_row[used], "stratum", "stomach")
         self._unit: Index = table.haul if self.by_haul else np.arange(len(table))
-        self._catch = table.get("catch") if "catch" in sample else None
+        self._catch: tuple[Array, Index] | None = (
+            (table.get("catch"), table.catch_sample) if "catch" in sample else None
+        )
 
     def of(self, records: Mask) -> tuple[Clusters, Strata]:
         """For these records alone. A haul's name may recur in another stratum."""
@@ -56,8 +58,9 @@ class Layout:
         strata = Strata(pairs[:, 0].astype(np.intp), self._weight)
         if self._catch is None:
             return Clusters(unit, len(pairs)), strata
-        catch = self._catch[records]
-        return Clusters(unit, len(pairs), distinct_rows(unit.astype(float), catch)[1], catch), strata
+        catch, taken_from = (each[records] for each in self._catch)
+        cluster = distinct_rows(unit.astype(float), taken_from.astype(float))[1]
+        return Clusters(unit, len(pairs), cluster, catch), strata
 
 
 def run_composition(run: Run[GroupedPreyRequest]) -> None:
@@ -201,9 +204,10 @@ ANALYSIS = Analysis(
         shared.PREY_NUMBER,
         stomach_table.HAUL,
         stomach_table.CATCH,
+        stomach_table.CATCH_CLASS,
         survey.STRATUM,
         survey.STRATUM_WEIGHT,
-        *shared.RECORD_ROLES,
+        *stomach_table.COUNT_ROLES,
     ),
     intervals=("bootstrap", "wald"),
     cost=Cost(0.005, 2e-6, 5e-6, 2e-8),

@@ -33,7 +33,6 @@ DIGESTION_STAGE = Role(
     may_be_blank=True,
     synonyms=("digestion",),
 )
-RECORD_ROLES = (stomach_table.REGURGITATED, stomach_table.STOMACHS, stomach_table.STOMACHS_WITH_FOOD)
 
 
 class PreyGroup(Strict):

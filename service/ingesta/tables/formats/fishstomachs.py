@@ -71,13 +71,16 @@ def _read(sources: Mapping[str, Source]) -> Stomachs:
         stomach=joined(file.key("sample_id"), file.text("fish_id")),
         haul=joined(*(file.text(name, keep=True) for name in _HAUL)),
         time=hours_from_hhmm(pl.col("time")),
+        catch_class=pl.when(pl.col("catch").is_not_null()).then(
+            joined(pl.col("predator"), file.text("pred_ll", keep=True), file.text("pred_lu", keep=True))
+        ),
     )
     file.reject(frame["stomachs"] == 0, "n_food", "must be above 0 unless another of the four counts is")
     stomachs = Stomachs(frame)
     stomachs.notes.append(
         "A record is one sample_id and fish_id, and a haul one country, ship, date, station and haul. Lengths were "
         "converted from mm, and times from HHMM. `stomachs` is n_food + n_regur + n_skel + n_empty. `catch` is "
-        "pred_cpue, which belongs to the size class: analyse one class at a time where the weighting matters."
+        "pred_cpue, taken to count one `catch_class` of a haul: a pred_name, pred_ll and pred_lu."
     )
     stomachs.note_records(pl.col("stomachs") > 1, "Several fish are pooled in {}, whose prey weights are totals.")
     stomachs.note_records(

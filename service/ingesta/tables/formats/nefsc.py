@@ -33,6 +33,7 @@ def _read(sources: Mapping[str, Source]) -> Stomachs:
     ).with_columns(
         stomach=joined(*ids),
         haul=joined(*ids[:2]),
+        catch_class=pl.when(pl.col("catch").is_not_null()).then("predator"),
         batch="cruise " + ids[0],
         prey=pl.col("prey").fill_null(pl.when(pl.col("prey_weight") > 0).then(pl.lit("unidentified"))),
     )

@@ -13,11 +13,11 @@ from ingesta.tables.table import Column, Table
 EMPTY = "empty"
 COLUMNS = (
     *("stomach", "predator", "prey", "prey_weight", "prey_number", "haul", "time", "temperature"),
-    *("predator_length", "predator_weight", "stomachs", "stomachs_with_food", "regurgitated", "catch"),
+    *("predator_length", "predator_weight", "stomachs", "stomachs_with_food", "regurgitated", "catch", "catch_class"),
     *("state", "suspect_units", "prey_length", "digestion_stage", "skeletal_weight"),
     *("date", "year", "quarter", "month", "country", "ship", "rectangle", "latitude", "longitude", "depth"),
 )
-_IDS = ("stomach", "predator", "prey", "haul", "rectangle")
+_IDS = ("stomach", "predator", "prey", "haul", "catch_class", "rectangle")
 # A source's column of one of these names would be taken for a role, in a unit or a sense that nobody has checked.
 _ROLE_LIKE = (
     *("hour", "tow", "temp", "stratum", "stratum area", "fish id", "sample id", "station"),
