@@ -62,6 +62,24 @@ def test_a_data_set_in_use_goes_only_with_its_results(service, client):
     assert client.post(RATION, json={"dataset_id": dataset, "digestion_time": 5}).status_code == 404
 
 
+@pytest.mark.parametrize("spelling", [str, str.upper])
+def test_a_data_set_that_gives_only_parameters_is_in_use_too(service, client, spelling):
+    table = (
+        b"Species,CEQ,CA,CB,CQ,REQ,RA,RB,RQ,RTO,RTM,ACT,SDA,EGEQ,FA,EXEQ,UA,PREDEDEQ\n"
+        b"Invented,1,0.1,-0.3,0.07,2,0.01,-0.2,2,28,33,1,0.15,1,0.15,1,0.08,1\n"
+    )
+    dataset, unused = (service.upload(table)["id"] for _ in range(2))
+    request = client.get("/v1/analyses").json()["items"]
+    request = next(each["example"] for each in request if each["path"] == "budget/fish")
+    request |= {"species": "Invented", "parameter_dataset_id": spelling(dataset), "feeding": {"ration": 1}}
+    request["diet"][0]["prey"] = unused
+    result = service.analyse("budget/fish", **request, interval="none")["id"]
+    assert client.delete(f"/v1/datasets/{unused}").status_code == 204
+    assert client.delete(f"/v1/datasets/{dataset}").status_code == 409
+    assert client.delete(f"/v1/datasets/{dataset}", params={"cascade": True}).status_code == 204
+    assert client.get(f"/v1/results/{result}").status_code == 404
+
+
 def test_a_file_name_cannot_break_a_header(service, client):
     dataset = service.upload(FILE, '../ø"; x=\r\nSet-Cookie: a.csv')
     answer = client.get(f"/v1/datasets/{dataset['id']}/file")

@@ -19,8 +19,8 @@ from ingesta.analyses.frame.validation import parse_json, validate
 from ingesta.api import long_work
 from ingesta.api.messages import json_body, json_response, workspace_of
 from ingesta.api.problems import declared
-from ingesta.jobs.planning import references
 from ingesta.jobs.submission import Submission, submit
+from ingesta.store.references import references
 from ingesta.store.results import Document
 
 # Threads beside the API for one workspace, so that its flood of small requests leaves room for the others.

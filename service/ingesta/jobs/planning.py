@@ -1,8 +1,6 @@
 """Whether a request is within the limits, what it will cost, and how it is split."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 from ingesta.analyses.frame.preparation import Prepared
 from ingesta.analyses.frame.request import Request
@@ -62,14 +60,3 @@ def split(costs: list[float]) -> list[Span]:
             spans.append(Span(range(first, stop), gathered / total))
             first, gathered = stop, 0.0
     return spans
-
-
-def references(value: Any, place: str = "") -> Iterator[tuple[str, str]]:
-    """Each field of a request that names a stored result or data set, with its id."""
-    if isinstance(value, list):
-        value = dict(enumerate(value))
-    for name, inner in value.items() if isinstance(value, dict) else ():
-        if isinstance(inner, str) and str(name).endswith(("result_id", "dataset_id")):
-            yield f"{place}{name}", inner
-        elif isinstance(inner, dict | list) and (place or name != "rows"):
-            yield from references(inner, f"{place}{name}.")

@@ -23,6 +23,7 @@ from ingesta.jobs.queue import enqueue
 from ingesta.settings import Limits, Settings
 from ingesta.store.datasets import NewDataset, StoredTable, add_inline, get_dataset, get_table
 from ingesta.store.models import Result
+from ingesta.store.references import references
 from ingesta.store.results import Document, WorkspaceLookup, document_from, get_result, get_status
 from ingesta.store.workspace import Workspace, reused_retry_key
 
@@ -64,7 +65,7 @@ def submit(submission: Submission, settings: Settings) -> Document:
             outcome = run_analysis(prepared, WorkspaceLookup(workspace), deadline)
             return _store(submission, source, created_at, outcome, [], settings)
     waiting = Outcome(request_as_run(prepared), empty_tables())
-    for field, key in planning.references(waiting.request):
+    for field, key in references(waiting.request):
         (get_status if field.endswith("result_id") else get_dataset)(workspace, key, field)
     # The workers start from what was asked, so that they warn of any change just as this process would have.
     waiting.request["interval"] = request.interval or waiting.request["interval"]

@@ -13,7 +13,7 @@ from uuid import UUID, uuid4
 
 import orjson
 import psycopg
-from sqlalchemy import Connection, delete, func, select, text
+from sqlalchemy import ARRAY, Connection, Text, Uuid, any_, cast, delete, func, literal, or_, select, text
 from sqlalchemy.dialects.postgresql import insert
 
 from ingesta.analyses.frame.runner import timestamp
@@ -21,7 +21,8 @@ from ingesta.errors import ConflictError, TooLargeError
 from ingesta.settings import Limits
 from ingesta.store.models import Dataset, Result
 from ingesta.store.paging import page
-from ingesta.store.workspace import Workspace, reused_retry_key
+from ingesta.store.references import references
+from ingesta.store.workspace import Workspace, as_uuid, reused_retry_key
 from ingesta.tables.reading import check_size
 from ingesta.tables.records import table_from_records
 from ingesta.tables.table import Table
@@ -134,14 +135,29 @@ def get_table(workspace: Workspace, dataset_id: str, field: str | None = None) -
 def delete_dataset(workspace: Workspace, dataset_id: str, cascade: bool) -> None:
     with workspace.engine.begin() as connection:
         key = workspace.find(connection, select(Dataset.id).with_for_update(), Dataset, dataset_id).id
-        users = connection.scalar(select(func.count()).where(Result.dataset_id == key))
+        using = or_(
+            Result.dataset_id == key, Result.id == any_(literal(_naming(connection, workspace, key), ARRAY(Uuid)))
+        )
+        users = connection.scalar(select(func.count()).where(using))
         if users and not cascade:
             raise ConflictError(
                 f"{users} result{'s use' if users > 1 else ' uses'} this data set. Set `cascade` to true to delete "
                 "them with it."
             )
-        connection.execute(delete(Result).where(Result.dataset_id == key))
+        connection.execute(delete(Result).where(using))
         connection.execute(delete(Dataset).where(Dataset.id == key))
+
+
+def _naming(connection: Connection, workspace: Workspace, key: UUID) -> list[UUID]:
+    """The results that use the data set beside their own table, as for parameters. No foreign key records those."""
+    # An id may be written in capitals, or without its hyphens.
+    mentions = func.replace(func.lower(cast(Result.request, Text)), "-", "").contains(key.hex)
+    others = Result.workspace == workspace.name, Result.dataset_id.is_distinct_from(key), mentions
+    return [
+        row.id
+        for row in connection.execute(select(Result.id, Result.request).where(*others))
+        if any(as_uuid(named) == key for _, named in references(row.request))
+    ]
 
 
 @contextmanager

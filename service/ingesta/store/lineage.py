@@ -1,6 +1,5 @@
 """What a derived data set came from. The record is a copy, so it outlives the deletion of what it names."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -9,6 +8,7 @@ from sqlalchemy import select
 from ingesta.errors import NotFoundError
 from ingesta.store.datasets import get_dataset
 from ingesta.store.models import Result
+from ingesta.store.references import references
 from ingesta.store.workspace import Workspace
 
 Upload = dict[str, str]
@@ -17,32 +17,20 @@ Upload = dict[str, str]
 def uploads_behind(workspace: Workspace, document: Any) -> list[Upload]:
     """The original data sets behind every `dataset_id` and `result_id` in a request, through any number of steps."""
     uploads: dict[str, Upload] = {}
-    waiting, seen = list(_references(document)), set()
+    waiting, seen = list(references(document)), set()
     while waiting:
-        reference = kind, key = waiting.pop(0)
-        if reference in seen:
+        field, key = waiting.pop(0)
+        if key in seen:
             continue
-        seen.add(reference)
+        seen.add(key)
         # A result may have used a fit that has since been deleted.
         with suppress(NotFoundError):
-            if kind == "result_id":
+            if field.endswith("result_id"):
                 with workspace.engine.connect() as connection:
                     row = workspace.find(connection, select(Result.request), Result, key)
-                waiting += _references(row.request)
+                waiting += references(row.request)
             else:
                 dataset = get_dataset(workspace, key)
                 own = {"dataset_id": dataset["id"], "name": dataset["name"], "sha256": dataset["sha256"]}
                 uploads |= {upload["dataset_id"]: upload for upload in dataset.get("uploads", [own])}
     return list(uploads.values())
-
-
-def _references(document: Any) -> Iterator[tuple[str, str]]:
-    if isinstance(document, list):
-        for item in document:
-            yield from _references(item)
-    elif isinstance(document, dict):
-        for name, value in document.items():
-            if name in ("dataset_id", "result_id") and isinstance(value, str):
-                yield name, value
-            else:
-                yield from _references(value)
