@@ -161,3 +161,14 @@ def test_a_row_that_suits_no_equation_is_reported():
     result = analyse(EMPIRICAL, rows=[FISH, {"w_inf": 5, "temperature": 10, "aspect_ratio": 1}])
     assert "row 2" in result["warnings"][0]["message"]
     assert "`food_type`" in str(refusal(EMPIRICAL, rows=[{"w_inf": 5, "temperature": 10, "aspect_ratio": 1}]))
+
+
+def test_a_column_called_b_is_the_length_weight_exponent():
+    stock = {"w_inf": 756, "k": 0.2, "z": 0.38, "beta": 0.073}
+    short, full = (analyse("qb/population", rows=[stock | {name: 3.2}]) for name in ("b", "length_weight_exponent"))
+    assert value(short, "qb") == value(full, "qb") != value(analyse("qb/population", rows=[stock]), "qb")
+
+
+def test_a_length_without_its_parameters_is_told_what_it_lacks():
+    fish = {"l_inf": 50, "temperature": 15, "aspect_ratio": 2, "food_type": "carnivore"}
+    assert "length_weight_coefficient" in str(refusal("qb/empirical", rows=[fish]))

@@ -33,6 +33,7 @@ FOOD_TYPES = ("carnivore", "omnivore", "herbivore", "detritivore")
 _FOOD_FLAGS = np.vstack([np.eye(len(FOOD_TYPES)), np.full(len(FOOD_TYPES), np.nan)])
 # Roles from which another is worked out.
 STAND_INS = {"l_inf": "w_inf", "fin_height": "aspect_ratio"}
+PARTNERS = {"l_inf": ("length_weight_coefficient", "length_weight_exponent"), "fin_height": ("fin_area",)}
 MOST_ROWS_WITH_SERIES = 20
 TEMPERATURES = np.linspace(*CALIBRATED["temperature"], 11)
 
@@ -45,7 +46,14 @@ ROLES = (
     _trait("w_inf", "Asymptotic weight.", MASS, "asymptotic weight", "W∞"),
     _trait("l_inf", "Asymptotic length, in place of `w_inf`.", LENGTH, "asymptotic length", "L∞"),
     _trait("length_weight_coefficient", "a in W = a L^b, for g and cm. Needed with `l_inf`."),
-    Role("length_weight_exponent", "b in W = a L^b. Needed with `l_inf`.", may_be_blank=True, at_least=1, at_most=5),
+    Role(
+        "length_weight_exponent",
+        "b in W = a L^b. Needed with `l_inf`.",
+        may_be_blank=True,
+        at_least=1,
+        at_most=5,
+        synonyms=("b",),
+    ),
     replace(WATER_TEMPERATURE, description="Mean temperature of the habitat.", required=True),
     Role("aspect_ratio", "The caudal fin's height squared over its area.", may_be_blank=True, above=0, at_most=50),
     _trait("fin_height", "The caudal fin's height, in place of `aspect_ratio`.", LENGTH),
@@ -146,7 +154,12 @@ def _lacking(models: list[str], traits: dict[str, Array], rows: Mask) -> str:
     row = int(rows.argmax())
     gaps = {model: [f"`{n}`" for n in EQUATIONS[model].needs if np.isnan(traits[n][row])] for model in models}
     model = min(models, key=lambda name: len(gaps[name]))
-    return f"{model} needs {' and '.join(gaps[model]) or 'a `temperature` above 0'}."
+    advice = [
+        f" To find `{name}` from `{role}`, give {' and '.join(f'`{each}`' for each in PARTNERS[role])}."
+        for role, name in STAND_INS.items()
+        if f"`{name}`" in gaps[model] and not np.isnan(traits[role][row])
+    ]
+    return f"{model} needs {' and '.join(gaps[model]) or 'a `temperature` above 0'}.{''.join(advice)}"
 
 
 def _warn(run: Run[EmpiricalRequest], traits: dict[str, Array], answered: Mask) -> None:

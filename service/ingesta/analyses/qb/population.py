@@ -27,7 +27,14 @@ STOCK_ROLES = (
     Role("k", "The von Bertalanffy growth constant.", required=True, dimension=PER_YEAR, at_least=1e-3, at_most=1e3),
     Role("z", "Total mortality.", required=True, dimension=PER_YEAR, at_least=1e-3, at_most=1e3),
     Role("t0", "Age at zero size. It matters only with entry or exit ages.", dimension=YEARS, may_be_blank=True),
-    Role("length_weight_exponent", "b in W = a L^b; 3 if absent.", may_be_blank=True, at_least=1, at_most=5),
+    Role(
+        "length_weight_exponent",
+        "b in W = a L^b; 3 if absent.",
+        may_be_blank=True,
+        at_least=1,
+        at_most=5,
+        synonyms=("b",),
+    ),
     Role("beta", "The exponent in K1 = 1 - (W / W_inf)^beta.", may_be_blank=True, above=0, at_most=10),
 )
 FISH_ROLES = (
