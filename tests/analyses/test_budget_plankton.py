@@ -145,3 +145,11 @@ def test_errors_are_carried_through(interval, tolerance):
     # At half saturation, 8% in food is 4% in ingestion.
     result = analyse(PATH, rows=rows, consumer=consumer, interval=interval)
     assert estimate(result, "ingestion")["se"] == pytest.approx(0.03 * 0.05, rel=tolerance)
+
+
+def test_the_consumer_may_be_written_in_the_symbols_of_the_equations():
+    food = [{"food": "algae", "concentration": 3e-5, "assimilation": 0.6, "c_to_n": 30, "n_to_p": 16}]
+    consumer = {"preset": "ciliate", "I_max": 0.1, "K": 1e-5, "C:N": 5}
+    result = analyse("budget/plankton", rows=food, consumer=consumer)
+    assert value(result, "production") == pytest.approx(0.1 * 3 / 4 * 0.66 / 30 * 5)
+    assert "I_max" in str(refusal("budget/plankton", rows=food, consumer=consumer | {"i_max": 0.2}))

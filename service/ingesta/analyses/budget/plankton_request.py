@@ -1,8 +1,8 @@
 """The request of `budget/plankton`, and the roles of its table of foods."""
 
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ingesta.analyses.frame.request import NotNegative, Positive, TableRequest
 from ingesta.analyses.frame.validation import Strict
@@ -59,6 +59,17 @@ class PlanktonConsumer(Strict):
     sda_se: NotNegative | None = Field(None, description="That of `sda`.")
     maintenance_se: NotNegative | None = Field(None, description="That of `maintenance`.")
     biomass_se: NotNegative | None = Field(None, description="That of `biomass`.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_symbols(cls, given: Any) -> Any:
+        """The equations write I_max, K_activity, RQ and C:N."""
+        if not isinstance(given, dict):
+            return given
+        names = {symbol: str(symbol).lower().replace(":", "_to_") for symbol in given}
+        if len(set(names.values())) < len(names):
+            return given
+        return {name if name in cls.model_fields else symbol: given[symbol] for symbol, name in names.items()}
 
 
 class PlanktonEnvironment(Strict):
