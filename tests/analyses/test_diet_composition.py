@@ -166,3 +166,9 @@ def test_kodiak_cod_agree_with_pandas():
 @needs_shared
 def test_every_pooled_cod_of_1991_is_counted():
     assert value(analyse(PATH, read_file(SHARED / "data/formats/cod_stom_1991.csv")), "stomachs") == 9660
+
+
+def test_groups_may_be_a_mapping():
+    table = rows(stomach=[1, 2, 3], prey=["sprat", "herring", "crab"], prey_weight=[1, 2, 7])
+    result = analyse("diet/composition", rows=table, prey_groups={"fish": ["sprat", "herring"]})
+    assert value(result, "percent_weight", term="fish") == pytest.approx(30)

@@ -4,11 +4,12 @@ import pytest
 from ingesta.analyses.frame.request import TableRequest
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.unstored import NoStore
+from ingesta.analyses.registry import ANALYSES
 from ingesta.analyses.stomach_table import ROLES, read_stomachs
 from ingesta.errors import InputError
 from ingesta.tables.binding import Binding, Wiring
 from ingesta.tables.records import table_from_records
-from tests.support import analyse, rows, value
+from tests.support import analyse, codes, numbers, refusal, rows, value
 
 
 def read(needs=(), on_invalid="refuse", **columns):
@@ -89,3 +90,45 @@ def test_classes_of_a_haul_with_equal_catches_each_keep_their_own():
 def test_classes_that_only_their_catches_tell_apart_are_doubted(catch, doubts):
     _, warnings = read(["catch"], **CLASSES, catch=catch)
     assert sum("`catch_class`" in warning["message"] for warning in warnings) == doubts
+
+
+FISH = rows(stomach=[1, 2], prey=["crab", "Crab"], prey_weight=[1, 4], content=[1, 4], time=[6, 18])
+RATIONS = ["daily-ration/by-prey", "daily-ration/evacuation"]
+
+
+@pytest.mark.parametrize("path", RATIONS)
+def test_energy_in_joules_is_refused_unless_stated(path):
+    request = {"rows": FISH, "evacuation": {"rate": 0.1, "energy_exponent": -1}, "constants": {"energy_density": 4000}}
+    assert "energy_density" in str(refusal(path, **request))
+    result = analyse(path, **request, units={"energy_density": "J/g"})
+    assert result["estimates"][0]["value"] == pytest.approx(24 * 0.1 / 4 * 2.5)
+
+
+def test_a_preys_energy_in_joules_is_refused():
+    prey = [{"name": "crab", "energy_density": 4000}]
+    assert "kJ" in str(refusal(RATIONS[0], rows=FISH, evacuation={"rate": 0.1}, prey=prey))
+
+
+@pytest.mark.parametrize("path", RATIONS)
+@pytest.mark.parametrize(("rate", "is_doubted"), [(0.2, False), (4.8, True)])
+def test_a_rate_per_day_is_doubted(path, rate, is_doubted):
+    assert ("implausible_units" in codes(analyse(path, rows=FISH, evacuation={"rate": rate}))) == is_doubted
+
+
+@pytest.mark.parametrize(("other", "types"), [("Crab sp", 1), ("crab sp.", 2)])
+def test_only_prey_that_were_kept_apart_are_said_to_be(other, types):
+    result = analyse("diet/composition", rows=rows(stomach=[1, 2], prey=["crab sp", other]))
+    assert (value(result, "prey_types"), "similar_labels" in codes(result)) == (types, types == 2)
+
+
+@pytest.mark.parametrize("path", ["diet/composition", "diet/diel", "diet/fullness"])
+def test_a_role_that_the_analysis_does_not_use_is_accepted_and_not_read(path):
+    example = ANALYSES[path].example
+    table = [row | {"L": "unmeasured"} for row in example["rows"]]
+    mapped = analyse(path, rows=table, columns={"predator_length": "L"}, constants={"temperature": 8})
+    assert numbers(mapped) == numbers(analyse(path, **example))
+
+
+def test_energy_that_the_model_does_not_use_is_not_read():
+    result = analyse(RATIONS[0], rows=[row | {"energy_density": 4000} for row in FISH], evacuation={"rate": 0.1})
+    assert value(result, "daily_ration") == pytest.approx(24 * 0.1 * 2.5)

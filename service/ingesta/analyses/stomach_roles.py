@@ -53,7 +53,11 @@ PREDATOR_LENGTH = Role(
 WATER_TEMPERATURE = Role(
     "temperature", "Water temperature.", dimension=TEMPERATURE, at_least=-3, at_most=45, synonyms=("temp",)
 )
-CONTENT_ENERGY = Role("energy_density", "Energy in the content, by wet weight.", dimension=ENERGY_DENSITY, above=0)
+# In kJ per g: that of pure fat. More is J per g, which would cut a ration several hundredfold.
+MOST_ENERGY = 40
+CONTENT_ENERGY = Role(
+    "energy_density", "Energy in the content, by wet weight.", dimension=ENERGY_DENSITY, above=0, at_most=MOST_ENERGY
+)
 
 DAILY_RATION = Output("daily_ration", "Food eaten by one fish in a day.", "{content}/day")
 DAILY_RATION_PERCENT = Output(

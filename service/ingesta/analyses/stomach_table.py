@@ -11,7 +11,7 @@ from ingesta.analyses import stomach_roles
 from ingesta.analyses.frame.run import R, Run
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index, Mask, distinct_rows, numbered, run_starts
-from ingesta.tables.cells import FLAGS, quoted
+from ingesta.tables.cells import FLAGS, quoted, spelling_key
 from ingesta.tables.roles import Role, header_key, split_header
 from ingesta.tables.sample import Sample, row_list
 from ingesta.tables.units import MASS
@@ -32,6 +32,7 @@ PREY = Role(
     required=True,
     may_be_blank=True,
     synonyms=("prey name", "prey species", "prey type", "prey taxon"),
+    merges_spellings=True,
 )
 PREY_WEIGHT = Role(
     "prey_weight",
@@ -179,9 +180,7 @@ class StomachTable:
         )
 
 
-def prey_key(name: str) -> str:
-    """Equal for names that differ only in case or spaces."""
-    return "".join(name.casefold().split())
+prey_key = spelling_key
 
 
 def read_stomachs(run: Run[R], needs: Iterable[str] = (), per_fish: Iterable[str] = ()) -> StomachTable:
@@ -273,8 +272,8 @@ def _warn_of_classes(run: Run[R], table: StomachTable) -> None:
     if table.haul.max() < table.catch_sample.max() < len(table) - 1:
         run.warn(
             "assumption",
-            "`catch` differs within hauls, as if by size class, and a haul's fish with equal values were taken to share "
-            "one catch. Two classes that happen to be equal then count for half. Name the classes in `catch_class`.",
+            "`catch` differs within hauls, as if by size class, and a haul's fish with equal values were taken to "
+            "share one catch. Two classes that happen to be equal then count for half. Name them in `catch_class`.",
         )
 
 

@@ -125,3 +125,8 @@ def number_text(value: float) -> str:
 def quoted(text: str, most: int = 60) -> str:
     """A user's text, set off and shortened for a message."""
     return repr(text if len(text) <= most else text[: most - 1] + "…")
+
+
+def spelling_key(name: str) -> str:
+    """Equal for names that differ only in case or spaces."""
+    return "".join(name.casefold().split())

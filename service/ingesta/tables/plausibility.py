@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ingesta.tables.binding import Binding
-from ingesta.tables.cells import number_text, quoted
+from ingesta.tables.cells import number_text, quoted, spelling_key
 from ingesta.tables.missing import likely_code
 from ingesta.tables.sample import Sample, row_list
 from ingesta.tables.selection import alike_labels
-from ingesta.tables.table import Mask
+from ingesta.tables.table import Labels, Mask
 from ingesta.tables.units import PERCENT_BODY_WEIGHT
 
 # Fulton's condition factor, 100 g / cm^3, is about 1, and 0.03 in a pipefish. Lengths in mm or weights in kg divide
@@ -36,7 +36,8 @@ def doubts(binding: Binding, kept: Mask) -> Iterator[tuple[str, str]]:
         return
     for role, header in sample.headers.items():
         if role in sample.texts:
-            if remark := alike_labels(header, sample.texts[role], kept):
+            labels = _merged(sample.texts[role]) if binding.roles[role].merges_spellings else sample.texts[role]
+            if remark := alike_labels(header, labels, kept):
                 yield "similar_labels", remark
         elif binding.roles[role].kind == "number":
             written = np.where(kept, binding.written(role), np.nan)
@@ -44,6 +45,12 @@ def doubts(binding: Binding, kept: Mask) -> Iterator[tuple[str, str]]:
                 rows = row_list(sample.row_numbers[written == code])
                 message = f"Column {quoted(header)} has {number_text(code)} in {rows}, which was taken as a number."
                 yield "missing_code", f"{message} If it stands for a missing value, declare it in `missing`."
+
+
+def _merged(labels: Labels) -> Labels:
+    first: dict[str, int] = {}
+    codes = [first.setdefault(spelling_key(level), code) for code, level in enumerate(labels.levels)]
+    return labels if len(first) == len(codes) else Labels(np.array([*codes, -1])[labels.codes], labels.levels)
 
 
 def _has(sample: Sample, role: str, unit: str) -> bool:

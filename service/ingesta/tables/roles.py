@@ -41,6 +41,8 @@ class Role:
     # For text with set values: each accepted spelling, in lower case, and the value that it stands for.
     choices: dict[str, str] = field(default_factory=dict)
     synonyms: tuple[str, ...] = ()
+    # For text: whether the analysis takes values that differ only in case or spaces for one.
+    merges_spellings: bool = False
     # The role whose unit this one shares, as a standard error does.
     error_of: str | None = None
     # For a role that another field of the request names: the header, and that field.

@@ -30,6 +30,18 @@ INDICES = {
     "mean_number": Output("mean_percent_number", "By prey: the mean of its share by number in each stomach.", "%"),
     "mean_weight": Output("mean_percent_weight", "By prey: the mean of its share by weight in each stomach.", "%"),
 }
+ROLES = (
+    stomach_table.STOMACH,
+    stomach_table.PREY,
+    shared.ANY_PREY_WEIGHT,
+    shared.PREY_NUMBER,
+    stomach_table.HAUL,
+    stomach_table.CATCH,
+    stomach_table.CATCH_CLASS,
+    survey.STRATUM,
+    survey.STRATUM_WEIGHT,
+    *stomach_table.COUNT_ROLES,
+)
 # One unit that holds this share of the food decides the shares by weight.
 DOMINANT = 1 / 3
 
@@ -197,18 +209,8 @@ ANALYSIS = Analysis(
     ),
     request=GroupedPreyRequest,
     run=run_composition,
-    roles=(
-        stomach_table.STOMACH,
-        stomach_table.PREY,
-        shared.ANY_PREY_WEIGHT,
-        shared.PREY_NUMBER,
-        stomach_table.HAUL,
-        stomach_table.CATCH,
-        stomach_table.CATCH_CLASS,
-        survey.STRATUM,
-        survey.STRATUM_WEIGHT,
-        *stomach_table.COUNT_ROLES,
-    ),
+    roles=shared.with_unused(ROLES),
+    roles_for=lambda request: ROLES,
     intervals=("bootstrap", "wald"),
     cost=Cost(0.005, 2e-6, 5e-6, 2e-8),
     outputs=(

@@ -291,7 +291,7 @@ ANALYSIS = Analysis(
     ),
     request=DielRequest,
     run=run_diel,
-    roles=ROLES,
+    roles=shared.with_unused(ROLES),
     roles_for=DielRequest.roles,
     models=MODELS,
     intervals=("wald", "bootstrap"),

@@ -166,7 +166,7 @@ ANALYSIS = Analysis(
     ),
     request=FreshnessRequest,
     run=run_fullness,
-    roles=ROLES,
+    roles=shared.with_unused(ROLES),
     roles_for=lambda request: request.with_freshness(ROLES),
     models=MODELS,
     intervals=("wald", "bootstrap"),

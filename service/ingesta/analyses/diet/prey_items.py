@@ -1,6 +1,6 @@
 """What the analyses of diet share: which prey each stomach holds, under which name, and how fresh."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -35,6 +35,16 @@ DIGESTION_STAGE = Role(
 )
 
 
+def with_unused(roles: Sequence[Role]) -> tuple[Role, ...]:
+    """With the stomach table's other roles, so that one `columns` serves every analysis of it. They are not read."""
+    used = {role.name for role in roles}
+    others = [role for role in (*stomach_table.ROLES, PREY_NUMBER) if role.name not in used]
+    return *roles, *(
+        replace(role, description="Accepted, but not used here.", required=False, default=None, synonyms=())
+        for role in others
+    )
+
+
 class PreyGroup(Strict):
     """Prey that are analysed under one name, or among which an unidentified prey is shared out."""
 
@@ -53,6 +63,15 @@ class GroupedPreyRequest(TableRequest):
         False,
         description="Whether a prey listed with an amount of 0 is a trace. By default it is absent.",
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_a_mapping(cls, given: Any) -> Any:
+        """{"fish": ["sprat", "herring"]} stands for a list of groups."""
+        groups = given.get("prey_groups") if isinstance(given, dict) else None
+        if isinstance(groups, dict) and "members" not in groups and all(isinstance(m, list) for m in groups.values()):
+            return given | {"prey_groups": [{"name": name, "members": members} for name, members in groups.items()]}
+        return given
 
     @model_validator(mode="after")
     def _has_each_prey_once(self) -> Self:

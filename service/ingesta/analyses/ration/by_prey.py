@@ -148,7 +148,7 @@ def _rates(
             raise refuse("Every stomach is empty, so give `constants.energy_density`.", "energy_density")
         rates = with_energy(np.where(mass > 0, energy / np.where(mass > 0, mass, 1.0), diet))
         capacity = with_energy(np.full(len(table), diet))
-    model.warn(run, rates)
+    model.warn(run, rates, np.bincount(food.record, food.weight, len(table)) / np.maximum(table.with_food, 1))
     return rates, capacity
 
 

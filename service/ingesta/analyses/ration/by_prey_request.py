@@ -34,6 +34,14 @@ class PreyProperties(Strict):
     energy_density: Positive | None = Field(None, description="In kJ per g of wet weight.")
     individual_weight: Positive | None = Field(None, description="Of one prey when eaten, in g. Gives `daily_number`.")
 
+    @model_validator(mode="after")
+    def _is_in_kilojoules(self) -> Self:
+        if self.energy_density and self.energy_density > stomach_roles.MOST_ENERGY:
+            raise ValueError(
+                f"An `energy_density` of {self.energy_density:g} is beyond pure fat. Give kJ per g, not J."
+            )
+        return self
+
 
 class PoolingCorrection(Strict):
     """K makes up for the differences among the fed fish that a pooled record hides. Give at most one way to find it."""
@@ -77,9 +85,12 @@ class ByPreyRequest(TableRequest):
         return self
 
     def roles(self) -> list[Role]:
-        """Energy may come from the `prey` list, so its role is never required."""
-        used = [role for role in self.evacuation.roles() if role.name != "energy_density"]
-        return list({role.name: role for role in (*ROLES, *used)}.values())
+        """Energy may come from the `prey` list, so its role is never required. It is read only if it is used."""
+        used = {role.name: role for role in self.evacuation.roles()}
+        roles = {role.name: role for role in ROLES}
+        if used.pop("energy_density", None) is None:
+            del roles["energy_density"]
+        return list((roles | used).values())
 
     def by_item(self, table: StomachTable, name: str) -> Array:
         """A property for each item: from `prey`, else from its row, else the prey's mean in other rows, else NaN."""

@@ -112,7 +112,7 @@ def _rates(run: Run[EvacuationRationRequest], evacuation: Evacuation) -> Rates:
     sample = run.sample
     known = np.sort(sample.get("energy_density")[~sample.blank("energy_density")])
     rates = model.rates(lambda role: sample.get(role, known.mean() if len(known) else 1.0), len(sample), unit)
-    model.warn(run, rates)
+    model.warn(run, rates, sample["content"])
     if model.exponent != 1 and (sample["stomachs"] > 1).any():
         run.warn(
             "assumption",

@@ -25,6 +25,8 @@ FIELD = "evacuation.result_id"
 # In an evacuation experiment these mean the fish's.
 SHORT_NAMES = {"predator_length": ("length",), "predator_weight": ("weight",), "energy_density": ("energy",)}
 SAME_UNIT = Unit("", "")
+# Per hour.
+FASTEST_TURNOVER = 2.0
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,16 @@ class RateModel:
             raise refuse("`evacuation` gives these fish an impossible rate. Check it, and `units`.", "evacuation")
         return Rates(np.exp(log_rate), self.exponent, slopes, self.error)
 
-    def warn(self, run: Run[R], rates: Rates) -> None:
+    def warn(self, run: Run[R], rates: Rates, content: Array) -> None:
+        """`content` is that of one of each record's stomachs."""
+        fed = content > 0
+        leaving, held = (rates.coefficient[fed] * content[fed] ** rates.exponent).sum(), content.sum()
+        if leaving > FASTEST_TURNOVER * held:
+            run.warn(
+                "implausible_units",
+                f"By `evacuation` these stomachs lose {leaving / held:.3g} times their content in an hour, which only "
+                "larvae do. Check that the rate is per hour, not per day, and that it suits the unit of the contents.",
+            )
         for term, values in zip(self.terms, rates.slopes.T[1:], strict=False):
             margin = 0.1 * (term.seen[1] - term.seen[0])
             if (

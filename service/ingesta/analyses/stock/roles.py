@@ -78,7 +78,14 @@ NUMBERS = (
     ),
 )
 LABELS = (
-    Role("prey", "The prey's name.", "text", may_be_blank=True, synonyms=("prey name", "prey species")),
+    Role(
+        "prey",
+        "The prey's name.",
+        "text",
+        may_be_blank=True,
+        synonyms=("prey name", "prey species"),
+        merges_spellings=True,
+    ),
     Role("predator", "The predator's name. Its rows share one draw of each input.", "text"),
     Role("size_class", "The predators' length or age class.", "text", synonyms=("age", "size", "length class")),
     Role("period", "The season that the row belongs to.", "text", synonyms=("season", "quarter")),
