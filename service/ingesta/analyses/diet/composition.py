@@ -70,7 +70,7 @@ class Layout:
         strata = Strata(pairs[:, 0].astype(np.intp), self._weight)
         if self._catch is None:
             return Clusters(unit, len(pairs)), strata
-        catch, taken_from = (each[records] for each in self._catch)
+        catch, taken_from = self._catch[0][records], self._catch[1][records]
         cluster = distinct_rows(unit.astype(float), taken_from.astype(float))[1]
         return Clusters(unit, len(pairs), cluster, catch), strata
 
