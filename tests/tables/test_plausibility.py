@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from ingesta.analyses.registry import ANALYSES
 from ingesta.analyses.stomach_roles import PREDATOR_LENGTH, PREDATOR_WEIGHT, STOMACH_CONTENT, WATER_TEMPERATURE
 from ingesta.errors import InputError
 from ingesta.tables.binding import Binding, Wiring
@@ -65,6 +66,39 @@ def test_an_impossible_temperature_is_refused_with_its_likely_unit(temperature, 
     table = rows(w_inf=[900, 900], temperature=[temperature, 40], aspect_ratio=[1.3] * 2, food_type=["carnivore"] * 2)
     assert unit in str(refusal("qb/empirical", rows=table))
     assert "implausible_units" in codes(analyse("qb/empirical", rows=table, on_invalid="drop"))
+
+
+TAKE_TEMPERATURE = [path for path, each in ANALYSES.items() if any(role.name == "temperature" for role in each.roles)]
+
+
+@pytest.mark.parametrize("path", TAKE_TEMPERATURE)
+@pytest.mark.parametrize(("written", "unit"), [(285.15, "K"), (120, "tenths"), (440, "tenths")])
+def test_temperatures_that_are_all_in_another_unit_run_with_a_warning(path, written, unit):
+    request = ANALYSES[path].example | {"interval": "none"}
+    if "evacuation" in request:
+        request["evacuation"] = request["evacuation"] | {"temperature_coefficient": 0.1}
+    request["rows"] = [row | {"temperature": written} for row in request["rows"]]
+    constant = {"constants": request.get("constants", {}) | {"temperature": written}}
+    if path == "functional-response/hunger" and written > 200:
+        assert f"`units.temperature` to {unit}" in str(refusal(path, **request))
+        return
+    for result in (analyse(path, **request), analyse(path, **request | constant)):
+        assert any(f"`units.temperature` to {unit}" in each["message"] for each in result["warnings"])
+        assert "implausible_units" in codes(result)
+    assert "implausible units" in str(refusal(path, **request | {"units": {"temperature": "°C"}}))
+
+
+@pytest.mark.parametrize(
+    ("temperatures", "runs"),
+    [([-12, 8, 21, 56, 70], True), ([41, 38, 52, 60], True), ([8, 9, 283], False), ([8, 9, 99, 99, 99], False)],
+)
+def test_the_column_as_a_whole_tells_a_unit_from_a_slip(temperatures, runs):
+    request = {"rows": rows(temperature=temperatures), "constants": {"w_inf": 900, "aspect_ratio": 1.3}}
+    request["constants"]["food_type"] = "carnivore"
+    if runs:
+        assert "implausible_units" in codes(analyse("qb/empirical", **request))
+    else:
+        assert "Row 3" in str(refusal("qb/empirical", **request))
 
 
 def test_an_undeclared_code_draws_a_warning_and_a_declared_one_is_missing():

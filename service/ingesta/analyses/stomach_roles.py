@@ -11,6 +11,7 @@ from ingesta.science.inference.estimate import Curve, Estimate
 from ingesta.science.ration.sampling import Stomachs, TimeMeans
 from ingesta.tables.roles import Role
 from ingesta.tables.sample import Sample
+from ingesta.tables.temperatures import COLDEST, WARMEST
 from ingesta.tables.times import clock_text
 from ingesta.tables.units import CONTENT, ENERGY_DENSITY, LENGTH, MASS, PERCENT_BODY_WEIGHT, TEMPERATURE
 
@@ -51,7 +52,7 @@ PREDATOR_LENGTH = Role(
     "predator_length", "The fish's length.", dimension=LENGTH, above=0, synonyms=("fish length", "body length")
 )
 WATER_TEMPERATURE = Role(
-    "temperature", "Water temperature.", dimension=TEMPERATURE, at_least=-3, at_most=45, synonyms=("temp",)
+    "temperature", "Water temperature.", dimension=TEMPERATURE, at_least=COLDEST, at_most=WARMEST, synonyms=("temp",)
 )
 # In kJ per g: that of pure fat. More is J per g, which would cut a ration several hundredfold.
 MOST_ENERGY = 40

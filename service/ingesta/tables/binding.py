@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import isnan
 from typing import Any
 
@@ -15,6 +15,7 @@ from ingesta.tables.records import table_from_records
 from ingesta.tables.roles import Role, find_column, listed, match_role, split_header, suggest
 from ingesta.tables.sample import Invalid, Sample
 from ingesta.tables.table import Column, Labels, Numbers, Rows, Table
+from ingesta.tables.temperatures import COLDEST, LEAST_WRITTEN, MOST_WRITTEN, WARMEST, looks_foreign, unit_advice
 from ingesta.tables.times import TIME_UNITS, parse_times
 from ingesta.tables.units import TEMPERATURE, Unit
 
@@ -87,9 +88,8 @@ class Binding:
         column = self._columns.get(role.name)
         if column and column.numbers[self._rows[at]] in USUAL_CODES:
             return " If that stands for a missing value, declare it in `missing`."
-        if role.dimension is TEMPERATURE and 45 < (value := self.sample[role.name][at]) < 450:
-            units = "K (kelvin) or tenths" if 270 < value < 320 else "tenths or °F"
-            return f" These are implausible units for water: set `units.{role.name}` to {units}."
+        if role.dimension is TEMPERATURE and WARMEST < (value := self.sample[role.name][at]) <= MOST_WRITTEN:
+            return f" These are implausible units for water: set `units.{role.name}` to {unit_advice(value)}."
         return ""
 
     def refusal(self, invalid: Sequence[Invalid]) -> InputError:
@@ -151,6 +151,8 @@ class Binding:
             if unit.name != unit.target:
                 offset = 0 if role.error_of else unit.offset
                 values, ends = values * unit.factor + offset, [end * unit.factor + offset for end in ends]
+            elif self._runs_as_given(role, values, ends):
+                role, suffix = replace(role, at_least=LEAST_WRITTEN, at_most=MOST_WRITTEN), " in any unit"
         for name, breaks, words in _LIMITS:
             limit = getattr(role, name)
             if limit is not None and (isnan(ends[0]) or breaks(ends[0], limit) or breaks(ends[-1], limit)):
@@ -159,6 +161,12 @@ class Binding:
         if role.whole:
             self._reject(np.abs(values - np.round(values)) > 1e-9 * np.abs(values), role, "must be a whole number")
         return values
+
+    def _runs_as_given(self, role: Role, values: Numbers, ends: Sequence[float]) -> bool:
+        """Temperatures that are all in another unit draw a warning later, unless the request insists on °C."""
+        if role.dimension is not TEMPERATURE or role.error_of or role.name in self._wiring.units:
+            return False
+        return not (ends[0] >= COLDEST and ends[-1] <= WARMEST) and looks_foreign(values)
 
     def _unit(self, role: Role, column: Column) -> Unit | None:
         dimension = role.dimension

@@ -10,6 +10,7 @@ from ingesta.tables.missing import likely_code
 from ingesta.tables.sample import Sample, row_list
 from ingesta.tables.selection import alike_labels
 from ingesta.tables.table import Labels, Mask
+from ingesta.tables.temperatures import COLDEST, MOST_WRITTEN, WARM_MEDIAN, WARMEST, looks_foreign, unit_advice
 from ingesta.tables.units import PERCENT_BODY_WEIGHT
 
 # Fulton's condition factor, 100 g / cm^3, is about 1, and 0.03 in a pipefish. Lengths in mm or weights in kg divide
@@ -19,8 +20,6 @@ LEAST_CONDITION, GREATEST_CONDITION = 0.01, 100.0
 LONG_MEDIAN, LONGEST = 150.0, 500.0
 # Half of the fish do not hold this share of their weight, unless that weight is in kg.
 FULL_MEDIAN = 0.3
-# Whole numbers above this, for most of a sample, are tenths of a degree from a cold sea.
-WARM_MEDIAN = 33.0
 
 _BODIES = (("predator_length", "predator_weight"), ("length", "weight"), ("l_inf", "w_inf"))
 _FOODS = {"content": "predator_weight", "prey_weight": "predator_weight", "meal": "predator_weight", "ration": "weight"}
@@ -107,15 +106,24 @@ def _foods(sample: Sample, kept: Mask) -> Iterator[str]:
 
 
 def _temperatures(binding: Binding, kept: Mask) -> Iterator[str]:
-    """Impossible ones are refused, with the same advice, unless the request drops them."""
+    """A whole column in another unit runs as given. Stray cells get here only if the request drops them."""
     sample = binding.sample
-    if not _has(sample, "temperature", "°C") or not (sample["temperature"] > WARM_MEDIAN).any():
+    if not _has(sample, "temperature", "°C"):
         return
-    values = sample["temperature"][~np.isnan(sample["temperature"])]
-    is_warm = 2 * (values > WARM_MEDIAN).sum() > len(values) > 1 and (values == np.round(values)).all()
-    was_dropped = (sample["temperature"][~kept] > 45).any()
-    if (sample["temperature"][kept] > 45).any() or was_dropped or (is_warm and not binding.states_unit("temperature")):
+    values = sample["temperature"]
+    odd = (values > WARM_MEDIAN) | (values < COLDEST)
+    if not odd.any():
+        return
+    used = kept & ((values > WARMEST) | (values < COLDEST))
+    dropped = ~kept & (values > WARMEST) & (values <= MOST_WRITTEN)
+    if used.any() or (looks_foreign(values) and not binding.states_unit("temperature")):
         yield (
-            f"`temperature` reaches {values.max():g} °C, and may be in tenths of a degree, kelvin or Fahrenheit. "
-            "Set `units.temperature` to tenths, K, °F, or °C if that is right."
+            f"`temperature` was taken as °C, but is {np.median(values[odd]):g} or so in "
+            f"{row_list(sample.row_numbers[odd])}. Whatever depends on it is then wrong: set `units.temperature` to "
+            f"{unit_advice(np.median(values[odd]))}{'' if used.any() else ', or to °C if that is right'}."
+        )
+    elif dropped.any():
+        yield (
+            f"`temperature` is too high for °C in {row_list(sample.row_numbers[dropped])}, which were left out. If all "
+            f"rows have that unit, set `units.temperature` to {unit_advice(np.median(values[dropped]))}."
         )

@@ -183,7 +183,7 @@ class FishRequest(TableRequest):
     initial_weight: Positive | None = Field(None, description="Wet weight in g at the start of `first_day`.")
     initial_weight_se: NotNegative | None = Field(None, description="Its standard error, in g.")
     feeding: FishFeeding = Field(default_factory=FishFeeding, description="For every fish that has none in the table.")
-    temperature: Annotated[list[DayValue], _series(" °C", -3, 45)] = Field(
+    temperature: Annotated[list[DayValue], _series(" °C", -3, 45, " Convert kelvin or tenths to degrees.")] = Field(
         min_length=1, description="In °C: a number, or points that cover the run."
     )
     temperature_se: float | None = Field(None, ge=0, le=10, description="The standard error of its level, in °C.")

@@ -17,13 +17,13 @@ from ingesta.tables.records import table_from_records
 from ingesta.tables.roles import Role
 from ingesta.tables.sample import Sample, row_list
 from ingesta.tables.table import Table
+from ingesta.tables.temperatures import COLDEST, WARMEST, unit_advice
 from ingesta.tables.units import LENGTH, MASS, Dimension
 
 KIORBOE_1978 = (
     "Kiørboe, T. (1978). Feeding rate in juvenile flounder (Platichthys flesus) in relation to prey density. "
     "Kieler Meeresforschungen, Sonderheft 4."
 )
-COLDEST, WARMEST = -3.0, 45.0
 Temperature = Annotated[float, Field(ge=COLDEST, le=WARMEST)]
 # A stomach's volume is measured by the weight of the meal that fills it.
 VOLUME = Dimension(MASS.factors | {"ml,cm3,cc": 1.0, "ul,mm3": 1e-3, "l,litre,liter": 1e3})
@@ -167,6 +167,9 @@ def _satiation_trials(stored: Table | None, option: StomachVolumeLaw) -> Sample:
 def digestion_at(rates: list[HungerDigestionRate], temperature: Array) -> Array:
     rate = digestion_rate(temperature, *np.array([[each.temperature, each.rate] for each in rates]).T)
     if not ((rate > 1e-9) & (rate < 1e4)).all():
+        if (warmest := float(temperature.max())) > WARMEST:
+            message = f"`digestion_rates` cannot be carried to {warmest:g} °C. These are implausible units for water"
+            raise refuse(f"{message}: set `units.temperature` to {unit_advice(warmest)}.", "units.temperature")
         raise refuse("`digestion_rates` change too steeply to be carried to these temperatures.", "digestion_rates")
     return rate
 

@@ -18,6 +18,7 @@ from ingesta.science.response.hunger_inputs import ControlLoss, fit_control_loss
 from ingesta.science.response.hunger_problem import Tanks
 from ingesta.tables.roles import Role
 from ingesta.tables.sample import Invalid, Sample, row_list
+from ingesta.tables.temperatures import COLDEST, WARMEST
 from ingesta.tables.units import HOURS, MASS, TEMPERATURE
 
 
@@ -34,8 +35,8 @@ ROLES = (
         "Of the water. Not needed with a single digestion rate.",
         may_be_blank=True,
         dimension=TEMPERATURE,
-        at_least=options.COLDEST,
-        at_most=options.WARMEST,
+        at_least=COLDEST,
+        at_most=WARMEST,
         synonyms=("temp",),
     ),
     options.STOMACH_VOLUME,
