@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Any, cast
 
@@ -95,7 +95,7 @@ def assemble(prepared: Prepared, parts: Sequence[Part]) -> Outcome:
     for part in parts:
         whole.add(part)
     if not whole.analysed:
-        raise InputError(*(Fault(**fault) for fault in whole.first_failure))
+        raise _all_failed(prepared, whole)
     if len(prepared.groups) > MOST_GROUPS_WITH_SERIES and whole.tables["series"]:
         message = f"Only the first {MOST_GROUPS_WITH_SERIES} groups have `series`. Use `filter` to see the others'."
         whole.tables["warnings"].append({"code": "series_omitted", "message": message})
@@ -124,6 +124,16 @@ def provenance(analysis: Analysis[Any], dataset_sha256: str | None) -> Provenanc
 
 def timestamp(moment: datetime | None = None) -> str:
     return (moment or datetime.now(UTC)).astimezone(UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
+
+
+def _all_failed(prepared: Prepared, whole: Part) -> InputError:
+    """A refusal has no warnings, so those that may hold its cause go into its message."""
+    first, *others = (Fault(**fault) for fault in whole.first_failure)
+    causes = [each["message"] for each in prepared.warnings if each["code"] in ("rows_dropped", "implausible_units")]
+    failures = [each["message"] for each in whole.tables["warnings"] if each["code"] == "group_failed"]
+    reason = first.message[-40:]
+    causes += [f"Another, {message}" for message in failures[1:] if reason not in message][:1]
+    return InputError(replace(first, message=" ".join([first.message, *causes])), *others)
 
 
 def _failure(label: dict[str, str], error: InputError) -> Part:
