@@ -14,7 +14,7 @@ from ingesta.analyses.prey_tables import ERROR_ROLES, LONG_ROLES, check_depleted
 from ingesta.analyses.switching.study import INDIVIDUAL, ChoiceStudy, SwitchingRequest, read_study
 from ingesta.science.arrays import Array, is_whole
 from ingesta.science.inference.estimate import Curve, Estimate
-from ingesta.science.selection.switching import SwitchingFit
+from ingesta.science.selection.switching import MOST_PROFILED, SwitchingFit
 from ingesta.tables.roles import listed
 from ingesta.tables.sample import Invalid, Sample
 
@@ -199,6 +199,20 @@ def warn_of_route(run: Run[R], fit: SwitchingFit) -> None:
     shared.warn_of_method(run, fit.inference)
 
 
+def _cost(request: SwitchingRequest, sample: Sample) -> Cost:
+    """Unseen effects are integrated out at a number of points that grows as the square of the parameters."""
+    prey = len(request.prey_columns) or len(sample.labels("prey").levels)
+    cells = len(request.prey_columns) or 1
+    errors = [role for role in sample.given if role.endswith("_se") and role in sample]
+    if errors or "individual" in sample or "power_scatter" in request.models:
+        linear = prey + (prey - 1) * len(request.covariates)
+        parameters = linear * (1 + any(role.endswith("density_se") for role in errors)) + 1 + ("individual" in sample)
+        is_profiled = parameters <= MOST_PROFILED and request.interval in ("bootstrap", "profile")
+        return Cost(0.05, (6e-5 if is_profiled else 1e-5) * cells * prey * parameters**2, 0.0, 0.0)
+    orders = 0.02 * min(prey, 6) ** 2 if (sample["replaced"] == 0).any() else 0.0
+    return Cost(0.03 + orders, 2e-4 * cells, 1e-5, 5e-7 * cells)
+
+
 ANALYSIS = Analysis(
     path="switching/fit",
     title="Prey switching",
@@ -215,7 +229,7 @@ ANALYSIS = Analysis(
     check=_check,
     models=MODELS,
     covariate_parameters=("preference",),
-    cost=Cost(0.03, 2e-4, 1e-5, 5e-7),
+    cost_for=_cost,
     outputs=(
         Output("switching_exponent", "b."),
         Output("preference", "By prey: how many are eaten for each reference prey, at equal densities."),

@@ -19,6 +19,8 @@ from ingesta.science.selection.stencil import derivatives, stencil, upward
 
 # The exact sum has a state for each combination of numbers eaten so far. Beyond these sizes it is approximated.
 MOST_STATES, MOST_STATES_IN_ALL, MOST_EATEN = 10_000, 150_000, 400
+# The work for each state grows as the cube of the number of prey, so more prey than this get fewer states in all.
+FEW_PREY = 5
 WORKING_CELLS = 1_000_000
 EXACT_TERMS = 8
 # The largest share of a prey that is expected to be eaten, so that its effective density stays above 0.
@@ -228,5 +230,6 @@ def _summable(design: ChoiceDesign) -> Mask:
     fits = (design.depleted == design.offered).all(axis=1) & (design.eaten.sum(axis=1) <= MOST_EATEN)
     states = np.where(fits & (states <= MOST_STATES), states, np.inf)
     order = np.argsort(states, kind="stable")
-    summable: Mask = (np.cumsum(states[order]) <= MOST_STATES_IN_ALL)[np.argsort(order)]
+    allowed = MOST_STATES_IN_ALL * min(1.0, FEW_PREY / design.prey) ** 3
+    summable: Mask = (np.cumsum(states[order]) <= allowed)[np.argsort(order)]
     return summable

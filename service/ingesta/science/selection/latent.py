@@ -179,7 +179,12 @@ class LatentProblem:
         )
         own = own * (not self._rates) + b[..., None] ** 2 * error_covariance
 
+        by_individual = "individual" in self.column
+        log_between: Array = np.zeros(1)
+
         def effects(pulls: Array) -> Array:
+            if not by_individual:
+                return _times(own, pulls)
             return _times(own, pulls) + _times(shared, self._by_unit(pulls))[:, self._unit]
 
         pulls = np.zeros((len(theta), design.samples, design.prey - 1)) if pulls is None else pulls
@@ -190,10 +195,12 @@ class LatentProblem:
             information = information[..., :-1, :-1]
             within, log_within = _inverse(identity + _product(information, own))
             target = _times(within, slope[..., :-1] + _times(information, effect))
-            information = _product(within, information)
-            between, log_between = _inverse(identity + _product(shared, self._by_unit(information)))
-            individual = _times(between, _times(shared, self._by_unit(target)))
-            step = target - _times(information, individual[:, self._unit]) - pulls
+            step = target - pulls
+            if by_individual:
+                information = _product(within, information)
+                between, log_between = _inverse(identity + _product(shared, self._by_unit(information)))
+                individual = _times(between, _times(shared, self._by_unit(target)))
+                step -= _times(information, individual[:, self._unit])
             length = np.maximum.reduceat(over_prey(np.abs(effects(step))), self._starts, axis=1)
             if not (length > MODE_TOLERANCE).any():
                 break
