@@ -120,10 +120,10 @@ def _temperatures(binding: Binding, kept: Mask) -> Iterator[str]:
         yield (
             f"`temperature` was taken as °C, but is {np.median(values[odd]):g} or so in "
             f"{row_list(sample.row_numbers[odd])}. Whatever depends on it is then wrong: set `units.temperature` to "
-            f"{unit_advice(np.median(values[odd]))}{'' if used.any() else ', or to °C if that is right'}."
+            f"{unit_advice(float(np.median(values[odd])))}{'' if used.any() else ', or to °C if that is right'}."
         )
     elif dropped.any():
         yield (
             f"`temperature` is too high for °C in {row_list(sample.row_numbers[dropped])}, which were left out. If all "
-            f"rows have that unit, set `units.temperature` to {unit_advice(np.median(values[dropped]))}."
+            f"rows have that unit, set `units.temperature` to {unit_advice(float(np.median(values[dropped])))}."
         )

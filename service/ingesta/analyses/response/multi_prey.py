@@ -53,7 +53,10 @@ def run_multi_prey(run: Run[MultiPreyRequest]) -> None:
 
     # Prey that never meet, or take no time, cannot compete for it.
     compete = ((offers.density > 0).sum(axis=0) > 1).any() and (menu.held.handling_time != 0).any()
-    run.each_model([model for model in MODELS if compete or model != "independent"], fit_model)
+    models = run.request.models or [model for model in MODELS if compete or model != "independent"]
+    # As if asked for, so that one that is left out is named: with a constant total density, that is holling2 itself.
+    run.request, run.settled["models"] = run.request.model_copy(update={"models": models}), models
+    run.each_model(models, fit_model)
 
 
 def _name_units(run: Run[MultiPreyRequest]) -> None:
@@ -177,7 +180,9 @@ def _cost(request: MultiPreyRequest, sample: Sample) -> Cost:
     prey = len(request.prey_columns) or len(sample.labels("prey").levels)
     cells = len(request.prey_columns) or 1
     profiles = prey**2 * (0.03 if request.interval == "profile" else 0.005)
-    return Cost(0.03 + profiles, 2e-4 * cells, 1e-5 * prey, 6e-7 * cells, default_models=3)
+    # Resamples of a barely determined fit wander far before they settle.
+    refit = 3e-4 if len(sample) * cells < 15 * prey else 1e-4
+    return Cost(0.03 + profiles, 2e-4 * cells, refit * prey, 6e-7 * cells, default_models=3)
 
 
 ANALYSIS = Analysis(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,7 @@ from ingesta.analyses.frame.request import Cell, NotNegative, Positive
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
 from ingesta.analyses.prey_tables import MeasuredPreyRequest, PreyMatrix
-from ingesta.analyses.response.trials import DURATION, PREDATORS
+from ingesta.analyses.response.trials import DURATION, PREDATORS, LikelihoodName
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Mask, is_whole
 from ingesta.science.inference.likelihoods import LIKELIHOODS, Likelihood
@@ -58,12 +58,7 @@ class MultiPreyFixed(Strict):
 
 class MultiPreyRequest(MeasuredPreyRequest):
     fixed: MultiPreyFixed = Field(default_factory=MultiPreyFixed, description="Parameters to hold at a value.")
-    likelihood: (
-        Literal[
-            "binomial", "poisson", "beta_binomial", "negative_binomial", "tweedie", "gaussian", "lognormal", "gamma"
-        ]
-        | None
-    ) = Field(
+    likelihood: LikelihoodName | None = Field(
         None,
         description="Of each prey's `eaten`. By default binomial for depleted counts, poisson for replaced counts, "
         "gaussian for means with `eaten_se`, and tweedie, which is continuous and allows zeros, for other rates.",

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -37,6 +37,10 @@ class ResponsePredictRequest(TableRequest):
     attack_saturation: NotNegative | None = Field(None, description="hassell3's c, per unit of `density`.")
     interference: NotNegative | None = Field(None, description="c, per predator, or the exponent m.")
     mortality_rate: NotNegative | None = Field(None, description="Background mortality, per unit of `duration`.")
+    max_rate: Positive | None = Field(None, description="In place of `handling_time`: 1 / h, per unit of `duration`.")
+    ivlev_constant: Positive | None = Field(
+        None, description="c in ivlev's max_rate (1 - exp(-c N)), per unit of `density`, in place of `attack_rate`."
+    )
     attack_rate_se: NotNegative | None = Field(None, description=ABOUT_SE)
     handling_time_se: NotNegative | None = Field(None, description=ABOUT_SE)
     shape_se: NotNegative | None = Field(None, description=ABOUT_SE)
@@ -48,11 +52,33 @@ class ResponsePredictRequest(TableRequest):
 
     @property
     def parameters(self) -> dict[str, float]:
-        return {name: value for name in PARAMETERS if (value := getattr(self, name)) is not None}
+        given = {name: value for name in PARAMETERS if (value := getattr(self, name)) is not None}
+        if self.max_rate:
+            given[HANDLING] = 1 / self.max_rate
+        if self.ivlev_constant and given.get(HANDLING):
+            given[ATTACK] = self.ivlev_constant / given[HANDLING]
+        return given
+
+    @model_validator(mode="before")
+    @classmethod
+    def _takes_fixed(cls, body: Any) -> Any:
+        """The parameters may also stand in `fixed`, as they do in a fit."""
+        if not isinstance(body, dict) or not isinstance(fixed := body.get("fixed"), dict):
+            return body
+        lifted = {name: fixed[name] for name in (*PARAMETERS, "max_rate", "ivlev_constant") if name in fixed}
+        if twice := [name for name in lifted if body.get(name) is not None]:
+            raise ValueError(f"Give {names_of(twice)} once, in `fixed` or beside it.")
+        return body | lifted | {"fixed": {name: value for name, value in fixed.items() if name not in lifted}}
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
         given = self.parameters
+        if self.max_rate and (self.handling_time is not None or self.handling_time_se):
+            raise ValueError("Give `max_rate` or `handling_time`, not both. A standard error needs `handling_time`.")
+        if self.ivlev_constant and (self.attack_rate or self.attack_rate_se or list(self.models) != ["ivlev"]):
+            raise ValueError("`ivlev_constant` stands in place of `attack_rate`, and needs `models` to be ivlev alone.")
+        if self.ivlev_constant and ATTACK not in given:
+            raise ValueError("`ivlev_constant` needs `max_rate`.")
         if self.result_id is None and ATTACK not in given:
             raise ValueError("Give `result_id`, or `attack_rate` and the model's other parameters.")
         if self.result_id is not None and (given or self.depletion or self.predator_measure):

@@ -39,6 +39,9 @@ ROLES = (
     Role("eaten_se", "Standard error of `eaten`, where that is a mean.", at_least=0),
     Role("replicates", "How many trials `eaten` is the mean of.", above=0),
 )
+LikelihoodName = Literal[
+    "binomial", "poisson", "beta_binomial", "negative_binomial", "tweedie", "gaussian", "lognormal", "gamma"
+]
 Depletion = Literal["exact", "initial_density"]
 PredatorMeasure = Literal["count", "density"]
 ABOUT_DEPLETION = (
@@ -66,12 +69,7 @@ class ResponseFixed(Strict):
 
 class ResponseRequest(TableRequest):
     fixed: ResponseFixed = Field(default_factory=ResponseFixed, description="Parameters to hold at a value.")
-    likelihood: (
-        Literal[
-            "binomial", "poisson", "beta_binomial", "negative_binomial", "tweedie", "gaussian", "lognormal", "gamma"
-        ]
-        | None
-    ) = Field(
+    likelihood: LikelihoodName | None = Field(
         None,
         description="By default binomial for depleted counts, poisson for replaced counts, gaussian for means with "
         "`eaten_se`, and tweedie, which is continuous and allows zeros, for other rates and means.",
