@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from ingesta.analyses.frame.validation import validate
 from ingesta.analyses.registry import ANALYSES
 from ingesta.analyses.stomach_roles import PREDATOR_LENGTH, PREDATOR_WEIGHT, STOMACH_CONTENT, WATER_TEMPERATURE
 from ingesta.errors import InputError
@@ -68,7 +69,15 @@ def test_an_impossible_temperature_is_refused_with_its_likely_unit(temperature, 
     assert "implausible_units" in codes(analyse("qb/empirical", rows=table, on_invalid="drop"))
 
 
-TAKE_TEMPERATURE = [path for path, each in ANALYSES.items() if any(role.name == "temperature" for role in each.roles)]
+def reads_temperature(analysis):
+    """Some accept the role only so that one `columns` serves them all."""
+    if not any(role.name == "temperature" for role in analysis.roles):
+        return False
+    roles = analysis.roles_for(validate(analysis.schema, analysis.example)) if analysis.roles_for else analysis.roles
+    return any(role.name == "temperature" for role in roles)
+
+
+TAKE_TEMPERATURE = [path for path, each in ANALYSES.items() if reads_temperature(each)]
 
 
 @pytest.mark.parametrize("path", TAKE_TEMPERATURE)
