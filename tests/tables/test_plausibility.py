@@ -69,11 +69,20 @@ def test_an_impossible_temperature_is_refused_with_its_likely_unit(temperature, 
     assert "implausible_units" in codes(analyse("qb/empirical", rows=table, on_invalid="drop"))
 
 
+def example_of(analysis):
+    request = analysis.example | {"interval": "none"}
+    if "evacuation" in request:
+        request["evacuation"] = request["evacuation"] | {"temperature_coefficient": 0.1}
+    return request
+
+
 def reads_temperature(analysis):
     """Some accept the role only so that one `columns` serves them all."""
     if not any(role.name == "temperature" for role in analysis.roles):
         return False
-    roles = analysis.roles_for(validate(analysis.schema, analysis.example)) if analysis.roles_for else analysis.roles
+    roles = (
+        analysis.roles_for(validate(analysis.schema, example_of(analysis))) if analysis.roles_for else analysis.roles
+    )
     return any(role.name == "temperature" for role in roles)
 
 
@@ -83,9 +92,7 @@ TAKE_TEMPERATURE = [path for path, each in ANALYSES.items() if reads_temperature
 @pytest.mark.parametrize("path", TAKE_TEMPERATURE)
 @pytest.mark.parametrize(("written", "unit"), [(285.15, "K"), (120, "tenths"), (440, "tenths")])
 def test_temperatures_that_are_all_in_another_unit_run_with_a_warning(path, written, unit):
-    request = ANALYSES[path].example | {"interval": "none"}
-    if "evacuation" in request:
-        request["evacuation"] = request["evacuation"] | {"temperature_coefficient": 0.1}
+    request = example_of(ANALYSES[path])
     request["rows"] = [row | {"temperature": written} for row in request["rows"]]
     constant = {"constants": request.get("constants", {}) | {"temperature": written}}
     if path == "functional-response/hunger" and written > 200:
