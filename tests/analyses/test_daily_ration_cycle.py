@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 from scipy.optimize import differential_evolution
 
+from benchmarks.cycle_peer import Fish
 from tests.support import SHARED, analyse, codes, estimate, needs_shared, numbers, one, read_file, refusal, rows, value
 
 FIT, PREDICT = "daily-ration/cycle", "daily-ration/cycle/predict"
@@ -187,6 +189,72 @@ def test_models_follow_the_number_of_sampling_times():
     assert "`time` takes 6 distinct values" in str(refusal(FIT, rows=table, models=["satiating_2"]))
 
 
+def fit_means(content, hours=HOURS, model="constant_1", **fields):
+    return analyse(
+        FIT, rows=rows(time=hours, content=content), models=[model], **{"resamples": 199, "seed": 1} | fields
+    )
+
+
+def test_a_level_alone_gets_about_students_interval():
+    """Feeding nearly all day at a slow rate keeps the curve level, so the ration is a multiple of the mean."""
+    content = np.array([1.0, 1.3, 0.8, 1.1, 0.7, 1.2])
+    fixed = {"evacuation_rate": 0.001, "feeding_start": "1:00", "feeding_end": "0:30"}
+    ration = estimate(fit_means(content, np.arange(2.0, 24, 4), fixed=fixed, resamples=3999), "daily_ration")
+    limits = 0.024 * np.array(stats.t.interval(0.95, 5, content.mean(), stats.sem(content)))
+    assert ration["upper"] - ration["lower"] == pytest.approx(np.ptp(limits), rel=0.1)
+
+
+def test_hauls_that_differ_widen_the_interval_though_each_time_has_one():
+    hours, rng = np.repeat(HOURS, 30), np.random.default_rng(8)
+    alike = noisy(8, hours, 0.2)
+    close, apart = (
+        estimate(fit_means(content, hours, fixed={"evacuation_rate": 0.22}), "daily_ration")
+        for content in (alike, alike * np.repeat(rng.lognormal(0, 0.3, 12), 30))
+    )
+    assert apart["upper"] - apart["lower"] > 3 * (close["upper"] - close["lower"])
+
+
+@pytest.mark.parametrize("interval", ["bootstrap", "none"])
+def test_a_flat_series_allows_any_ration(interval):
+    message = one(fit_means(np.ones(12), interval=interval)["warnings"], code="poorly_determined")["message"]
+    assert f"from {24 * 0.01:g} to {24 * 2}" in message
+
+
+def test_food_at_one_time_is_too_little():
+    assert "only 1 of the sampling times" in str(fit_means(np.eye(12)[3])["warnings"])
+
+
+def test_exact_contents_leave_a_meal_between_two_samples_open():
+    result = fit_means(constant_feeding(HOURS, 7, 1, 0.2, 1))
+    ration = estimate(result, "daily_ration")
+    assert ration["lower"] < 0.95 < 1 < ration["upper"]
+    assert "assumption" in codes(result)
+
+
+def test_held_times_stay_with_their_period_when_it_comes_second_in_the_day():
+    hours = np.arange(24.0)
+    content = Fish(22, [0.5, 9.5, 3, 11], 0.25).content(hours) * np.random.default_rng(9).lognormal(0, 0.05, 24)
+    result = fit_means(content, hours, "constant_2", fixed={"feeding_start": "22:00", "feeding_end": "22:30"})
+    held, free = (estimate(result, "feeding_start", term=term) for term in "21")
+    assert held["value"] == pytest.approx(22)
+    assert "lower" not in held
+    assert 7 < free["lower"] < free["upper"] < 9
+    assert "boundary" not in codes(result)
+
+
+def test_with_everything_held_nothing_has_an_interval():
+    fixed = {"evacuation_rate": 0.22, "ingestion_rate": 0.5, "feeding_start": "20:00", "feeding_end": "5:00"}
+    result = fit_means(noisy(10), fixed=fixed)
+    assert value(result, "daily_ration") == pytest.approx(4.5)
+    assert not [row for row in result["estimates"] if "lower" in row]
+
+
+@pytest.mark.parametrize("scale", [1e-25, 1e25])
+def test_the_size_of_the_contents_only_scales_the_interval(scale):
+    plain, scaled = (estimate(fit_means(noisy(11) * by), "daily_ration") for by in (1, scale))
+    assert [scaled[end] / scale for end in ("lower", "upper")] == pytest.approx([plain["lower"], plain["upper"]], 1e-3)
+
+
 def test_empty_stomachs_alone_are_refused():
     assert "`content` is 0" in str(refusal(FIT, rows=rows(time=HOURS, content=np.zeros(12))))
 
@@ -204,5 +272,7 @@ def test_the_sockeye_series_with_a_gap_says_so():
     )
     ration = estimate(result, "daily_ration")
     assert ration["value"] == pytest.approx(10, abs=1)
-    assert ration["upper"] > 2 * ration["lower"]
+    # Eggers' method at E = 0.1 gives a quarter of the best fit's ration.
+    assert ration["lower"] < 2.5
+    assert "poorly_determined" in codes(result)
     assert "evacuation_rate" in one(result["warnings"], code="sampling_gap")["message"]

@@ -1,8 +1,8 @@
 """POST /v1/daily-ration/cycle"""
 
-from math import inf
 from typing import Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from ingesta.analyses import sources
@@ -28,6 +28,9 @@ SWITCHES = ("feeding_start", "feeding_end", "feeding_start_2", "feeding_end_2")
 FASTEST_RATE = 12.0
 # An interval whose limits differ by more than this factor says little.
 WIDE = 3.0
+# Likewise for rations that fit equally well.
+AMBIGUOUS = 1.25
+FEWEST_FED_TIMES = 3
 FIX_RATE = "Hold `evacuation_rate` in `fixed` at a value from an evacuation experiment."
 
 CYCLE_OUTPUTS = (
@@ -86,6 +89,12 @@ class CycleRequest(TableRequest):
 def run_cycle(run: Run[CycleRequest]) -> None:
     data = CycleData(stomach.stomachs_of(run.sample))
     stomach.report_sampling(run, data.pooled, closed=True, advice=FIX_RATE)
+    if (fed := np.count_nonzero(data.exact.means)) < FEWEST_FED_TIMES:
+        run.warn(
+            "poorly_determined",
+            f"Stomachs hold food at only {fed} of the sampling times, so the rise and fall of the content are not "
+            "seen. The fit and its intervals depend on `bounds`. Sample more often round the time of feeding.",
+        )
 
     def fit_model(model: str) -> None:
         limits = _limits(run.request, model)
@@ -129,12 +138,20 @@ def _report(run: Run[CycleRequest], model: str, fit: CycleFit) -> None:
 
     for name in fit.at_bound:
         run.warn("boundary", _boundary_message(name, fit))
-    if ration.upper > WIDE * max(ration.lower, 0) and ration.upper < inf:
-        advice = "Sample at more times of day." if run.request.fixed.evacuation_rate else FIX_RATE
-        run.warn(
-            "poorly_determined",
-            f"The data allow any daily ration from {ration.lower:.3g} to {ration.upper:.3g}. {advice}",
-        )
+    if doubt := _doubt(fit):
+        advice = "Sample more fish, at more times of day." if run.request.fixed.evacuation_rate else FIX_RATE
+        run.warn("poorly_determined", f"{doubt} {advice}")
+    if fit.is_exact and ration.method:
+        run.warn("assumption", "The curve passes through every row, so the intervals hold no sampling error.")
+
+
+def _doubt(fit: CycleFit) -> str | None:
+    ration, (least, most) = fit.estimates["daily_ration", None], fit.tied_rations
+    if ration.upper > WIDE * max(ration.lower, 0):
+        return f"The data allow any daily ration from {ration.lower:.3g} to {ration.upper:.3g}."
+    if most > AMBIGUOUS * least:
+        return f"Cycles with daily rations from {least:.3g} to {most:.3g} fit equally well."
+    return None
 
 
 def _boundary_message(name: str, fit: CycleFit) -> str:

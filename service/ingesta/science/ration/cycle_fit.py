@@ -1,6 +1,7 @@
 """Fits one feeding-cycle model, with bootstrap intervals."""
 
 from dataclasses import dataclass, replace
+from math import ceil
 
 import numpy as np
 
@@ -8,14 +9,18 @@ from ingesta.errors import refuse
 from ingesta.science.arrays import Array
 from ingesta.science.inference import bootstrap
 from ingesta.science.inference.estimate import Curve, Estimate, Goodness, Plan, normal_log_likelihood
+from ingesta.science.inference.optimise import Minimum
 from ingesta.science.ration.cycle import DAY, Cycle, phase_durations
+from ingesta.science.ration.cycle_noise import LEAST_ERROR, Noise
 from ingesta.science.ration.cycle_problem import CycleLimits, CycleProblem, cycle_at
-from ingesta.science.ration.cycle_search import refine, refit, search
+from ingesta.science.ration.cycle_search import refine, refit, rivals, search
 from ingesta.science.ration.sampling import Stomachs, TimeMeans, time_of_day
 
 # With more sampling times than this, the search and the resamples work on half-hourly means.
 MOST_TIMES = 48
 MOST_KNOWN_MINIMA = 60
+# Fits whose sums of squares differ by less than this share are equally good.
+TIE = 1e-3
 CURVE_HOURS = np.linspace(0, DAY, 97)
 CLOCK_TIMES = ("feeding_start", "feeding_end")
 
@@ -30,6 +35,10 @@ class CycleFit:
     curve: Curve
     residuals: Curve
     at_bound: list[str]
+    # The least and the greatest ration among the cycles found to fit as well as the best.
+    tied_rations: tuple[float, float]
+    # Whether the curve passes through every row, which leaves nothing to judge the error by.
+    is_exact: bool
 
 
 class CycleData:
@@ -77,7 +86,9 @@ def fit_cycle(data: CycleData, limits: CycleLimits, plan: Plan) -> CycleFit:
     pooled, exact = (CycleProblem(m.hours, m.means[:, 0], m.weight, limits) for m in (data.pooled, data.exact))
     minima = search(pooled)
     best = minima if data.pooled is data.exact else refine(exact, minima.theta[:6])
-    theta = _in_clock_order(best.theta[:1])
+    # `limits` counts the periods as the request does, and the result counts them from midnight.
+    found = best.theta[:1]
+    theta = _named_like(found, found, limits)
     level = exact.level(theta, exact.means)
     values = {key: float(value[0]) for key, value in cycle_quantities(cycle_at(theta), level).items()}
     residuals = exact.means - level[0] * cycle_at(theta).content(exact.hours)[0]
@@ -89,50 +100,68 @@ def fit_cycle(data: CycleData, limits: CycleLimits, plan: Plan) -> CycleFit:
     hours = np.union1d(CURVE_HOURS, theta[0, :-2] % DAY)
     curve = Curve(hours, level[0] * cycle_at(theta).content(hours % DAY)[0])
     estimates = {key: Estimate(value) for key, value in values.items()}
+    tied = _tied_quantities(exact, best)
     if plan.method != "none":
-        noise = _Noise(data.pooled, level[0] * cycle_at(theta).content(pooled.hours)[0], free)
-        thetas, levels = _resample(pooled, noise, minima.theta[:MOST_KNOWN_MINIMA], plan)
-        cycles = cycle_at(_matched(thetas, theta))
-        for key, replicates in cycle_quantities(cycles, levels).items():
-            value = values[key]
-            if key[0] in CLOCK_TIMES:
-                replicates = value + _round_the_clock(replicates - value)
-            if np.isfinite(value) and not _is_held(key[0], value, limits):
-                estimates[key] = bootstrap.percentile_estimate(value, replicates, plan.confidence, noise.df)
+        fitted = level[0] * cycle_at(theta).content(pooled.hours)[0]
+        noise = Noise(data.pooled, fitted, pooled.free_slopes(found))
+        thetas, levels = _resample(pooled, noise, len(data.pooled.unit_time), minima.theta[:MOST_KNOWN_MINIMA], plan)
+        for key, replicates in cycle_quantities(cycle_at(_named_like(thetas, found, limits)), levels).items():
+            interval = _clock_interval if key[0] in CLOCK_TIMES else _interval
+            estimates[key] = interval(values[key], replicates, tied[key], plan.confidence)
         some = slice(1000)
         heights = levels[some, None] * cycle_at(thetas[some]).content(hours % DAY)
         curve = bootstrap.banded(hours, curve.y, heights, plan.confidence)
-    return CycleFit(estimates, goodness, curve, Curve(exact.hours, residuals), _at_bound(theta, limits))
+    rations = tied["daily_ration", None]
+    return CycleFit(
+        estimates,
+        goodness,
+        curve,
+        Curve(exact.hours, residuals),
+        _at_bound(found, limits),
+        (float(rations.min()), float(rations.max())),
+        rss <= LEAST_ERROR**2 * exact.total_squares,
+    )
 
 
-class _Noise:
-    """Draws new means: units within a time where it has several, and the fit's residuals where it has one."""
-
-    def __init__(self, sample: TimeMeans, fitted: Array, free: int) -> None:
-        self.sample, self.fitted = sample, fitted
-        times, several = len(fitted), sample.is_replicated
-        scaled = np.sqrt(sample.weight * times / (times - free)) * (sample.means[:, 0] - fitted)
-        alone = scaled[~several] if (~several).sum() >= 5 else scaled
-        self._residuals = alone - alone.mean()
-        within = float(sample.weight @ sample.variance[:, 0])
-        # Fish caught together are alike, so means often stray from the curve by more than their stomachs explain.
-        self._inflation = max(1.0, float((scaled[several] ** 2).sum()) / within) ** 0.5 if within > 0 else 1.0
-        from_stomachs = several.all() and self._inflation == 1
-        self.df = float(sample.units.sum() - times if from_stomachs else times - free)
-        self._is_resampled = several & (within > 0)
-
-    def draw(self, rng: np.random.Generator, resamples: int) -> Array:
-        sample, means = self.sample, self.sample.means[:, 0]
-        within = means + self._inflation * (sample.resample(rng, resamples)[..., 0] - means)
-        residual = self.fitted + rng.choice(self._residuals, within.shape) / np.sqrt(sample.weight)
-        return np.where(self._is_resampled, within, residual)
+def _tied_quantities(problem: CycleProblem, minima: Minimum) -> dict[Key, Array]:
+    """Of every cycle found that fits as well as the best."""
+    limits, worst = problem.limits, minima.value[0] * (1 + TIE) + LEAST_ERROR**2
+    ties = minima.theta[minima.value <= worst]
+    tied = cycle_quantities(cycle_at(_named_like(ties, ties[:1], limits)), problem.level(ties, problem.means))
+    mean = problem.weight @ problem.means
+    if limits.level_is_free and not limits.switches and 1 - mean**2 / (problem.weight @ problem.means**2) <= worst:
+        # A level line does as well. That is feeding round the clock, which any rate of evacuation can balance.
+        for name, factor in (("evacuation_rate", 1), ("ingestion_rate", mean), ("daily_ration", DAY * mean)):
+            tied[name, None] = np.append(tied[name, None], factor * np.array(limits.evacuation_rate))
+    return tied
 
 
-def _resample(problem: CycleProblem, noise: _Noise, known: Array, plan: Plan) -> tuple[Array, Array]:
-    rng, thetas, levels = plan.generator(), [], []
-    for size in bootstrap.chunks(plan, max(len(noise.sample.unit_time), 24 * len(problem.hours))):
+def _interval(value: float, replicates: Array, tied: Array, confidence: float) -> Estimate:
+    """Percentile limits that take in the `tied` values: along a flat ridge, resamples would stay where they start.
+
+    What no resample moves, as when it follows from held values alone, has no interval.
+    """
+    if not np.isfinite(value) or np.allclose(np.append(replicates, tied), value, rtol=1e-9, atol=0):
+        return Estimate(value)
+    return bootstrap.percentile_estimate(value, replicates, confidence).widened(tied.min(), tied.max())
+
+
+def _clock_interval(value: float, replicates: Array, tied: Array, confidence: float) -> Estimate:
+    """The arc about `value` that holds enough replicates. Percentile limits would double the bias of a late start."""
+    strays, ties = (np.abs(_round_the_clock(times - value)) for times in (replicates, tied))
+    if max(strays.max(), ties.max()) < 1e-9:
+        return Estimate(value)
+    rank = min(ceil(confidence * (len(strays) + 1) - 1e-6), len(strays))
+    reach = float(max(np.sort(strays)[rank - 1], ties.max()))
+    se = float(_round_the_clock(replicates - value).std(ddof=1))
+    return Estimate(value, se, value - reach, value + reach, "bootstrap")
+
+
+def _resample(problem: CycleProblem, noise: Noise, cells: int, known: Array, plan: Plan) -> tuple[Array, Array]:
+    rng, grid, thetas, levels = plan.generator(), rivals(problem), [], []
+    for size in bootstrap.chunks(plan, max(cells, 32 * len(problem.hours), len(grid) // 2)):
         means = noise.draw(rng, size)
-        thetas.append(refit(problem, means, known))
+        thetas.append(refit(problem, means, known, grid))
         levels.append(problem.level(thetas[-1], means))
     return np.concatenate(thetas), np.concatenate(levels)
 
@@ -147,27 +176,15 @@ def _swapped(theta: Array) -> Array:
     return np.column_stack([theta[:, 2:4], theta[:, :2] + DAY, theta[:, 4:]])
 
 
-def _in_clock_order(theta: Array) -> Array:
-    return _swapped(theta) if theta.shape[1] == 6 and theta[0, 2] % DAY < theta[0, 0] % DAY else theta
-
-
-def _matched(thetas: Array, reference: Array) -> Array:
-    """Each resample with its two periods named after the nearer ones of the fit."""
-    if thetas.shape[1] < 6:
+def _named_like(thetas: Array, found: Array, limits: CycleLimits) -> Array:
+    """Each row with its periods in the clock order of the fit's. Held times tell them apart; else the nearer counts."""
+    if limits.periods == 1:
         return thetas
-    swapped = _swapped(thetas)
-    straight, crossed = ((_round_the_clock((t - reference)[:, :4]) ** 2).sum(axis=1) for t in (thetas, swapped))
-    return np.where((crossed < straight)[:, None], swapped, thetas)
-
-
-def _is_held(name: str, value: float, limits: CycleLimits) -> bool:
-    if name in CLOCK_TIMES:
-        own = [time for j, time in limits.switches.items() if j % 2 == CLOCK_TIMES.index(name)]
-        return bool((np.abs(_round_the_clock(np.array(own) - value)) < 1e-9).any())
-    if name in ("evacuation_rate", "satiation_rate"):
-        low, high = getattr(limits, name)
-        return bool(low == high)
-    return name in ("ingestion_rate", "asymptotic_content") and getattr(limits, name) is not None
+    if not limits.switches:
+        swapped = _swapped(thetas)
+        straight, crossed = ((_round_the_clock((t - found)[:, :4]) ** 2).sum(axis=1) for t in (thetas, swapped))
+        thetas = np.where((crossed < straight)[:, None], swapped, thetas)
+    return _swapped(thetas) if found[0, 2] % DAY < found[0, 0] % DAY else thetas
 
 
 def _at_bound(theta: Array, limits: CycleLimits) -> list[str]:

@@ -39,7 +39,7 @@ class CycleLimits:
 
     def box(self, theta: Array) -> tuple[Array, Array]:
         """Bounds for each row of `theta`, whose fixed switch times stay where they are."""
-        held = np.isin(np.arange(2 * self.periods), list(self.switches))
+        held = [j in self.switches for j in range(2 * self.periods)]
         lower, upper = theta.copy(), theta.copy()
         lower[:, :-2] -= np.where(held, 0, np.inf)
         upper[:, :-2] += np.where(held, 0, np.inf)
@@ -86,12 +86,8 @@ class CycleProblem:
 
         def surface(theta: Array, members: Index) -> Surface:
             cycle = cycle_at(theta)
-            table = cycle.content_and_slopes(self.hours)
+            table = self._shape_and_slopes(cycle)
             target, shape = targets[owner[members]], table[..., 0]
-            if self.limits.ingestion_rate is not None:
-                total_rate = (cycle.evacuation_rate + cycle.satiation_rate)[:, None]
-                table[..., -2] -= shape * cycle.evacuation_rate[:, None] / total_rate
-                table[..., -1] -= shape / total_rate
             weighted = (table * self.weight[:, None]).transpose(0, 2, 1)
             gram = weighted @ table
             curvature = gram[:, 1:, 1:]
@@ -127,6 +123,19 @@ class CycleProblem:
         lower[:, :-2] = np.where(free, midnight + kinks[cell - 1] + 1e-10, switches)
         upper[:, :-2] = np.where(free, midnight + kinks[cell] - 1e-10, switches)
         return lower, upper
+
+    def free_slopes(self, theta: Array) -> Array:
+        """How the curve of one row changes with each free parameter, up to a factor, as (times, parameters)."""
+        lower, upper = self.limits.box(theta)
+        return self._shape_and_slopes(cycle_at(theta))[0][:, np.append(self.limits.level_is_free, lower < upper)]
+
+    def _shape_and_slopes(self, cycle: Cycle) -> Array:
+        table = cycle.content_and_slopes(self.hours)
+        if self.limits.ingestion_rate is not None:
+            total_rate = (cycle.evacuation_rate + cycle.satiation_rate)[:, None]
+            table[..., -2] -= table[..., 0] * cycle.evacuation_rate[:, None] / total_rate
+            table[..., -1] -= table[..., 0] / total_rate
+        return table
 
     def _held_level(self, theta: Array) -> Array:
         if self.limits.ingestion_rate is not None:

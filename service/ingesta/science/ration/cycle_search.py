@@ -15,50 +15,68 @@ from ingesta.science.ration.cycle import DAY, phase_durations, unwound
 from ingesta.science.ration.cycle_problem import CycleLimits, CycleProblem
 
 # By the number of feeding periods.
-GRID_TIMES = {1: 24, 2: 12}
+GRID_TIMES = {1: 16, 2: 12}
 STARTS_FOR_EACH_RATE = {1: 6, 2: 24}
 SETTLED = {1: 6, 2: 16}
 # Pairs of E and J2.
 GRID_RATES = [(0.012, 0), (0.05, 0), (0.15, 0), (0.45, 0), (1.4, 0), (0.03, 0.5), (0.15, 0.5), (0.5, 1.5), (0.1, 2)]
-FREE_STEPS = 14
-RESAMPLE_STARTS = 3
+FREE_STEPS = {1: 6, 2: 12}
+# While cells are compared, a start ends after so many steps, or when it promises less than this share of the best fit.
+CELL_STEPS, ROUGHLY = {1: 6, 2: 10}, 1e-4
+# The cells beside a minimum are tried if it fits within this factor of the best.
+CLOSE = 1.15
+KNOWN_STARTS, GRID_STARTS, RIVALS_FOR_EACH_RATE = 2, 2, 80
 
 
 def search(problem: CycleProblem) -> Minimum:
     """Distinct local minima of the observed means, best first."""
-    ends = _ranked(_descend(problem, problem.means[None], _grid_starts(problem)), decimals=0)
-    return _ranked(_joined(refine(problem, ends.theta[: SETTLED[problem.limits.periods]]), ends), decimals=0)
+    periods = problem.limits.periods
+    starts = _grid_starts(problem, STARTS_FOR_EACH_RATE[periods])
+    ends = _ranked(_descend(problem, problem.means[None], starts, steps=FREE_STEPS[periods]), decimals=0)
+    found = refine(problem, ends.theta[: SETTLED[periods]], float(ends.value[0]))
+    return _ranked(_joined(found, ends), decimals=0)
 
 
-def refine(problem: CycleProblem, theta: Array) -> Minimum:
-    """The minima near the rows of `theta`, best first, after trying the cells beside each promising one."""
-    means = problem.means[None]
-    found = _ranked(_settle(problem, means, theta), decimals=2)
+def refine(problem: CycleProblem, theta: Array, least: float = 0.0) -> Minimum:
+    """The minima near the rows of `theta`, best first, after trying the cells beside each promising one.
+
+    `least` is the best fit so far. A step costs much the same for one start as for fifty, so starts go together.
+    """
+    means, steps = problem.means[None], CELL_STEPS[problem.limits.periods]
+    found = Minimum(theta[:0], np.empty(0), np.empty(0, dtype=bool))
+    starts, leaders = theta, theta[:4]
     tried: set[bytes] = set()
     for _ in range(len(problem.hours) + 10):
-        leaders = found.theta[:4][found.value[:4] <= 1.25 * found.value[0]]
-        fresh = {key: row for row in leaders if (key := _cell_key(problem, row)) not in tried}
+        fresh = {key: row for key, row in zip(_cell_keys(problem, leaders), leaders, strict=True) if key not in tried}
         if not fresh:
             break
         tried |= fresh.keys()
-        neighbours = _neighbours(problem, np.array(list(fresh.values())))
-        if not len(neighbours):
-            break
-        found = _ranked(_joined(found, _settle(problem, means, neighbours)), decimals=2)
-    return found
+        starts = np.concatenate([starts, _neighbours(problem, np.array(list(fresh.values())))])
+        ends = _settle(problem, means, starts, tolerance=max(ROUGHLY * least, 1e-11), steps=steps)
+        found = _ranked(_joined(found, ends), decimals=1)
+        least = float(found.value[0])
+        starts = leaders = found.theta[:4][found.value[:4] <= CLOSE * least]
+    return _ranked(_joined(_settle(problem, means, leaders), found), decimals=2)
 
 
-def refit(problem: CycleProblem, means: Array, known: Array) -> Array:
-    """The optimum of each row of `means`, from whichever of the `known` minima fit that row best."""
-    count = min(RESAMPLE_STARTS, len(known))
-    starts = np.argpartition(problem.misfit(known, means), count - 1, axis=1)[:, :count]
-    owner = np.repeat(np.arange(len(means)), count)
-    ends = _descend(problem, means, known[starts.ravel()], owner, steps=8)
-    best = ends.value.reshape(-1, count).argmin(axis=1) + count * np.arange(len(means))
-    return _settle(problem, means, ends.theta[best], np.arange(len(means)), tolerance=1e-7, steps=12).theta
+def rivals(problem: CycleProblem) -> Array:
+    """Points of the grid that could lead to a resample's optimum, whether or not the data have a minimum there."""
+    return _grid_starts(problem, RIVALS_FOR_EACH_RATE)
 
 
-def _grid_starts(problem: CycleProblem) -> Array:
+def refit(problem: CycleProblem, means: Array, known: Array, grid: Array) -> Array:
+    """The optimum of each row of `means`, from the `known` minima and the points of `grid` that fit that row best."""
+    picks = []
+    for points, wanted in ((known, KNOWN_STARTS), (grid, GRID_STARTS)):
+        count = min(wanted, len(points))
+        picks.append(points[np.argpartition(problem.misfit(points, means), count - 1, axis=1)[:, :count]])
+    starts, each = np.concatenate(picks, axis=1), np.arange(len(means))
+    ends = _descend(problem, means, np.concatenate(starts), np.repeat(each, starts.shape[1]), steps=7)
+    best = ends.value.reshape(len(means), -1).argmin(axis=1) + starts.shape[1] * each
+    return _settle(problem, means, ends.theta[best], each, tolerance=1e-7, steps=12).theta
+
+
+def _grid_starts(problem: CycleProblem, for_each_rate: int) -> Array:
     limits = problem.limits
     patterns = _patterns(limits, problem.hours)
     if not len(patterns):
@@ -68,13 +86,12 @@ def _grid_starts(problem: CycleProblem) -> Array:
             "fixed",
         )
     low, high = zip(limits.evacuation_rate, limits.satiation_rate, strict=True)
-    rates = np.unique(np.clip(GRID_RATES, low, high), axis=0)
-    keep = STARTS_FOR_EACH_RATE[limits.periods] * (2 if len(rates) <= 5 else 1)
-    starts = []
-    for evacuation, satiation in rates:
-        theta = np.column_stack([patterns, np.tile([np.log(evacuation), satiation], (len(patterns), 1))])
-        starts.append(theta[np.argsort(problem.misfit(theta, problem.means[None])[0], kind="stable")[:keep]])
-    return np.concatenate(starts)
+    rates = np.array(sorted({(np.log(rate), satiation) for rate, satiation in np.clip(GRID_RATES, low, high)}))
+    keep = for_each_rate * (2 if len(rates) <= 5 else 1)
+    theta = np.column_stack([np.tile(patterns, (len(rates), 1)), np.repeat(rates, len(patterns), axis=0)])
+    best = problem.misfit(theta, problem.means[None]).reshape(len(rates), -1).argsort(axis=1, kind="stable")[:, :keep]
+    starts: Array = theta[(best + len(patterns) * np.arange(len(rates))[:, None]).ravel()]
+    return starts
 
 
 def _patterns(limits: CycleLimits, hours: Array) -> Array:
@@ -91,14 +108,16 @@ def _patterns(limits: CycleLimits, hours: Array) -> Array:
     patterns = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, count)
     if limits.periods == 2 and not limits.switches:
         patterns = patterns[patterns[:, 0] < patterns[:, 2]]
+    if limits.periods == 1 and not limits.switches:
+        # One sample far above or below the rest is met by the shortest meal or fast, which the grid is too coarse for.
+        brief = np.column_stack([hours - 0.9 * shortest, hours + 0.1 * shortest])
+        patterns = np.concatenate([patterns, brief, brief[:, ::-1]])
     patterns = unwound(patterns)
     roomy: Array = patterns[phase_durations(patterns).min(axis=1) >= shortest - 1e-9]
     return roomy
 
 
-def _descend(
-    problem: CycleProblem, means: Array, theta: Array, owner: Index | None = None, steps: int = FREE_STEPS
-) -> Minimum:
+def _descend(problem: CycleProblem, means: Array, theta: Array, owner: Index | None = None, *, steps: int) -> Minimum:
     objective = problem.objective(means, np.zeros(len(theta), dtype=np.intp) if owner is None else owner)
     bounds = problem.limits.box(theta)
     return minimise(objective, theta, *bounds, tolerance=1e-7, iterations=steps, reach=problem.reach, smooth=False)
@@ -135,17 +154,12 @@ def _neighbours(problem: CycleProblem, theta: Array) -> Array:
         moved.append(alone)
     rows = np.concatenate(moved)
     rows = rows[phase_durations(rows[:, :-2]).min(axis=1) > problem.limits.shortest_phase - 1e-3]
-    own = {_cell_key(problem, row) for row in theta}
-    by_cell = {cell.tobytes(): row for row, cell in zip(rows, _cell_numbers(problem, rows), strict=True)}
-    return np.array([row for key, row in by_cell.items() if key not in own])
+    own, by_cell = set(_cell_keys(problem, theta)), {key: i for i, key in enumerate(_cell_keys(problem, rows))}
+    return rows[[i for key, i in by_cell.items() if key not in own]]
 
 
-def _cell_numbers(problem: CycleProblem, theta: Array) -> Index:
-    return np.searchsorted(problem.hours, theta[..., :-2] % DAY) % len(problem.hours)
-
-
-def _cell_key(problem: CycleProblem, theta: Array) -> bytes:
-    return _cell_numbers(problem, theta).tobytes()
+def _cell_keys(problem: CycleProblem, theta: Array) -> list[bytes]:
+    return [cells.tobytes() for cells in np.searchsorted(problem.hours, theta[:, :-2] % DAY) % len(problem.hours)]
 
 
 def _ranked(ends: Minimum, decimals: int) -> Minimum:
@@ -155,8 +169,10 @@ def _ranked(ends: Minimum, decimals: int) -> Minimum:
     theta = ends.theta[order]
     periods = theta[:, :-2].reshape(len(theta), -1, 2) % DAY
     by_clock = np.take_along_axis(periods, periods[:, :, :1].argsort(axis=1), axis=1).reshape(len(theta), -1)
-    _, first = np.unique(np.round(2 * np.column_stack([by_clock, theta[:, -2:]]), decimals), axis=0, return_index=True)
-    kept = order[np.sort(first)]
+    first: dict[tuple[float, ...], int] = {}
+    for place, row in enumerate(np.round(2 * np.column_stack([by_clock, theta[:, -2:]]), decimals).tolist()):
+        first.setdefault(tuple(row), place)
+    kept = order[list(first.values())]
     return Minimum(ends.theta[kept], ends.value[kept], ends.converged[kept])
 
 
