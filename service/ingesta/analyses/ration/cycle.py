@@ -179,7 +179,7 @@ ANALYSIS = Analysis(
     roles=(stomach.TIME, stomach.STOMACH_CONTENT, stomach.STOMACHS, stomach.PREDATOR_WEIGHT, stomach.HAUL),
     models=MODELS,
     intervals=("bootstrap",),
-    cost=Cost(0.05, 2e-6, 2e-4, 2e-8, default_models=4),
+    cost=Cost(0.035, 1e-5, 1.4e-4, 3e-8, default_models=4),
     outputs=CYCLE_OUTPUTS,
     citations=(sources.JARRE_1991, sources.second_hand("Sainsbury (1986)")),
     example={
