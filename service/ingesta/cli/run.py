@@ -106,6 +106,11 @@ def run(
     source = None if file is None else read_file(_read(file), file, options)
     with output.progress_bar() as progress:
         result = run_locally(analysis, source, document, progress)
+    # Before printing, which ends the process if its reader has left.
+    if out:
+        output.write_result(result, out)
+    if plot:
+        output.write_plot(result, plot, view)
     notes = source.table.notes if source else []
     if as_json:
         sys.stdout.buffer.write(orjson.dumps(result, option=orjson.OPT_APPEND_NEWLINE))
@@ -114,10 +119,6 @@ def run(
             typer.echo(note, err=True)
     else:
         print_result(result, [chosen.example_source] if example and not source else notes)
-    if out:
-        output.write_result(result, out)
-    if plot:
-        output.write_plot(result, plot, view)
     return None
 
 
