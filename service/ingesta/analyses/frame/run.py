@@ -146,6 +146,8 @@ class Run(Generic[R]):
             row["model"] = self.model
         for name, value in fields.items():
             value = value.item() if isinstance(value, np.generic) else value
+            # JSON writers stop at 64 bits.
+            value = float(value) if isinstance(value, int) and abs(value) > 2**53 else value
             if value is not None and (not isinstance(value, float) or isfinite(value)):
                 row[name] = value
         return row
