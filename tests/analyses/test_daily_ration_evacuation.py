@@ -135,6 +135,7 @@ def test_neither_row_order_nor_the_clock_matters(order, quarters):
         ({}, "`evacuation`"),
         ({"evacuation": {"rate": 0.1, "exponent": 0.5}, "models": ["eggers"]}, "evacuation.exponent"),
         ({"evacuation": {"rate": 0.1}, "models": ["bajkov"]}, "digestion_time"),
+        ({"evacuation": {"preset": "andersen_cod", "rate_se": 0.1}}, "`rate_se`"),
         ({"evacuation": {"preset": "temming_cod"}}, "`rate`"),
         ({"evacuation": {"preset": "kiorboe_flounder"}}, "`temperature` is needed"),
     ],

@@ -109,11 +109,20 @@ def test_another_workspaces_ids_are_404_in_every_body(locked, keys, owned, spec,
         body = about.get("requestBody", {}).get("content", {}).get("application/json")
         for place in id_fields(spec, body["schema"]) if body else ():
             foreign = owned["dataset_id" if "dataset" in str([p for p in place if p != 0][-1]) else "id"]
-            example = {name: value for name, value in body["example"].items() if name != "rows" or place != ("dataset_id",)}
+            example = {
+                name: value for name, value in body["example"].items() if name != "rows" or place != ("dataset_id",)
+            }
             # An id often stands for other fields, which must then go.
-            bases = [example, {n: v for n, v in example.items() if n != place[0]}, *({n: example[n]} for n in example), {}]
+            bases = [
+                example,
+                {n: v for n, v in example.items() if n != place[0]},
+                *({n: example[n]} for n in example),
+                {},
+            ]
             headers = keys["stranger"] | {"Prefer": prefer}
-            answers = (locked.client.post(path, json=with_value(base, place, foreign), headers=headers) for base in bases)
+            answers = (
+                locked.client.post(path, json=with_value(base, place, foreign), headers=headers) for base in bases
+            )
             assert next((each.status_code for each in answers if each.status_code != 422), None) == 404, (path, place)
             tried += 1
     assert tried >= sum(analysis.takes_table for analysis in ANALYSES.values())

@@ -74,7 +74,7 @@ def _endpoint(
         deadline = time.monotonic() + wait
 
         def start() -> Document:
-            validated = validate(analysis.schema, parse_json(body, state.settings.max_json_depth))
+            validated = validate(analysis.schema, parse_json(body, state.settings))
             fingerprint = workspace.retry_key and hashlib.sha256(analysis.path.encode() + body).hexdigest()
             return submit(Submission(workspace, analysis, validated, wait, fingerprint), state.settings)
 

@@ -57,7 +57,7 @@ async def derive_dataset(workspace: OwnWorkspace, limits: OwnLimits, request: Re
     """Store a table made by joining results' estimates, with their standard errors, and other data sets."""
 
     def store(body: bytes) -> Response:
-        dataset = add_dataset(workspace, derive(workspace, validate(Derivation, parse_json(body)), limits))
+        dataset = add_dataset(workspace, derive(workspace, validate(Derivation, parse_json(body, limits)), limits))
         return json_response(dataset, 201, f"/v1/datasets/{dataset['id']}")
 
     return await run_in_threadpool(store, await request.body())

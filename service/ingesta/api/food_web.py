@@ -9,7 +9,7 @@ from starlette.concurrency import run_in_threadpool
 
 from ingesta.analyses.food_web import UNNAMED, FoodWeb, FoodWebExport, FoodWebSource
 from ingesta.analyses.frame.validation import parse_json, validate
-from ingesta.api.messages import OwnWorkspace, download, file_response, json_body
+from ingesta.api.messages import OwnLimits, OwnWorkspace, download, file_response, json_body
 from ingesta.api.problems import declared
 from ingesta.store.results import WorkspaceLookup
 from ingesta.tables.food_web import Program, web_files
@@ -34,11 +34,11 @@ EXAMPLE = {
     operation_id="export_food_web",
     openapi_extra=json_body(FoodWebExport, EXAMPLE),
 )
-async def export_food_web(workspace: OwnWorkspace, request: Request) -> Response:
+async def export_food_web(workspace: OwnWorkspace, limits: OwnLimits, request: Request) -> Response:
     """Q/B and diets from several stored results, in the layout of Ecopath with Ecosim or of Rpath. Stores nothing."""
 
     def gather(body: bytes) -> Response:
-        export = validate(FoodWebExport, parse_json(body))
+        export = validate(FoodWebExport, parse_json(body, limits))
         web, stored = FoodWeb(export.groups), WorkspaceLookup(workspace)
         for index, source in enumerate(export.sources):
             web.take(stored.result(source.result_id, f"sources.{index}.result_id"), source, f"sources.{index}.")

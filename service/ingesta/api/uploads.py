@@ -92,7 +92,7 @@ async def create_dataset(workspace: OwnWorkspace, limits: OwnLimits, request: Re
     """Store a table from JSON rows."""
 
     def store(body: bytes) -> Response:
-        given = validate(DatasetRows, parse_json(body))
+        given = validate(DatasetRows, parse_json(body, limits))
         new = NewDataset.from_rows(given.rows, given.name, "rows", limits)
         table = with_missing(new.table, given.missing)
         table = replace(table, notes=table.notes + column_notes(table))

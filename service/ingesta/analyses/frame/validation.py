@@ -11,9 +11,12 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails, PydanticCustomError
 
 from ingesta.errors import Fault, InputError, refuse
+from ingesta.settings import Limits
 from ingesta.tables.cells import quoted
 
 MOST_FAULTS = 20
+OBJECTS_BESIDE_ROWS = 100_000
+USUAL_LIMITS = Limits()
 _NOT_MARKS = bytes(set(range(256)) - set(b'[]{}"'))
 
 
@@ -60,10 +63,10 @@ def _shapes(model: type[BaseModel]) -> dict[str, Any]:
     return {name: shape(field.annotation) for name, field in model.model_fields.items()}
 
 
-def parse_json(content: bytes, max_depth: int = 32) -> Any:
+def parse_json(content: bytes, limits: Limits = USUAL_LIMITS) -> Any:
     """Standard JSON only: NaN, broken UTF-8 and NUL could be neither analysed nor stored."""
-    if content.count(b"[") + content.count(b"{") > max_depth and _depth(content) > max_depth:
-        raise refuse(f"The body is nested more than {max_depth} deep, the limit (INGESTA_MAX_JSON_DEPTH).", "body")
+    if content.count(b"[") + content.count(b"{") > limits.max_json_depth:
+        _check_shape(content, limits)
     try:
         document = orjson.loads(content.removeprefix(b"\xef\xbb\xbf"))
     except orjson.JSONDecodeError as error:
@@ -73,12 +76,19 @@ def parse_json(content: bytes, max_depth: int = 32) -> Any:
     return document
 
 
-def _depth(content: bytes) -> int:
+def _check_shape(content: bytes, limits: Limits) -> None:
+    """From the brackets alone, since parsed objects take thirty times the room of their text."""
     unescaped = content.replace(b"\\\\", b"").replace(b'\\"', b"")
     marks = np.frombuffer(unescaped.translate(None, _NOT_MARKS), dtype=np.uint8)
-    outside_text = marks[~np.logical_xor.accumulate(marks == ord('"')) & (marks != ord('"'))]
-    opens = (outside_text == ord("[")) | (outside_text == ord("{"))
-    return int((2 * opens.astype(np.int32) - 1).cumsum().max(initial=0))
+    is_quote = marks == ord('"')
+    brackets = marks[~(np.logical_xor.accumulate(is_quote) | is_quote)]
+    opens = (brackets == ord("[")) | (brackets == ord("{"))
+    # Any depth beyond the limit passes through one that 16 bits can hold.
+    if (2 * opens.view(np.int8) - 1).cumsum(dtype=np.int16).max(initial=0) > limits.max_json_depth:
+        message = f"The body is nested more than {limits.max_json_depth} deep, the limit (INGESTA_MAX_JSON_DEPTH)."
+        raise refuse(message, "body")
+    if np.count_nonzero(opens) > limits.max_rows + OBJECTS_BESIDE_ROWS:
+        raise refuse(f"The body has more than {limits.max_rows:,} rows, the limit (INGESTA_MAX_ROWS).", "rows")
 
 
 def validate(model: type[Model], document: Any) -> Model:

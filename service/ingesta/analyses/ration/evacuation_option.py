@@ -89,6 +89,8 @@ class Evacuation(Strict):
             raise ValueError("temming_cod needs the prey's `rate`, from 0.00424 (Crangon) to 0.0141 (polychaetes).")
         if self.rate is None and self.preset is None:
             raise ValueError("Give a `rate`, a `preset` or the `result_id` of an evacuation/fit.")
+        if self.rate_se and self.rate_se > 3 * (self.rate or PRESETS[self.preset or ""]["rate"]):
+            raise ValueError("`rate_se` is more than three times the rate, which leaves no ration. Check its unit.")
         return self
 
     @property
