@@ -44,9 +44,7 @@ def measure(model: str, index: int) -> tuple[float, ...]:
 
 def main() -> None:
     print(f"{SERIES} simulated series of {MEANS} means for each model; {hardware()}")
-    print(
-        f"| model | ours | peer | times ours | peer, level solved | times ours | {RESAMPLES} resamples | in fits |"
-    )
+    print(f"| model | ours | peer | times ours | peer, level solved | times ours | {RESAMPLES} resamples | in fits |")
     print("| --- " * 8 + "|")
     for model in MODELS:
         ours, *others = 1000 * np.mean([measure(model, index) for index in range(SERIES)], axis=0)
