@@ -6,6 +6,7 @@ from scipy import stats
 from scipy.optimize import differential_evolution
 
 from benchmarks.cycle_peer import Fish
+from benchmarks.cycle_search import series as random_series
 from tests.support import SHARED, analyse, codes, estimate, needs_shared, numbers, one, read_file, refusal, rows, value
 
 FIT, PREDICT = "daily-ration/cycle", "daily-ration/cycle/predict"
@@ -218,6 +219,13 @@ def test_hauls_that_differ_widen_the_interval_though_each_time_has_one():
 def test_a_flat_series_allows_any_ration(interval):
     message = one(fit_means(np.ones(12), interval=interval)["warnings"], code="poorly_determined")["message"]
     assert f"from {24 * 0.01:g} to {24 * 2}" in message
+
+
+def test_two_brief_fasts_are_found_in_a_ragged_series():
+    hours, content = random_series(42)[1:]
+    shape = Fish(3.47, [10.39, 0.71, 12.16, 0.74], 2.0).content(hours)
+    rss = content @ content - (content @ shape) ** 2 / (shape @ shape)
+    assert fit_means(content, hours, "constant_2", interval="none")["fits"][0]["rss"] <= rss * 1.002
 
 
 def test_food_at_one_time_is_too_little():

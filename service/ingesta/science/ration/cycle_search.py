@@ -4,7 +4,7 @@ A grid picks the starts. They descend freely, across kinks; the best then settle
 times, and try the neighbouring cells until none is better.
 """
 
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 
@@ -88,6 +88,14 @@ def _grid_starts(problem: CycleProblem, for_each_rate: int) -> Array:
     low, high = zip(limits.evacuation_rate, limits.satiation_rate, strict=True)
     rates = np.array(sorted({(np.log(rate), satiation) for rate, satiation in np.clip(GRID_RATES, low, high)}))
     keep = for_each_rate * (2 if len(rates) <= 5 else 1)
+    starts = _best_at_each_rate(problem, patterns, rates, keep)
+    # These are ranked apart, so that they do not crowd out the grid's.
+    if not limits.switches and len(brief := _brief_patterns(limits, problem.hours)):
+        return np.concatenate([starts, _best_at_each_rate(problem, brief, rates, keep)])
+    return starts
+
+
+def _best_at_each_rate(problem: CycleProblem, patterns: Array, rates: Array, keep: int) -> Array:
     theta = np.column_stack([np.tile(patterns, (len(rates), 1)), np.repeat(rates, len(patterns), axis=0)])
     best = problem.misfit(theta, problem.means[None]).reshape(len(rates), -1).argsort(axis=1, kind="stable")[:, :keep]
     starts: Array = theta[(best + len(patterns) * np.arange(len(rates))[:, None]).ravel()]
@@ -108,10 +116,17 @@ def _patterns(limits: CycleLimits, hours: Array) -> Array:
     patterns = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, count)
     if limits.periods == 2 and not limits.switches:
         patterns = patterns[patterns[:, 0] < patterns[:, 2]]
-    if limits.periods == 1 and not limits.switches:
-        # One sample far above or below the rest is met by the shortest meal or fast, which the grid is too coarse for.
-        brief = np.column_stack([hours - 0.9 * shortest, hours + 0.1 * shortest])
-        patterns = np.concatenate([patterns, brief, brief[:, ::-1]])
+    return _roomy(patterns, shortest)
+
+
+def _brief_patterns(limits: CycleLimits, hours: Array) -> Array:
+    """A sample far above or below the rest is met by the shortest meal or fast, which the grid is too coarse for."""
+    brief = hours[:, None] + limits.shortest_phase * np.array([-0.9, 0.1])
+    meals = np.array(list(combinations(brief, limits.periods))).reshape(-1, 2 * limits.periods)
+    return _roomy(np.concatenate([meals, np.roll(meals, -1, axis=1)]), limits.shortest_phase)
+
+
+def _roomy(patterns: Array, shortest: float) -> Array:
     patterns = unwound(patterns)
     roomy: Array = patterns[phase_durations(patterns).min(axis=1) >= shortest - 1e-9]
     return roomy
