@@ -74,7 +74,9 @@ class SwitchingFit:
             scaled = likelihood == "lognormal" or self._pearson > self.df
             spread = Scatter(self._pearson / self.df, self.df) if scaled else Scatter()
             spread = replace(spread, factor=spread.factor / design.damping**2)
-            self.inference = self._within = Inference(problem, optimum, plan, spread, spread, cells=design.matrix.size)
+            self.inference = self._within = Inference(
+                problem, optimum, plan, spread, spread, cells=design.matrix.size, student=True
+            )
         # Depletion at a high b evens diets out, so the likelihood reads extra scatter as a low b. Scaling the errors
         # does not mend that. The intervals are made to cover those of a fit to the mean diet alone.
         self.by_mean: SwitchingFit | None = None
