@@ -57,7 +57,7 @@ def _draw_panel(axes: Axes, rows: list[EstimateRow]) -> None:
         low, high = shown.min() / 1.5, shown.max() * 1.5
         log_scale(axes, "x", low, high)
     else:
-        axes.xaxis.set_major_locator(MaxNLocator(4))
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=bool((shown % 1 == 0).all())))
     axes.hlines(place, np.maximum(lower, low), np.minimum(upper, high), color=COLOURS[0], linewidth=1.5)
     axes.plot(value, place, "o", color=COLOURS[0], markersize=5)
     for runs_off, edge, arrow in ((lower < low, low, "<"), (upper > high, high, ">")):

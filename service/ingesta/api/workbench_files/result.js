@@ -44,10 +44,12 @@ function resultTable(result, name) {
   const rows = result[name].slice(0, MOST_ROWS);
   if (!rows.length) return null;
   const groups = [...new Set(rows.flatMap((row) => Object.keys(row.group)))];
-  const fields = SHOWN[name].filter((field) => rows.some((row) => field in row));
+  // A single model is named in the heading, which leaves room for the numbers on a narrow screen.
+  const only = result[name].every((row) => row.model === rows[0].model) && rows[0].model;
+  const fields = SHOWN[name].filter((field) => rows.some((row) => field in row) && !(only && field === "model"));
   const cells = rows.map((row) => [...groups.map((header) => row.group[header]), ...fields.map((field) => row[field])]);
   const hasLimits = fields.includes("lower") || fields.includes("upper");
-  const title = name[0].toUpperCase() + name.slice(1) + (hasLimits ? `, with ${+(100 * result.request.confidence).toFixed(2)}% intervals` : "");
+  const title = name[0].toUpperCase() + name.slice(1) + (only ? ` (${only})` : "") + (hasLimits ? `, with ${+(100 * result.request.confidence).toFixed(2)}% intervals` : "");
   const more = result[name].length - rows.length;
   return element("div", {}, element("h3", {}, title), table(title, [...groups, ...fields.map(words)], cells), more > 0 && hint(`${more} more rows are in the download.`));
 }
