@@ -1,7 +1,6 @@
 """POST /v1/qb/gill-area"""
 
 import numpy as np
-from scipy import special
 
 from ingesta.analyses import sources
 from ingesta.analyses.frame.cost import Cost
@@ -10,7 +9,7 @@ from ingesta.analyses.frame.request import TableRequest
 from ingesta.analyses.frame.run import Run
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Mask
-from ingesta.science.inference.estimate import Curve
+from ingesta.science.inference.estimate import Curve, two_sided_p
 from ingesta.science.qb.gill_area import Gills, Line, line_estimates, standard_errors
 from ingesta.tables.roles import Role
 from ingesta.tables.sample import Sample
@@ -89,7 +88,7 @@ def _report(run: Run[TableRequest], names: tuple[str, str, str], fitted: Line, e
         run.estimate(name, estimate)
     if errors[1] > 1e-10 * (abs(fitted.slope[0]) + abs(fitted.intercept[0])):
         t = float(fitted.slope[0] / errors[1])
-        p_value = float(2 * special.stdtr(species - 2, -abs(t)))
+        p_value = two_sided_p(t, species - 2)
         trend = "no clear trend" if p_value >= 1 - run.request.confidence else "rises" if t > 0 else "falls"
         run.test(names[1], t, p_value, trend, df=species - 2)
     if species < FEW_SPECIES:

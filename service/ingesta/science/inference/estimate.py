@@ -1,7 +1,7 @@
 """What inference is asked for, and what it gives back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import log, nan
 from typing import Literal
 
@@ -85,9 +85,26 @@ def critical_value(confidence: float, df: float = np.inf) -> float:
     return float(special.ndtri(upper) if np.isinf(df) else special.stdtrit(df, upper))
 
 
+def critical_values(confidence: float, df: Array) -> Array:
+    """`critical_value` for many degrees of freedom at once."""
+    return special.stdtrit(df, (1 + confidence) / 2)
+
+
+def student_stretch(confidence: float, df: float) -> float:
+    """How many times wider Student's interval is than the normal one."""
+    return critical_value(confidence, df) / critical_value(confidence)
+
+
 def two_sided_p(statistic: float, df: float = np.inf) -> float:
     """Of Student's t, which is a normal score at infinite degrees of freedom."""
     return float(2 * (special.ndtr(-abs(statistic)) if np.isinf(df) else special.stdtr(df, -abs(statistic))))
+
+
+def deviance_p(scaled: float, df: int, dispersion_df: float) -> float:
+    """Of a fall in deviance over the dispersion: chi-square if that is known, and else F once divided by `df`."""
+    if np.isinf(dispersion_df):
+        return float(special.chdtrc(df, scaled))
+    return float(special.fdtrc(df, dispersion_df, scaled / df))
 
 
 def wald_estimate(value: float, se: float, critical: float, *, positive: bool, method: str = "wald") -> Estimate:
@@ -97,6 +114,15 @@ def wald_estimate(value: float, se: float, critical: float, *, positive: bool, m
     with np.errstate(over="ignore"):
         factor = float(np.exp(critical * se / value))
     return Estimate(value, se, value / factor, value * factor, method)
+
+
+def studentised(estimate: Estimate, confidence: float, df: float, positive: bool) -> Estimate:
+    """Moves normal-theory limits out to Student's quantile. With few units no resample lies that far out."""
+    stretch, value = student_stretch(confidence, df), estimate.value
+    limits = np.array([estimate.lower, estimate.upper])
+    with np.errstate(over="ignore"):
+        moved = value * (limits / value) ** stretch if positive and value > 0 else value + (limits - value) * stretch
+    return replace(estimate, lower=float(moved[0]), upper=float(moved[1]))
 
 
 def normal_log_likelihood(rss: float, n: int) -> float:

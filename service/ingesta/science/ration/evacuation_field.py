@@ -7,10 +7,9 @@ import numpy as np
 
 from ingesta.science.arrays import Array, Mask
 from ingesta.science.inference import bootstrap
-from ingesta.science.inference.estimate import Curve, Estimate, Plan
+from ingesta.science.inference.estimate import Curve, Estimate, Plan, studentised
 from ingesta.science.inference.propagation import satterthwaite
 from ingesta.science.ration.design import SamplingDesign, ratio
-from ingesta.science.ration.survey_ratios import studentised
 
 
 def standing_in(design: SamplingDesign, weight: Array, donors: Mask, unknown: Mask) -> Array:

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.inference import bootstrap
-from ingesta.science.inference.estimate import Estimate, Plan, critical_value, wald_estimate
+from ingesta.science.inference.estimate import Estimate, Plan, critical_value, studentised, wald_estimate
 from ingesta.science.inference.propagation import satterthwaite
 from ingesta.science.ration.design import SamplingDesign, SurveyMean, ratio
 from ingesta.science.ration.evacuation import ModelError
@@ -176,12 +176,3 @@ def _share_interval(
     found = _interval(Estimate(share / (1 - share), plain.se / (1 - share) ** 2), odds, skew, df, level, positive)
     lower, upper = (limit / (1 + limit) if limit < np.inf else 1.0 for limit in (found.lower, found.upper))
     return Estimate(share, se, min(lower, share), max(upper, share), found.method)
-
-
-def studentised(estimate: Estimate, confidence: float, df: float, positive: bool) -> Estimate:
-    """Moves normal-theory limits out to Student's quantile. With few units no resample lies that far out."""
-    stretch, value = critical_value(confidence, df) / critical_value(confidence), estimate.value
-    limits = np.array([estimate.lower, estimate.upper])
-    with np.errstate(over="ignore"):
-        moved = value * (limits / value) ** stretch if positive and value > 0 else value + (limits - value) * stretch
-    return replace(estimate, lower=float(moved[0]), upper=float(moved[1]))

@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 from math import nan
 
 import numpy as np
-from scipy import special
 
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Mask, is_whole
-from ingesta.science.inference.estimate import Curve, Estimate, Goodness, Plan
+from ingesta.science.inference.estimate import Curve, Estimate, Goodness, Plan, deviance_p
 from ingesta.science.inference.fitting import Inference, Optimum, best_optimum
 from ingesta.science.inference.likelihoods import LIKELIHOODS, Expected, Likelihood, MixedCounts
 from ingesta.science.inference.optimise import Minimum, minimise
@@ -76,9 +75,8 @@ class ResponseFit:
         tests = []
         for value, df in self.restricted:
             deviance = 2 * max(value - inference.optimum.value, 0.0)
-            scaled = deviance / max(scatter.factor, 1e-12)
-            p_value = special.chdtrc(df, scaled) if np.isinf(scatter.df) else special.fdtrc(df, scatter.df, scaled / df)
-            tests.append(RatioTest(deviance / max(inference.scatter.factor, 1e-12), df, float(p_value)))
+            p_value = deviance_p(deviance / max(scatter.factor, 1e-12), df, scatter.df)
+            tests.append(RatioTest(deviance / max(inference.scatter.factor, 1e-12), df, p_value))
         return tests
 
     def eaten(self, at: Conditions, per: Array | float = 1.0) -> Curve:

@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import inf, nan
+from math import nan
 
 import numpy as np
 from scipy import special
 
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array
-from ingesta.science.inference.estimate import Curve, Estimate, Goodness, Plan
+from ingesta.science.inference.estimate import Curve, Estimate, Goodness, Plan, deviance_p
 from ingesta.science.inference.fitting import Inference, Optimum, maximise_likelihood
 from ingesta.science.inference.problem import Quantity, Scatter
 from ingesta.science.selection.choices import STEEPEST, ChoiceDesign, Choices, SwitchingLikelihood
@@ -194,8 +194,8 @@ class SwitchingFit:
         columns = [self.design.prey + i for i, (term, _) in enumerate(self.design.effects) if term in terms]
         scatter, df = self.inference.scatter, len(columns)
         deviance = self._deviance(columns) / max(scatter.factor, 1e-12)
-        p_value = special.chdtrc(df, deviance) if scatter.df == inf else special.fdtrc(df, scatter.df, deviance / df)
-        return SwitchingTest(deviance, float(p_value), self._verdict(float(p_value), "effect"), df)
+        p_value = deviance_p(deviance, df, scatter.df)
+        return SwitchingTest(deviance, p_value, self._verdict(p_value, "effect"), df)
 
     def individual_test(self) -> SwitchingTest | None:
         """A variance cannot be negative, so half of the likelihood ratios under no differences are 0."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.inference import bootstrap
-from ingesta.science.inference.estimate import Curve, Estimate, Goodness, Plan, critical_value
+from ingesta.science.inference.estimate import Curve, Estimate, Goodness, Plan, student_stretch
 from ingesta.science.inference.glm import Family
 from ingesta.science.survey.regression import (
     Errors,
@@ -89,7 +89,7 @@ class Feeding(FullnessRegression):
             residual, df = (self._fullness > halving[0]) - shares[0], self.errors.df
             totals = residual if self._haul is None else np.bincount(self._haul, residual)
             alike = max(float((totals**2).sum() / max((residual**2).sum(), 1e-300)) * (1 + 1 / df), 1.0)
-            student = critical_value(self.plan.confidence, df) / critical_value(self.plan.confidence)
+            student = student_stretch(self.plan.confidence, df)
             effective = fish / alike / student**2
             # Jeffreys' distribution for a share among that many independent fish; 0 stays 0 without a threshold.
             drawn = np.random.default_rng(1).beta(effective * shares[1:] + 0.5, effective * (1 - shares[1:]) + 0.5)

@@ -11,9 +11,16 @@ from scipy import sparse, special
 
 from ingesta.science.arrays import Array, Index, Mask, distinct_rows
 from ingesta.science.inference import bootstrap
-from ingesta.science.inference.estimate import Estimate, Goodness, Plan, critical_value
+from ingesta.science.inference.estimate import (
+    Estimate,
+    Goodness,
+    Plan,
+    critical_values,
+    deviance_p,
+    student_stretch,
+)
 from ingesta.science.inference.glm import Family, GlmProblem, fit_glm
-from ingesta.science.survey.strata import effective_df, student
+from ingesta.science.survey.strata import effective_df
 
 # Information this small, against a well-filled row's, means that a coefficient has run off to infinity.
 NO_INFORMATION = 1e-7
@@ -210,7 +217,7 @@ class Errors:
             each = zip(values.tolist(), contrasts, df.tolist(), strict=True)
             return [bootstrap.percentile_estimate(v, self.replicates @ c, confidence, d) for v, c, d in each]
         se = np.linalg.norm(contrasts @ self.spread, axis=1)
-        rows = zip(values.tolist(), se.tolist(), (student(confidence, df) * se).tolist(), strict=True)
+        rows = zip(values.tolist(), se.tolist(), (critical_values(confidence, df) * se).tolist(), strict=True)
         return [Estimate(value, error, value - reach, value + reach, "wald") for value, error, reach in rows]
 
     def shares(self, logits: Array, slopes: Array) -> list[Estimate]:
@@ -221,7 +228,7 @@ class Errors:
         se = np.linalg.norm(slopes @ self.spread, axis=1)
         if self.replicates is not None:
             se = (self.replicates[:DRAWS] @ slopes.T).std(axis=0, ddof=1)
-        reach = student(self.plan.confidence, self._df(slopes)) * se
+        reach = critical_values(self.plan.confidence, self._df(slopes)) * se
         limits = special.expit(logits - reach), special.expit(logits + reach)
         rows = np.column_stack([shares, se * shares * (1 - shares), *limits]).tolist()
         return [Estimate(share, error, lower, upper, self.method) for share, error, lower, upper in rows]
@@ -240,7 +247,7 @@ class Errors:
         Without resamples they come from Student's distribution, by numbers that do not depend on the request's seed.
         """
         if self.replicates is not None:
-            widening = critical_value(self.plan.confidence, self.df) / critical_value(self.plan.confidence)
+            widening = student_stretch(self.plan.confidence, self.df)
             return self.fit.coefficients + widening * (self.replicates[:DRAWS] - self.fit.coefficients)
         rng, df = np.random.default_rng(stream), min(self.df, 1e6)
         errors = rng.standard_normal((DRAWS // 2, self.spread.shape[1]))
@@ -262,13 +269,11 @@ def haul_counts(plan: Plan, hauls: int, cells_each: int) -> Iterator[Array]:
 
 
 def deviance_test(gain: float, df: int, dispersion: float = 1.0, dispersion_df: float = np.inf) -> Test:
-    """The fall in deviance over the dispersion: chi-square if that is known, and else F once divided by `df`."""
+    """Of the fall in deviance over the dispersion. Without numbers if nothing is left to test or to test against."""
     if df < 1 or dispersion_df <= 0 or not dispersion > 0:
         return Test(nan, nan, nan)
     statistic = max(gain, 0.0) / dispersion
-    if np.isinf(dispersion_df):
-        return Test(statistic, df, float(special.chdtrc(df, statistic)))
-    return Test(statistic, df, float(special.fdtrc(df, dispersion_df, statistic / df)))
+    return Test(statistic, df, deviance_p(statistic, df, dispersion_df))
 
 
 def nested_test(full: Regression, reduced: Regression) -> Test:

@@ -9,9 +9,9 @@ from numpy.polynomial import legendre
 from scipy import sparse, special
 
 from ingesta.science.arrays import Array, Index, Mask
-from ingesta.science.inference.estimate import Estimate, Goodness, Plan
+from ingesta.science.inference.estimate import Estimate, Goodness, Plan, critical_values
 from ingesta.science.survey.regression import Hauls, Regression, Test, deviance_test, haul_counts, haul_test
-from ingesta.science.survey.strata import effective_df, share_estimates, student
+from ingesta.science.survey.strata import effective_df, share_estimates
 
 MOST_DEGREE = 12
 
@@ -181,7 +181,7 @@ class SizeFit:
             df = effective_df(pulls, np.sqrt(np.maximum(variance, squares)), hauls - 1)
             among = self._replicates[1].var(axis=0) * hauls / (hauls - 1) if plan.method == "bootstrap" else squares
             variance = np.maximum(variance, among)
-        return share_estimates(value, np.sqrt(variance), student(plan.confidence, df), total, plan.method)
+        return share_estimates(value, np.sqrt(variance), critical_values(plan.confidence, df), total, plan.method)
 
     def test(self, terms: Mask) -> Test:
         """That these columns of the covariates have no effect in any class."""

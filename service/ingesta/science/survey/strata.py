@@ -82,8 +82,3 @@ def effective_df(pulls: Array, se: Array, most: float) -> Array:
     scatter = ((squares - squares.mean(axis=0)) ** 2).sum(axis=0)
     df: Array = np.minimum(np.maximum(2 / np.maximum(scatter, 1e-300), 2), most)
     return df
-
-
-def student(confidence: float, df: Array) -> Array:
-    """`critical_value` for many degrees of freedom at once."""
-    return special.stdtrit(df, (1 + confidence) / 2)
