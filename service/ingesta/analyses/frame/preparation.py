@@ -12,6 +12,8 @@ from ingesta.analyses.frame.covariates import covariate_roles
 from ingesta.analyses.frame.definition import Analysis
 from ingesta.analyses.frame.request import LARGEST_SEED, Request, TableRequest
 from ingesta.analyses.frame.result import WarningRow
+from ingesta.analyses.frame.run import R, Stored
+from ingesta.analyses.frame.validation import validate
 from ingesta.errors import refuse
 from ingesta.tables.binding import Binding, Wiring
 from ingesta.tables.cells import quoted
@@ -71,6 +73,12 @@ def prepare(analysis: Analysis[Any], request: Request, table: Table | None) -> P
     members = np.flatnonzero(kept)
     row_labels = _row_labels(labels, members, rows) if has_table else [{}]
     return Prepared(analysis, request, binding.sample, [({}, members)], warnings, columns, row_labels)
+
+
+def prepare_again(analysis: Analysis[R], result: dict[str, Any], stored: Stored, place: str) -> tuple[R, Prepared]:
+    """A stored result's request and groups, to fit again. `place` is the field that names the result."""
+    request = validate(analysis.schema, result["request"])
+    return request, prepare(analysis, request, stored.table(result["request"]["dataset_id"], place))
 
 
 def _stand_in(analysis: Analysis[Any], request: TableRequest) -> Table:

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from ingesta.analyses.evacuation import fit as experiment
-from ingesta.analyses.frame.preparation import prepare
+from ingesta.analyses.frame.preparation import prepare_again
 from ingesta.analyses.frame.request import Covariate
 from ingesta.analyses.frame.run import R, Run
-from ingesta.analyses.frame.validation import validate
 from ingesta.analyses.ration.evacuation_option import VARIABLES, Evacuation
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array
@@ -150,7 +149,7 @@ def _stored_model(run: Run[R], evacuation: Evacuation, result_id: str) -> RateMo
         raise refuse(f"`{FIELD}` must name an evacuation/fit, but names a {result['analysis']}.", FIELD)
     chosen = _chosen_fit(result["fits"], evacuation, run.group)
     key = chosen["model"], *chosen["group"].items()
-    refit = memory[key] = memory.get(key) or _refit(run, result["request"], chosen)
+    refit = memory[key] = memory.get(key) or _refit(run, result, chosen)
     headers = list(dict.fromkeys(header for _, header, _ in refit.covariates))
     for index, link in enumerate(evacuation.covariates or ()):
         if not any(_is_called(header, link.name) for header in headers):
@@ -184,9 +183,8 @@ def _chosen_fit(fits: list[dict[str, Any]], evacuation: Evacuation, own_group: d
     return min(named, key=lambda fit: fit.get("rank", inf))
 
 
-def _refit(run: Run[R], stored_request: dict[str, Any], chosen: dict[str, Any]) -> _Refit:
-    request = validate(experiment.ANALYSIS.schema, stored_request)
-    prepared = prepare(experiment.ANALYSIS, request, run.stored.table(stored_request["dataset_id"], FIELD))
+def _refit(run: Run[R], result: dict[str, Any], chosen: dict[str, Any]) -> _Refit:
+    request, prepared = prepare_again(experiment.ANALYSIS, result, run.stored, FIELD)
     sample = prepared.sample.take(next(members for label, members in prepared.groups if label == chosen["group"]))
     fit, design = experiment.fit_meals(request, sample, chosen["model"], replace(run.plan, method="none"))
     if not fit.is_determined or not 0 <= fit.parameters[-1] <= 2:

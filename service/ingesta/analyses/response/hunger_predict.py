@@ -9,10 +9,9 @@ from pydantic import Field, model_validator
 
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output
-from ingesta.analyses.frame.preparation import prepare
+from ingesta.analyses.frame.preparation import prepare_again
 from ingesta.analyses.frame.request import NotNegative, Positive, Request
 from ingesta.analyses.frame.run import Run
-from ingesta.analyses.frame.validation import validate
 from ingesta.analyses.response import hunger
 from ingesta.analyses.response import hunger_options as options
 from ingesta.analyses.response.hunger_tanks import Experiment, read_experiment
@@ -101,8 +100,7 @@ def _fitted(run: Run[HungerPredictRequest], result_id: str) -> Iterator[Source]:
         raise refuse(
             f"`result_id` must name a result of {hunger.ANALYSIS.path}, not {result['analysis']}.", "result_id"
         )
-    request = validate(hunger.ANALYSIS.schema, result["request"])
-    prepared = prepare(hunger.ANALYSIS, request, run.stored.table(result["dataset_id"], "result_id"))
+    request, prepared = prepare_again(hunger.ANALYSIS, result, run.stored, "result_id")
     fitted, answered = [fit["group"] for fit in result["fits"]], False
     for done, (run.group, members) in enumerate(prepared.groups):
         run.plan.progress(done / len(prepared.groups))

@@ -3,16 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import log
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from ingesta.analyses.frame.covariates import covariate_roles, sorted_levels
-from ingesta.analyses.frame.preparation import prepare
+from ingesta.analyses.frame.preparation import prepare_again
 from ingesta.analyses.frame.run import Stored
-from ingesta.analyses.frame.validation import validate
 from ingesta.analyses.response import fit
-from ingesta.analyses.response.trials import Experiment, ResponseRequest, read_experiment
+from ingesta.analyses.response.trials import Experiment, read_experiment
 from ingesta.errors import InputError, refuse
 from ingesta.science.arrays import Array, Index
 from ingesta.science.response.models import ATTACK
@@ -41,10 +40,7 @@ class StoredFit:
             raise refuse(
                 f"`result_id` is a result of {self._result['analysis']}, not of {fit.ANALYSIS.path}.", "result_id"
             )
-        self.request: ResponseRequest = validate(fit.ANALYSIS.schema, self._result["request"])
-        self._prepared = prepare(
-            fit.ANALYSIS, self.request, stored.table(cast(str, self.request.dataset_id), "result_id")
-        )
+        self.request, self._prepared = prepare_again(fit.ANALYSIS, self._result, stored, "result_id")
 
     def groups(self, table: Table | None, rows: Index) -> Iterator[FittedGroup]:
         """A new row belongs to its own group if the table has the fit's grouping columns, and else to every group."""

@@ -12,10 +12,10 @@ from pydantic import Field, model_validator
 from ingesta.analyses import sources
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output
-from ingesta.analyses.frame.preparation import prepare
+from ingesta.analyses.frame.preparation import prepare_again
 from ingesta.analyses.frame.request import Cell, NotNegative, Positive, Request
 from ingesta.analyses.frame.run import Run
-from ingesta.analyses.frame.validation import Strict, validate
+from ingesta.analyses.frame.validation import Strict
 from ingesta.analyses.prey_tables import MOST_PREY
 from ingesta.analyses.switching import fit as switching_fit
 from ingesta.analyses.switching.study import ChoiceStudy, read_study
@@ -143,8 +143,8 @@ def _studies(run: Run[MortalityRequest], result_id: str) -> Iterator[tuple[dict[
         raise refuse(f"`model` must be one that the result has: {known}.", "model")
     # Within a group the best comes first.
     best = {frozenset(fit["group"].items()): fit["model"] for fit in reversed(fits)}
-    table = run.stored.table(result["dataset_id"], "result_id")
-    prepared, plan = prepare(analysis, validate(analysis.schema, result["request"]), table), run.plan
+    _, prepared = prepare_again(analysis, result, run.stored, "result_id")
+    plan = run.plan
 
     def progress(index: int, share: float) -> None:
         plan.progress((index + share) / len(prepared.groups))
