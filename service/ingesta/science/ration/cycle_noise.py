@@ -87,4 +87,5 @@ def _standardised(residuals: Array, contrasts: Array, variance: Array) -> Array:
     expected = (contrasts @ contrasts.T) ** 2 @ variance
     free = expected > 1e-3 * expected.max()
     sizes = np.maximum(np.abs(residuals[free]) / np.sqrt(expected[free]), 1e-100)
-    return np.append(sizes, -sizes) / np.sqrt(np.mean(sizes**2))
+    standardised: Array = np.append(sizes, -sizes) / np.sqrt(np.mean(sizes**2))
+    return standardised

@@ -127,7 +127,9 @@ class CycleProblem:
     def free_slopes(self, theta: Array) -> Array:
         """How the curve of one row changes with each free parameter, up to a factor, as (times, parameters)."""
         lower, upper = self.limits.box(theta)
-        return self._shape_and_slopes(cycle_at(theta))[0][:, np.append(self.limits.level_is_free, lower < upper)]
+        free = np.append(self.limits.level_is_free, lower < upper)
+        slopes: Array = self._shape_and_slopes(cycle_at(theta))[0][:, free]
+        return slopes
 
     def _shape_and_slopes(self, cycle: Cycle) -> Array:
         table = cycle.content_and_slopes(self.hours)

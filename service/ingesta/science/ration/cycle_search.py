@@ -170,7 +170,8 @@ def _neighbours(problem: CycleProblem, theta: Array) -> Array:
     rows = np.concatenate(moved)
     rows = rows[phase_durations(rows[:, :-2]).min(axis=1) > problem.limits.shortest_phase - 1e-3]
     own, by_cell = set(_cell_keys(problem, theta)), {key: i for i, key in enumerate(_cell_keys(problem, rows))}
-    return rows[[i for key, i in by_cell.items() if key not in own]]
+    distinct: Array = rows[[i for key, i in by_cell.items() if key not in own]]
+    return distinct
 
 
 def _cell_keys(problem: CycleProblem, theta: Array) -> list[bytes]:
