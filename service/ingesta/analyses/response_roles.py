@@ -8,6 +8,9 @@ from ingesta.science.inference.fitting import Inference
 from ingesta.tables.roles import Role
 from ingesta.tables.units import LABEL
 
+# Limits that differ by more than this factor say little.
+WIDE = 100.0
+
 DENSITY = Role(
     "density",
     "Prey density; where prey are not replaced, the number offered.",

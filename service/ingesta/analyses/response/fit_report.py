@@ -14,8 +14,6 @@ from ingesta.science.response.models import ATTACK, HANDLING, INTERFERENCE, MODE
 from ingesta.science.response.problem import SPREAD
 from ingesta.science.response.response_type import TypeTest
 
-# Limits that differ by more than this factor say little.
-WIDE = 100.0
 AT_ZERO = {
     HANDLING: "feeding shows no sign of levelling off. What is infinite without it, such as `max_rate` and "
     "`half_saturation`, is left out. Trials at higher densities would settle it",
@@ -111,7 +109,7 @@ def _warn_of_doubts(run: Run[ResponseRequest], model: str, fit: ResponseFit, est
     vague = [key.partition("/")[0] for key, each in estimates.items() if isnan(each.value)]
     attack, scales = estimates[ATTACK], fit.problem.scales
     # Otherwise the attack rate is that at a density, or a covariate, far from the data's.
-    if attack.upper > WIDE * attack.lower and not {SHAPE, SATURATION} & set(scales.names) and not scales.effects:
+    if attack.upper > shared.WIDE * attack.lower and not {SHAPE, SATURATION} & set(scales.names) and not scales.effects:
         vague.insert(0, ATTACK)
     if vague:
         apart = " A parameter may be 0 or infinite in one treatment: fit them apart with `group_by`."

@@ -28,8 +28,6 @@ MODELS = {
     "no_predator_size": "The same with every tank at the mean stomach volume.",
     "no_prey_size": "The same with every tank at the mean prey weight.",
 }
-# Limits that differ by more than this factor say little.
-WIDE = 100.0
 # V is a full meal, so b is of the order of 1. A slip from g to mg, or from cm to mm, moves it a thousandfold.
 PLAUSIBLE_CAPACITY = (0.01, 30.0)
 
@@ -100,7 +98,7 @@ def _warn(run: Run[HungerRequest], fit: HungerFit, estimates: dict[str, Estimate
             "The fish fill up, or empty the tank, even at the lowest density, so `attack_rate` has no upper limit and "
             "is left out. Shorter trials, or fewer prey, would settle it.",
         )
-    elif vague := [f"`{n}`" for n, e in estimates.items() if isnan(e.value) or e.upper > WIDE * e.lower]:
+    elif vague := [f"`{n}`" for n, e in estimates.items() if isnan(e.value) or e.upper > shared.WIDE * e.lower]:
         run.warn(
             "poorly_determined",
             f"These data barely determine {' and '.join(vague)}. Add tanks at other densities, or use `fixed`.",

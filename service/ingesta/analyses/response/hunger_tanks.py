@@ -11,6 +11,8 @@ from ingesta.analyses.frame.request import Positive, TableRequest
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
 from ingesta.analyses.response import hunger_options as options
+from ingesta.analyses.response.trials import PREDATORS
+from ingesta.analyses.stomach_roles import WATER_TEMPERATURE
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array
 from ingesta.science.response.hunger_fit import SideError
@@ -18,8 +20,7 @@ from ingesta.science.response.hunger_inputs import ControlLoss, fit_control_loss
 from ingesta.science.response.hunger_problem import Tanks
 from ingesta.tables.roles import Role
 from ingesta.tables.sample import Invalid, Sample, row_list
-from ingesta.tables.temperatures import COLDEST, WARMEST
-from ingesta.tables.units import HOURS, MASS, TEMPERATURE
+from ingesta.tables.units import HOURS, MASS
 
 
 def _weight(name: str, description: str, *synonyms: str) -> Role:
@@ -30,18 +31,10 @@ ROLES = (
     replace(shared.DENSITY, description="N: the number of prey put into the tank."),
     replace(shared.EATEN, description="The number of prey eaten in the tank.", required=False, may_be_blank=True),
     _weight("prey_weight", "W: the mean weight of one prey. By default `offered_weight` over `density`."),
-    Role(
-        "temperature",
-        "Of the water. Not needed with a single digestion rate.",
-        may_be_blank=True,
-        dimension=TEMPERATURE,
-        at_least=COLDEST,
-        at_most=WARMEST,
-        synonyms=("temp",),
-    ),
+    replace(WATER_TEMPERATURE, description="Of the water. Not needed with a single digestion rate.", may_be_blank=True),
     options.STOMACH_VOLUME,
     options.PREDATOR_LENGTH,
-    Role("predators", "Predators in the tank; 0 marks a control.", default=1, at_least=0, synonyms=("n predators",)),
+    replace(PREDATORS, description="Predators in the tank; 0 marks a control."),
     Role("duration", "Length of the trial.", default=24, dimension=HOURS, above=0),
     replace(shared.REPLACED, description="Whether eaten prey were replaced.", required=False, default=0),
     _weight("offered_weight", "The weight of all prey put in. By default `density` times `prey_weight`."),

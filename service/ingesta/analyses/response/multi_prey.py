@@ -24,8 +24,6 @@ MODELS = {
     "real": "The same with N^(1+q) throughout, and one shape q of either sign.",
     "independent": "a_i N_i / (1 + a_i h_i N_i): each prey its own type II, as for prey eaten at different hours.",
 }
-# Limits that differ by more than this factor say little.
-WIDE = 100.0
 
 
 def run_multi_prey(run: Run[MultiPreyRequest]) -> None:
@@ -134,7 +132,8 @@ def _warn_of_doubts(
     vague = [
         key
         for key, each in estimates.items()
-        if isnan(each.value) or (key.startswith("attack_rate") and model != "real" and each.upper > WIDE * each.lower)
+        if isnan(each.value)
+        or (key.startswith("attack_rate") and model != "real" and each.upper > shared.WIDE * each.lower)
     ]
     if vague:
         advice = "Prefer a simpler model, or hold one in `fixed`."

@@ -14,13 +14,14 @@ from ingesta.analyses.frame.request import Cell, NotNegative, Positive
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
 from ingesta.analyses.prey_tables import MeasuredPreyRequest, PreyMatrix
-from ingesta.analyses.response.trials import DURATION, PREDATORS, LikelihoodName
+from ingesta.analyses.response.trials import DURATION, PREDATORS, REPLICATES, LikelihoodName
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Mask, is_whole
 from ingesta.science.inference.likelihoods import LIKELIHOODS, Likelihood
 from ingesta.science.inference.overdispersed import MOST_SPREAD, OVERDISPERSED, Overdispersed
 from ingesta.science.response.fit import default_likelihood
-from ingesta.science.response.multi_prey_problem import LEAST_SHAPE, MOST_SHAPE, Held, Offers
+from ingesta.science.response.multi_prey_problem import Held, Offers
+from ingesta.science.response.scales import LEAST_SHAPE, MOST_SHAPE
 from ingesta.tables.cells import quoted
 from ingesta.tables.roles import Role, listed
 from ingesta.tables.sample import Invalid, Sample, row_list
@@ -29,7 +30,7 @@ TRIAL_ROLES = (
     shared.REPLACED,
     replace(PREDATORS, description="Predators in the trial. Trials without any are left out."),
     DURATION,
-    Role("replicates", "How many trials `eaten` is the mean of.", above=0),
+    REPLICATES,
 )
 ROLES = (*prey_tables.LONG_ROLES, *TRIAL_ROLES, shared.EATEN.standard_error())
 

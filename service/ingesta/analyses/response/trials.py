@@ -30,6 +30,7 @@ PREDATORS = Role(
 DURATION = Role(
     "duration", "Length of the trial, in the unit of time of the results.", default=1, dimension=LABEL, above=0
 )
+REPLICATES = Role("replicates", "How many trials `eaten` is the mean of.", above=0)
 ROLES = (
     shared.DENSITY,
     shared.EATEN,
@@ -37,7 +38,7 @@ ROLES = (
     PREDATORS,
     DURATION,
     Role("eaten_se", "Standard error of `eaten`, where that is a mean.", at_least=0),
-    Role("replicates", "How many trials `eaten` is the mean of.", above=0),
+    REPLICATES,
 )
 LikelihoodName = Literal[
     "binomial", "poisson", "beta_binomial", "negative_binomial", "tweedie", "gaussian", "lognormal", "gamma"

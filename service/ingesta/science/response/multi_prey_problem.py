@@ -11,8 +11,7 @@ from ingesta.science.inference.likelihoods import Expected, Likelihood
 from ingesta.science.inference.optimise import Objective, Surface
 from ingesta.science.inference.overdispersed import MOST_SPREAD, Overdispersed
 from ingesta.science.response.multi_prey import Meals, meals
-
-LEAST_SHAPE, MOST_SHAPE = -0.99, 10.0
+from ingesta.science.response.scales import LEAST_SHAPE, MOST_SHAPE
 
 
 @dataclass(frozen=True)
