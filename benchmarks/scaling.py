@@ -28,6 +28,8 @@ FAMILIES = {
 # Columns that name a thing, which must differ from copy to copy.
 NAMES = {"stomach", "haul", "sample", "food", "predator"}
 ROWS = 5000
+# A row of these is a food or a size class, of which no group has thousands.
+ROWS_OF = {"budget/plankton": 20, "stock/consumption": 100}
 
 
 def copied(path: str, copies: int, as_groups: bool) -> tuple[list[dict], dict]:
@@ -71,7 +73,7 @@ def main(*words: str) -> None:
         for path in (path for path in FAMILIES if not words or any(word in path for word in words)):
             one, hundred, thousand = (time_taken(service, path, *copied(path, n, True)) for n in (1, 100, 1000))
             few, many = (peak_memory(path, *copied(path, n, True)) for n in (10, 100))
-            copies = ROWS // len(ANALYSES[path].example["rows"]) // (50 if path.startswith(("budget", "stock")) else 1)
+            copies = ROWS_OF.get(path, ROWS) // len(ANALYSES[path].example["rows"])
             tables = [copied(path, n, False) for n in (copies, 10 * copies)]
             short, long = (time_taken(service, path, *table) for table in tables)
             small, large = (peak_memory(path, *table) for table in tables)
