@@ -58,7 +58,7 @@ def test_from_a_file_to_a_figure_a_download_and_back(page, service):
     page.set_input_files("#file", ROOT / "examples/stomachs_simulated.csv")
     expect(page.locator("#table")).to_contain_text("180 rows")
     page.select_option("#analysis", label=ANALYSES["daily-ration/cycle"].question)
-    page.get_by_label("constant_1").check()
+    page.get_by_role("checkbox", name="constant_1").check()
     page.get_by_label("content (needed)").select_option(label="predator_weight (g)")
     page.get_by_label("Unit of content").select_option("mg")
     run(page)
@@ -77,7 +77,7 @@ def test_from_a_file_to_a_figure_a_download_and_back(page, service):
     page.goto(service.url)
     page.locator(f'#earlier a[href="#{result_id}"]').click()
     expect(page.get_by_role("row", name="daily_ration 4.62")).to_be_visible()
-    expect(page.get_by_label("constant_1")).to_be_checked()
+    expect(page.get_by_role("checkbox", name="constant_1")).to_be_checked()
 
 
 def test_every_example_goes_through_its_form_unchanged(page, service):

@@ -3,6 +3,7 @@
 import os
 import signal
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -119,7 +120,9 @@ def test_postgres_is_killed_in_mid_job(tmp_path):
         # Holding the launch lock keeps the database down for as long as the test needs.
         with postgres._launch_lock():
             for process in (server, *server.children()):
-                process.kill()
+                # The server's children leave by themselves once it is gone.
+                with suppress(psutil.NoSuchProcess):
+                    process.kill()
             for place in ("/readyz", f"/v1/results/{accepted['id']}"):
                 answer = service.client.get(place)
                 assert (answer.status_code, answer.headers["Retry-After"]) == (503, "2")

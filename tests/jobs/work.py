@@ -15,7 +15,7 @@ TABLES = ("estimates", "fits", "tests", "series", "warnings")
 IMPATIENT = {"stall_seconds": 3}
 
 
-def job(groups=6, resamples=1999):
+def job(groups=10, resamples=1999):
     hours = np.tile(np.arange(0, 24, 2), groups)
     content = (1.5 + np.sin(hours / 24 * 2 * np.pi)) * np.random.default_rng(1).lognormal(0, 0.1, len(hours))
     table = rows(time=hours, content=content, stratum=np.repeat(np.arange(groups), 12))
