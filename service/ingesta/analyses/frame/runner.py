@@ -1,15 +1,17 @@
 """Runs an analysis. The API, the workers and the command line all come through here."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any, cast
 
 from numpy.linalg import LinAlgError
 
 from ingesta import __version__
 from ingesta.analyses.frame.definition import Analysis
+from ingesta.analyses.frame.lockstep import in_lockstep
 from ingesta.analyses.frame.preparation import Prepared
 from ingesta.analyses.frame.result import Provenance, Tables, empty_tables
 from ingesta.analyses.frame.run import Run, Stored
@@ -20,6 +22,8 @@ logger = logging.getLogger(__name__)
 
 # Later groups get no series, which would otherwise dwarf the rest of the result.
 MOST_GROUPS_WITH_SERIES = 500
+# Groups run side by side until they are this many, or have this many rows.
+BATCH_GROUPS, BATCH_ROWS = 250, 100_000
 
 Progress = Callable[[float], None]
 
@@ -60,32 +64,65 @@ def run_analysis(prepared: Prepared, stored: Stored, progress: Progress = lambda
 
 def run_groups(prepared: Prepared, which: range, stored: Stored, progress: Progress) -> Part:
     """`progress` hears the share of these groups that is done, and may raise to stop the work."""
-    part, analysis = Part(), prepared.analysis
-    for done, index in enumerate(which):
-        progress(done / len(which))
-        label, members = prepared.groups[index]
-        run = Run(
-            prepared.request,
-            prepared.sample if len(members) == len(prepared.sample) else prepared.sample.take(members),
-            label,
-            analysis.output_units,
-            stored,
-            lambda share, done=done: progress((done + share) / len(which)),  # type: ignore[misc]
-            wants_series=index < MOST_GROUPS_WITH_SERIES,
-            row_labels=prepared.row_labels,
-        )
-        try:
-            if analysis.takes_table and not len(members):
-                raise refuse("All of its `rows` were left out.", "rows")
-            analysis.run(run)
-        except InputError as error:
-            part.add(_failure(label, error))
-        except (ArithmeticError, LinAlgError):
-            logger.exception("%s broke down on a group", analysis.path)
-            part.add(_failure(label, refuse("The calculation broke down on these `rows`. Check their units.", "rows")))
-        else:
-            part.add(Part(run.tables, 1, run.models_used, {name: [value] for name, value in run.settled.items()}))
+    part = Part()
+    for batch in _batches(prepared, which):
+        before = batch.start - which.start
+        for outcome in _run_batch(prepared, batch, stored, lambda done, n=before: progress((n + done) / len(which))):  # type: ignore[misc]
+            part.add(outcome)
     return part
+
+
+def _batches(prepared: Prepared, which: range) -> Iterator[range]:
+    """Resamples and profile points are a batch already, and a group that waited would hold on to them."""
+    most = BATCH_GROUPS if prepared.request.interval in ("none", "wald") else 1
+    first, rows = which.start, 0
+    for index in which:
+        rows += len(prepared.groups[index][1])
+        if index + 1 - first == most or rows >= BATCH_ROWS or index + 1 == which.stop:
+            yield range(first, index + 1)
+            first, rows = index + 1, 0
+
+
+def _run_batch(prepared: Prepared, batch: range, stored: Stored, progress: Progress) -> list[Part]:
+    """`progress` hears how many groups are done, which may be a fraction."""
+    progress(0.0)
+    if len(batch) == 1:
+        return [_run_group(prepared, batch.start, stored, progress)]
+    parts: dict[int, Part] = {}
+
+    def report(share: float = 0.0) -> None:
+        progress(len(parts))
+
+    def run(index: int) -> None:
+        report()
+        parts[index] = _run_group(prepared, index, stored, report)
+
+    in_lockstep((partial(run, index) for index in batch), report)
+    return [parts[index] for index in batch]
+
+
+def _run_group(prepared: Prepared, index: int, stored: Stored, progress: Progress) -> Part:
+    analysis, (label, members) = prepared.analysis, prepared.groups[index]
+    run = Run(
+        prepared.request,
+        prepared.sample if len(members) == len(prepared.sample) else prepared.sample.take(members),
+        label,
+        analysis.output_units,
+        stored,
+        progress,
+        wants_series=index < MOST_GROUPS_WITH_SERIES,
+        row_labels=prepared.row_labels,
+    )
+    try:
+        if analysis.takes_table and not len(members):
+            raise refuse("All of its `rows` were left out.", "rows")
+        analysis.run(run)
+    except InputError as error:
+        return _failure(label, error)
+    except (ArithmeticError, LinAlgError):
+        logger.exception("%s broke down on a group", analysis.path)
+        return _failure(label, refuse("The calculation broke down on these `rows`. Check their units.", "rows"))
+    return Part(run.tables, 1, run.models_used, {name: [value] for name, value in run.settled.items()})
 
 
 def assemble(prepared: Prepared, parts: Sequence[Part]) -> Outcome:

@@ -1,0 +1,61 @@
+"""Steps that many groups take as one array, while the code round them is written for one group.
+
+A small fit spends its time on NumPy's overhead, which a batch pays once. A step is written for a list of items and
+called with one. Where groups run in lockstep, the call waits for the other groups; elsewhere it is a batch of one.
+"""
+
+from collections.abc import Callable, Hashable, Sequence
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from ingesta.science.arrays import Array
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+# Set by whatever runs groups in lockstep. It takes a step and one item, and gives that item's answer.
+meeting: ContextVar[Callable[["Step[Any, Any]", Any], Any] | None] = ContextVar("meeting", default=None)
+
+
+@dataclass(frozen=True, eq=False)
+class Step(Generic[T, U]):
+    """`many` gets at most `most` items, for which `alike` is equal.
+
+    An item's answer must not depend on the others, to the last bit. So sum along an item's own axis, pad only to
+    `padded_width`, and use no matrix product that spans items, since BLAS rounds by the size of the whole.
+    """
+
+    many: Callable[[Sequence[T]], Sequence[U]]
+    alike: Callable[[T], Hashable]
+    most: int
+
+    def __call__(self, item: T) -> U:
+        meet = meeting.get()
+        answer: U = meet(self, item) if meet else self.many([item])[0]
+        return answer
+
+
+def together(
+    alike: Callable[[T], Hashable], most: int = 256
+) -> Callable[[Callable[[Sequence[T]], Sequence[U]]], Step[T, U]]:
+    """Makes a Step of a function from items to their answers."""
+    return lambda many: Step(many, alike, most)
+
+
+def padded_width(size: int) -> int:
+    """A width that groups of similar size share. It follows from the group's own size, and so does its rounding."""
+    step = max(8, 1 << max(size.bit_length() - 2, 0))
+    return -(-size // step) * step
+
+
+def padded(arrays: Sequence[Array], width: int, fill: float | None = 0.0) -> Array:
+    """(len(arrays), width, ...). With `fill` None, each array's last row is repeated, which keeps values possible."""
+    sizes = np.array([len(each) for each in arrays])
+    places = np.minimum(np.arange(width), sizes[:, None] - 1) + (sizes.cumsum() - sizes)[:, None]
+    stacked: Array = np.concatenate(arrays).take(places, axis=0)
+    if fill is not None:
+        stacked[np.arange(width) >= sizes[:, None]] = fill
+    return stacked

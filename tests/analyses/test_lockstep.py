@@ -1,0 +1,93 @@
+"""Groups that run side by side get what each would get alone."""
+
+import gc
+import weakref
+
+import numpy as np
+import pytest
+
+from benchmarks.calibrate import all_studies
+from benchmarks.many_groups import grouped
+from ingesta.analyses.frame import runner
+from ingesta.analyses.frame.lockstep import in_lockstep
+from ingesta.analyses.frame.result import TABLE_ROWS
+from ingesta.errors import InputError, refuse
+from ingesta.science.together import padded, padded_width, together
+from ingesta.tables.records import table_from_records
+from tests.support import analyse
+
+STUDIES = [study for study in all_studies() if grouped(study, 1)[0]]
+
+
+@pytest.mark.parametrize("interval", ["none", "wald"])
+@pytest.mark.parametrize("study", STUDIES, ids=lambda study: f"{study.path} {study.design}")
+def test_a_group_is_the_same_to_the_last_bit_in_any_batch(study, interval, monkeypatch):
+    rows, request = grouped(study, 4)
+    table, request = table_from_records(rows), request | {"interval": interval, "resamples": 19}
+    among = analyse(study.path, table, **request)
+    monkeypatch.setattr(runner, "BATCH_GROUPS", 1)
+    alone = analyse(study.path, table, **request)
+    assert among["estimates"]
+    assert {name: among[name] for name in TABLE_ROWS} == {name: alone[name] for name in TABLE_ROWS}
+
+
+def halving(batches):
+    @together(alike=lambda number: number > 10, most=3)
+    def halve(numbers):
+        batches.append(list(numbers))
+        if 7 in numbers:
+            raise refuse("Seven is odd.", "rows")
+        return [(number / 2, np.geterr()["divide"]) for number in numbers]
+
+    return halve
+
+
+def test_alike_items_share_a_step_and_a_fault_reaches_only_its_own_group():
+    batches, answers = [], {}
+    halve = halving(batches)
+
+    def task(number):
+        try:
+            with np.errstate(divide="ignore"):
+                answers[number] = halve(number)
+        except InputError as error:
+            answers[number] = str(error)
+
+    in_lockstep((lambda n=n: task(n) for n in (2, 20, 4, 6, 7, 8, 40)), lambda: None)
+    assert answers == {n: (n / 2, "ignore") for n in (2, 20, 4, 6, 8, 40)} | {7: "Seven is odd."}
+    assert batches == [[2, 4, 6], [7, 8], [7], [8], [20, 40]]
+
+
+def test_stopping_frees_the_groups_that_wait():
+    halve, held = halving([]), []
+
+    def task():
+        array = np.zeros(3)
+        held.append(weakref.ref(array))
+        while True:
+            halve(2)
+
+    def stop():
+        raise TimeoutError
+
+    with pytest.raises(TimeoutError):
+        in_lockstep(iter([task] * 5), stop)
+    gc.collect()
+    assert [each() for each in held] == [None] * 5
+
+
+def test_padding():
+    assert [padded_width(size) for size in (1, 8, 9, 24, 33, 48, 49, 100, 1000)] == [
+        8,
+        8,
+        16,
+        24,
+        48,
+        48,
+        64,
+        128,
+        1024,
+    ]
+    ragged = [np.array([1.0, 2.0]), np.array([3.0])]
+    assert padded(ragged, 3).tolist() == [[1, 2, 0], [3, 0, 0]]
+    assert padded(ragged, 3, None).tolist() == [[1, 2, 2], [3, 3, 3]]
