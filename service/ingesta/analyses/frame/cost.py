@@ -14,6 +14,8 @@ class Cost:
     row_resample: float = 5e-8
     # How many models run when the request names none.
     default_models: int = 1
+    # The share of its time alone that a group takes among many in lockstep.
+    batched: float = 1.0
 
     def seconds(self, rows: int, models: int, resamples: int) -> float:
         """For one group."""
