@@ -11,7 +11,9 @@ FEW_ROWS = 16
 
 
 def grouped(study: Study, groups: int) -> tuple[list[dict], dict]:
-    """The rows, and the first study's request with `group_by`. No rows if the analysis takes no table."""
+    """The rows, and the first study's request with `group_by`. No rows without a table, or after a stored result."""
+    if study.after:
+        return [], {}
     requests = [as_json(study.simulate(np.random.default_rng([1, index]))[0]) for index in range(groups)]
     table = [
         row | {GROUP: index}

@@ -32,12 +32,41 @@ def read_file(path, **options):
     return read_table(Path(path).read_bytes(), Path(path).name, ReadOptions(**options), Limits())
 
 
-def analyse(path, table=None, **request):
-    analysis = ANALYSES[path]
+def analyse(path, table=None, stored=None, **request):
+    analysis, stored = ANALYSES[path], stored or NoStore()
     validated = validate(analysis.schema, as_json({"seed": 1} | request))
     if table is None and analysis.takes_table and validated.rows:
         table = table_from_records(validated.rows)
-    return unstored_result(prepare(analysis, validated, table), NoStore(), None)
+    elif table is None and analysis.takes_table and validated.dataset_id:
+        table = stored.table(validated.dataset_id, "dataset_id")
+    return unstored_result(prepare(analysis, validated, table), stored, None)
+
+
+class Shelf:
+    """Stands in for the store, so that one analysis can build on another's result: `analyse(..., stored=shelf)`."""
+
+    def __init__(self):
+        self._items = {}
+
+    def table(self, dataset_id, field=""):
+        return self._items[dataset_id]
+
+    def result(self, result_id, field=""):
+        return self._items[result_id]
+
+    def upload(self, records):
+        """Gives the id of a new data set."""
+        return self._put(table_from_records(as_json(records)))
+
+    def keep(self, path, **request):
+        """Gives the id of a new result. As in the service, inline rows become a data set."""
+        if "rows" in request:
+            request["dataset_id"] = self.upload(request.pop("rows"))
+        return self._put(as_json(analyse(path, stored=self, **request)))
+
+    def _put(self, item):
+        self._items[name := f"item-{len(self._items)}"] = item
+        return name
 
 
 def refusal(path, table=None, **request):

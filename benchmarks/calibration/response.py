@@ -9,10 +9,14 @@ from tests.support import rows
 FIT = "functional-response/fit"
 
 
-def overdispersed_trials(rng, density, attack, handling):
-    """Rogers' equation, with predators that differ enough to about double the variance."""
+def rogers_share(density, attack, handling):
     load = attack * handling * density
-    share = 1 - special.wrightomega(np.log(load) + load - attack) / load
+    return 1 - special.wrightomega(np.log(load) + load - attack) / load
+
+
+def overdispersed_trials(rng, density, attack, handling):
+    """Predators differ enough to about double the variance."""
+    share = rogers_share(density, attack, handling)
     return rng.binomial(density, rng.beta(15 * share, 15 * (1 - share)))
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ingesta.errors import InputError
-from tests.support import analyse
+from tests.support import Shelf, analyse
 
 # The warnings that tell a user not to trust an interval.
 CAUTIONS = {"poorly_determined", "not_converged", "sampling_gap", "no_interval"}
@@ -19,8 +19,11 @@ CAUTIONS = {"poorly_determined", "not_converged", "sampling_gap", "no_interval"}
 class Study:
     """`simulate` gives a request, with default intervals, and the true value of each estimate to be judged.
 
-    An estimate or a test is named as `name`, `name/term`, or with `model:` in front. The simulation must not use
-    the code that it judges.
+    An estimate or a test is named as `name`, `name/term`, or with `model:` in front. Its group, or the row of
+    a calculator, follows as ` @ row=2` or ` @ site=north, year=2`. The simulation must not use the code that it judges.
+
+    Where the request would name a stored result, `result_id` holds the request for it instead, and `after` is that
+    analysis's path. In the same way a `dataset_id` may hold its rows.
     """
 
     path: str
@@ -29,6 +32,18 @@ class Study:
     simulate: Callable[[np.random.Generator], tuple[dict[str, Any], dict[str, float]]]
     # The tests whose null hypothesis is true here.
     true_nulls: Sequence[str] = ()
+    after: str = ""
+
+    def analyse(self, request: dict[str, Any]) -> dict[str, Any]:
+        shelf = Shelf()
+
+        def with_ids(name: str, given: Any) -> Any:
+            if isinstance(given, dict):
+                given = {key: with_ids(key, each) for key, each in given.items()}
+                return shelf.keep(self.after, **given) if name == "result_id" else given
+            return shelf.upload(given) if name.endswith("dataset_id") else given
+
+        return analyse(self.path, stored=shelf, **with_ids("", request))
 
 
 @dataclass
@@ -48,7 +63,7 @@ def repeat(study: Study, times: int, **request_fields: Any) -> Tally:
     for index in range(times):
         request, truths = study.simulate(np.random.default_rng([zlib.crc32(study.design.encode()), index]))
         try:
-            result = analyse(study.path, **request | request_fields | {"seed": index})
+            result = study.analyse(request | request_fields | {"seed": index})
         except InputError:
             tally.refused += 1
             continue
@@ -65,7 +80,9 @@ def repeat(study: Study, times: int, **request_fields: Any) -> Tally:
 
 
 def _find(rows: Sequence[dict[str, Any]], key: str) -> dict[str, Any] | None:
-    head, _, term = key.partition("/")
+    quantity, _, place = key.partition(" @ ")
+    group = dict(each.split("=") for each in place.split(", ") if each)
+    head, _, term = quantity.partition("/")
     model, _, name = head.rpartition(":")
     wanted = {"name": name} | ({"model": model} if model else {}) | ({"term": term} if term else {})
-    return next((row for row in rows if wanted.items() <= row.items()), None)
+    return next((row for row in rows if wanted.items() <= row.items() and group.items() <= row["group"].items()), None)
