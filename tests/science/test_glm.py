@@ -33,3 +33,13 @@ def test_agrees_with_statsmodels(family, response, weight, peer):
 
 def test_separation_is_noticed():
     assert fit_glm(GlmProblem(DESIGN, DESIGN[:, 2] * (X > 1001), "binomial")).separated
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson", "gamma", "gaussian"])
+def test_a_fit_is_the_same_to_the_last_bit_among_others(family):
+    share = np.random.default_rng(1).uniform(0.01, 0.99, 60)
+    responses = [share[:49], share[5:], np.maximum(X > 1001, 1e-12)]
+    problems = [GlmProblem(DESIGN[: len(y)], y, family, TRIALS[: len(y)]) for y in responses]
+    for among, alone in zip(fit_glm.many(problems), map(fit_glm, problems), strict=True):
+        for name in ("coefficients", "covariance", "fitted", "deviance", "pearson", "df", "separated"):
+            assert np.array_equal(getattr(among, name), getattr(alone, name))

@@ -1,111 +1,158 @@
-"""Generalised linear models, as problems for the inference core."""
+"""Generalised linear models, fitted many at a time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ingesta.science.arrays import Array, Index
+from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.inference.estimate import normal_log_likelihood
-from ingesta.science.inference.fitting import Optimum, maximise_likelihood
+from ingesta.science.inference.fitting import Optimum
 from ingesta.science.inference.likelihoods import LIKELIHOODS, Expected
-from ingesta.science.inference.optimise import Objective, Surface, minimise
+from ingesta.science.inference.optimise import Minimum, Surface, minimise
+from ingesta.science.together import padded, padded_width, together
 
 # With the logit, log, log and identity links.
 Family = Literal["binomial", "poisson", "gamma", "gaussian"]
 # A fitted share this near 0 or 1 on the logit scale, or a count this near 0, means that a coefficient is infinite.
 SEPARATED = 16.0
+# A fit of more rows gains nothing from company, and would only be slowed by padding.
+MOST_PADDED_ROWS = 1024
 
 
 class GlmProblem:
     """`response` is a share of `weight` trials for the binomial; otherwise `weight` is a prior weight.
 
-    `design` must have full rank. Parameters are its coefficients on orthogonal axes, which `coefficients` turns back.
-    Rows with one number in `unit` (0, 1, ...) are resampled together.
+    `design` must have full rank.
     """
 
-    def __init__(
-        self,
-        design: Array,
-        response: Array,
-        family: Family,
-        weight: Array | None = None,
-        offset: Array | None = None,
-        unit: Index | None = None,
-    ) -> None:
-        rows, width = design.shape
-        self.response, self.family = response, family
-        self.weight = np.ones(rows) if weight is None else weight
-        self.offset = np.zeros(rows) if offset is None else offset
-        self.unit = np.arange(rows) if unit is None else unit
-        self.units = int(self.unit.max()) + 1
-        axes, triangle = np.linalg.qr(design)
-        # A normal response may be of any size, which the parameters and the objective must not inherit.
-        self.scale = (float(response.std()) or 1.0) if family == "gaussian" else 1.0
-        self._axes = axes * np.sqrt(rows) * self.scale
-        self.to_coefficients: Array = np.linalg.inv(triangle) * np.sqrt(rows) * self.scale
-        self.lower, self.upper = np.full(width, -np.inf), np.full(width, np.inf)
+    def __init__(self, design: Array, response: Array, family: Family, weight: Array | None = None) -> None:
+        self.design, self.response, self.family = design, response, family
+        self.weight = np.ones(len(response)) if weight is None else weight
 
-    def coefficients(self, theta: Array) -> Array:
-        return theta @ self.to_coefficients.T
 
-    def predictor(self, theta: Array) -> Array:
-        predictor: Array = theta @ self._axes.T + self.offset
-        return predictor
+class _Deviances:
+    """Half the deviance of each member, in parameters on `axes`: (members or 1, parameters, rows)."""
 
-    def start(self) -> Array:
-        y, weight = self.response, self.weight
-        if self.family == "binomial":
-            y = special.logit((y * weight + 0.5) / (weight + 1))
-        elif self.family != "gaussian":
-            y = np.log(y + (self.family == "poisson") / 2)
-        start: Array = np.linalg.lstsq(self._axes, y - self.offset)[0][None]
-        return start
+    def __init__(self, family: Family, axes: Array, response: Array, weight: Array) -> None:
+        self.family, self.axes, self.response, self.weight = family, axes, response, weight
+        y = response
+        if family == "binomial":
+            self._saturated = special.xlogy(y, y) + special.xlogy(1 - y, 1 - y)
+        elif family == "poisson":
+            self._saturated = special.xlogy(y, y) - y
+        elif family == "gamma":
+            self._saturated = -np.log(y) - 1
 
-    def mean(self, predictor: Array) -> Array:
-        if self.family == "gaussian":
-            return predictor
-        return special.expit(predictor) if self.family == "binomial" else np.exp(predictor)
+    def __call__(self, theta: Array, members: Index) -> Surface:
+        axes = self.axes if len(self.axes) == 1 else self.axes.take(members, axis=0)
+        weight = self.weight.take(members, axis=0)
+        value, slope, curvature = self._terms(_predictor(theta, axes), members)
+        information = (axes * (weight * curvature)[:, None, :]) @ axes.transpose(0, 2, 1)
+        return Surface((weight * value).sum(axis=1), (axes @ (weight * slope)[:, :, None])[:, :, 0], information)
 
-    def objective(self, counts: Array) -> Objective:
-        return lambda theta, members: self._surface(theta, self.response, counts[members][:, self.unit] * self.weight)
+    def minimum(self, start: Array, tolerance: float) -> Minimum:
+        unbounded = np.full(start.shape[1], np.inf)
+        return minimise(self, start, -unbounded, unbounded, tolerance=tolerance)
 
-    def refit(self, theta: Array, response: Array, weight: Array) -> Array:
-        """From `theta`, the coefficients for each row of `response` and `weight`, as (members, coefficients)."""
-        ends = minimise(
-            lambda at, members: self._surface(at, response[members], weight[members]),
-            np.tile(theta, (len(response), 1)),
-            self.lower,
-            self.upper,
-            tolerance=1e-7,
-        )
-        return self.coefficients(ends.theta)
-
-    def _surface(self, theta: Array, response: Array, weight: Array) -> Surface:
-        weight = weight / self.scale**2
-        value, slope, curvature = (weight * term for term in self._terms(self.predictor(theta), response))
-        return Surface(value.sum(axis=1), slope @ self._axes, (curvature[:, None, :] * self._axes.T) @ self._axes)
-
-    def _terms(self, predictor: Array, y: Array) -> tuple[Array, Array, Array]:
+    def _terms(self, predictor: Array, members: Index) -> tuple[Array, Array, Array | float]:
         """Half the deviance of each row at unit weight, and its slope and expected curvature in the predictor."""
-        mean = self.mean(predictor)
+        y, mean = self.response.take(members, axis=0), _mean(self.family, predictor)
+        if self.family == "gaussian":
+            return (mean - y) ** 2 / 2, mean - y, 1.0
+        saturated = self._saturated.take(members, axis=0)
         if self.family == "binomial":
-            saturated = special.xlogy(y, y) + special.xlogy(1 - y, 1 - y)
             return np.logaddexp(0, predictor) - y * predictor + saturated, mean - y, mean * special.expit(-predictor)
         if self.family == "poisson":
-            return mean - y * predictor + special.xlogy(y, y) - y, mean - y, mean
-        if self.family == "gamma":
-            return y / mean + predictor - np.log(y) - 1, 1 - y / mean, np.ones_like(mean)
-        return (mean - y) ** 2 / 2, mean - y, np.ones_like(mean)
+            return mean - y * predictor + saturated, mean - y, mean
+        ratio = y / mean
+        return ratio + predictor + saturated, 1 - ratio, 1.0
+
+
+def _predictor(theta: Array, axes: Array) -> Array:
+    predictor: Array = (theta[:, None, :] @ axes)[:, 0]
+    return predictor
+
+
+def _mean(family: Family, predictor: Array) -> Array:
+    if family == "gaussian":
+        return predictor
+    return special.expit(predictor) if family == "binomial" else np.exp(predictor)
+
+
+class GlmStack(NamedTuple):
+    """The fields of `Glm`, with a leading axis of fits."""
+
+    theta: Array
+    converged: Mask
+    to_coefficients: Array
+    scale: Array
+    coefficients: Array
+    covariance: Array
+    fitted: Array
+    deviance: Array
+    pearson: Array
+    separated: Mask
+
+
+def fit_stack(design: Array, response: Array, family: Family, weight: Array, rows: Index) -> GlmStack:
+    """`design` is (fits, rows, columns). Past a fit's `rows` it and `weight` are 0, and `response` is possible."""
+    axes, triangle = np.linalg.qr(design)
+    scale = np.ones(len(rows))
+    if family == "gaussian":
+        # A normal response may be of any size, which the parameters and the objective must not inherit.
+        own = np.arange(design.shape[1]) < rows[:, None]
+        centred = own * (response - ((own * response).sum(axis=1) / rows)[:, None])
+        spread = np.sqrt((centred**2).sum(axis=1) / rows)
+        scale = np.where(spread > 0, spread, 1.0)
+    length = (np.sqrt(rows) * scale)[:, None, None]
+    axes, to_coefficients = np.ascontiguousarray(axes.transpose(0, 2, 1)) * length, np.linalg.inv(triangle) * length
+    deviances = _Deviances(family, axes, response, weight / scale[:, None] ** 2)
+    start = axes @ _linked(family, response, weight)[:, :, None] / length**2
+    ends = deviances.minimum(start[:, :, 0], 1e-10)
+    if not np.isfinite(ends.value).all():
+        raise FloatingPointError("The deviance is not finite.")
+    at_optimum = deviances(ends.theta, np.arange(len(rows)))
+    roots, turn = np.linalg.eigh(at_optimum.curvature * scale[:, None, None] ** 2)
+    root = to_coefficients @ turn / np.sqrt(np.maximum(roots, 1e-14 * roots[:, -1:] + 1e-300))[:, None, :]
+    predictor = _predictor(ends.theta, axes)
+    mean = _mean(family, predictor)
+    variance = mean * special.expit(-predictor) if family == "binomial" else mean ** LIKELIHOODS[family].power
+    extreme = (np.abs(predictor) if family == "binomial" else -predictor).max(axis=1)
+    return GlmStack(
+        ends.theta,
+        ends.converged,
+        to_coefficients,
+        scale,
+        (to_coefficients @ ends.theta[:, :, None])[:, :, 0],
+        root @ root.transpose(0, 2, 1),
+        mean,
+        deviance=2 * at_optimum.value * scale**2,
+        pearson=(weight * (response - mean) ** 2 / np.maximum(variance, 1e-300)).sum(axis=1),
+        separated=(extreme > SEPARATED) & (roots[:, 0] < 1e-5) & (family in ("binomial", "poisson")),
+    )
+
+
+def _linked(family: Family, response: Array, weight: Array) -> Array:
+    """The response on the scale of the predictor, kept finite."""
+    if family == "binomial":
+        return special.logit((response * weight + 0.5) / (weight + 1))
+    return response if family == "gaussian" else np.log(response + (family == "poisson") / 2)
 
 
 @dataclass(frozen=True)
 class Glm:
-    """`covariance` is at dispersion 1: multiply it by `dispersion` for measurements or overdispersed counts."""
+    """`covariance` is at dispersion 1: multiply it by `dispersion` for measurements or overdispersed counts.
+
+    The parameters of `optimum` are on orthogonal axes, in units of `scale`; `to_coefficients` turns them back.
+    """
 
     problem: GlmProblem
     optimum: Optimum
+    to_coefficients: Array
+    scale: float
     coefficients: Array
     covariance: Array
     fitted: Array
@@ -134,25 +181,50 @@ class Glm:
             saturated = ways + special.xlogy(hits, y) + special.xlogy(misses, 1 - y)
         return float(saturated.sum()) - self.deviance / 2
 
+    def refit(self, response: Array, weight: Array) -> Array:
+        """The coefficients for each row of `response` and `weight`, as (members, coefficients)."""
+        axes = (self.to_coefficients.T @ self.problem.design.T)[None]
+        deviances = _Deviances(self.problem.family, axes, response, weight / self.scale**2)
+        ends = deviances.minimum(np.tile(self.optimum.theta, (len(response), 1)), 1e-7)
+        coefficients: Array = ends.theta @ self.to_coefficients.T
+        return coefficients
 
-def fit_glm(problem: GlmProblem) -> Glm:
-    optimum = maximise_likelihood(problem, problem.start())
-    at_optimum = problem.objective(np.ones((1, problem.units)))(optimum.theta[None], np.zeros(1, dtype=np.intp))
-    roots, axes = np.linalg.eigh(at_optimum.curvature[0] * problem.scale**2)
-    spread = problem.to_coefficients @ axes / np.sqrt(np.maximum(roots, 1e-14 * roots.max() + 1e-300))
-    predictor = problem.predictor(optimum.theta)
-    mean = problem.mean(predictor)
-    power = LIKELIHOODS[problem.family].power
-    variance = mean * special.expit(-predictor) if problem.family == "binomial" else mean**power
-    extreme = np.abs(predictor) if problem.family == "binomial" else -predictor
-    return Glm(
-        problem,
-        optimum,
-        problem.coefficients(optimum.theta),
-        spread @ spread.T,
-        mean,
-        deviance=2 * float(at_optimum.value[0]) * problem.scale**2,
-        pearson=float(problem.weight @ ((problem.response - mean) ** 2 / np.maximum(variance, 1e-300))),
-        df=len(mean) - len(roots),
-        separated=problem.family in ("binomial", "poisson") and bool(extreme.max() > SEPARATED and roots.min() < 1e-5),
+
+def stack_height(rows: int) -> int:
+    return rows if rows > MOST_PADDED_ROWS else padded_width(rows)
+
+
+def _kind(problem: GlmProblem) -> tuple[Family, int, int]:
+    return problem.family, stack_height(len(problem.design)), problem.design.shape[1]
+
+
+@together(alike=_kind)
+def fit_glm(problems: Sequence[GlmProblem]) -> list[Glm]:
+    sizes = [len(each.response) for each in problems]
+    height, width = stack_height(sizes[0]), problems[0].design.shape[1]
+    fits = fit_stack(
+        padded([each.design for each in problems], height),
+        padded([each.response for each in problems], height, None),
+        problems[0].family,
+        padded([each.weight for each in problems], height),
+        np.array(sizes),
     )
+    plain = (each.tolist() for each in (fits.converged, fits.scale, fits.deviance, fits.pearson, fits.separated))
+    return [
+        Glm(
+            problem,
+            Optimum(fits.theta[at], deviance / (2 * scale**2), converged),
+            fits.to_coefficients[at],
+            scale,
+            fits.coefficients[at],
+            fits.covariance[at],
+            fits.fitted[at, :rows],
+            deviance,
+            pearson,
+            rows - width,
+            separated,
+        )
+        for at, (problem, rows, converged, scale, deviance, pearson, separated) in enumerate(
+            zip(problems, sizes, *plain, strict=True)
+        )
+    ]

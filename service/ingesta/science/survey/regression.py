@@ -85,7 +85,7 @@ class Regression:
     def _directions(self) -> tuple[Array, Array]:
         """Directions in the coefficients: the determined ones, each of unit information, and those without any."""
         problem = self.glm.problem
-        to_coefficients = self._widened(problem.to_coefficients.T / problem.scale).T
+        to_coefficients = self._widened(self.glm.to_coefficients.T / self.glm.scale).T
         axes = self.design @ to_coefficients
         roots, turn = np.linalg.eigh(axes.T * (problem.weight * self._information) @ axes)
         sound, turned = roots > NO_INFORMATION * len(axes), to_coefficients @ turn
@@ -146,7 +146,7 @@ class Regression:
         total, weight = counts @ self.hauls.total, counts @ self.hauls.weight
         response = np.where(weight > 0, total / np.where(weight > 0, weight, 1.0), problem.response)
         response = np.minimum(response, 1) if problem.family == "binomial" else response
-        return self._widened(problem.refit(self.glm.optimum.theta, response, weight))
+        return self._widened(self.glm.refit(response, weight))
 
     def resampled(self, plan: Plan) -> Array:
         assert self.hauls is not None
