@@ -7,7 +7,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import cached_property
 from typing import Any, Literal
 from uuid import UUID, uuid4
 
@@ -18,6 +17,7 @@ from sqlalchemy.dialects.postgresql import insert
 
 from ingesta.analyses.frame.runner import timestamp
 from ingesta.errors import ConflictError, TooLargeError
+from ingesta.lazy import lazy
 from ingesta.settings import Limits
 from ingesta.store.models import Dataset, Result
 from ingesta.store.paging import page
@@ -55,7 +55,7 @@ class NewDataset:
     # For a derived data set: its `parents`, `uploads` and `derivation`.
     lineage: dict[str, Any] | None = None
 
-    @cached_property
+    @lazy
     def sha256(self) -> str:
         return hashlib.sha256(self.original).hexdigest()
 

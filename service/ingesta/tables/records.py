@@ -1,7 +1,7 @@
 """Tables from JSON rows."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, partial
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from ingesta.errors import refuse
+from ingesta.lazy import lazy
 from ingesta.tables.cells import MISSING, ColumnType, NumberStyle, number_text, plain_text, quoted
 from ingesta.tables.footers import total_in_typed_rows
 from ingesta.tables.number_styles import find_styles
@@ -26,28 +27,28 @@ class _RecordColumn(Column):
         self.name, self._values, self._kinds = name, values, set(map(type, values))
         self._kind: ColumnType | None = "number" if self._kinds <= _NUMERIC and self._kinds != {type(None)} else None
 
-    @cached_property
+    @lazy
     def _texts(self) -> list[str | None]:
         return [_text(value) for value in self._values]
 
-    @cached_property
+    @lazy
     def cells(self) -> pl.Series:
         return pl.Series(self._texts, dtype=pl.String)
 
-    @cached_property
-    def style(self) -> NumberStyle:  # type: ignore[override]
+    @lazy
+    def style(self) -> NumberStyle:
         # A true number has a decimal point, whatever the text beside it has.
         return self._find_style() if str in self._kinds and float not in self._kinds else PLAIN
 
-    @cached_property
+    @lazy
     def missing(self) -> Mask:
         return np.isnan(self.numbers) if self._kind else np.array([text is None for text in self._texts])
 
-    @cached_property
+    @lazy
     def numbers(self) -> Numbers:
         return np.array(self._values, dtype=float) if self._kind else super().numbers
 
-    @cached_property
+    @lazy
     def labels(self) -> Labels:
         levels: dict[str, int] = {}
         codes = [-1 if text is None else levels.setdefault(text, len(levels)) for text in self._texts]
@@ -60,7 +61,7 @@ class _Styles:
     def __init__(self, written: dict[str, list[Any]], decimal: Mark | None) -> None:
         self._written, self._decimal = written, decimal
 
-    @cached_property
+    @lazy
     def _found(self) -> dict[str, NumberStyle]:
         texts = [[each.strip() for each in values if isinstance(each, str)] for values in self._written.values()]
         if not self._decimal and not any("," in text for column in texts for text in column):

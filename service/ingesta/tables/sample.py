@@ -1,11 +1,14 @@
 """The values of the roles, in the methods' units, for some rows of a table."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from ingesta.tables.table import Labels, Mask, Numbers, Rows
+
+# So few are quicker to number without NumPy.
+FEW_ROWS = 300
 
 
 class Invalid(NamedTuple):
@@ -39,7 +42,7 @@ class Sample:
 
     def __contains__(self, role: str) -> bool:
         """Whether the role was supplied, and has a value in any of these rows."""
-        return role in self.given and not self.blank(role).all()
+        return role in self.given and int(np.count_nonzero(self.blank(role))) < len(self.rows)
 
     def blank(self, role: str) -> Mask:
         if role in self.texts:
@@ -55,6 +58,10 @@ class Sample:
     def labels(self, role: str) -> Labels:
         """The role's text, with only the levels that these rows hold, in order of first appearance."""
         codes, levels = self.texts[role]
+        if len(codes) <= FEW_ROWS:
+            places = {-1: -1}
+            anew = [places.setdefault(code, len(places) - 1) for code in codes.tolist()]
+            return Labels(np.array(anew, dtype=np.intp), [levels[code] for code in places if code >= 0])
         present, first, inverse = np.unique(codes, return_index=True, return_inverse=True)
         order = [i for i in np.argsort(first).tolist() if present[i] >= 0]
         renumbered = np.full(len(present), -1)
@@ -66,13 +73,10 @@ class Sample:
         return codes == levels.index(level) if level in levels else np.zeros(len(self), dtype=bool)
 
     def take(self, which: Rows | Mask) -> "Sample":
-        return replace(
-            self,
-            rows=self.rows[which],
-            row_numbers=self.row_numbers[which],
-            numbers={role: values[which] for role, values in self.numbers.items()},
-            texts={role: Labels(codes[which], levels) for role, (codes, levels) in self.texts.items()},
-        )
+        numbers = {role: values[which] for role, values in self.numbers.items()}
+        texts = {role: Labels(codes[which], levels) for role, (codes, levels) in self.texts.items()}
+        rest = self.given, self.headers, self.units, self.dated
+        return Sample(self.rows[which], self.row_numbers[which], numbers, texts, *rest)
 
 
 def row_list(row_numbers: Rows, most: int = 5) -> str:

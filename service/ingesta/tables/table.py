@@ -3,7 +3,7 @@
 import io
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ import orjson
 import polars as pl
 from numpy.typing import NDArray
 
+from ingesta.lazy import lazy
 from ingesta.tables.bulk import spellings
 from ingesta.tables.cells import FLAGS, ColumnType, NumberStyle, column_type, parse_numbers
 
@@ -40,34 +41,34 @@ class Column:
     ) -> None:
         self.name, self.style, self._load, self._kind = name, style, load, kind
 
-    @cached_property
+    @lazy
     def cells(self) -> pl.Series:
         return self._load()
 
-    @cached_property
+    @lazy
     def spellings(self) -> pl.Series:
         """Each of the texts at least once, which is enough to judge the column by."""
         return spellings(self.cells)
 
-    @cached_property
+    @lazy
     def spelt_numbers(self) -> pl.Series:
         """The spellings as numbers, null for those that are none."""
         return parse_numbers(self.spellings, self.style)
 
-    @cached_property
+    @lazy
     def type(self) -> ColumnType:
         return self._kind or column_type(self.spellings, self.spelt_numbers)
 
-    @cached_property
+    @lazy
     def missing(self) -> Mask:
         return self.cells.is_null().to_numpy()
 
-    @cached_property
+    @lazy
     def numbers(self) -> Numbers:
         """NaN for a cell that is missing or is no number."""
         return parse_numbers(self.cells, self.style).to_numpy()
 
-    @cached_property
+    @lazy
     def labels(self) -> Labels:
         levels = self.cells.drop_nulls().unique(maintain_order=True)
         codes = self.cells.cast(pl.Enum(levels)).to_physical().cast(pl.Int64).fill_null(-1)

@@ -1,13 +1,14 @@
 """One group's work: what an analysis is given, and where it reports."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache
 from math import isfinite, nan
 from typing import Any, Generic, Protocol, TypeVar, cast
 
 import numpy as np
 
 from ingesta.analyses.frame.request import Request
-from ingesta.analyses.frame.result import EstimateRow, FitRow, Point, SeriesKind, SeriesRow, TestRow, empty_tables
+from ingesta.analyses.frame.result import Point, SeriesKind, empty_tables
 from ingesta.errors import InputError
 from ingesta.science.inference.estimate import Curve, Estimate, Goodness, Plan, akaike_weights
 from ingesta.tables.sample import Sample
@@ -15,9 +16,11 @@ from ingesta.tables.table import Table
 
 MOST_POINTS, SUMMARY_POINTS = 2000, 200
 # So few are quicker to sort without NumPy.
-FEW_POINTS = 40
+FEW_POINTS = 150
 
 R = TypeVar("R", bound=Request)
+# Nothing spawns from a sequence, so groups can share one.
+_seed_sequence = lru_cache(maxsize=64)(np.random.SeedSequence)
 
 
 class Stored(Protocol):
@@ -65,7 +68,7 @@ class Run(Generic[R]):
             request.interval or "none",
             request.confidence,
             request.resamples,
-            np.random.SeedSequence(request.seed),
+            _seed_sequence(request.seed),
             lambda share: self._progress(start + width * share),
         )
 
@@ -96,19 +99,26 @@ class Run(Generic[R]):
     def estimate(self, name: str, estimate: Estimate | float, term: str | None = None, unit: str | None = None) -> None:
         """Leaves out a value that is infinite or undetermined; the analysis says why in a warning."""
         declared = self._output_units[name]
-        value = estimate if isinstance(estimate, Estimate) else Estimate(float(estimate))
-        if isfinite(value.value):
-            row = self._row(name=name, term=term, value=value.value, se=value.se, lower=value.lower, upper=value.upper)
-            if value.method and ("lower" in row or "upper" in row):
-                row["interval"] = value.method
-            if unit := declared.format_map(self.units) if unit is None else unit:
-                row["unit"] = unit
-            self.tables["estimates"].append(cast(EstimateRow, row))
+        value = estimate.value if isinstance(estimate, Estimate) else estimate
+        if not isfinite(value):
+            return
+        row = self._row(name, term)
+        row["value"] = float(value)
+        if isinstance(estimate, Estimate):
+            _add_numbers(row, se=estimate.se, lower=estimate.lower, upper=estimate.upper)
+            if estimate.method and ("lower" in row or "upper" in row):
+                row["interval"] = estimate.method
+        if unit := declared.format_map(self.units) if unit is None else unit:
+            row["unit"] = unit
+        self.tables["estimates"].append(row)
 
     def fit(self, goodness: Goodness, term: str | None = None) -> None:
-        fields = ("likelihood", "n", "parameters", "log_likelihood", "aic", "aicc", "rss", "dispersion", "converged")
-        row = self._row(term=term, **{name: getattr(goodness, name) for name in fields})
-        self.tables["fits"].append(cast(FitRow, row))
+        row = self._row(None, term)
+        row |= {"likelihood": goodness.likelihood, "n": int(goodness.n), "parameters": int(goodness.parameters)}
+        _add_numbers(row, log_likelihood=goodness.log_likelihood, aic=goodness.aic, aicc=goodness.aicc)
+        _add_numbers(row, rss=goodness.rss, dispersion=goodness.dispersion)
+        row["converged"] = bool(goodness.converged)
+        self.tables["fits"].append(row)
         if not goodness.converged:
             self.warn(
                 "not_converged",
@@ -125,31 +135,32 @@ class Run(Generic[R]):
         term: str | None = None,
         df: float = nan,
     ) -> None:
-        row = self._row(name=name, term=term, statistic=statistic, df=df, p_value=p_value, conclusion=conclusion)
-        self.tables["tests"].append(cast(TestRow, row))
+        row = self._row(name, term)
+        _add_numbers(row, statistic=statistic, df=df, p_value=p_value)
+        if conclusion is not None:
+            row["conclusion"] = conclusion
+        self.tables["tests"].append(row)
 
     def series(
         self, name: str, kind: SeriesKind, curve: Curve, labels: tuple[str, str], term: str | None = None
     ) -> None:
         """`labels` are those of x and y, with their units."""
         if self.wants_series:
-            row = self._row(name=name, term=term, kind=kind, x_label=labels[0], y_label=labels[1])
-            row["points"] = _points(curve, summarise=kind != "fitted")
-            self.tables["series"].append(cast(SeriesRow, row))
+            points = _points(curve, summarise=kind != "fitted")
+            row = self._row(name, term) | {"kind": kind, "x_label": labels[0], "y_label": labels[1], "points": points}
+            self.tables["series"].append(row)
 
     def warn(self, code: str, message: str) -> None:
-        self.tables["warnings"].append(cast(Any, self._row(code=code, message=message)))
+        self.tables["warnings"].append(self._row(None, None) | {"code": code, "message": message})
 
-    def _row(self, **fields: Any) -> dict[str, Any]:
+    def _row(self, name: str | None, term: str | None) -> Any:
         row: dict[str, Any] = {"group": self.group}
         if self.model:
             row["model"] = self.model
-        for name, value in fields.items():
-            value = value.item() if isinstance(value, np.generic) else value
-            # JSON writers stop at 64 bits.
-            value = float(value) if isinstance(value, int) and abs(value) > 2**53 else value
-            if value is not None and (not isinstance(value, float) or isfinite(value)):
-                row[name] = value
+        if name is not None:
+            row["name"] = name
+        if term is not None:
+            row["term"] = str(term)
         return row
 
     def _rows(self) -> list[list[Any]]:
@@ -160,7 +171,7 @@ class Run(Generic[R]):
         fits = self.tables["fits"]
         for term in dict.fromkeys(fit.get("term") for fit in fits):
             rivals = sorted((f for f in fits if f.get("term") == term and "aicc" in f), key=lambda fit: fit["aicc"])
-            weights = akaike_weights(np.array([fit["aicc"] for fit in rivals])).tolist()
+            weights = akaike_weights([fit["aicc"] for fit in rivals])
             for rank, (fit, weight) in enumerate(zip(rivals, weights, strict=True), 1):
                 fit["weight"], fit["rank"] = weight, rank
         ranks = {fit["model"]: fit.get("rank", len(fits) + 1) for fit in fits if "term" not in fit}
@@ -169,11 +180,19 @@ class Run(Generic[R]):
                 rows.sort(key=lambda row: ranks.get(row.get("model"), 0))
 
 
+def _add_numbers(row: dict[str, Any], **numbers: float) -> None:
+    for name, number in numbers.items():
+        if isfinite(number):
+            # JSON writers stop at 64 bits.
+            is_count = not isinstance(number, float) and isinstance(number, int | np.integer) and abs(number) <= 2**53
+            row[name] = int(number) if is_count else float(number)
+
+
 def _points(curve: Curve, summarise: bool) -> list[Point]:
     if len(curve.x) <= FEW_POINTS and curve.lower is None and curve.upper is None:
-        pairs = sorted(zip(curve.x.tolist(), curve.y.tolist(), strict=True))
-        if isfinite(sum(a + b for a, b in pairs)):
-            return [{"x": float(a), "y": float(b)} for a, b in pairs]
+        across, up = np.asarray(curve.x, dtype=float).tolist(), np.asarray(curve.y, dtype=float).tolist()
+        if isfinite(sum(across) + sum(up)):
+            return [{"x": a, "y": b} for a, b in sorted(zip(across, up, strict=True))]
     usable = np.flatnonzero(np.isfinite(curve.x) & np.isfinite(curve.y))
     order = usable[np.lexsort((curve.y[usable], curve.x[usable]))]
     x, y = curve.x[order].astype(float), curve.y[order].astype(float)

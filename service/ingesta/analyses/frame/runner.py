@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 from numpy.linalg import LinAlgError
 
@@ -40,8 +40,8 @@ class Part:
     first_failure: list[dict[str, Any]] = field(default_factory=list)
 
     def add(self, other: "Part") -> None:
-        for name, rows in cast(dict[str, list[Any]], self.tables).items():
-            rows += cast(dict[str, list[Any]], other.tables)[name]
+        for name, rows in other.tables.items():
+            self.tables[name] += rows  # type: ignore[literal-required]
         self.analysed += other.analysed
         self.models += [model for model in other.models if model not in self.models]
         for name, values in other.settled.items():

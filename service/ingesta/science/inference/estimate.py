@@ -1,8 +1,8 @@
 """What inference is asked for, and what it gives back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from math import log, nan
+from math import exp, isinf, log, nan
 from typing import Literal
 
 import numpy as np
@@ -82,7 +82,7 @@ class Plan:
 def critical_value(confidence: float, df: float = np.inf) -> float:
     """The two-sided Student quantile, which is the normal one at infinite degrees of freedom."""
     upper = (1 + confidence) / 2
-    return float(special.ndtri(upper) if np.isinf(df) else special.stdtrit(df, upper))
+    return float(special.ndtri(upper) if isinf(df) else special.stdtrit(df, upper))
 
 
 def critical_values(confidence: float, df: Array) -> Array:
@@ -97,12 +97,12 @@ def student_stretch(confidence: float, df: float) -> float:
 
 def two_sided_p(statistic: float, df: float = np.inf) -> float:
     """Of Student's t, which is a normal score at infinite degrees of freedom."""
-    return float(2 * (special.ndtr(-abs(statistic)) if np.isinf(df) else special.stdtr(df, -abs(statistic))))
+    return float(2 * (special.ndtr(-abs(statistic)) if isinf(df) else special.stdtr(df, -abs(statistic))))
 
 
 def deviance_p(scaled: float, df: int, dispersion_df: float) -> float:
     """Of a fall in deviance over the dispersion: chi-square if that is known, and else F once divided by `df`."""
-    if np.isinf(dispersion_df):
+    if isinf(dispersion_df):
         return float(special.chdtrc(df, scaled))
     return float(special.fdtrc(df, dispersion_df, scaled / df))
 
@@ -130,10 +130,7 @@ def normal_log_likelihood(rss: float, n: int) -> float:
     return -n / 2 * (log(2 * np.pi * max(rss, 1e-300) / n) + 1)
 
 
-def akaike_weights(aicc: Array) -> Array:
-    """Each model's share of the evidence; NaN for a model without an AICc."""
-    if not np.isfinite(aicc).any():
-        return np.full(len(aicc), nan)
-    evidence = np.exp((np.nanmin(aicc) - aicc) / 2)
-    weights: Array = evidence / np.nansum(evidence)
-    return weights
+def akaike_weights(aicc: Sequence[float]) -> list[float]:
+    """Each model's share of the evidence."""
+    evidence = [exp((min(aicc) - each) / 2) for each in aicc]
+    return [each / sum(evidence) for each in evidence]
