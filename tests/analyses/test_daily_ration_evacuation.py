@@ -142,3 +142,10 @@ def test_neither_row_order_nor_the_clock_matters(order, quarters):
 )
 def test_what_is_lacking_is_named(request_, named):
     assert named in str(refusal(PATH, rows=rows(time=HOURS, content=CONTENT), **request_))
+
+
+def test_the_upper_limit_allows_for_scatter_that_grows_with_the_mean():
+    content = np.array([1.0, 2, 3, 4, 5])
+    ration = estimate(analyse(PATH, rows=rows(time=[6] * 5, content=content), digestion_time=24), "daily_ration")
+    assert ration["interval"] == "bootstrap"
+    assert ration["upper"] == pytest.approx(3 * np.exp(stats.t.ppf(0.975, 4) * stats.sem(content) / 3))

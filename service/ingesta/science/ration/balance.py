@@ -65,7 +65,11 @@ class DielSeries:
         return bool(self.sample.is_replicated.all() or self._strays.size)
 
     def estimates(self, statistics: dict[str, Statistic], rate_error: RateError, plan: Plan) -> dict[str, Estimate]:
-        """BCa or Wald intervals, at Student's quantile for the effective degrees of freedom."""
+        """BCa or Wald intervals, at Student's quantile for the effective degrees of freedom.
+
+        Contents scatter in proportion to their mean, so a low sample also resamples too narrowly. The Wald limits, on
+        the log scale, allow for that, and the upper limit is never put below theirs.
+        """
         means, one = self.sample.means[None], np.ones(1)
         values = {name: float(statistic(means, one)[0]) for name, statistic in statistics.items()}
         if plan.method == "none" or not self.has_sampling_error:
@@ -74,10 +78,10 @@ class DielSeries:
         estimates = {}
         for name, value in values.items():
             se, df, skew = self._linear_error(statistics[name], rate_error)
-            if replicates is None:
-                estimates[name] = wald_estimate(value, se, critical_value(plan.confidence, df), positive=True)
-            else:
-                estimates[name] = bootstrap.bca_estimate(value, replicates[name], skew, plan.confidence, df)
+            estimates[name] = wald = wald_estimate(value, se, critical_value(plan.confidence, df), positive=True)
+            if replicates is not None:
+                drawn = bootstrap.bca_estimate(value, replicates[name], skew, plan.confidence, df)
+                estimates[name] = drawn.widened(drawn.lower, wald.upper) if drawn.method else drawn
         return estimates
 
     @cached_property
