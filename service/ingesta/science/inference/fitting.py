@@ -2,21 +2,21 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from math import nan
 
 import numpy as np
 
 from ingesta.errors import refuse
-from ingesta.science.arrays import Array, Mask
+from ingesta.lazy import lazy
+from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.inference import bootstrap
 from ingesta.science.inference.estimate import Curve, Estimate, Plan, critical_value, two_sided_p, wald_estimate
-from ingesta.science.inference.optimise import Minimum, Objective, minimise, observed_curvature
-from ingesta.science.inference.problem import Differences, Problem, Quantity, Scatter, whole_sample
+from ingesta.science.inference.linearised import FLAT as FLAT
+from ingesta.science.inference.linearised import Linearised, Reading, inverse
+from ingesta.science.inference.optimise import Minimum, Objective, minimise
+from ingesta.science.inference.problem import Problem, Quantity, Scatter, whole_sample
 from ingesta.science.inference.profile import profile_limits
 
-# A standard error this large on a working scale means that the likelihood is flat in that direction.
-FLAT = 300.0
 # Resampling fewer units than this understates the uncertainty.
 FEW_UNITS = 20
 MOST_BAND_REPLICATES = 1000
@@ -35,12 +35,18 @@ def maximise_likelihood(problem: Problem, starts: Array) -> Optimum:
 
 
 def best_optimum(ends: Minimum) -> Optimum:
-    """Of equal ones, the first that converged."""
-    if not np.isfinite(ends.value).any():
-        raise refuse("No values of the parameters make these data possible. Check `fixed` and `likelihood`.", "fixed")
-    tied = np.flatnonzero(ends.value <= ends.value.min() + 1e-9)
-    best = tied[np.argmax(ends.converged[tied])]
+    best = best_of_each(ends, np.zeros(len(ends.value), dtype=np.intp), 1)[0]
     return Optimum(ends.theta[best], float(ends.value[best]), bool(ends.converged[best]))
+
+
+def best_of_each(ends: Minimum, owners: Index, fits: int) -> Index:
+    """The place of each fit's best end, where `owners` names each end's fit. Of equal ones, the first to converge."""
+    least = np.full(fits, np.inf)
+    np.minimum.at(least, owners, ends.value)
+    if not np.isfinite(least).all():
+        raise refuse("No values of the parameters make these data possible. Check `fixed` and `likelihood`.", "fixed")
+    order = np.lexsort((~ends.converged, ends.value > least[owners] + 1e-9, owners))
+    return order[owners[order].searchsorted(np.arange(fits))]
 
 
 class Inference:
@@ -69,17 +75,15 @@ class Inference:
     ) -> None:
         self.problem, self.optimum, self.plan = problem, optimum, plan
         self.scatter, self.observed_scatter = scatter, observed_scatter
-        self.theta = optimum.theta
-        self.free: Mask = problem.lower < problem.upper
-        self.at_bound: Mask = self.free & ((self.theta <= problem.lower) | (self.theta >= problem.upper))
-        self._likelihood = whole_sample(problem)
-        with np.errstate(all="ignore"):
-            self._information = self._likelihood(self.theta[None], np.zeros(1, dtype=np.intp)).curvature[0]
+        self.theta, self._point = optimum.theta, optimum.theta[None]
         self.on_kink, self._rivals, self._cells = on_kink, rivals, max(cells, problem.units)
-        self._student = student
-        self._point, self._inner = self.theta[None], self.free & ~self.at_bound
-        self._differences = Differences(self._point, problem.lower, problem.upper)
-        self._gradients: dict[Callable[[Array], Array], Array] = {}
+        self._student, self._likelihood = student, whole_sample(problem)
+        bounds = problem.lower[None], problem.upper[None]
+        with np.errstate(all="ignore"):
+            self._near = Linearised(self._likelihood, self._point, *bounds, np.array([on_kink]))
+            self._information = self._near.information[0]
+        self.free: Mask = self._near.free[0]
+        self.at_bound: Mask = self._near.at_bound[0]
 
     @property
     def is_regular(self) -> bool:
@@ -88,39 +92,33 @@ class Inference:
 
     def estimates(self, quantities: Mapping[str, Quantity]) -> dict[str, Estimate]:
         """Each quantity by the planned method. One that is infinite, or that the data leave open, has no number."""
+        if not quantities:
+            return {}
         with np.errstate(all="ignore"):
-            plain = {name: Estimate(self._determined_value(quantity)) for name, quantity in quantities.items()}
-            wanted = {n: q for n, q in quantities.items() if np.isfinite(plain[n].value) and self._varies(q)}
-            if self.plan.method == "none" or not wanted:
+            reading, named = Reading(self._near, list(quantities.values())), list(quantities.items())
+            plain = dict(zip(quantities, reading.plain()[0], strict=True))
+            if self.plan.method == "none" or not reading.uncertain.any():
                 return plain
-            if self.plan.method == "bootstrap":
-                return plain | self._bootstrap(wanted)
-            wald = {name: self.wald(quantity) for name, quantity in wanted.items()}
-            if self.plan.method == "wald" and self.is_regular:
-                return plain | wald
-            limits = self._profile(wanted, self.scatter)
-            return plain | {n: Estimate(e.value, e.se, *limits[n], "profile") for n, e in wald.items()}
+            wanted = {place: named[place][1] for place in np.flatnonzero(reading.uncertain).tolist()}
+            found = (self._bootstrap if self.plan.method == "bootstrap" else self._wald_or_profile)(reading, wanted)
+            return plain | {named[place][0]: each for place, each in found.items()}
 
     def wald(self, quantity: Quantity) -> Estimate:
-        value = self._at_optimum(quantity.value)
-        se = nan if self.on_kink or self._is_pinned(quantity) else self._se(quantity.value, self._covariance)
-        critical = critical_value(self.plan.confidence, self.scatter.df)
-        estimate = wald_estimate(value, se, critical, positive=quantity.floor == 0)
-        return replace(estimate, lower=max(estimate.lower, quantity.floor))
+        with np.errstate(all="ignore"):
+            return Reading(self._near, [quantity]).wald(self._covariance[None], self._critical)[0][0]
 
     def curve(self, x: Array, log_height: Callable[[Array], Array]) -> Curve:
         """A positive curve with its band. `log_height` takes (m, p) parameters and gives (m, len(x))."""
         with np.errstate(all="ignore"):
-            y = np.exp(log_height(self.theta[None])[0])
+            if self.plan.method in ("wald", "profile") and self.free.any():
+                logs = self._near.tangent(log_height)
+                lower, upper = logs.band(self._covariance[None], self._critical)
+                return Curve(x, np.exp(logs.value[0]), lower[0], upper[0])
+            y = np.exp(log_height(self._point)[0])
             if self.plan.method == "none" or not self.free.any():
                 return Curve(x, y)
-            if self.plan.method == "bootstrap":
-                heights = np.exp(log_height(self.replicates[:MOST_BAND_REPLICATES]))
-                return bootstrap.banded(x, y, heights, self.plan.confidence)
-            gradient = self._differences.slopes(log_height)[0]
-            se = np.sqrt(np.einsum("ik,ij,jk->k", gradient, self._covariance, gradient))
-            factor = np.exp(critical_value(self.plan.confidence, self.scatter.df) * se)
-            return Curve(x, y, y / factor, y * factor)
+            heights = np.exp(log_height(self.replicates[:MOST_BAND_REPLICATES]))
+            return bootstrap.banded(x, y, heights, self.plan.confidence)
 
     def heights(self, height: Callable[[Array], Array]) -> list[Estimate]:
         """Many positive functions at once, by the bootstrap or else by Wald. `height` gives (m, functions)."""
@@ -132,18 +130,19 @@ class Inference:
                 left_out = height(self._jackknife)
                 columns = zip(values, height(self.replicates).T, (left_out.mean(axis=0) - left_out).T, strict=True)
                 return [self._bca(*column) for column in columns]
-            gradient = self._differences.slopes(height)[0]
-            errors = np.sqrt(np.einsum("ik,ij,jk->k", gradient, self._covariance, gradient)).tolist()
+            errors = self._near.tangent(height).se(self._covariance[None])[0].tolist()
         critical = critical_value(self.plan.confidence, self.scatter.df)
         return [wald_estimate(value, se, critical, positive=True) for value, se in zip(values, errors, strict=True)]
 
     def p_value(self, quantity: Quantity, null: float, restricted: Optimum) -> float:
         """For quantity = null, by the method of the interval. `restricted` is the fit under that hypothesis."""
         if self.plan.method == "bootstrap":
-            value = self._at_optimum(quantity.value)
+            with np.errstate(all="ignore"):
+                reading = Reading(self._near, [quantity])
+            value = float(reading.value[0, 0])
             skew = bootstrap.acceleration(self._influence(quantity))
             resampled = bootstrap.bca_p_value(value, quantity.value(self.replicates), skew, null)
-            if not self._needs_profile(quantity):
+            if not self._needs_profile(quantity, reading.pinned[0, 0]):
                 return resampled
             return max(resampled, self.ratio_p_value(restricted, self.observed_scatter))
         if self.plan.method == "profile" or not self.is_regular:
@@ -151,7 +150,7 @@ class Inference:
         wald = self.wald(quantity)
         return two_sided_p((wald.value - null) / max(wald.se, 1e-300), self.scatter.df)
 
-    @cached_property
+    @lazy
     def replicates(self) -> Array:
         """The parameters refitted to each resample of the units that could be fitted."""
         rng, units = self.plan.generator(), self.problem.units
@@ -172,7 +171,7 @@ class Inference:
         # A refit that stopped on a kink is still near its optimum; dropping it would narrow the interval.
         return ends.theta[np.isfinite(ends.value)]
 
-    @cached_property
+    @lazy
     def _jackknife(self) -> Array:
         left_out = bootstrap.jackknife_counts(self.problem.units, self._cells)
         # One unit moves the estimate by less, the more units there are.
@@ -188,79 +187,56 @@ class Inference:
         df = bootstrap.effective_df(influence, int(self.free.sum())) if self._student else np.inf
         return bootstrap.bca_estimate(value, replicates, bootstrap.acceleration(influence), self.plan.confidence, df)
 
-    def _bootstrap(self, quantities: Mapping[str, Quantity]) -> dict[str, Estimate]:
+    def _bootstrap(self, reading: Reading, quantities: Mapping[int, Quantity]) -> dict[int, Estimate]:
+        """Here and below, quantities go by their places in `reading`."""
+        values, pinned = reading.value[0].tolist(), reading.pinned[0].tolist()
         estimates = {
-            name: self._bca(self._at_optimum(q.value), q.value(self.replicates), self._influence(q))
-            for name, q in quantities.items()
+            i: self._bca(values[i], q.value(self.replicates), self._influence(q)) for i, q in quantities.items()
         }
-        doubtful = {name: q for name, q in quantities.items() if self._needs_profile(q)}
-        for name, limits in self._profile(doubtful, self.observed_scatter).items():
-            estimates[name] = estimates[name].widened(*limits)
-        return {n: replace(e, se=nan) if self._is_pinned(quantities[n]) else e for n, e in estimates.items()}
+        doubtful = {i: q for i, q in quantities.items() if self._needs_profile(q, pinned[i])}
+        for place, limits in self._profile(reading, doubtful, self.observed_scatter).items():
+            estimates[place] = estimates[place].widened(*limits)
+        return {i: replace(each, se=nan) if pinned[i] else each for i, each in estimates.items()}
 
-    def _needs_profile(self, quantity: Quantity) -> bool:
-        return quantity.skewed or self.problem.units < FEW_UNITS or self._is_pinned(quantity)
+    def _wald_or_profile(self, reading: Reading, quantities: Mapping[int, Quantity]) -> dict[int, Estimate]:
+        wald = reading.wald(self._covariance[None], self._critical)[0]
+        if self.plan.method == "wald" and self.is_regular:
+            return {i: wald[i] for i in quantities}
+        limits = self._profile(reading, quantities, self.scatter)
+        return {i: Estimate(wald[i].value, wald[i].se, *limits[i], "profile") for i in quantities}
 
-    def _profile(self, quantities: Mapping[str, Quantity], scatter: Scatter) -> dict[str, tuple[float, float]]:
+    def _needs_profile(self, quantity: Quantity, is_pinned: bool) -> bool:
+        return quantity.skewed or self.problem.units < FEW_UNITS or is_pinned
+
+    def _profile(
+        self, reading: Reading, quantities: Mapping[int, Quantity], scatter: Scatter
+    ) -> dict[int, tuple[float, float]]:
         if not quantities:
             return {}
         critical = critical_value(self.plan.confidence, scatter.df)
         factor = max(scatter.factor, 1e-12)
-        covariance = factor * _inverse(self._information, self.free)
-        steps = np.array([critical * self._se(q.working, covariance) for q in quantities.values()])
-        steps = np.clip(np.nan_to_num(steps, nan=1.0), 1e-9, 1.0)
+        errors = reading.working.se(factor * inverse(self._near.information, self._near.free))[0, list(quantities)]
+        steps = np.clip(np.nan_to_num(critical * errors, nan=1.0), 1e-9, 1.0)
         limits = profile_limits(self.problem, self.theta, list(quantities.values()), factor * critical**2 / 2, steps)
-        return {name: (float(low), float(high)) for name, (low, high) in zip(quantities, limits, strict=True)}
+        return {place: (low, high) for place, (low, high) in zip(quantities, limits.tolist(), strict=True)}
 
     def ratio_p_value(self, restricted: Optimum, scatter: Scatter) -> float:
         deviance = 2 * max(restricted.value - self.optimum.value, 0.0) / max(scatter.factor, 1e-12)
         return two_sided_p(deviance**0.5, scatter.df)
 
-    @cached_property
+    @lazy
+    def _critical(self) -> Array:
+        return np.array([critical_value(self.plan.confidence, self.scatter.df)])
+
+    @lazy
     def _covariance(self) -> Array:
-        """From the observed information, or the expected where that is not a maximum's."""
-        inner = self._inner
-        members = np.zeros(1, dtype=np.intp)
-        observed = observed_curvature(
-            self._likelihood, self.theta[None], members, self._information[None], self.problem.lower, self.problem.upper
-        )[0]
-        block = observed[np.ix_(inner, inner)]
-        sound = np.isfinite(block).all() and (np.linalg.eigvalsh(block) > 1 / FLAT**2).all()
-        return self.scatter.factor * _inverse(observed if sound else self._information, inner)
+        covariance: Array = self.scatter.factor * self._near.covariance[0]
+        return covariance
 
-    def _determined_value(self, quantity: Quantity) -> float:
-        value = self._at_optimum(quantity.value)
-        if not np.isfinite(value) or value == quantity.floor:
-            return value
-        return value if self._se(quantity.working, self._identified) < FLAT or self._is_steep(quantity) else nan
-
-    @cached_property
+    @property
     def _identified(self) -> Array:
-        return _inverse(self._information, self._inner)
-
-    def _is_steep(self, quantity: Quantity) -> bool:
-        """A large error that comes from the quantity's own slope, such as a logarithm near 0, is no flatness."""
-        gradient = self._gradient(quantity.working)
-        return bool(self._se(quantity.working, self._identified) < FLAT * np.linalg.norm(gradient) / 100)
-
-    def _varies(self, quantity: Quantity) -> bool:
-        return bool(np.count_nonzero(self._gradient(quantity.working)[self.free]))
-
-    def _is_pinned(self, quantity: Quantity) -> bool:
-        """Whether the quantity depends on nothing but parameters that sit on a bound."""
-        return not np.count_nonzero(self._gradient(quantity.working)[self._inner])
-
-    def _gradient(self, function: Callable[[Array], Array]) -> Array:
-        if function not in self._gradients:
-            self._gradients[function] = self._differences.slopes(function)[0]
-        return self._gradients[function]
-
-    def _se(self, function: Callable[[Array], Array], covariance: Array) -> float:
-        gradient = np.where(covariance.diagonal() > 0, self._gradient(function), 0.0)
-        return float(np.sqrt(gradient @ covariance @ gradient))
-
-    def _at_optimum(self, function: Callable[[Array], Array]) -> float:
-        return float(function(self._point)[0])
+        identified: Array = self._near.identified[0]
+        return identified
 
 
 def _best_start(objective: Objective, candidates: Array, members: int) -> Array:
@@ -268,11 +244,3 @@ def _best_start(objective: Objective, candidates: Array, members: int) -> Array:
         values = np.array([objective(np.tile(each, (members, 1)), np.arange(members)).value for each in candidates])
     best: Array = candidates[np.where(np.isnan(values), np.inf, values).argmin(axis=0)]
     return best
-
-
-def _inverse(information: Array, among: Mask) -> Array:
-    """The inverse of one block. A flat direction gets a huge variance, so that the others keep theirs."""
-    inverse, block = np.zeros(information.shape), np.ix_(among, among)
-    roots, axes = np.linalg.eigh(information[block])
-    inverse[block] = (axes / np.maximum(roots, 1e-12)) @ axes.T
-    return inverse

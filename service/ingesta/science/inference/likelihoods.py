@@ -4,13 +4,17 @@ Each objective is linear in two sums over the observations, so that rows with on
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
-from ingesta.science.arrays import Array, Mask
+from ingesta.science.arrays import Array, Index
 from ingesta.science.inference.estimate import normal_log_likelihood
+
+_SPACING = 3e-3
+_NEIGHBOURS = _SPACING * np.array([[-1.0], [0.0], [1.0]])
 
 
 class Expected(NamedTuple):
@@ -44,27 +48,41 @@ class Likelihood(ABC):
         """`total` is the weighted sum of the transformed observations of each design, `weight` that of the weights."""
 
     @abstractmethod
+    def log_likelihoods(self, observed: Array, weight: Array, expected: Expected, starts: Index) -> Array:
+        """Of samples that stand end to end and begin at `starts`: with the constants, each at its best dispersion."""
+
     def log_likelihood(self, observed: Array, weight: Array, expected: Expected) -> float:
-        """With its constants, at the best dispersion."""
+        return float(self.log_likelihoods(observed, weight, expected, np.zeros(1, dtype=np.intp))[0])
 
     def squared_residuals(self, observed: Array, weight: Array, expected: Expected) -> Array:
         """Pearson's."""
         return weight * (observed - expected.mean) ** 2 / expected.mean**self.power
 
 
-class Poisson(Likelihood):
-    name, power, is_count = "poisson", 1.0, True
+class _Counts(Likelihood):
+    power, is_count = 1.0, True
+
+    @abstractmethod
+    def log_chance(self, observed: Array, expected: Expected) -> Array: ...
+
+    def log_likelihoods(self, observed: Array, weight: Array, expected: Expected, starts: Index) -> Array:
+        return np.add.reduceat(self.log_chance(observed, expected), starts)
+
+
+class Poisson(_Counts):
+    name = "poisson"
 
     def terms(self, total: Array, weight: Array, expected: Expected) -> Terms:
         mean = expected.mean
         return Terms(weight * mean - total * np.log(mean), weight - total / mean, weight / mean)
 
-    def log_likelihood(self, observed: Array, weight: Array, expected: Expected) -> float:
-        return float((special.xlogy(observed, expected.mean) - expected.mean - special.gammaln(observed + 1)).sum())
+    def log_chance(self, observed: Array, expected: Expected) -> Array:
+        chance: Array = special.xlogy(observed, expected.mean) - expected.mean - special.gammaln(observed + 1)
+        return chance
 
 
-class Binomial(Likelihood):
-    name, power, is_count = "binomial", 1.0, True
+class Binomial(_Counts):
+    name = "binomial"
 
     def terms(self, total: Array, weight: Array, expected: Expected) -> Terms:
         mean, left = expected
@@ -75,12 +93,14 @@ class Binomial(Likelihood):
         value = -total * np.log(mean / offered) - spared * np.log(safe_left / offered)
         return Terms(value, spared / safe_left - total / mean, total / mean**2 + spared / safe_left / safe_left)
 
-    def log_likelihood(self, observed: Array, weight: Array, expected: Expected) -> float:
+    def log_chance(self, observed: Array, expected: Expected) -> Array:
         offered = np.round(expected.mean + expected.left)
         spared = offered - observed
         ways = special.gammaln(offered + 1) - special.gammaln(observed + 1) - special.gammaln(spared + 1)
-        chances = special.xlogy(observed, expected.mean / offered) + special.xlogy(spared, expected.left / offered)
-        return float((ways + chances).sum())
+        chance: Array = special.xlogy(observed, expected.mean / offered) + special.xlogy(
+            spared, expected.left / offered
+        )
+        return ways + chance
 
     def squared_residuals(self, observed: Array, weight: Array, expected: Expected) -> Array:
         mean, left = expected
@@ -94,9 +114,11 @@ class Gaussian(Likelihood):
         slope = weight * expected.mean - total
         return Terms(slope**2 / (2 * np.maximum(weight, 1e-300)), slope, weight + 0 * slope)
 
-    def log_likelihood(self, observed: Array, weight: Array, expected: Expected) -> float:
-        rss = float(self.squared_residuals(observed, weight, expected).sum())
-        return normal_log_likelihood(rss, len(observed)) + float(np.log(weight).sum()) / 2
+    def log_likelihoods(self, observed: Array, weight: Array, expected: Expected, starts: Index) -> Array:
+        rss = np.add.reduceat(self.squared_residuals(observed, weight, expected), starts)
+        sizes = np.diff(starts, append=len(observed))
+        normal = [normal_log_likelihood(*each) for each in zip(rss.tolist(), sizes.tolist(), strict=True)]
+        return np.array(normal) + np.add.reduceat(np.log(weight), starts) / 2
 
 
 class Lognormal(Likelihood):
@@ -111,10 +133,10 @@ class Lognormal(Likelihood):
         value, slope, curvature = Gaussian().terms(total, weight, expected._replace(mean=np.log(expected.mean)))
         return Terms(value, slope / expected.mean, curvature / expected.mean**2)
 
-    def log_likelihood(self, observed: Array, weight: Array, expected: Expected) -> float:
+    def log_likelihoods(self, observed: Array, weight: Array, expected: Expected, starts: Index) -> Array:
         logs = np.log(observed)
-        on_log_scale = Gaussian().log_likelihood(logs, weight, expected._replace(mean=np.log(expected.mean)))
-        return on_log_scale - float(logs.sum())
+        on_log_scale = Gaussian().log_likelihoods(logs, weight, expected._replace(mean=np.log(expected.mean)), starts)
+        return on_log_scale - np.add.reduceat(logs, starts)
 
     def squared_residuals(self, observed: Array, weight: Array, expected: Expected) -> Array:
         squares: Array = weight * np.log(observed / expected.mean) ** 2
@@ -127,16 +149,25 @@ class _SearchedDispersion(Likelihood):
     @abstractmethod
     def log_density(self, observed: Array, mean: Array, dispersion: Array) -> Array: ...
 
-    def log_likelihood(self, observed: Array, weight: Array, expected: Expected) -> float:
+    def log_likelihoods(self, observed: Array, weight: Array, expected: Expected, starts: Index) -> Array:
+        """Newton's method, by differences, on ln(dispersion), in which the log-likelihood is concave."""
+        sizes = np.diff(starts, append=len(observed))
         # Below this floor the densities lose their digits; only invented, noiseless data come near it.
-        floor = 1e-7 * float((weight * expected.mean ** (2 - self.power)).max())
-        guess = np.log(max(float(self.squared_residuals(observed, weight, expected).mean()), floor))
-        best = optimize.minimize_scalar(
-            lambda log_dispersion: -self.log_density(observed, expected.mean, np.exp(log_dispersion) / weight).sum(),
-            bounds=(max(guess - 8, np.log(floor)), guess + 8),
-            method="bounded",
-        )
-        return -float(best.fun)
+        floor = np.log(1e-7 * np.maximum.reduceat(weight * expected.mean ** (2 - self.power), starts))
+        pearson = np.add.reduceat(self.squared_residuals(observed, weight, expected), starts) / sizes
+        point = np.log(np.maximum(pearson, np.exp(floor)))
+        lowest, highest = np.maximum(point - 8, floor), point + 8
+        for _ in range(30):
+            dispersions = np.exp(point + _NEIGHBOURS).repeat(sizes, axis=1) / weight
+            behind, here, ahead = np.add.reduceat(self.log_density(observed, expected.mean, dispersions), starts, 1)
+            newton = _SPACING * (ahead - behind) / (2 * np.maximum(2 * here - ahead - behind, 1e-12))
+            moved = np.clip(point + np.clip(newton, -1.0, 1.0), lowest, highest)
+            going = np.abs(moved - point) > 1e-6
+            if not going.any():
+                break
+            point = np.where(going, moved, point)
+        best: Array = here
+        return best
 
 
 class Gamma(_SearchedDispersion):
@@ -170,31 +201,25 @@ class Tweedie(_SearchedDispersion):
         return density
 
 
-class MixedCounts(Likelihood):
+class MixedCounts(_Counts):
     """Binomial where prey are depleted and Poisson where they are replaced, which `left` marks as infinite."""
 
-    name, power, is_count = "binomial+poisson", 1.0, True
+    name = "binomial+poisson"
 
     def terms(self, total: Array, weight: Array, expected: Expected) -> Terms:
         pairs = zip(Poisson().terms(total, weight, expected), Binomial().terms(total, weight, expected), strict=True)
         return Terms(*(np.where(np.isinf(expected.left), *pair) for pair in pairs))
 
-    def log_likelihood(self, observed: Array, weight: Array, expected: Expected) -> float:
-        return sum(
-            part.log_likelihood(observed[rows], weight[rows], Expected(expected.mean[rows], expected.left[rows]))
-            for part, rows in self._parts(expected)
-        )
+    def log_chance(self, observed: Array, expected: Expected) -> Array:
+        return self._either(lambda part: part.log_chance(observed, expected), expected)
 
     def squared_residuals(self, observed: Array, weight: Array, expected: Expected) -> Array:
-        squares = np.empty(len(observed))
-        for part, rows in self._parts(expected):
-            own = Expected(expected.mean[rows], expected.left[rows])
-            squares[rows] = part.squared_residuals(observed[rows], weight[rows], own)
-        return squares
+        return self._either(lambda part: part.squared_residuals(observed, weight, expected), expected)
 
     @staticmethod
-    def _parts(expected: Expected) -> list[tuple[Likelihood, Mask]]:
-        return [(Poisson(), np.isinf(expected.left)), (Binomial(), np.isfinite(expected.left))]
+    def _either(function: Callable[[_Counts], Array], expected: Expected) -> Array:
+        with np.errstate(invalid="ignore"):
+            return np.where(np.isinf(expected.left), function(Poisson()), function(Binomial()))
 
 
 LIKELIHOODS = {each.name: each for each in (Binomial(), Poisson(), Tweedie(), Gaussian(), Lognormal(), Gamma())}

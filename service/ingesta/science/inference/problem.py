@@ -58,15 +58,18 @@ class Differences:
         size = 1e-6 * np.clip(theta - lower, 1e-4, 1.0)
         ahead, behind = np.minimum(size, upper - theta), np.minimum(size, theta - lower)
         points = theta[:, None, None, :] + np.stack([ahead, -behind], axis=1)[..., None] * np.eye(theta.shape[1])
-        self._points, self._span = points.reshape(-1, theta.shape[1]), ahead + behind
+        self.points, self._span = points.reshape(-1, theta.shape[1]), ahead + behind
 
     def slopes(self, function: Callable[[Array], Array]) -> Array:
-        m, p = self._span.shape
         with np.errstate(all="ignore"):
-            values = function(self._points)
-            values = values.reshape(m, 2, p, *values.shape[1:])
-            span = self._span.reshape(m, p, *[1] * (values.ndim - 3))
-            return np.where(span > 0, (values[:, 0] - values[:, 1]) / span, 0.0)
+            return self.slopes_from(function(self.points))
+
+    def slopes_from(self, values: Array) -> Array:
+        """`values` are those of a function at `points`."""
+        m, p = self._span.shape
+        values = values.reshape(m, 2, p, *values.shape[1:])
+        span = self._span.reshape(m, p, *[1] * (values.ndim - 3))
+        return np.where(span > 0, (values[:, 0] - values[:, 1]) / span, 0.0)
 
 
 def slopes(function: Callable[[Array], Array], theta: Array, lower: Array, upper: Array) -> Array:

@@ -1,0 +1,128 @@
+"""The delta method, for any number of fits at once. Every array has a leading axis of fits."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ingesta.lazy import lazy
+from ingesta.science.arrays import Array, Mask
+from ingesta.science.inference.estimate import Estimate
+from ingesta.science.inference.optimise import Objective, observed_curvature
+from ingesta.science.inference.problem import Differences, Quantity
+
+# A standard error this large on a working scale means that the likelihood is flat in that direction.
+FLAT = 300.0
+
+
+class Tangent(NamedTuple):
+    """Of k functions at each optimum: (fits, k) values and (fits, p, k) gradients."""
+
+    value: Array
+    gradient: Array
+
+    def se(self, covariance: Array) -> Array:
+        gradient = np.where(covariance.diagonal(0, 1, 2)[..., None] > 0, self.gradient, 0.0)
+        return np.sqrt((gradient * (covariance @ gradient)).sum(axis=1))
+
+    def band(self, covariance: Array, critical: Array) -> tuple[Array, Array]:
+        """The Wald limits of the heights whose logarithms these are."""
+        height, factor = np.exp(self.value), np.exp(critical[:, None] * self.se(covariance))
+        return height / factor, height * factor
+
+    def depends_on(self, parameters: Mask) -> Mask:
+        depends: Mask = ((self.gradient != 0) & parameters[..., None]).any(axis=1)
+        return depends
+
+
+class Linearised:
+    """Fits near their optima `theta`. Each is one member of `likelihood`. Call it with NumPy's warnings off.
+
+    Functions of the parameters are evaluated at `points`, which belong to the fits that `owners` names.
+    """
+
+    def __init__(self, likelihood: Objective, theta: Array, lower: Array, upper: Array, on_kink: Mask) -> None:
+        self._likelihood, self._theta, self._bounds, self.on_kink = likelihood, theta, (lower, upper), on_kink
+        self.free: Mask = lower < upper
+        self.at_bound: Mask = self.free & ((theta <= lower) | (theta >= upper))
+        self.inner = self.free & ~self.at_bound
+        self._fits, self._differences = np.arange(len(theta)), Differences(theta, lower, upper)
+        self.points = np.concatenate([theta, self._differences.points])
+        self.owners = np.concatenate([self._fits, self._fits.repeat(2 * theta.shape[1])])
+
+    @lazy
+    def information(self) -> Array:
+        return self._likelihood(self._theta, self._fits).curvature
+
+    @lazy
+    def identified(self) -> Array:
+        """The covariance at unit dispersion, from the expected information."""
+        return inverse(self.information, self.inner)
+
+    @lazy
+    def covariance(self) -> Array:
+        """At unit dispersion, from the observed information, or the expected where that is not a maximum's."""
+        observed = observed_curvature(self._likelihood, self._theta, self._fits, self.information, *self._bounds)
+        observed = _block(observed, self.inner)
+        sound = np.isfinite(observed).all(axis=(1, 2), keepdims=True)
+        sound &= np.linalg.eigvalsh(np.where(sound, observed, 0.0))[:, :1, None] > 1 / FLAT**2
+        return inverse(np.where(sound, observed, self.information), self.inner)
+
+    def tangent(self, function: Callable[[Array], Array]) -> Tangent:
+        """`function` takes (m, p) points and gives (m, k)."""
+        values, fits = function(self.points), len(self._fits)
+        return Tangent(values[:fits], self._differences.slopes_from(values[fits:]))
+
+
+class Reading:
+    """Quantities at each optimum, as (fits, quantities). Call it with NumPy's warnings off."""
+
+    def __init__(self, fits: Linearised, quantities: Sequence[Quantity]) -> None:
+        self._fits, self._floors = fits, np.array([each.floor for each in quantities])
+        self._plain = fits.tangent(lambda theta: np.array([each.value(theta) for each in quantities]).T)
+        self.working = fits.tangent(lambda theta: np.array([each.working(theta) for each in quantities]).T)
+        self.value = self._plain.value
+
+    @lazy
+    def determined(self) -> Array:
+        """The values, with NaN for those that the data leave open."""
+        se, steepness = self.working.se(self._fits.identified), np.sqrt((self.working.gradient**2).sum(axis=1))
+        # A large error that comes from the quantity's own slope, such as a logarithm near 0, is no flatness.
+        is_known = (se < FLAT) | (se < FLAT * steepness / 100)
+        return np.where(is_known | np.isinf(self.value) | (self.value == self._floors), self.value, np.nan)
+
+    @lazy
+    def uncertain(self) -> Mask:
+        """Which have a finite value that a free parameter moves, and so need an interval."""
+        return np.isfinite(self.determined) & self.working.depends_on(self._fits.free)
+
+    @lazy
+    def pinned(self) -> Mask:
+        """Which depend on nothing but parameters that sit on a bound."""
+        return ~self.working.depends_on(self._fits.inner)
+
+    def plain(self) -> list[list[Estimate]]:
+        return [[Estimate(value) for value in values] for values in self.determined.tolist()]
+
+    def wald(self, covariance: Array, critical: Array) -> list[list[Estimate]]:
+        """Limits at `critical` standard errors; on the log scale for a positive quantity, so that they stay so."""
+        value = self.value
+        se = np.where(self.pinned | self._fits.on_kink[:, None], np.nan, self._plain.se(covariance))
+        reach, is_positive = critical[:, None] * se, (self._floors == 0) & (value > 0)
+        factor = np.exp(reach / value)
+        lower = np.maximum(np.where(is_positive, value / factor, value - reach), self._floors)
+        upper = np.where(is_positive, value * factor, value + reach)
+        return [[Estimate(*each, "wald") for each in own] for own in np.stack([value, se, lower, upper], 2).tolist()]
+
+
+def inverse(information: Array, among: Mask) -> Array:
+    """The inverse of one block. A flat direction gets a huge variance, so that the others keep theirs."""
+    roots, axes = np.linalg.eigh(_block(information, among))
+    axes = axes * among[..., None]
+    whole: Array = (axes / np.maximum(roots, 1e-12)[:, None, :]) @ axes.transpose(0, 2, 1)
+    return whole
+
+
+def _block(matrices: Array, among: Mask) -> Array:
+    """With the identity in place of the other rows and columns."""
+    return np.where(among[:, :, None] & among[:, None, :], matrices, np.eye(among.shape[1]))
