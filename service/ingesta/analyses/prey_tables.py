@@ -117,16 +117,21 @@ class PreyMatrix:
     prefixes: list[str]
 
     def reordered(self, prey: Sequence[str]) -> "PreyMatrix":
+        if prey == self.prey:
+            return self
         order = [self.prey.index(name) for name in prey]
         density, eaten, row = self.density[:, order], self.eaten[:, order], self.row[:, order]
         return PreyMatrix(list(prey), density, eaten, self.first_row, row, [self.prefixes[i] for i in order])
 
     def cells(self, by_row: Array) -> Array:
         """Values of the rows as (samples, prey, ...), with 0 where a prey is not listed."""
-        return np.concatenate([by_row, np.zeros_like(by_row[:1])])[self.row]
+        blank = np.zeros((1, *by_row.shape[1:]), by_row.dtype)
+        return np.concatenate([by_row, blank]).take(self.row, axis=0)
 
     def errors(self, sample: Sample, role: str) -> Array:
         """The role `density_se` or `eaten_se` as (samples, prey), with NaN where it is not given."""
+        if not any(prefix + role in sample.given for prefix in self.prefixes):
+            return np.full(self.row.shape, np.nan)
         by_prey = [sample.get(prefix + role)[row] for prefix, row in zip(self.prefixes, self.row.T, strict=True)]
         return np.where(self.row >= 0, np.column_stack(by_prey), np.nan)
 
@@ -155,13 +160,14 @@ def prey_matrix(request: PreyTableRequest, sample: Sample, most: int = MOST_PREY
     is_split = "sample" in sample.texts
     samples = sample.labels("sample") if is_split else Labels(np.zeros(len(sample), dtype=np.intp), [""])
     codes, names = sample.texts["prey"]
-    present, prey = np.unique(codes, return_inverse=True)
+    present = np.bincount(codes).nonzero()[0]
     if len(present) > most:
         raise refuse(f"`prey` has {len(present)} names, and at most {most} can be compared.", "prey")
-    cells = samples.codes * len(present) + prey
-    _, first = np.unique(cells, return_index=True)
-    if len(first) < len(cells):
-        again = int(np.setdiff1d(np.arange(len(cells)), first)[0])
+    cells = samples.codes * len(present) + present.searchsorted(codes)
+    places = np.full((len(samples.levels), len(present)), -1)
+    places.put(cells, np.arange(len(cells)))
+    if np.count_nonzero(places >= 0) < len(cells):
+        again = int(np.setdiff1d(np.arange(len(cells)), np.unique(cells, return_index=True)[1])[0])
         row = int(sample.row_numbers[again])
         where = f" for `sample` {quoted(samples.levels[samples.codes[again]])}" * is_split
         raise refuse(
@@ -171,10 +177,10 @@ def prey_matrix(request: PreyTableRequest, sample: Sample, most: int = MOST_PREY
             row,
             sample.headers.get("prey"),
         )
-    density, eaten = np.zeros((2, len(samples.levels), len(present)))
-    density[samples.codes, prey], eaten[samples.codes, prey] = sample["density"], sample["eaten"]
-    first_row = np.unique(samples.codes, return_index=True)[1]
-    places = np.full(density.shape, -1)
-    places[samples.codes, prey] = np.arange(len(sample))
+    density, eaten = np.zeros(places.shape), np.zeros(places.shape)
+    density.put(cells, sample["density"])
+    eaten.put(cells, sample["eaten"])
+    # Samples are numbered as they first appear.
+    first_row = np.maximum.accumulate(samples.codes).searchsorted(np.arange(len(places)))
     named = [names[code] for code in present.tolist()]
     return PreyMatrix(named, density, eaten, first_row, places, [""] * len(named))
