@@ -91,3 +91,10 @@ def test_padding():
     ragged = [np.array([1.0, 2.0]), np.array([3.0])]
     assert padded(ragged, 3).tolist() == [[1, 2, 0], [3, 0, 0]]
     assert padded(ragged, 3, None).tolist() == [[1, 2, 2], [3, 3, 3]]
+
+
+def test_a_large_item_does_not_wait_for_others():
+    batches = []
+    note = together(alike=lambda size: None, cells=lambda size: size)(lambda sizes: batches.append(sizes) or sizes)
+    in_lockstep((lambda size=size: note(size) for size in (5, 10**6, 7)), lambda: None)
+    assert batches == [[10**6], [5, 7]]

@@ -18,11 +18,13 @@ U = TypeVar("U")
 
 # Set by whatever runs groups in lockstep. It takes a step and one item, and gives that item's answer.
 meeting: ContextVar[Callable[["Step[Any, Any]", Any], Any] | None] = ContextVar("meeting", default=None)
+# An item with more cells than this gains nothing from company, and hundreds of them waiting would fill the memory.
+MOST_CELLS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
 class Step(Generic[T, U]):
-    """`many` gets at most `most` items, for which `alike` is equal.
+    """`many` gets at most `most` items, for which `alike` is equal. One of many `cells` is taken at once.
 
     An item's answer must not depend on the others, to the last bit. So sum along an item's own axis, pad only to
     `padded_width`, and use no matrix product that spans items, since BLAS rounds by the size of the whole.
@@ -31,23 +33,27 @@ class Step(Generic[T, U]):
     many: Callable[[Sequence[T]], Sequence[U]]
     alike: Callable[[T], Hashable]
     most: int
+    cells: Callable[[T], int] | None = None
 
     def __call__(self, item: T) -> U:
         meet = meeting.get()
-        answer: U = meet(self, item) if meet else self.many([item])[0]
+        if not meet or (self.cells and self.cells(item) > MOST_CELLS):
+            return self.many([item])[0]
+        answer: U = meet(self, item)
         return answer
 
 
 def together(
-    alike: Callable[[T], Hashable], most: int = 256
+    alike: Callable[[T], Hashable], most: int = 256, cells: Callable[[T], int] | None = None
 ) -> Callable[[Callable[[Sequence[T]], Sequence[U]]], Step[T, U]]:
     """Makes a Step of a function from items to their answers."""
-    return lambda many: Step(many, alike, most)
+    return lambda many: Step(many, alike, most, cells)
 
 
 def padded_width(size: int) -> int:
     """A width that groups of similar size share. It follows from the group's own size, and so does its rounding."""
-    step = max(8, 1 << max(size.bit_length() - 2, 0))
+    # In a large group the padding would cost more than the company saves.
+    step = max(8, 1 << max(size.bit_length() - (2 if size <= 1024 else 6), 0))
     return -(-size // step) * step
 
 

@@ -18,8 +18,6 @@ from ingesta.science.together import padded, padded_width, together
 Family = Literal["binomial", "poisson", "gamma", "gaussian"]
 # A fitted share this near 0 or 1 on the logit scale, or a count this near 0, means that a coefficient is infinite.
 SEPARATED = 16.0
-# A fit of more rows gains nothing from company, and would only be slowed by padding.
-MOST_PADDED_ROWS = 1024
 
 
 class GlmProblem:
@@ -190,18 +188,18 @@ class Glm:
         return coefficients
 
 
-def stack_height(rows: int) -> int:
-    return rows if rows > MOST_PADDED_ROWS else padded_width(rows)
-
-
 def _kind(problem: GlmProblem) -> tuple[Family, int, int]:
-    return problem.family, stack_height(len(problem.design)), problem.design.shape[1]
+    return problem.family, padded_width(len(problem.design)), problem.design.shape[1]
 
 
-@together(alike=_kind)
+def _cells(problem: GlmProblem) -> int:
+    return problem.design.size
+
+
+@together(alike=_kind, cells=_cells)
 def fit_glm(problems: Sequence[GlmProblem]) -> list[Glm]:
     sizes = [len(each.response) for each in problems]
-    height, width = stack_height(sizes[0]), problems[0].design.shape[1]
+    height, width = padded_width(sizes[0]), problems[0].design.shape[1]
     fits = fit_stack(
         padded([each.design for each in problems], height),
         padded([each.response for each in problems], height, None),
