@@ -3,6 +3,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import special, stats
 
 from tests.support import SHARED, analyse, codes, estimate, needs_shared, one, read_file, refusal, rows, value
 
@@ -49,6 +50,47 @@ def test_the_cluster_estimator_and_its_error(survey, interval):
     )
     assert row["value"] == pytest.approx(100 * mean)
     assert row["se"] == pytest.approx(100 * variance**0.5, rel=0.03)
+
+
+def hauls_by_catch(catch):
+    """Ten fish in each haul, of which more and more hold crab."""
+    haul, fish = np.divmod(np.arange(10 * len(catch)), 10)
+    return rows(haul=haul, stomach=fish, prey=np.where(fish <= haul, "crab", "worm").tolist(), catch=catch[haul])
+
+
+def test_uneven_catches_get_the_jackknife_and_fewer_degrees_of_freedom():
+    catch, share = np.array([90.0, 5, 10, 5, 20, 5, 10, 60]), np.arange(1, 9) / 10
+    mean = np.average(share, weights=catch)
+    without = np.array([np.average(np.delete(share, haul), weights=np.delete(catch, haul)) for haul in range(8)])
+    se, effective = np.sqrt(7 / 8 * ((without - mean) ** 2).sum()), catch.sum() ** 2 / (catch @ catch)
+    reach = stats.t.ppf(0.975, 7 / 8 * effective) * se / (mean * (1 - mean))
+    for interval in ("wald", "bootstrap"):
+        result = analyse(PATH, rows=hauls_by_catch(catch), interval=interval)
+        row = estimate(result, "percent_occurrence", term="crab")
+        assert row["se"] == pytest.approx(100 * se)
+        assert [row["lower"], row["upper"]] == pytest.approx(100 * special.expit(special.logit(mean) + [-reach, reach]))
+        assert f"count as {effective:.1f}" in one(result["warnings"], code="poorly_determined")["message"]
+    assert "poorly_determined" not in codes(analyse(PATH, rows=hauls_by_catch(catch + 50)))
+
+
+def test_unlike_groups_get_together_what_each_gets_alone(survey):
+    groups = [
+        survey[:200].assign(prey_weight=None),
+        survey[200:220].assign(prey="empty", prey_weight=0, prey_number=0),
+        survey[300:500].assign(stomachs=lambda frame: 1 + frame.stomach % 2),
+        survey[500:540].assign(prey_number=0, prey=lambda frame: frame.prey.replace({"crab": None})),
+        survey[600:640].assign(catch=range(40)),
+        survey[660:].assign(stratum=7, stratum_weight=1),
+    ]
+    table = [row | {"part": index} for index, each in enumerate(groups) for row in each.to_dict("records")]
+    spread = [{"name": "fish", "members": ["crab"], "spread": True}]
+    request = {"rows": table, "group_by": ["part"], "interval": "none", "prey_groups": spread}
+    together = analyse(PATH, **request)
+    assert one(together["warnings"], code="group_failed")["group"] == {"part": "4"}
+    for part in "01235":
+        alone = analyse(PATH, **request, filter=[{"column": "part", "values": [part]}])
+        for name in ("estimates", "series"):
+            assert [row for row in together[name] if row["group"] == {"part": part}] == alone[name]
 
 
 def test_copies_of_a_fish_within_its_haul_add_no_certainty(survey):

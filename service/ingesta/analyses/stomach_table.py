@@ -1,22 +1,24 @@
 """The table with one row for each stomach and prey, as arrays by stomach and by item."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
-from math import inf, nan
+from functools import cached_property
+from math import nan
+from typing import NamedTuple
 
 import numpy as np
 
 from ingesta.analyses import stomach_roles
 from ingesta.analyses.frame.run import R, Run
+from ingesta.analyses.stomach_cells import UNIDENTIFIED, distinct_prey, joined_codes, joined_numbers, sorted_codes
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index, Mask, distinct_rows, numbered, run_starts
-from ingesta.tables.cells import FLAGS, quoted, spelling_key
+from ingesta.science.ragged import Ragged, numbered_below
+from ingesta.science.together import together
+from ingesta.tables.cells import quoted, spelling_key
 from ingesta.tables.roles import Role, header_key, split_header
 from ingesta.tables.sample import Sample, row_list
 from ingesta.tables.units import MASS
-
-EMPTY, UNIDENTIFIED = "empty", "unidentified"
 
 STOMACH = Role(
     "stomach",
@@ -85,6 +87,7 @@ CATCH_CLASS = Role(
 COUNT_ROLES = (REGURGITATED, STOMACHS, STOMACHS_WITH_FOOD)
 FISH_ROLES = (TIME, TEMPERATURE, PREDATOR_LENGTH, PREDATOR_WEIGHT, *COUNT_ROLES, CATCH, CATCH_CLASS)
 ROLES = (STOMACH, PREY, PREY_WEIGHT, HAUL, *FISH_ROLES)
+_FISH_ROLE_NAMES = [role.name for role in FISH_ROLES]
 
 
 @dataclass(frozen=True)
@@ -141,15 +144,23 @@ class StomachTable:
         return self.get("regurgitated", 0.0)
 
     @cached_property
+    def intact(self) -> Array:
+        """How many of each record's fish did not regurgitate."""
+        return self.stomachs - self.regurgitated if "regurgitated" in self.values else self.stomachs
+
+    @cached_property
     def with_food(self) -> Array:
         """How many of each record's fish held food and kept it. Unless stated: all, if the record lists a prey."""
-        intact, stated = self.stomachs - self.regurgitated, self.get("stomachs_with_food")
-        return np.where(np.isnan(stated), intact * self.has_food, np.minimum(stated, intact))
+        listing, stated = self.intact * self.has_food, self.values.get("stomachs_with_food")
+        return listing if stated is None else np.where(np.isnan(stated), listing, np.minimum(stated, self.intact))
 
     @cached_property
     def catch_sample(self) -> Index:
         """One code for the records that were taken from one catch: alike in haul, `catch_class` and `catch`."""
-        return distinct_rows(self.haul.astype(float), self.get("catch_class", -1.0), self.get("catch"))[1]
+        catch = self.get("catch")
+        if "catch_class" not in self.values and (catch == catch[run_starts(self.haul)][self.haul]).all():
+            return self.haul
+        return distinct_rows(self.haul.astype(float), self.get("catch_class", -1.0), catch)[1]
 
     def raising(self) -> Array:
         """The predators that each fish stands for: `catch`, shared among the fish that were taken from it."""
@@ -189,52 +200,111 @@ def read_stomachs(run: Run[R], needs: Iterable[str] = (), per_fish: Iterable[str
     `per_fish` names further roles that have one value a fish, such as a stratum or a covariate.
     """
     sample, needs = run.sample, list(needs)
-    wanted = dict.fromkeys([*(role.name for role in FISH_ROLES), *needs, *per_fish])
-    by_row = {role: _as_numbers(sample, role) for role in wanted if role in sample.given}
-    names, prey = _prey_of_rows(run)
-    weight = sample.get("prey_weight")
-
-    haul = _sorted_codes(sample, "haul") if "haul" in sample.given else np.zeros(len(sample), dtype=np.intp)
-    _, fish = numbered(haul * len(sample) + _sorted_codes(sample, "stomach"))
-    cell = fish * (len(names) + 1) + prey
-    order = cell.argsort(kind="stable")
-    if (cell[order[1:]] == cell[order[:-1]]).any():
-        order = np.lexsort((weight, cell))
-    starts = run_starts(fish[order])
-
-    values, faults = {}, []
-    for role, column in by_row.items():
-        ordered = column[order]
-        values[role] = ordered[starts]
-        if (values[role][fish] == column).all():
-            continue
-        values[role], highest = np.fmin.reduceat(ordered, starts), np.fmax.reduceat(ordered, starts)
-        advice = "Give each fish its own `stomach`, or name the `haul`."
-        faults.append(
-            (highest - values[role] > 1e-9 * np.abs(highest), role, "differs between the fish's rows", advice)
+    roles = tuple(role for role in dict.fromkeys([*_FISH_ROLE_NAMES, *needs, *per_fish]) if role in sample.given)
+    table, conflicts, nameless = _arranged((sample, roles))
+    if nameless is not None:
+        name = spellings_of_prey(sample).get(UNIDENTIFIED, UNIDENTIFIED)
+        run.warn(
+            "assumption",
+            f"`prey` is blank or empty in {row_list(sample.row_numbers[nameless])}, but `prey_weight` is above 0. "
+            f"That food counts as {quoted(name)}. For an empty stomach set the weight to 0.",
         )
-    items = order[prey[order] >= 0]
-    is_listed = np.bincount(prey[items], minlength=1) > 0
-    listed, item_prey = [names[code] for code in is_listed.nonzero()[0].tolist()], (is_listed.cumsum() - 1)[prey[items]]
-    table = StomachTable(
-        sample, fish, haul[order[starts]], values, listed, fish[items], item_prey, weight[items], items
-    )
-
-    kept = np.ones(len(table), dtype=bool)
-    for records, role, reason, advice in faults + _impossible_counts(table):
-        if records.any() and getattr(run.request, "on_invalid", "refuse") == "refuse":
-            raise _refusal(table, records, role, f"{reason}. {advice}")
-        kept &= ~_report_loss(run, table, records & kept, f"`{role}` {reason}")
-    for role in needs:
-        if role in values and np.isnan(values[role]).any():
-            kept &= ~_report_loss(run, table, np.isnan(values[role]) & kept, f"`{role}` is missing")
-    if not kept.any():
-        lacking = ", ".join(f"`{role}`" for role in needs if role in values and np.isnan(values[role]).any())
-        raise refuse(f"No stomach can be used: each lacks, or has an impossible, {lacking or 'value'}.", "rows")
-    table = table if kept.all() else table.take(kept)
+    advice = "Give each fish its own `stomach`, or name the `haul`."
+    faults = [(records, role, "differs between the fish's rows", advice) for role, records in conflicts.items()]
+    faults = [fault for fault in faults + _impossible_counts(table) if np.count_nonzero(fault[0])]
+    if faults and getattr(run.request, "on_invalid", "refuse") == "refuse":
+        records, role, reason, advice = faults[0]
+        raise _refusal(table, records, role, f"{reason}. {advice}")
+    lacking = [role for role in needs if role in roles and np.count_nonzero(np.isnan(table.values[role]))]
+    losses = [(records, f"`{role}` {reason}") for records, role, reason, _ in faults]
+    if losses := losses + [(np.isnan(table.values[role]), f"`{role}` is missing") for role in lacking]:
+        kept = np.ones(len(table), dtype=bool)
+        for records, why in losses:
+            kept &= ~_report_loss(run, table, records & kept, why)
+        if not kept.any():
+            named = ", ".join(f"`{role}`" for role in lacking)
+            raise refuse(f"No stomach can be used: each lacks, or has an impossible, {named or 'value'}.", "rows")
+        table = table.take(kept)
     if "catch" in needs and "haul" in sample and "catch_class" not in sample:
         _warn_of_classes(run, table)
     return table
+
+
+class _Arranged(NamedTuple):
+    table: StomachTable
+    # By role: the records whose rows differ in it.
+    conflicts: dict[str, Mask]
+    # The rows with a weight but no name, if there are any. That food is not thrown away.
+    nameless: Mask | None
+
+
+def _table_and_roles(group: tuple[Sample, tuple[str, ...]]) -> Hashable:
+    return id(group[0].texts["prey"].levels), group[1]
+
+
+@together(alike=_table_and_roles, most=64)
+def _arranged(groups: Sequence[tuple[Sample, tuple[str, ...]]]) -> list[_Arranged]:
+    """For samples of one table, each with the roles that have one value a fish."""
+    samples, roles = [sample for sample, _ in groups], groups[0][1]
+    rows, weight = Ragged([len(sample) for sample in samples]), joined_numbers(samples, "prey_weight")
+    names, places, unidentified = distinct_prey(tuple(samples[0].texts["prey"].levels))
+    prey = places[joined_codes(samples, "prey")]
+    nameless = (prey < 0) & (weight > 0)
+    prey[nameless] = unidentified
+
+    haul = rows.owner
+    if "haul" in samples[0].given:
+        rank, count = sorted_codes(samples, "haul")
+        haul = numbered_below(haul * count + rank, len(rows) * count)[1]
+    rank, count = sorted_codes(samples, "stomach")
+    fish, order = _in_order(haul * count + rank, prey, len(names), weight)
+    starts, listing = run_starts(fish[order]), (prey[order] >= 0).nonzero()[0]
+    records, items, item_row = rows.among(starts), rows.among(listing), order[listing]
+    first_rows = order[starts]
+
+    values, conflicts = {}, {}
+    for role in roles:
+        column = joined_numbers(samples, role)
+        lowest = column[first_rows]
+        if not (lowest[fish] == column).all():
+            lowest, highest = np.fmin.reduceat(column[order], starts), np.fmax.reduceat(column[order], starts)
+            conflicts[role] = records.split(highest - lowest > 1e-9 * np.abs(highest))
+        values[role] = records.split(lowest)
+
+    held, item_prey = numbered_below(items.owner * len(names) + prey[item_row], len(rows) * len(names))
+    kinds = Ragged(np.bincount(held // len(names), minlength=len(rows)))
+    # From here on, each group counts from 0.
+    fish -= rows.spread(records.starts)
+    fields = zip(
+        samples,
+        rows.split(fish),
+        records.split(haul[first_rows] - records.spread(haul[order[rows.starts]])),
+        [{role: each[group] for role, each in values.items()} for group in range(len(rows))],
+        kinds.split([names[code] for code in (held % len(names)).tolist()]),
+        items.split(fish[item_row]),
+        items.split(item_prey - items.spread(kinds.starts)),
+        items.split(weight[item_row]),
+        items.split(item_row - items.spread(rows.starts)),
+        strict=True,
+    )
+    unnamed = [own if count else None for own, count in zip(rows.split(nameless), rows.count(nameless), strict=True)]
+    return [
+        _Arranged(StomachTable(*own), {role: each[group] for role, each in conflicts.items()}, unnamed[group])
+        for group, own in enumerate(fields)
+    ]
+
+
+def _in_order(fish_key: Index, prey: Index, kinds: int, weight: Array) -> tuple[Index, Index]:
+    """Each row's fish, from 0, and the order of the rows by fish, prey and weight."""
+    fish = numbered(fish_key)[1]
+    cell = fish * (kinds + 1) + prey
+    order = cell.argsort(kind="stable")
+    repeats = np.diff(cell[order]) == 0
+    if repeats.any():
+        is_tied = np.append(repeats, False) | np.append(False, repeats)
+        tied = order[is_tied]
+        order[is_tied] = tied[np.lexsort((weight[tied], cell[tied]))]
+    return fish, order
 
 
 def leave_out(run: Run[R], table: StomachTable, records: Mask, why: str) -> StomachTable:
@@ -264,7 +334,7 @@ def read_whole_stomachs(run: Run[R], needs: Iterable[str] = ()) -> StomachTable:
 
 def spellings_of_prey(sample: Sample) -> dict[str, str]:
     """The name of each prey of the whole table, by its key."""
-    names, places, _ = _distinct_prey(tuple(sample.texts["prey"].levels))
+    names, places, _ = distinct_prey(tuple(sample.texts["prey"].levels))
     return {prey_key(names[place]): names[place] for place in places.tolist() if place >= 0}
 
 
@@ -311,69 +381,3 @@ def _impossible_counts(table: StomachTable) -> list[tuple[Mask, str, str, str]]:
             "Correct the count, or leave it blank.",
         ),
     ]
-
-
-def _as_numbers(sample: Sample, role: str) -> Array:
-    if role not in sample.texts:
-        return sample[role]
-    if role == "regurgitated":
-        labels = sample.labels(role)
-        return labels.lookup([_count(level) for level in labels.levels])
-    return np.where(sample.blank(role), nan, sample.texts[role].codes)
-
-
-def _count(text: str) -> float:
-    """-1 for text that is neither a flag nor a count."""
-    try:
-        count = float(FLAGS.get(text.lower(), text))
-    except ValueError:
-        return -1.0
-    return count if 0 <= count < inf else -1.0
-
-
-def _sorted_codes(sample: Sample, role: str) -> Index:
-    """Each row's text, numbered in sorted order among the texts that these rows hold."""
-    codes, levels = sample.texts[role]
-    present, inverse = numbered(codes)
-    texts = [levels[code] if code >= 0 else "" for code in present.tolist()]
-    rank = np.empty(len(texts), dtype=np.intp)
-    rank[sorted(range(len(texts)), key=texts.__getitem__)] = np.arange(len(texts))
-    return rank[inverse]
-
-
-def _untidiness(name: str) -> tuple[bool, bool, bool, str]:
-    """Stray spaces and a slip of the shift key, as in ClADOCERA, rank below capitals throughout."""
-    slipped = name not in (name.lower(), name.upper(), name.capitalize(), name.title())
-    return " ".join(name.split()) != name, slipped, name.isupper(), name
-
-
-@lru_cache(maxsize=8)
-def _distinct_prey(spellings: tuple[str, ...]) -> tuple[list[str], Index, int]:
-    """The names, each spelling's place among them (-1 for empty), and the place of unidentified food.
-
-    The whole table decides a name's spelling, so that all groups share it.
-    """
-    names: dict[str, str] = {}
-    for spelling in sorted(spellings, key=_untidiness):
-        names.setdefault(prey_key(spelling), spelling)
-    names.setdefault(UNIDENTIFIED, UNIDENTIFIED)
-    place = {key: index for index, key in enumerate(sorted(names.keys() - {EMPTY, ""}))}
-    codes = np.array([place.get(prey_key(spelling), -1) for spelling in spellings] + [-1], dtype=np.intp)
-    return [names[key] for key in place], codes, place[UNIDENTIFIED]
-
-
-def _prey_of_rows(run: Run[R]) -> tuple[list[str], Index]:
-    """-1 for the row of an empty stomach. Food that has a weight but no name is not thrown away."""
-    sample = run.sample
-    codes, spellings = sample.texts["prey"]
-    names, places, unidentified = _distinct_prey(tuple(spellings))
-    prey = places[codes]
-    nameless = (prey < 0) & (sample.get("prey_weight", 0.0) > 0)
-    if nameless.any():
-        prey[nameless] = unidentified
-        run.warn(
-            "assumption",
-            f"`prey` is blank or empty in {row_list(sample.row_numbers[nameless])}, but `prey_weight` is above 0. "
-            f"That food counts as {quoted(names[unidentified])}. For an empty stomach set the weight to 0.",
-        )
-    return names, prey

@@ -1,9 +1,6 @@
 """POST /v1/diet/composition"""
 
-from dataclasses import replace
-
 import numpy as np
-from scipy import sparse
 
 from ingesta.analyses import sources, stomach_table
 from ingesta.analyses.diet import prey_items as shared
@@ -14,10 +11,11 @@ from ingesta.analyses.frame.run import Run
 from ingesta.analyses.stomach_table import StomachTable, read_stomachs
 from ingesta.analyses.survey import design as survey
 from ingesta.errors import refuse
-from ingesta.science.arrays import Array, Index, Mask, distinct_rows
+from ingesta.science.arrays import Array, Mask
+from ingesta.science.inference.estimate import Estimate, Plan
 from ingesta.science.survey import composition
-from ingesta.science.survey.composition import Clusters
-from ingesta.science.survey.strata import Strata
+from ingesta.science.survey.composition import Contents, Diet, Emptiness
+from ingesta.science.survey.shares import Layout
 from ingesta.tables.roles import listed
 from ingesta.tables.sample import row_list
 
@@ -44,75 +42,79 @@ ROLES = (
 )
 # One unit that holds this share of the food decides the shares by weight.
 DOMINANT = 1 / 3
-
-
-class Layout:
-    """The records' strata, and their units of resampling: hauls where they are given, and else the records."""
-
-    def __init__(self, run: Run[GroupedPreyRequest], table: StomachTable) -> None:
-        sample, used = table.sample, table.record_of_row >= 0
-        self.by_haul = "haul" in sample
-        if "catch" in sample and not self.by_haul:
-            advice = 'name its column in `columns.haul`, or set `columns.catch` to "".'
-            raise refuse(f"`catch` weights hauls, so it needs a `haul`: {advice}", "columns.haul")
-        kept = sample.take(used)
-        labels, self._weight = survey.stratification(run, kept)
-        self.stratum_names = labels.levels
-        self._stratum = survey.one_each(kept, labels.codes, table.record_of_row[used], "stratum", "stomach")
-        self._unit: Index = table.haul if self.by_haul else np.arange(len(table))
-        self._catch: tuple[Array, Index] | None = (
-            (table.get("catch"), table.catch_sample) if "catch" in sample else None
-        )
-
-    def of(self, records: Mask) -> tuple[Clusters, Strata]:
-        """For these records alone. A haul's name may recur in another stratum."""
-        pairs, unit = distinct_rows(self._stratum[records].astype(float), self._unit[records].astype(float))
-        strata = Strata(pairs[:, 0].astype(np.intp), self._weight)
-        if self._catch is None:
-            return Clusters(unit, len(pairs)), strata
-        catch, taken_from = self._catch[0][records], self._catch[1][records]
-        cluster = distinct_rows(unit.astype(float), taken_from.astype(float))[1]
-        return Clusters(unit, len(pairs), cluster, catch), strata
+ONE_STRATUM = np.ones(1)
+# Weights that leave fewer hauls than this in effect make the intervals rough.
+FEW_EFFECTIVE_HAULS = 5
 
 
 def run_composition(run: Run[GroupedPreyRequest]) -> None:
-    table = read_stomachs(run, needs=["catch"] * ("catch" in run.sample))
-    table = shared.without(run, table, table.get("catch") == 0, "their `catch` is 0")
-    items, layout = shared.prey_items(run, table), Layout(run, table)
-    fed = np.diff(items.holds.indptr) > 0
-    _report_emptiness(run, table, layout, fed)
-    if not fed.any():
+    by_haul, by_catch = "haul" in run.sample, "catch" in run.sample
+    table = read_stomachs(run, needs=["catch"] * by_catch)
+    if by_catch:
+        table = shared.without(run, table, table.values["catch"] == 0, "their `catch` is 0")
+    items = shared.prey_items(run, table)
+    if by_catch and not by_haul:
+        advice = 'name its column in `columns.haul`, or set `columns.catch` to "".'
+        raise refuse(f"`catch` weights hauls, so it needs a `haul`: {advice}", "columns.haul")
+    layout, stratum_names = _layout(run, table, by_haul, by_catch)
+    fed, plan = np.zeros(len(table), dtype=bool), run.plan
+    fed[table.item_record[items.is_present]] = True
+    _report_emptiness(run, table, layout, fed, plan)
+    if not np.count_nonzero(fed):
         run.warn("boundary", "No stomach holds any prey, so there is no diet to describe.")
         return
 
-    clusters, strata = layout.of(fed)
-    single, holds = (table.with_food <= 1)[fed], items.holds[fed]
-    amounts = {name: items.sums(amount)[fed] for name, amount in _amounts(run, items).items()}
-    ratios = composition.diet_ratios(clusters, holds, amounts, single)
-    if not ratios:
+    food = table.item_record, items.prey, items.is_present, _amounts(run, items), len(items.names), items.spreads
+    diet = composition.estimate_diet(Contents(layout, table.with_food <= 1, *food), plan)
+    if not diet.percents:
         raise refuse("Pooled `stomachs` show no occurrence, so they need `prey_weight` or `prey_number`.", "stomachs")
-    statistic = composition.diet_statistic(ratios, strata, items.spreads, combined=bool(single.all()))
-    estimates = composition.estimate_shares(statistic, strata, run.plan, len(items.names))
-    spread = {unknown for unknown, _ in items.spreads} if ratios.keys() - {"occurrence"} else set()
-    gone = {prey for prey in spread if not any(e[prey].value for name, e in estimates.items() if name != "occurrence")}
-    # A prey that only pools hold has no share among single stomachs, rather than a share of 0.
-    pooled = np.bincount(holds[single].indices, minlength=len(items.names)) == 0 if not single.all() else None
-    for name, output in INDICES.items():
-        for prey, estimate in enumerate(estimates.get(name, ())):
-            if prey not in gone and (name in amounts or pooled is None or not pooled[prey]):
-                run.estimate(output.name, estimate.scaled(100), items.names[prey])
+    _report_indices(run, diet, items)
+    _report_accumulation(run, diet, by_haul)
+    if len(diet.strata) < len(stratum_names):
+        barren = [name for place, name in enumerate(stratum_names) if place not in diet.strata]
+        run.warn("assumption", f"No food was found in stratum {listed(barren, 'and', 5)}. The diet is the others'.")
+    if plan.method != "none":
+        _warn_of_intervals(run, diet, [stratum_names[place] for place in diet.strata], by_haul)
 
-    _report_accumulation(run, holds, single, clusters if layout.by_haul else None)
+
+def _layout(
+    run: Run[GroupedPreyRequest], table: StomachTable, by_haul: bool, by_catch: bool
+) -> tuple[Layout, list[str]]:
+    """With the strata's names. The units of resampling are hauls where they are given, and else the records."""
+    unit = table.haul if by_haul else np.arange(len(table))
+    catch = (table.values["catch"], table.catch_sample) if by_catch else None
+    if table.sample.given.isdisjoint(("stratum", "stratum_weight")):
+        return Layout(np.zeros(len(table), dtype=np.intp), unit, ONE_STRATUM, catch), [""]
+    used = table.record_of_row >= 0
+    kept = table.sample if used.all() else table.sample.take(used)
+    labels, weight = survey.stratification(run, kept)
+    stratum = survey.one_each(kept, labels.codes, table.record_of_row[used], "stratum", "stomach")
+    return Layout(stratum, unit, weight, catch), labels.levels
+
+
+def _report_indices(run: Run[GroupedPreyRequest], diet: Diet, items: PreyItems) -> None:
+    records, (in_single, singles) = diet.in_records.samples, diet.in_single_stomachs
+    by_amount = [percents for name, percents in diet.percents.items() if name != "occurrence"]
+    gone = {prey for prey, _ in items.spreads if by_amount and not any(_value(each[prey]) for each in by_amount)}
+    for name, output in INDICES.items():
+        # A prey that only pools hold has no share among single stomachs, rather than a share of 0.
+        is_for_all = singles == records or name in ("number", "weight")
+        for prey, percent in enumerate(diet.percents.get(name, ())):
+            if prey not in gone and (is_for_all or in_single[prey]):
+                run.estimate(output.name, percent, items.names[prey])
     if left := [items.names[prey] for prey, _ in items.spreads if prey not in gone]:
         message = "was not spread in full: none of its members was counted or weighed."
         run.warn("assumption", f"{listed(left, 'and')} {message}")
-    if not single.all():
+    if singles < records:
         run.warn(
             "assumption",
-            f"{int((~single).sum())} of {len(single)} records pool several stomachs. They count in the shares by "
+            f"{records - singles} of {records} records pool several stomachs. They count in the shares by "
             "number and weight. Occurrence and the mean shares rest on the others, and IRI and PSIRI are left out.",
         )
-    _warn_of_design(run, layout, strata, ratios.get("weight"))
+
+
+def _value(percent: Estimate | float) -> float:
+    return percent.value if isinstance(percent, Estimate) else percent
 
 
 def _amounts(run: Run[GroupedPreyRequest], items: PreyItems) -> dict[str, Array]:
@@ -120,7 +122,7 @@ def _amounts(run: Run[GroupedPreyRequest], items: PreyItems) -> dict[str, Array]
     for name in ("number", "weight"):
         if f"prey_{name}" in table.sample:
             amounts[name] = table.sample[f"prey_{name}"][table.item_row]
-            if (blank := np.isnan(amounts[name]) & items.is_present).any():
+            if np.count_nonzero(blank := np.isnan(amounts[name]) & items.is_present):
                 rows = shared.item_rows(table, blank)
                 run.warn(
                     "assumption",
@@ -130,7 +132,7 @@ def _amounts(run: Run[GroupedPreyRequest], items: PreyItems) -> dict[str, Array]
                 )
     if not amounts:
         run.warn("assumption", "No `prey_weight` or `prey_number` was found, so the diet is by occurrence alone.")
-    if (partial := (table.regurgitated >= table.stomachs) & table.has_food).any():
+    if "regurgitated" in table.values and (partial := (table.regurgitated >= table.stomachs) & table.has_food).any():
         run.warn(
             "assumption",
             f"{int(partial.sum())} fish had `regurgitated`, and what was left in them counts as their diet "
@@ -139,64 +141,58 @@ def _amounts(run: Run[GroupedPreyRequest], items: PreyItems) -> dict[str, Array]
     return amounts
 
 
-def _report_emptiness(run: Run[GroupedPreyRequest], table: StomachTable, layout: Layout, fed: Mask) -> None:
+def _report_emptiness(run: Run[GroupedPreyRequest], table: StomachTable, layout: Layout, fed: Mask, plan: Plan) -> None:
     """A fish that regurgitated had fed, so it is not empty."""
-    stated = ~np.isnan(table.get("stomachs_with_food"))
-    with_food = np.where(stated, table.with_food, table.with_food * fed)
-    empty = table.stomachs - table.regurgitated - with_food
+    stated: Mask | bool = "stomachs_with_food" in table.values and ~np.isnan(table.values["stomachs_with_food"])
+    with_food = table.with_food * (fed | stated)
     run.estimate("stomachs", table.stomachs.sum())
     run.estimate("stomachs_with_food", np.maximum(with_food, fed).sum())
-    if ((table.stomachs > 1) & fed & ~stated).any():
+    if np.count_nonzero((table.stomachs > 1) & (fed > stated)):
         run.warn("assumption", "Pooled records lack `stomachs_with_food`, so the share of empty stomachs is unknown.")
         return
-    clusters, strata = layout.of(np.ones(len(table), dtype=bool))
-    ratio = clusters.ratio(sparse.csr_array(empty[:, None]), table.stomachs)
-    shares = composition.estimate_shares(lambda counts: {"": ratio.shares(counts, strata)}, strata, run.plan, 1)
-    run.estimate("percent_empty", shares[""][0].scaled(100))
+    emptiness = Emptiness(layout, table.intact - with_food, table.stomachs)
+    run.estimate("percent_empty", composition.percent_empty(emptiness, plan))
 
 
-def _report_accumulation(
-    run: Run[GroupedPreyRequest], holds: sparse.csr_array, single: Mask, hauls: Clusters | None
-) -> None:
-    found_in = np.bincount(holds.indices)
-    run.estimate("prey_types", int((found_in > 0).sum()))
+def _report_accumulation(run: Run[GroupedPreyRequest], diet: Diet, by_haul: bool) -> None:
+    holding, records = diet.in_records
+    run.estimate("prey_types", len(holding) - holding.count(0))
     if not run.wants_series:
         return
-    labels = ("Stomachs with food" if single.all() else "Records with food"), "Prey types expected"
-    run.series("accumulation", "fitted", composition.accumulation(found_in, len(single)), labels)
-    if hauls:
-        by_haul = replace(hauls, catch=None).ratio(holds, np.ones(len(single))).amounts
-        curve = composition.accumulation(np.diff(by_haul.indptr), hauls.units)
-        run.series("accumulation_by_haul", "fitted", curve, ("Hauls with food", labels[1]))
+    kind, y_label = "Stomachs" if diet.in_single_stomachs.samples == records else "Records", "Prey types expected"
+    run.series("accumulation", "fitted", composition.accumulation(diet.in_records), (f"{kind} with food", y_label))
+    if by_haul:
+        curve = composition.accumulation(diet.in_units)
+        run.series("accumulation_by_haul", "fitted", curve, ("Hauls with food", y_label))
 
 
-def _warn_of_design(
-    run: Run[GroupedPreyRequest], layout: Layout, strata: Strata, weights: composition.Ratio | None
-) -> None:
-    names = np.array(layout.stratum_names, dtype=object)
-    if barren := np.delete(names, strata.present).tolist():
-        run.warn("assumption", f"No food was found in stratum {listed(barren, 'and', 5)}. The diet is the others'.")
-    if run.request.interval == "none":
-        return
-    kind = "haul" if layout.by_haul else "stomach"
-    if strata.units < 2:
-        advice = ' Set `columns.haul` to "" for an interval that holds for this haul alone.' * layout.by_haul
+def _warn_of_intervals(run: Run[GroupedPreyRequest], diet: Diet, stratum_names: list[str], by_haul: bool) -> None:
+    """`stratum_names` are those with food."""
+    kind = "haul" if by_haul else "stomach"
+    if diet.ratios is None:
+        advice = ' Set `columns.haul` to "" for an interval that holds for this haul alone.' * by_haul
         run.warn("no_interval", f"Only one {kind} has food, so the diet has no interval.{advice}")
         return
-    survey.warn_of_lone_strata(
-        run, names[strata.present[strata.lone]].tolist(), "Its distance from the rest stands in."
-    )
-    if layout.by_haul:
+    ratios = list(diet.ratios.values())
+    strata = ratios[0].clusters.resampled
+    lone = [name for name, is_lone in zip(stratum_names, strata.lone.tolist(), strict=True) if is_lone]
+    survey.warn_of_lone_strata(run, lone, "Its distance from the rest stands in.")
+    if by_haul:
         survey.warn_of_few_hauls(run, strata.units)
-    if weights is not None:
-        totals = strata.sums(weights.totals)
-        pull = weights.totals * (strata.weight / np.where(totals > 0, totals, np.inf))[strata.of_unit]
-        if (largest := pull.max() / pull.sum()) > DOMINANT:
-            run.warn(
-                "poorly_determined",
-                f"One {kind} decides {largest:.0%} of the diet by weight, so `percent_weight` is less sure than its "
-                "interval says.",
-            )
+    # The best of the indices, since one large meal is a matter for the shares by weight alone.
+    effective = max(ratio.effective_units for ratio in ratios)
+    if strata.units >= survey.FEW_HAULS and effective < FEW_EFFECTIVE_HAULS - 1e-9:
+        run.warn(
+            "poorly_determined",
+            f"The {strata.units} {kind}s with food are weighted so unevenly that they count as {effective:.1f}, so the "
+            "intervals are wide and rough. More hauls where the predators are many would help most.",
+        )
+    if "weight" in diet.ratios and (largest := diet.ratios["weight"].weights.max()) > DOMINANT - 1e-9:
+        run.warn(
+            "poorly_determined",
+            f"One {kind} decides {largest:.0%} of the diet by weight, so `percent_weight` is less sure than its "
+            "interval says.",
+        )
 
 
 ANALYSIS = Analysis(
@@ -220,7 +216,11 @@ ANALYSIS = Analysis(
         Output("stomachs_with_food", "How many of them held food."),
         Output("prey_types", "How many prey were found, after merging."),
     ),
-    citations=(sources.second_hand("Pinkas, Oliphant & Iverson (1971)", "Brown et al. (2012)", "Rao & Wu (1988)"),),
+    citations=(
+        sources.second_hand(
+            "Pinkas, Oliphant & Iverson (1971)", "Brown et al. (2012)", "Kish (1965)", "Rao & Wu (1988)"
+        ),
+    ),
     example={
         "rows": rows_of(
             stomach=[1, 1, 2, 3, 4, 4, 5, 6, 7, 7, 8, 9, 10, 10, 11, 12],

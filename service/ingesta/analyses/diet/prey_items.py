@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +13,8 @@ from ingesta.analyses.frame.covariates import Design, covariate_design
 from ingesta.analyses.frame.request import Cell, TableRequest
 from ingesta.analyses.frame.run import R, Run
 from ingesta.analyses.frame.validation import Strict
-from ingesta.analyses.stomach_table import EMPTY, StomachTable, prey_key, read_stomachs
+from ingesta.analyses.stomach_cells import EMPTY
+from ingesta.analyses.stomach_table import StomachTable, prey_key, read_stomachs
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index, Mask
 from ingesta.tables.cells import quoted
@@ -113,12 +113,24 @@ class PreyItems:
         places = self.table.item_record[used], self.prey[used]
         return sparse.csr_array((by_item[used].astype(float), places), shape=(len(self.table), len(self.names)))
 
-    @cached_property
-    def holds(self) -> sparse.csr_array:
-        return sparse.csr_array(self.sums(self.is_present).sign())
-
 
 def prey_items(run: Run[Any], table: StomachTable) -> PreyItems:
+    names, prey, spreads = _grouped(run, table) if run.request.prey_groups else (table.prey, table.item_prey, [])
+    amount = table.item_weight
+    if "prey_number" in table.sample.given:
+        amount = np.fmax(amount, table.sample["prey_number"][table.item_row])
+    is_present = np.ones(len(amount), dtype=bool) if run.request.zero_is_trace else amount != 0
+    if np.count_nonzero(is_present) < len(amount):
+        run.warn(
+            "assumption",
+            f"A prey is listed with an amount of 0 in {item_rows(table, ~is_present)}, and counts as absent there. "
+            "If 0 means a trace, set `zero_is_trace`.",
+        )
+    return PreyItems(table, names, prey, is_present, spreads)
+
+
+def _grouped(run: Run[Any], table: StomachTable) -> tuple[list[str], Index, list[tuple[int, Index]]]:
+    """The names, the items' prey and the spreads, by `prey_groups`."""
     groups: list[PreyGroup] = run.request.prey_groups
     merged = {prey_key(name): g.name for g in groups if not g.spread for name in (g.name, *g.members)}
     renamed = [merged.get(prey_key(name), name) for name in table.prey]
@@ -133,21 +145,12 @@ def prey_items(run: Run[Any], table: StomachTable) -> PreyItems:
         for group in groups
         if group.spread and (unknown := places([group.name])[0]) >= 0
     ]
-    if groups:
-        known = {prey_key(name) for name in table.sample.texts["prey"].levels} | set(map(prey_key, merged.values()))
-        named = (name for group in groups for name in (*group.members, *[group.name] * group.spread))
-        if unknown_names := [name for name in named if prey_key(name) not in known | place.keys()]:
-            run.warn("prey_unmatched", f"`prey_groups` names {listed(unknown_names, 'and')}, which no row holds.")
-
-    amount = np.fmax(table.item_weight, table.sample.get("prey_number")[table.item_row])
-    if (absent := (amount == 0) & (not run.request.zero_is_trace)).any():
-        run.warn(
-            "assumption",
-            f"A prey is listed with an amount of 0 in {item_rows(table, absent)}, and counts as absent there. If 0 "
-            "means a trace, set `zero_is_trace`.",
-        )
-    prey = np.array(places(renamed), dtype=np.intp)[table.item_prey]
-    return PreyItems(table, [by_key[key] for key in place], prey, ~absent, spreads)
+    known = {prey_key(name) for name in table.sample.texts["prey"].levels} | set(map(prey_key, merged.values()))
+    known |= place.keys()
+    named = (name for group in groups for name in (*group.members, *[group.name] * group.spread))
+    if unknown_names := [name for name in named if prey_key(name) not in known]:
+        run.warn("prey_unmatched", f"`prey_groups` names {listed(unknown_names, 'and')}, which no row holds.")
+    return [by_key[key] for key in place], np.array(places(renamed), dtype=np.intp)[table.item_prey], spreads
 
 
 def item_rows(table: StomachTable, items: Mask) -> str:
@@ -163,7 +166,7 @@ def single_fish(run: Run[Any], needs: Iterable[str]) -> StomachTable:
 
 
 def without(run: Run[R], table: StomachTable, records: Mask, why: str) -> StomachTable:
-    if not records.any():
+    if not np.count_nonzero(records):
         return table
     if records.all():
         raise refuse(f"No stomach can be used, because {why}.", "rows")

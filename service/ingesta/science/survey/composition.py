@@ -1,121 +1,198 @@
-"""The shares of prey in a diet, from sparse sums by haul."""
+"""The indices of a diet, the share of empty stomachs, and the accumulation of prey types."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
 from ingesta.science.arrays import Array, Index, Mask
-from ingesta.science.inference.estimate import Curve, Estimate, Plan, critical_value
-from ingesta.science.survey.strata import Strata, share_estimates
+from ingesta.science.inference.estimate import Curve, Estimate, Plan
+from ingesta.science.ragged import Ragged, numbered_below
+from ingesta.science.survey.shares import Cells, Clusters, Layout, Ratio, share_intervals
+from ingesta.science.together import together
 
-ACCUMULATION_POINTS = 40
-
-# Takes the counts of the units, (members, units), and gives each index as (members, prey).
-Statistic = Callable[[Array], dict[str, Array]]
-
-
-@dataclass(frozen=True)
-class Ratio:
-    """A share is a sum of `amounts`, (prey, units), over the same sum of `totals`."""
-
-    amounts: sparse.csr_array
-    totals: Array
-
-    def shares(self, counts: Array, strata: Strata) -> Array:
-        """Within each stratum, and then weighted over the strata that have anything; NaN if none has."""
-        totals = strata.sums(counts * self.totals)
-        weight = strata.weight * (totals > 0)
-        with np.errstate(invalid="ignore"):
-            factor = weight / weight.sum(axis=1, keepdims=True) / np.where(totals > 0, totals, 1.0)
-        return np.asarray(self.amounts @ (counts * factor[:, strata.of_unit]).T).T
+# Where the accumulation curve is given, from one sample to all: closer where it is steep.
+ACCUMULATION_GRID = np.linspace(0, 1, 40) ** 2
+# The indices that are made of others.
+COMBINED = {"iri": ("number", "weight", "occurrence"), "psiri": ("mean_number", "mean_weight")}
+# Surveys in one step. More would outgrow the processor's cache.
+MOST_SURVEYS = 64
 
 
-@dataclass(frozen=True)
-class Clusters:
-    """By record: its unit of resampling. With `catch`, also its cluster: the fish of a haul that share a catch."""
+class Contents(NamedTuple):
+    """A survey's items of food, of which at least one `is_present`. A record may list a prey twice."""
 
-    unit: Index
-    units: int
-    cluster: Index | None = None
-    catch: Array | None = None
-
-    def ratio(self, amounts: sparse.csr_array, totals: Array) -> Ratio:
-        """From (records, prey) and its denominators. With a catch, each cluster's shares count by that catch."""
-        factor: Array = np.ones(len(totals))
-        if self.cluster is not None and self.catch is not None:
-            whole = np.bincount(self.cluster, totals)[self.cluster]
-            factor = self.catch / np.where(whole > 0, whole, np.inf)
-        records = np.arange(len(totals))
-        gather = sparse.csr_array((factor, (self.unit, records)), shape=(self.units, len(totals)))
-        return Ratio(sparse.csr_array((gather @ amounts).T), gather @ totals)
+    layout: Layout
+    # By record. Only a single stomach can show occurrence, or shares of its own.
+    is_single: Mask
+    # By item. `amounts` has number, weight, both or neither; NaN adds nothing.
+    record: Index
+    prey: Index
+    is_present: Mask
+    amounts: Mapping[str, Array]
+    kinds: int
+    # Each hands one prey's share to others, in proportion to theirs.
+    spreads: Sequence[tuple[int, Index]]
 
 
-def diet_ratios(
-    clusters: Clusters, holds: sparse.csr_array, amounts: Mapping[str, sparse.csr_array], single: Mask
-) -> dict[str, Ratio]:
-    """`amounts` has number, weight or both. Only a `single` stomach can show occurrence, or shares of its own."""
-    ratios = {"occurrence": clusters.ratio(sparse.csr_array(holds * single[:, None]), single.astype(float))}
-    for name, amount in amounts.items():
-        total = amount.sum(axis=1)
-        known = single & (total > 0)
-        shares = sparse.csr_array(amount * (known / np.where(known, total, 1.0))[:, None])
-        ratios |= {name: clusters.ratio(amount, total), f"mean_{name}": clusters.ratio(shares, known.astype(float))}
-    return {name: ratio for name, ratio in ratios.items() if ratio.totals.any()}
+class Found(NamedTuple):
+    """How many of the `samples` with food hold each prey."""
+
+    holding: list[int]
+    samples: int
 
 
-def diet_statistic(
-    ratios: Mapping[str, Ratio], strata: Strata, spreads: Sequence[tuple[int, Index]], *, combined: bool
-) -> Statistic:
-    """Each of `spreads` hands one prey's share to others in proportion to theirs. `combined` adds IRI and PSIRI."""
+class Diet(NamedTuple):
+    """`percents` has the indices that the survey can show, by prey. `strata` are those with food."""
 
-    def statistic(counts: Array) -> dict[str, Array]:
-        shares = {name: ratio.shares(counts, strata) for name, ratio in ratios.items()}
-        for share in (share for name, share in shares.items() if name != "occurrence"):
-            for unknown, members in spreads:
+    percents: Mapping[str, Sequence[Estimate | float]]
+    in_records: Found
+    in_single_stomachs: Found
+    in_units: Found
+    strata: list[int]
+    # Only where there are intervals.
+    ratios: Mapping[str, Ratio] | None = None
+
+
+class _Diets:
+    """Among the records with food of several surveys."""
+
+    def __init__(self, surveys: Sequence[Contents]) -> None:
+        self._surveys, self._kinds = surveys, Ragged([each.kinds for each in surveys])
+        everyone, items = Ragged([len(each.is_single) for each in surveys]), Ragged([len(s.prey) for s in surveys])
+        present, width = np.concatenate([each.is_present for each in surveys]), int(self._kinds.sizes.max())
+        record = np.concatenate([each.record for each in surveys]) + items.spread(everyone.starts)
+        pair = record * width + np.concatenate([each.prey for each in surveys])
+        pairs, entry = numbered_below(pair[present], everyone.total * width)
+        record, prey = np.divmod(pairs, width)
+        fed, record = numbered_below(record, everyone.total)
+
+        self._clusters = Clusters([each.layout for each in surveys], fed)
+        self._cells = cells = Cells(self._clusters, record, prey, self._kinds)
+        self._single = single = np.concatenate([each.is_single for each in surveys])[fed]
+        self._prey, self._is_in_single = (
+            prey + self._clusters.records.spread(self._kinds.starts)[record],
+            single[record],
+        )
+        self.ratios = {"occurrence": cells.ratio(self._is_in_single.astype(float), single.astype(float))}
+        for name in surveys[0].amounts:
+            amount = np.bincount(entry, np.fmax(np.concatenate([each.amounts[name] for each in surveys])[present], 0.0))
+            total = np.bincount(record, amount).astype(float, copy=False)
+            known = single & (total > 0)
+            self.ratios[name] = cells.ratio(amount.astype(float, copy=False), total)
+            self.ratios[f"mean_{name}"] = cells.ratio(amount / np.where(known, total, np.inf)[record], 1.0 * known)
+
+    def shares(self, counts: Array) -> dict[str, Array]:
+        shares = {name: ratio.shares(counts) for name, ratio in self.ratios.items()}
+        starts = zip(self._surveys, self._kinds.starts.tolist(), strict=True)
+        for unknown, members in (
+            (at + unknown, at + members) for each, at in starts for unknown, members in each.spreads
+        ):
+            for share in (share for name, share in shares.items() if name != "occurrence"):
                 known = share[:, members].sum(axis=1)
                 share[:, members] *= 1 + (share[:, unknown] / np.where(known > 0, known, np.inf))[:, None]
                 share[known > 0, unknown] = 0
-        if combined and {"mean_number", "mean_weight"} <= shares.keys():
+        if {"number", "weight"} <= shares.keys():
             importance = (shares["number"] + shares["weight"]) * shares["occurrence"]
-            shares["iri"] = importance / importance.sum(axis=1, keepdims=True)
+            whole = np.add.reduceat(importance, self._kinds.starts, axis=1)
+            shares["iri"] = importance / np.where(whole > 0, whole, np.nan)[:, self._kinds.owner]
             shares["psiri"] = (shares["mean_number"] + shares["mean_weight"]) / 2
         return shares
 
-    return statistic
+    def observed(self) -> list[Diet]:
+        clusters, kinds = self._clusters, self._kinds
+
+        def found(prey: Index, samples: list[int]) -> list[Found]:
+            return list(map(Found, kinds.split(np.bincount(prey, minlength=kinds.total).tolist()), samples))
+
+        records, singles = clusters.records.sizes.tolist(), clusters.records.count(self._single)
+        shown = {name: np.array(clusters.units.count(ratio.totals > 0)) > 0 for name, ratio in self.ratios.items()}
+        if {"number", "weight"} <= shown.keys():
+            shown["iri"] = shown["psiri"] = shown["mean_number"] & shown["mean_weight"] & np.equal(records, singles)
+        percents: list[dict[str, list[float]]] = [{} for _ in self._surveys]
+        for name, share in self.shares(np.ones((1, clusters.units.total))).items():
+            each = kinds.split((100 * np.minimum(share[0], 1.0)).tolist())
+            for survey in shown[name].nonzero()[0].tolist():
+                percents[survey][name] = each[survey]
+        in_singles = found(self._prey[self._is_in_single], singles)
+        in_units = found(self._cells.prey, clusters.units.sizes.tolist())
+        strata = clusters.strata.split(clusters.stratum.tolist())
+        return list(map(Diet, percents, found(self._prey, records), in_singles, in_units, strata))
 
 
-def estimate_shares(statistic: Statistic, strata: Strata, plan: Plan, prey: int) -> dict[str, list[Estimate]]:
-    """Errors from the bootstrap, or for `wald` the jackknife. Only sums of squares are kept, so memory stays level."""
-    values = {name: value[0] for name, value in statistic(np.ones((1, strata.units))).items()}
-    if plan.method == "none" or strata.units < 2:
-        return {name: [Estimate(min(share, 1.0)) for share in value.tolist()] for name, value in values.items()}
-    variances = {name: np.zeros(len(value)) for name, value in values.items()}
-    if plan.method == "bootstrap":
-        moments = {name: np.zeros((3, len(value))) for name, value in values.items()}
-        # Sparse products pay only on several resamples at once.
-        for counts in strata.resample(plan, prey, fewer=1, least=8):
-            for name, again in statistic(counts).items():
-                change = again - values[name]
-                moments[name] += [np.isfinite(change).sum(axis=0), np.nansum(change, 0), np.nansum(change**2, 0)]
-        for name, (count, total, squares) in moments.items():
-            variances[name] += np.maximum(squares - total**2 / np.maximum(count, 1), 0) / np.maximum(count - 1, 1)
-    for counts, factor in strata.jackknife(plan, prey, only_lone=plan.method == "bootstrap"):
-        for name, again in statistic(counts).items():
-            variances[name] += factor @ np.nan_to_num(again - values[name]) ** 2
-    critical = critical_value(plan.confidence, strata.df)
-    return {
-        name: share_estimates(value, np.sqrt(variances[name]), critical, strata.units, plan.method)
-        for name, value in values.items()
-    }
+def _measures(contents: Contents) -> Hashable:
+    return contents.layout.catch is None, *contents.amounts
 
 
-def accumulation(found_in: Index, samples: int) -> Curve:
-    """The number of prey expected in k of the samples, drawn without replacement, from how many hold each prey."""
-    drawn = np.unique(np.round(np.linspace(0, 1, ACCUMULATION_POINTS) ** 2 * (samples - 1) + 1))
-    holding, prey = np.unique(found_in[found_in > 0], return_counts=True)
-    without = samples - holding[:, None]
-    ways = special.gammaln(without + 1) - special.gammaln(np.maximum(without - drawn, 0) + 1)
-    missed = np.exp(np.minimum(ways - special.gammaln(samples + 1) + special.gammaln(samples - drawn + 1), 0))
-    return Curve(drawn, prey @ (1 - missed * (without >= drawn)))
+@together(alike=_measures, most=MOST_SURVEYS)
+def _observed_diet(surveys: Sequence[Contents]) -> list[Diet]:
+    return _Diets(surveys).observed()
+
+
+def estimate_diet(contents: Contents, plan: Plan) -> Diet:
+    if plan.method == "none":
+        return _observed_diet(contents)
+    diets = _Diets([contents])
+    (diet,) = diets.observed()
+    if diet.in_units.samples < 2 or not diet.percents:
+        return diet
+    rests_on = {name: [diets.ratios[part] for part in COMBINED.get(name, [name])] for name in diet.percents}
+    shares = share_intervals(diets.shares, rests_on, plan, contents.kinds)
+    return diet._replace(
+        percents={name: [share.scaled(100) for share in each] for name, each in shares.items()},
+        ratios={name: ratio for name, ratio in diets.ratios.items() if name in shares},
+    )
+
+
+class Emptiness(NamedTuple):
+    """By record: how many of its `stomachs` were `empty`."""
+
+    layout: Layout
+    empty: Array
+    stomachs: Array
+
+
+def _empty_ratio(surveys: Sequence[Emptiness]) -> Ratio:
+    empty, stomachs = np.concatenate([each.empty for each in surveys]), np.concatenate([s.stomachs for s in surveys])
+    clusters, record = Clusters([each.layout for each in surveys]), np.arange(len(empty))
+    return Cells(clusters, record, np.zeros_like(record), Ragged([1] * len(surveys))).ratio(empty, stomachs)
+
+
+def _is_unweighted(emptiness: Emptiness) -> bool:
+    return emptiness.layout.catch is None
+
+
+@together(alike=_is_unweighted, most=MOST_SURVEYS)
+def _observed_empty(surveys: Sequence[Emptiness]) -> list[float]:
+    ratio = _empty_ratio(surveys)
+    percents: list[float] = (100 * np.minimum(ratio.shares(np.ones((1, len(ratio.totals))))[0], 1.0)).tolist()
+    return percents
+
+
+def percent_empty(emptiness: Emptiness, plan: Plan) -> Estimate | float:
+    if plan.method == "none" or len((ratio := _empty_ratio([emptiness])).totals) < 2:
+        return _observed_empty(emptiness)
+    return share_intervals(lambda counts: {"": ratio.shares(counts)}, {"": [ratio]}, plan, 1)[""][0].scaled(100)
+
+
+@together(alike=lambda found: None)
+def accumulation(surveys: Sequence[Found]) -> list[Curve]:
+    """The number of prey expected in k of the samples, drawn without replacement."""
+    samples = np.array([each.samples for each in surveys])
+    drawn = np.rint(ACCUMULATION_GRID * (samples[:, None] - 1) + 1).astype(np.intp)
+    # Prey that equally many samples hold share a row.
+    width, holding = int(samples.max()) + 1, np.array([count for each in surveys for count in each.holding])
+    rows, row = numbered_below(
+        Ragged([len(each.holding) for each in surveys]).owner * width + holding, len(drawn) * width
+    )
+    survey, holding = np.divmod(rows, width)
+    without, log_factorial = (samples[survey] - holding)[:, None], special.gammaln(np.arange(1, width + 1))
+    left = without - drawn[survey]
+    ways = log_factorial[without] - log_factorial[np.maximum(left, 0)]
+    all_ways = log_factorial[samples, None] - log_factorial[samples[:, None] - drawn]
+    missed = np.exp(np.minimum(ways - all_ways[survey], 0)) * (left >= 0)
+    expected = np.add.reduceat(np.bincount(row)[:, None] * (1 - missed), survey.searchsorted(np.arange(len(drawn))))
+    is_new = np.diff(drawn, prepend=0) > 0
+    points = Ragged(is_new.sum(axis=1))
+    return list(map(Curve, points.split(drawn[is_new].astype(float)), points.split(expected[is_new])))

@@ -1,0 +1,59 @@
+"""The arrays of several groups laid end to end, for steps that count and sort rather than fit."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ingesta.science.arrays import Index, Mask, numbered
+
+
+class Ragged:
+    """Where each group's elements lie in a joined array."""
+
+    def __init__(self, sizes: Sequence[int] | Index) -> None:
+        self.sizes: Index = np.asarray(sizes, dtype=np.intp)
+        self.ends: Index = self.sizes.cumsum()
+        self.starts: Index = self.ends - self.sizes
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    @property
+    def total(self) -> int:
+        return int(self.ends[-1])
+
+    @cached_property
+    def owner(self) -> Index:
+        """Each element's group."""
+        return self.spread(np.arange(len(self)))
+
+    def spread(self, by_group: NDArray[Any]) -> NDArray[Any]:
+        """Each group's value, for each of its elements."""
+        return by_group.repeat(self.sizes)
+
+    def among(self, places: Index) -> Self:
+        """For a choice of the elements, by their places in rising order."""
+        return type(self)(places.searchsorted(self.ends) - places.searchsorted(self.starts))
+
+    def count(self, marked: Mask) -> list[int]:
+        """How many of each group's elements are marked."""
+        counts: list[int] = self.among(marked.nonzero()[0]).sizes.tolist()
+        return counts
+
+    def split(self, joined: Any) -> list[Any]:
+        """Each group's slice of an array or a list."""
+        return [joined[start:end] for start, end in zip(self.starts.tolist(), self.ends.tolist(), strict=True)]
+
+
+def numbered_below(codes: Index, bound: int) -> tuple[Index, Index]:
+    """As `numbered`, for codes from 0 up to `bound`. Where that is small, ticking them off is quicker than sorting."""
+    if bound > 8 * len(codes):
+        return numbered(codes)
+    is_present, place = np.zeros(bound, dtype=bool), np.empty(bound, dtype=np.intp)
+    is_present[codes] = True
+    present = is_present.nonzero()[0]
+    place[present] = np.arange(len(present))
+    return present, place[codes]
