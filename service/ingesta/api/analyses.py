@@ -9,7 +9,9 @@ from typing import Annotated, Any
 import anyio
 import orjson
 from fastapi import APIRouter, Request, Response
+from fastapi.routing import APIRoute
 from pydantic import Field
+from starlette.types import ASGIApp, Receive, Scope, Send
 from typing_extensions import TypedDict
 
 from ingesta.analyses.frame.catalogue import AnalysisEntry, describe
@@ -68,18 +70,24 @@ def analysis_router(analyses: Sequence[Analysis[Any]]) -> APIRouter:
 def _endpoint(
     analysis: Analysis[Any], threads: defaultdict[str, anyio.CapacityLimiter]
 ) -> Callable[[Request], Awaitable[Response]]:
+    cost = analysis.cost
+    is_formula = analysis.by_row and not (analysis.cost_for or cost.group_resample or cost.row_resample)
+
     async def run(request: Request) -> Response:
         workspace, body, state = await workspace_of(request), await request.body(), request.app.state
         wait = long_work.patience(",".join(request.headers.getlist("prefer")))
         deadline = time.monotonic() + wait
 
-        def start() -> Document:
-            validated = validate(analysis.schema, parse_json(body, state.settings))
+        def start(body_as_json: Any = None) -> Document:
+            validated = validate(analysis.schema, body_as_json or parse_json(body, state.settings))
             fingerprint = workspace.retry_key and hashlib.sha256(analysis.path.encode() + body).hexdigest()
             return submit(Submission(workspace, analysis, validated, wait, fingerprint), state.settings)
 
-        if analysis.by_row and len(body) < TINY_BYTES and _is_instant(analysis, body):
-            return json_response(start().json)
+        if is_formula and len(body) < TINY_BYTES and workspace.retry_key is None:
+            parsed = parse_json(body, state.settings)
+            if isinstance(parsed, dict) and parsed.get("store") is False and not any(references(parsed)):
+                # No database is asked, and a thread would take longer to start than the work.
+                return json_response(start(parsed).json)
         document = await anyio.to_thread.run_sync(start, limiter=threads[workspace.name])
         document = await long_work.await_result(workspace, document, deadline, state.is_stopping)
         return await long_work.answer(workspace, document)
@@ -87,9 +95,18 @@ def _endpoint(
     return run
 
 
-def _is_instant(analysis: Analysis[Any], body: bytes) -> bool:
-    """A closed formula on a few inline rows, with no database. A thread would take longer to start than to do it."""
-    if analysis.cost_for or analysis.cost.group_resample or analysis.cost.row_resample:
-        return False
-    document = parse_json(body)
-    return isinstance(document, dict) and document.get("store") is False and not any(references(document))
+class Shortcut:
+    """Hands a POST straight to its analysis. FastAPI's routing and dependencies would outlast a small one's work."""
+
+    def __init__(self, app: ASGIApp, router: APIRouter) -> None:
+        routes = (route for route in router.routes if isinstance(route, APIRoute))
+        self._app, self._routes = app, {route.path: route for route in routes if route.methods == {"POST"}}
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        route = self._routes.get(scope["path"]) if scope.get("method") == "POST" else None
+        if route is None:
+            answer = self._app
+        else:
+            scope["route"] = route
+            answer = await route.endpoint(Request(scope, receive))
+        await answer(scope, receive, send)

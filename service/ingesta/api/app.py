@@ -14,7 +14,7 @@ from ingesta.analyses.frame.definition import Analysis
 from ingesta.analyses.registry import ANALYSES
 from ingesta.api import datasets, derive, exports, food_web, health, plots, results, uploads, workbench
 from ingesta.api.access import Gate
-from ingesta.api.analyses import analysis_router
+from ingesta.api.analyses import Shortcut, analysis_router
 from ingesta.api.derive_request import Derivation
 from ingesta.api.front import Front
 from ingesta.api.metrics import Metrics
@@ -42,15 +42,19 @@ def create_app(
         docs_url=None,
         redoc_url=None,
         swagger_ui_oauth2_redirect_url=None,
+        # `Front` keeps the metrics and the log. FastAPI would look for OpenTelemetry on every request.
+        telemetry={"tracing": False, "metrics": False, "logs": False},
     )
     app.state.engine, app.state.settings = engine, settings or Settings.model_construct()
     app.state.is_stopping = lambda: False
+    analysis_routes = analysis_router(analyses)
     if engine:
         settings = app.state.settings
         app.state.metrics = Metrics(engine, settings.stall_seconds)
+        app.add_middleware(Shortcut, analysis_routes)
         app.add_middleware(Front, Gate(engine, settings), app.state.metrics, settings)
     for router in (
-        analysis_router(analyses),
+        analysis_routes,
         uploads.router,
         derive.router,
         datasets.router,

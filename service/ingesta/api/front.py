@@ -3,8 +3,9 @@
 Plain ASGI, since Starlette's middleware class would halve the throughput.
 """
 
+import asyncio
 import logging
-import os
+import random
 import re
 import sys
 import time
@@ -30,13 +31,14 @@ FORM_BYTES = 2**16
 class Front:
     def __init__(self, app: ASGIApp, gate: Gate, metrics: Metrics, limits: Limits) -> None:
         self._app, self._gate, self._metrics, self._limits = app, gate, metrics, limits
+        self._unwritten: list[str] = []
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
         started, headers, status = time.perf_counter(), dict(scope["headers"]), 0
         offered = headers.get(b"x-request-id", b"")
-        request_id = offered if _REQUEST_ID.fullmatch(offered) else os.urandom(8).hex().encode()
+        request_id = offered if _REQUEST_ID.fullmatch(offered) else b"%016x" % random.getrandbits(64)
         context: dict[str, str | None] = {"request_id": request_id.decode()}
         log_context.set(context)
 
@@ -99,6 +101,13 @@ class Front:
         self._metrics.record(operation, status, seconds)
         if logger.isEnabledFor(logging.INFO) and not (status == 200 and scope["path"] in ("/healthz", "/readyz")):
             fields = {"method": scope["method"], "path": scope["path"][:200], "status": status}
-            # Written directly: the logging module would be a tenth of a small request's time.
-            with suppress(OSError):
-                sys.stderr.write(log_line("info", "request", **fields, ms=round(1000 * seconds, 1)) + "\n")
+            # Not through the logging module, which would be a tenth of a small request's time.
+            if not self._unwritten:
+                asyncio.get_running_loop().call_soon(self._write_log)
+            self._unwritten.append(log_line("info", "request", **fields, ms=round(1000 * seconds, 1)) + "\n")
+
+    def _write_log(self) -> None:
+        """One write for all the requests that ended in one turn of the event loop."""
+        lines, self._unwritten = self._unwritten, []
+        with suppress(OSError):
+            sys.stderr.write("".join(lines))

@@ -19,6 +19,8 @@ USUAL_WAIT, LONGEST_WAIT = 30.0, 600.0
 
 def patience(prefer: str) -> float:
     """The seconds that the caller will wait. Preferences that cannot be read are ignored, as the RFC asks."""
+    if not prefer:
+        return USUAL_WAIT
     if wait := re.search(r'(?:^|,)\s*wait\s*=\s*"?([0-9]{1,9})', prefer, re.IGNORECASE):
         return min(float(wait[1]), LONGEST_WAIT)
     return 0.0 if "respond-async" in prefer.lower() else USUAL_WAIT

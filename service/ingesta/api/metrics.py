@@ -23,12 +23,19 @@ class Metrics(Collector):
         self._seconds = Histogram(
             "ingesta_request_seconds", "Time to answer.", ["operation"], buckets=BUCKETS, registry=self.registry
         )
+        self._labelled: dict[tuple[str, int], tuple[Counter, Histogram]] = {}
         ProcessCollector(registry=self.registry)
         self.registry.register(self)
 
     def record(self, operation: str, status: int, seconds: float) -> None:
-        self._requests.labels(operation, status).inc()
-        self._seconds.labels(operation).observe(seconds)
+        if (operation, status) not in self._labelled:
+            self._labelled[operation, status] = (
+                self._requests.labels(operation, status),
+                self._seconds.labels(operation),
+            )
+        requests, times = self._labelled[operation, status]
+        requests.inc()
+        times.observe(seconds)
 
     def collect(self) -> Iterator[Metric]:
         """The queue's figures are the whole database's, so every instance gives the same."""

@@ -20,6 +20,7 @@ from ingesta.analyses.frame.validation import validate
 from ingesta.analyses.registry import find_analysis
 from ingesta.errors import IngestaError, InputError, NotFoundError
 from ingesta.jobs.attempt import Attempt, Claim
+from ingesta.jobs.garbage import collect_garbage_seldom
 from ingesta.jobs.queue import TASK
 from ingesta.jobs.watchdog import StoppedError, Watchdog, out_of_memory
 from ingesta.logs import configure_logs, log_context
@@ -120,6 +121,7 @@ def main() -> None:
     threading.Thread(target=_end_with_supervisor, daemon=True).start()
     url = parse_url(settings.database_url or "").set(drivername="postgresql").render_as_string(hide_password=False)
     queue = App(connector=PsycopgConnector(conninfo=url.replace("+", "%20"), min_size=1, max_size=2, timeout=5))
+    collect_garbage_seldom()
     with connected(url) as engine:
         queue.task(name=TASK, pass_context=True)(PartRunner(engine, settings).run)
         try:

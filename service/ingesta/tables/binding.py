@@ -231,7 +231,7 @@ def _match_columns(table: Table, roles: Sequence[Role], wiring: Wiring) -> dict[
             if role.name not in matched and role.name not in wiring.columns and (role.synonyms or not by_synonym):
                 column = match_role(role, spare, by_synonym)
                 # A column that is empty throughout would only cost every row.
-                if column and (role.required or not column.missing.all()):
+                if column and (role.required or column.has_values):
                     matched[role.name] = column
                     spare.remove(column)
     if absent := [role for role in wanted if role.required and role.name not in matched]:

@@ -112,7 +112,7 @@ def _temperatures(binding: Binding, kept: Mask) -> Iterator[str]:
         return
     values = sample["temperature"]
     odd = (values > WARM_MEDIAN) | (values < COLDEST)
-    if not odd.any():
+    if not np.count_nonzero(odd):
         return
     used = kept & ((values > WARMEST) | (values < COLDEST))
     dropped = ~kept & (values > WARMEST) & (values <= MOST_WRITTEN)

@@ -17,6 +17,7 @@ from ingesta.tables.options import Mark
 from ingesta.tables.table import PLAIN, Column, Labels, Mask, Numbers, Table
 
 _NUMERIC = {int, float, type(None)}
+_FLAT = {*_NUMERIC, str, bool}
 
 
 class _RecordColumn(Column):
@@ -43,6 +44,11 @@ class _RecordColumn(Column):
     @lazy
     def missing(self) -> Mask:
         return np.isnan(self.numbers) if self._kind else np.array([text is None for text in self._texts])
+
+    @property
+    def has_values(self) -> bool:
+        first = self._values[0] if self._kind else self._texts[0]
+        return (first is not None and first == first) or super().has_values
 
     @lazy
     def numbers(self) -> Numbers:
@@ -86,8 +92,8 @@ def table_from_records(records: Sequence[Mapping[str, Any]], decimal: Mark | Non
         column = _RecordColumn(name, values, partial(styles.of, name))
         if str in column._kinds:
             written[name] = values
-        if not column._kinds <= {*_NUMERIC, str, bool}:
-            row = next(i for i, value in enumerate(values, 1) if type(value) not in {*_NUMERIC, str, bool})
+        if not column._kinds <= _FLAT:
+            row = next(i for i, value in enumerate(values, 1) if type(value) not in _FLAT)
             message = f"Row {row}, column {quoted(name)}: `rows` must be flat, but this value is a list or an object."
             raise refuse(message, "rows", row, name)
         columns.append(column)

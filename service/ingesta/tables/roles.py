@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import Literal
 
 from ingesta.errors import refuse
+from ingesta.lazy import lazy
 from ingesta.tables.cells import quoted
 from ingesta.tables.table import Column
 from ingesta.tables.units import Dimension
@@ -53,6 +54,10 @@ class Role:
     def field(self) -> str:
         return self.named_by or self.name
 
+    @lazy
+    def synonym_keys(self) -> tuple[str, ...]:
+        return tuple(map(header_key, self.synonyms))
+
     def standard_error(self) -> "Role":
         return Role(
             f"{self.name}_se",
@@ -85,6 +90,11 @@ def split_header(header: str, dimension: Dimension | None) -> tuple[str, str | N
     return header, None
 
 
+@lru_cache(maxsize=4096)
+def _name_key(header: str, dimension: Dimension | None) -> str:
+    return header_key(split_header(header, dimension)[0])
+
+
 def find_column(columns: Sequence[Column], header: str, asked_by: str) -> Column:
     """The column that the request names: exactly, or else ignoring case, spaces and a unit in brackets."""
     for column in columns:
@@ -103,8 +113,8 @@ def find_column(columns: Sequence[Column], header: str, asked_by: str) -> Column
 
 def match_role(role: Role, columns: Sequence[Column], by_synonym: bool) -> Column | None:
     """The column named after the role, or after one of its synonyms."""
-    keys = {header_key(name) for name in (role.synonyms if by_synonym else (role.name,))}
-    alike = [c for c in columns if header_key(split_header(c.name, role.dimension)[0]) in keys]
+    keys = role.synonym_keys if by_synonym else (header_key(role.name),)
+    alike = [c for c in columns if _name_key(c.name, role.dimension) in keys]
     if len(alike) > 1:
         raise refuse(
             f"`{role.name}` could be column {listed(c.name for c in alike)}. Choose one in `columns.{role.name}`.",

@@ -30,6 +30,8 @@ class Condition:
 
 def filter_rows(table: Table, conditions: Sequence[Condition]) -> tuple[Rows, list[str]]:
     """The rows that meet every condition, and a remark on any value that no cell has."""
+    if not conditions and len(table):
+        return np.arange(len(table)), []
     keep, remarks = np.ones(len(table), dtype=bool), []
     for index, condition in enumerate(conditions):
         field = f"filter.{index}"

@@ -63,6 +63,10 @@ class Column:
     def missing(self) -> Mask:
         return self.cells.is_null().to_numpy()
 
+    @property
+    def has_values(self) -> bool:
+        return not self.missing.all()
+
     @lazy
     def numbers(self) -> Numbers:
         """NaN for a cell that is missing or is no number."""

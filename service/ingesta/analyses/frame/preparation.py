@@ -2,7 +2,7 @@
 
 import secrets
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,7 +19,7 @@ from ingesta.tables.binding import Binding, Wiring
 from ingesta.tables.cells import quoted
 from ingesta.tables.missing import declare_missing
 from ingesta.tables.plausibility import doubts
-from ingesta.tables.sample import Sample, row_list
+from ingesta.tables.sample import Invalid, Sample, row_list
 from ingesta.tables.selection import Condition, alike_labels, filter_rows, group_labels, split_groups
 from ingesta.tables.table import Labels, Mask, Rows, Table
 
@@ -70,7 +70,7 @@ def prepare(analysis: Analysis[Any], request: Request, table: Table | None) -> P
     columns = {role: header for role, header in binding.sample.headers.items() if role in declared}
     if not analysis.by_row:
         return Prepared(analysis, request, binding.sample, groups, warnings, columns)
-    members = np.flatnonzero(kept)
+    members = kept.nonzero()[0]
     row_labels = _row_labels(labels, members, rows) if has_table else [{}]
     return Prepared(analysis, request, binding.sample, [({}, members)], warnings, columns, row_labels)
 
@@ -137,18 +137,22 @@ def _usable_rows(
 
     for header, each in labels.items():
         drop(each.codes < 0, f"column {quoted(header)} puts them in no group")
-    for stage in (lambda: binding.invalid, lambda: analysis.check(request, sample) if analysis.check else ()):
-        with np.errstate(all="ignore"):
-            invalid = [each._replace(rows=each.rows & kept) for each in stage()]  # type: ignore[no-untyped-call]
-        invalid = [each for each in invalid if each.rows.any()]
+
+    def reject(found: Iterable[Invalid]) -> None:
+        invalid = [each._replace(rows=rows) for each in found if (rows := each.rows & kept).any()]
         if invalid and request.on_invalid == "refuse":
             raise binding.refusal(invalid)
         for rows, name, reason in invalid:
             drop(rows, f"`{binding.roles[name].field}` {reason}")
-        for role in binding.roles.values():
-            if role.name in sample.given and not role.may_be_blank:
-                drop(sample.blank(role.name), f"`{role.field}` is missing")
-    if not kept.any():
+
+    reject(binding.invalid)
+    for role in binding.roles.values():
+        if not role.may_be_blank and role.name in sample.given:
+            drop(sample.blank(role.name), f"`{role.field}` is missing")
+    if analysis.check:
+        with np.errstate(all="ignore"):
+            reject(analysis.check(request, sample))
+    if reasons and not kept.any():
         raise refuse(f"No row can be used: {' '.join(reasons)}", "rows")
     warnings += [{"code": "rows_dropped", "message": f"Of {len(sample)} rows, {reason}"} for reason in reasons]
     return kept

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
+import orjson
 from numpy.linalg import LinAlgError
 
 from ingesta import __version__
@@ -160,7 +161,10 @@ def provenance(analysis: Analysis[Any], dataset_sha256: str | None) -> Provenanc
 
 
 def timestamp(moment: datetime | None = None) -> str:
-    return (moment or datetime.now(UTC)).astimezone(UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
+    """Always with microseconds, so that timestamps sort as text."""
+    moment = moment.astimezone(UTC) if moment else datetime.now(UTC)
+    text = orjson.dumps(moment, option=orjson.OPT_UTC_Z)[1:-1].decode()
+    return text if moment.microsecond else f"{text[:-1]}.000000Z"
 
 
 def _all_failed(prepared: Prepared, whole: Part) -> InputError:

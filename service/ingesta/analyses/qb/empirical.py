@@ -131,7 +131,8 @@ def _warn_of_gaps(
     if not answered:
         raise refuse(f"No row has what an equation needs. {_lacking(models, traits, numbers > 0)}", "columns")
     by_any: Mask = reduce(np.logical_or, answered.values())
-    if np.count_nonzero(lost := ~by_any):
+    if np.count_nonzero(by_any) < len(by_any):
+        lost = ~by_any
         run.warn(
             "rows_dropped", f"{int(lost.sum())} left out ({row_list(numbers[lost])}). {_lacking(models, traits, lost)}"
         )
@@ -166,7 +167,9 @@ def _warn(run: Run[EmpiricalRequest], traits: dict[str, Array], answered: Mask) 
     used = {name for model in run.models_used for name in EQUATIONS[model].needs}
     numbers = run.sample.row_numbers
     for name, (low, high) in CALIBRATED.items():
-        if name in used and np.count_nonzero(outside := answered & ((traits[name] < low) | (traits[name] > high))):
+        if name not in used or (len(numbers) == 1 and low <= traits[name][0] <= high):
+            continue
+        if np.count_nonzero(outside := answered & ((traits[name] < low) | (traits[name] > high))):
             run.warn(
                 "extrapolation",
                 f"`{name}` in {row_list(numbers[outside])} is outside {low:g} to {high:g}, the range of the "
