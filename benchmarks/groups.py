@@ -1,4 +1,4 @@
-"""1,000 groups in one request against one group, without intervals, over HTTP and stored, on the default workers.
+"""1,000 groups in one request against one group, without intervals, over HTTP and stored, with two workers.
 
 The groups are simulated studies that differ in values and size. `--in-process` gives processor time without a server.
 """
@@ -83,7 +83,7 @@ def main() -> None:
             print(f"{study.path}, {study.design}: {1000 * one:.2f} ms alone, {1000 * many:.3f} ms among 500")
         return
     print("| analysis | one group | 1,000 groups | over one | over 100 | memory, 100 over 10 |\n" + "| --- " * 6 + "|")
-    with fresh_service() as service:
+    with fresh_service(workers=2) as service:
         for study in studies:
             one, hundred, thousand = (over_http(service, study, groups) for groups in (1, 100, 1000))
             few, many = (in_process(study, groups, traced=True) for groups in (10, 100))

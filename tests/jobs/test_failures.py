@@ -138,3 +138,11 @@ def test_instances_may_migrate_at_once(new_database):
         runs = list(pool.map(lambda _: ingesta("migrate", database_url=url), range(3)))
     assert [run.stderr for run in runs] == [""] * 3
     assert len(sql(url, "SELECT * FROM alembic_version")) == 1
+
+
+def test_connections_that_the_database_has_closed_cost_no_request(new_database):
+    url, others = new_database(), "FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()"
+    with Service(database_url=url, workers=0) as service:
+        key = service.upload("a\n1\n")["id"]
+        sql(url, f"SELECT pg_terminate_backend(pid, 5000) {others}")
+        assert [service.client.get(f"/v1/datasets/{key}").status_code for _ in range(3)] == [200] * 3

@@ -84,3 +84,18 @@ def test_retried_uploads_make_one_data_set(client):
         for content in ("a,b\n1,2\n", "a,b\n1,2\n", "a,b\n1,3\n")
     )
     assert (first.json(), again.status_code, other.status_code) == (again.json(), 201, 422)
+
+
+@pytest.mark.parametrize("prefer", ["wait=30", "respond-async"])
+def test_a_data_set_that_inherits_a_deleted_ones_id_is_read_afresh(service, client, prefer):
+    headers, means = {"Idempotency-Key": str(uuid4())}, []
+    for content in (2, 5):
+        table = f"time,content\n0,{content}\n8,{content}\n16,{content}\n"
+        key = client.post("/v1/datasets", files={"file": ("a.csv", table)}, headers=headers).json()["id"]
+        request = {"dataset_id": key, "digestion_time": 24, "seed": 1, "interval": "none"}
+        answer = client.post("/v1/daily-ration/evacuation", json=request, headers={"Prefer": prefer})
+        means.append(
+            {row["value"] for row in service.finished(answer.json())["estimates"] if row["name"] == "mean_content"}
+        )
+        assert client.delete(f"/v1/datasets/{key}", params={"cascade": True}).is_success
+    assert means == [{2}, {5}]

@@ -8,6 +8,7 @@ import socket
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 from uuid import UUID
 
@@ -15,6 +16,7 @@ import orjson
 from sqlalchemy import ColumnElement, Connection, Engine, func, select, text, update
 
 from ingesta.errors import Fault, fault_fields
+from ingesta.store.database import autocommit, sending_at_once
 from ingesta.store.models import Part, Result
 from ingesta.store.results import end_result
 
@@ -29,6 +31,7 @@ class Claim:
     analysis: str
     request: dict[str, Any]
     groups: range
+    created_at: datetime
 
 
 @dataclass(frozen=True)
@@ -64,13 +67,14 @@ class Attempt:
                 self._end(connection, 500, detail)
                 return None
             start = update(Result).where(Result.id == self.result_id).values(status="running")
-            row = connection.execute(start.returning(Result.workspace, Result.analysis, Result.request)).one()
-            return Claim(row.workspace, row.analysis, row.request, range(self.first_group, stop))
+            columns = Result.workspace, Result.analysis, Result.request, Result.created_at
+            row = connection.execute(start.returning(*columns)).one()
+            return Claim(row.workspace, row.analysis, row.request, range(self.first_group, stop), row.created_at)
 
     def report(self, progress: float, seconds: float) -> float | None:
         """The seconds spent on the whole job, or None if the part has been dismissed or given to another worker."""
         values = {"progress": func.greatest(Part.progress, progress), "seconds": seconds}
-        with self.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+        with autocommit(self.engine) as connection:
             if not connection.execute(update(Part).where(*self._own).values(values)).rowcount:
                 return None
             return connection.scalar(select(func.sum(Part.seconds)).where(Part.result_id == self.result_id))
@@ -108,7 +112,7 @@ class Attempt:
 
     @contextmanager
     def _held(self) -> Iterator[Connection | None]:
-        with self.engine.begin() as connection:
+        with self.engine.begin() as connection, sending_at_once(connection):
             connection.execute(_LONGEST_PAUSE)
             connection.execute(select(Result.id).where(Result.id == self.result_id).with_for_update())
             is_ours = connection.scalar(select(Part.job_id).where(*self._own).with_for_update())

@@ -36,7 +36,8 @@ def group_costs(prepared: Prepared, limits: Limits) -> list[float]:
     models = len(getattr(request, "models", ()))
     analysis = prepared.analysis
     cost = analysis.cost_for(request, prepared.sample) if analysis.cost_for else analysis.cost
-    costs = [cost.seconds(len(members), models, resamples) for _, members in groups]
+    share = max(cost.batched, 1 / len(groups)) if request.interval == "none" else 1.0
+    costs = [share * cost.seconds(len(members), models, resamples) for _, members in groups]
     name = "max_cost_seconds" if request.store else "max_unstored_seconds"
     if sum(costs) > getattr(limits, name):
         advice = "Ask for fewer `resamples`, `models` or groups" + (

@@ -21,6 +21,7 @@ from ingesta.errors import NotFoundError, refuse
 from ingesta.jobs import planning
 from ingesta.jobs.queue import enqueue
 from ingesta.settings import Limits, Settings
+from ingesta.store.database import autocommit, sending_at_once
 from ingesta.store.datasets import NewDataset, StoredTable, add_inline, get_dataset, get_table
 from ingesta.store.models import Result
 from ingesta.store.references import references
@@ -139,8 +140,10 @@ def _store(
         "provenance": provenance(submission.analysis, source.sha256 if source else None),
         "tables": orjson.Fragment(tables),
     }
+    is_one_statement = not spans and not isinstance(source, NewDataset)
     try:
-        with workspace.engine.connect() as connection:
+        connection = autocommit(workspace.engine) if is_one_statement else workspace.engine.connect()
+        with connection, sending_at_once(connection):
             if source:
                 key = add_inline(connection, workspace, source) if isinstance(source, NewDataset) else source.id
                 values |= {"dataset_id": key, "request": {"dataset_id": str(key)} | outcome.request}

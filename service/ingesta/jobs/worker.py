@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 from uuid import UUID
@@ -41,7 +42,7 @@ class PartRunner:
     def __init__(self, engine: Engine, settings: Settings) -> None:
         self._engine, self._settings = engine, settings
         # The next part is usually of the same job, and preparing a large table again would cost more than the part.
-        self._last: tuple[dict[str, Any], Prepared, str | None] | None = None
+        self._last: tuple[Claim, Prepared, str | None] | None = None
 
     def run(self, context: JobContext, result_id: str, first_group: int) -> None:
         log_context.set({"result": result_id, "first_group": first_group})
@@ -76,7 +77,8 @@ class PartRunner:
         logger.info("Finished a part", extra={"fields": {"seconds": round(watchdog.seconds, 3)}})
 
     def _prepared(self, workspace: Workspace, claim: Claim) -> tuple[Prepared, str | None]:
-        identity = {"workspace": claim.workspace, "analysis": claim.analysis, "request": claim.request}
+        # An equal request is not enough: the id in it may since have passed to another data set.
+        identity = replace(claim, groups=range(0))
         if self._last is None or self._last[0] != identity:
             self._last, analysis = None, find_analysis(claim.analysis)
             dataset_id = claim.request.get("dataset_id")

@@ -1,7 +1,8 @@
 """Connects to Postgres and brings its tables up to date."""
 
+import selectors
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, cast
 
@@ -12,7 +13,7 @@ from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import URL, Connection, Engine, ExceptionContext, create_engine, event, make_url, text
-from sqlalchemy.exc import ArgumentError, DBAPIError
+from sqlalchemy.exc import ArgumentError, DBAPIError, DisconnectionError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
 from ingesta.errors import SetupError
@@ -27,6 +28,8 @@ OUTAGES = (
     psycopg.errors.IdleInTransactionSessionTimeout,
     PoolTimeoutError,
 )
+# The default, epoll, would open a descriptor for every look.
+_Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
 
 
 def parse_url(url: str) -> URL:
@@ -54,20 +57,48 @@ def connected(url: str) -> Iterator[Engine]:
         pool_size=8,
         max_overflow=8,
         pool_timeout=10,
-        pool_pre_ping=True,
         hide_parameters=True,
     )
     event.listen(engine, "handle_error", _leave_read_only)
+    event.listen(engine, "checkout", _replace_if_closed)
     try:
         yield engine
     finally:
         engine.dispose()
 
 
+def autocommit(engine: Engine) -> Connection:
+    """For statements that each stand alone, and so need no round trips to begin and end a transaction."""
+    return engine.connect().execution_options(isolation_level="AUTOCOMMIT")
+
+
+@contextmanager
+def sending_at_once(connection: Connection) -> Iterator[None]:
+    """Unless it may block, libpq moves all that is unsent after each packet, at a cost of the size squared."""
+    libpq = connection.connection.pgconn
+    libpq.nonblocking = 0
+    try:
+        yield
+    finally:
+        # A connection that was lost has no mode to restore.
+        with suppress(psycopg.OperationalError):
+            libpq.nonblocking = 1
+
+
 def is_outage(error: BaseException) -> bool:
     """Whether the database is down, full or read-only, so that the same work may succeed later."""
     cause = getattr(error, "orig", error)
     return isinstance(cause, OUTAGES)
+
+
+def _replace_if_closed(connection: psycopg.Connection[Any], *_: object) -> None:
+    """An idle connection has nothing to read unless its server has left it. Looking costs no round trip."""
+    if connection.closed:
+        raise DisconnectionError
+    with _Selector() as selector:
+        selector.register(connection.fileno(), selectors.EVENT_READ)
+        if selector.select(0):
+            raise DisconnectionError
 
 
 def _leave_read_only(context: ExceptionContext) -> None:

@@ -3,22 +3,21 @@
 import hashlib
 import threading
 from collections import OrderedDict
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, Literal
 from uuid import UUID, uuid4
 
 import orjson
-import psycopg
-from sqlalchemy import ARRAY, Connection, Text, Uuid, any_, cast, delete, func, literal, or_, select, text
+from sqlalchemy import ARRAY, Connection, Text, Uuid, any_, bindparam, cast, delete, func, literal, or_, select, text
 from sqlalchemy.dialects.postgresql import insert
 
 from ingesta.analyses.frame.runner import timestamp
 from ingesta.errors import ConflictError, TooLargeError
 from ingesta.lazy import lazy
 from ingesta.settings import Limits
+from ingesta.store.database import autocommit, sending_at_once
 from ingesta.store.models import Dataset, Result
 from ingesta.store.paging import page
 from ingesta.store.references import references
@@ -39,9 +38,16 @@ _SUMMARY = select(
     Dataset.notes,
     Dataset.parents,
 )
+_VERSION = select(Dataset.id, Dataset.created_at, Dataset.sha256, Dataset.filename)
+_SAME_INLINE = (
+    select(Dataset.id)
+    .where(Dataset.workspace == bindparam("own"), Dataset.sha256 == bindparam("sha256"), text("source = 'inline'"))
+    .with_for_update(read=True, key_share=True)
+)
 # Small tables are often analysed again and again, and reading them would take longer than the analysis.
 CACHED_TABLES, MOST_CACHED_CELLS = 32, 200_000
-_recent: OrderedDict[UUID, Table] = OrderedDict()
+# With its time, since a data set that is made under the Idempotency-Key of a deleted one gets that one's id.
+_recent: OrderedDict[tuple[UUID, datetime], Table] = OrderedDict()
 _recent_lock = threading.Lock()
 
 
@@ -79,7 +85,7 @@ class StoredTable:
 
 def add_dataset(workspace: Workspace, new: NewDataset) -> dict[str, Any]:
     values = _values(workspace, new) | {"id": workspace.new_id("dataset")}
-    with workspace.engine.begin() as connection, _sending_at_once(connection):
+    with workspace.engine.begin() as connection, sending_at_once(connection):
         is_new = connection.scalar(insert(Dataset).on_conflict_do_nothing().returning(Dataset.id), values)
     dataset = _describe({column.name: values[column.name] for column in _SUMMARY.selected_columns})
     if is_new:
@@ -92,9 +98,8 @@ def add_dataset(workspace: Workspace, new: NewDataset) -> dict[str, Any]:
 
 def add_inline(connection: Connection, workspace: Workspace, new: NewDataset) -> UUID:
     """The id of the workspace's data set with this content, which is safe from deletion until the commit."""
-    same = (Dataset.workspace == workspace.name, Dataset.sha256 == new.sha256, text("source = 'inline'"))
     while True:
-        found = connection.scalar(select(Dataset.id).where(*same).with_for_update(read=True, key_share=True))
+        found = connection.scalar(_SAME_INLINE, {"own": workspace.name, "sha256": new.sha256})
         found = found or connection.scalar(
             insert(Dataset).on_conflict_do_nothing().returning(Dataset.id), _values(workspace, new)
         )
@@ -115,18 +120,19 @@ def list_datasets(workspace: Workspace, cursor: str | None, limit: int) -> dict[
 
 def get_file(workspace: Workspace, dataset_id: str) -> tuple[str, bytes]:
     with workspace.engine.connect() as connection:
-        row = workspace.find(connection, select(Dataset.id, Dataset.filename), Dataset, dataset_id)
-        return row.filename, _binary(connection, "original", row.id)
+        row = workspace.find(connection, _VERSION, Dataset, dataset_id)
+        return row.filename, _binary(connection, "original", row.id, row.created_at)
 
 
 def get_table(workspace: Workspace, dataset_id: str, field: str | None = None) -> StoredTable:
-    with workspace.engine.connect() as connection:
-        row = workspace.find(connection, select(Dataset.id, Dataset.sha256), Dataset, dataset_id, field)
-        table = _recent.get(row.id) or Table.from_parquet(_binary(connection, "parquet", row.id))
+    with autocommit(workspace.engine) as connection:
+        row = workspace.find(connection, _VERSION, Dataset, dataset_id, field)
+        version = row.id, row.created_at
+        table = _recent.get(version) or Table.from_parquet(_binary(connection, "parquet", *version))
     if len(table) * len(table.columns) <= MOST_CACHED_CELLS:
         with _recent_lock:
-            _recent[row.id] = table
-            _recent.move_to_end(row.id)
+            _recent[version] = table
+            _recent.move_to_end(version)
             if len(_recent) > CACHED_TABLES:
                 _recent.popitem(last=False)
     return StoredTable(row.id, row.sha256, table)
@@ -160,23 +166,11 @@ def _naming(connection: Connection, workspace: Workspace, key: UUID) -> list[UUI
     ]
 
 
-@contextmanager
-def _sending_at_once(connection: Connection) -> Iterator[None]:
-    """Unless it may block, libpq moves all that is unsent after each packet, at a cost of the file's size squared."""
-    libpq = connection.connection.pgconn
-    libpq.nonblocking = 0
-    try:
-        yield
-    finally:
-        # A connection that was lost has no mode to restore.
-        with suppress(psycopg.OperationalError):
-            libpq.nonblocking = 1
-
-
-def _binary(connection: Connection, column: Literal["original", "parquet"], key: UUID) -> bytes:
+def _binary(connection: Connection, column: Literal["original", "parquet"], key: UUID, created_at: datetime) -> bytes:
     """By the binary protocol: as text, the bytes would travel as hexadecimal at twice the size."""
     with connection.connection.cursor(binary=True) as cursor:  # type: ignore[attr-defined]
-        found = cursor.execute(f"SELECT {column} FROM datasets WHERE id = %s", [key]).fetchone()
+        query = f"SELECT {column} FROM datasets WHERE id = %s AND created_at = %s"
+        found = cursor.execute(query, [key, created_at]).fetchone()
     if found is None:
         raise ConflictError("The data set has just been deleted.")
     return bytes(found[0])

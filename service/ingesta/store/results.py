@@ -13,6 +13,7 @@ from sqlalchemy.exc import IntegrityError
 
 from ingesta.analyses.frame.runner import timestamp
 from ingesta.errors import refuse
+from ingesta.store.database import autocommit
 from ingesta.store.datasets import get_table
 from ingesta.store.models import Dataset, Part, Result
 from ingesta.store.paging import page
@@ -25,6 +26,7 @@ _SUMMARY_FIELDS = ("id", "analysis", "status", "progress", "created_at", "finish
 _DONE = select(func.least(func.sum(Part.share * Part.progress), 0.999)).where(Part.result_id == Result.id)
 _PROGRESS = case((Result.status == "successful", 1.0), (Result.status == "running", _DONE.scalar_subquery()), else_=0.0)
 _SUMMARY = select(*(_PROGRESS.label(n) if n == "progress" else getattr(Result, n) for n in _SUMMARY_FIELDS))
+_STATUS = select(Result.status)
 # The tables stay text from the database to the client: parsing them would cost more than all the rest.
 _WHOLE = _SUMMARY.add_columns(
     Result.fingerprint, Result.request, Result.provenance, cast(Result.tables, Text).label("tables")
@@ -76,7 +78,7 @@ def document_from(values: Mapping[str, Any], tables: bytes) -> Document:
 
 
 def get_result(workspace: Workspace, result_id: str, field: str | None = None) -> Document:
-    with workspace.engine.connect() as connection:
+    with autocommit(workspace.engine) as connection:
         row = workspace.find(connection, _WHOLE, Result, result_id, field)
     return document_from(row._asdict(), row.tables.encode())
 
@@ -98,8 +100,8 @@ def list_results(workspace: Workspace, wanted: ResultFilter, cursor: str | None,
 
 
 def get_status(workspace: Workspace, result_id: str, field: str | None = None) -> str:
-    with workspace.engine.connect() as connection:
-        return str(workspace.find(connection, select(Result.status), Result, result_id, field).status)
+    with autocommit(workspace.engine) as connection:
+        return str(workspace.find(connection, _STATUS, Result, result_id, field).status)
 
 
 def delete_result(workspace: Workspace, result_id: str) -> Document | None:

@@ -1,10 +1,11 @@
 """One caller's view of the store. Every query goes through a workspace, and sees nothing of any other."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 from uuid import UUID, uuid4, uuid5
 
-from sqlalchemy import Connection, Engine, Row, Select
+from sqlalchemy import Connection, Engine, Row, Select, bindparam
 
 from ingesta.errors import InputError, NotFoundError, refuse
 from ingesta.store.models import Dataset, Result
@@ -35,11 +36,17 @@ class Workspace:
         field: str | None = None,
     ) -> Row[*tuple[Any, ...]]:
         """The row with this id. Another workspace's gets the same answer as one that does not exist."""
-        row = connection.execute(query.where(model.workspace == self.name, model.id == as_uuid(key))).first()
+        row = connection.execute(_by_id(query, model), {"own": self.name, "key": as_uuid(key)}).first()
         if row is None:
             kind = "data set" if model is Dataset else "result"
             raise NotFoundError(f"{f'`{field}`: t' if field else 'T'}here is no {kind} {quoted(key)}.")
         return row
+
+
+@lru_cache(maxsize=32)
+def _by_id(query: Select[*tuple[Any, ...]], model: type[Dataset] | type[Result]) -> Select[*tuple[Any, ...]]:
+    """Building a statement takes as long as running it, so that of a constant `query` is kept."""
+    return query.where(model.workspace == bindparam("own"), model.id == bindparam("key"))
 
 
 def as_uuid(text: str) -> UUID:
