@@ -5,7 +5,8 @@ from ingesta.science.inference.likelihoods import LIKELIHOODS
 from ingesta.science.inference.overdispersed import OVERDISPERSED
 from ingesta.science.inference.problem import whole_sample
 from ingesta.science.response.models import MODELS, Conditions, Response
-from ingesta.science.response.problem import ResponseProblem, pool_trials
+from ingesta.science.response.problem import Resampled
+from ingesta.science.response.trials import pool_trials
 from tests.response_peers import lost
 
 DENSITY = np.array([1.0, 3, 8, 20, 45, 120, 400, 20])
@@ -41,7 +42,7 @@ def test_gradients_equal_differences(name, variant):
     eaten = np.array([1.0, 1, 5, 9, 11, 60, 70, 2])[rows]
     trials = pool_trials(at, eaten, np.ones(len(eaten)), likelihood.get(variant, LIKELIHOODS["binomial"]))
     fixed = {"attack_rate": 0.05} if variant == "held" else {}
-    problem = ResponseProblem(trials, Response(model, variant == "initial_density"), fixed)
+    problem = Resampled(trials, Response(model, variant == "initial_density"), fixed)
     theta = rng.uniform(0.1, 0.4, len(problem.lower)) * np.where(np.arange(len(problem.lower)) < 4, 1, 0.2)
     points = theta + np.concatenate([np.zeros((1, len(theta))), 1e-6 * np.eye(len(theta)), -1e-6 * np.eye(len(theta))])
     with np.errstate(all="ignore"):

@@ -45,7 +45,7 @@ DESCRIPTIONS = {
 
 def run_response(run: Run[ResponseRequest]) -> None:
     experiment = read_experiment(run.request, run.sample, run.warn)
-    models = run.request.models or distinguishable_models(experiment.trials.at, experiment.fixed)
+    models = run.request.models or distinguishable_models(experiment.trials.levels, experiment.fixed)
     _check_use(run, experiment, models)
     run.units |= unit_labels(experiment.sample)
     figure = Figure(run, experiment) if run.wants_series else None
@@ -53,7 +53,7 @@ def run_response(run: Run[ResponseRequest]) -> None:
         figure.draw_trials()
 
     def fit_model(model: str) -> None:
-        fit = experiment.fit(model, run.plan)
+        fit = experiment.fit(model, run.plan, figure.lines if figure else ())
         report_fit(run, experiment, model, fit)
         if figure:
             figure.draw(fit)

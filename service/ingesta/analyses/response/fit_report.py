@@ -30,7 +30,7 @@ AT_INFINITY = {
 
 
 def report_fit(run: Run[ResponseRequest], experiment: Experiment, model: str, fit: ResponseFit) -> None:
-    estimates = fit.estimates(experiment.fixed)
+    estimates = fit.estimates()
     units = _units(run, model)
     for key, estimate in estimates.items():
         name, _, place = key.partition("/")
@@ -49,7 +49,8 @@ def report_fit(run: Run[ResponseRequest], experiment: Experiment, model: str, fi
     for message in _boundaries(model, fit, estimates):
         run.warn("boundary", message)
     _warn_of_doubts(run, model, fit, estimates)
-    shared.warn_of_method(run, fit.inference)
+    if fit.needs_refits:
+        shared.warn_of_method(run, fit.inference)
 
 
 def report_type(run: Run[ResponseRequest], experiment: Experiment, test: TypeTest | None) -> None:
@@ -63,6 +64,8 @@ def report_type(run: Run[ResponseRequest], experiment: Experiment, test: TypeTes
             "counts. With `likelihood` beta_binomial it does.",
         )
     trials = experiment.trials
+    if trials.levels.predators == trials.levels.exposure == 1:
+        return
     rows = trials.design[trials.at.predators[trials.design] > 0]
     for role, values in (("predators", trials.at.predators[rows]), ("duration", trials.at.duration[rows])):
         if (values != values[0]).any() and abs(np.corrcoef(np.log(values), trials.at.log_density[rows])[0, 1]) > 0.2:
@@ -86,7 +89,7 @@ def _units(run: Run[ResponseRequest], model: str) -> dict[str, str]:
 
 
 def _boundaries(model: str, fit: ResponseFit, estimates: dict[str, Estimate]) -> Iterator[str]:
-    ridge = fit.problem.scales.ridge
+    ridge = fit.scales.ridge
     on_ridge = ridge is not None and isinf(estimates[ridge].value)
     for name in dict.fromkeys(fit.at_bound):
         if name == ridge and on_ridge:
@@ -107,7 +110,7 @@ def _boundaries(model: str, fit: ResponseFit, estimates: dict[str, Estimate]) ->
 
 def _warn_of_doubts(run: Run[ResponseRequest], model: str, fit: ResponseFit, estimates: dict[str, Estimate]) -> None:
     vague = [key.partition("/")[0] for key, each in estimates.items() if isnan(each.value)]
-    attack, scales = estimates[ATTACK], fit.problem.scales
+    attack, scales = estimates[ATTACK], fit.scales
     # Otherwise the attack rate is that at a density, or a covariate, far from the data's.
     if attack.upper > shared.WIDE * attack.lower and not {SHAPE, SATURATION} & set(scales.names) and not scales.effects:
         vague.insert(0, ATTACK)
@@ -119,7 +122,7 @@ def _warn_of_doubts(run: Run[ResponseRequest], model: str, fit: ResponseFit, est
             f"one in `fixed`.{apart * bool(scales.effects)}",
         )
     goodness = fit.goodness
-    if fit.problem.likelihood.is_count and SPREAD not in estimates and shared.is_overdispersed(goodness):
+    if fit.likelihood.is_count and SPREAD not in estimates and shared.is_overdispersed(goodness):
         better = "beta_binomial" if goodness.likelihood == "binomial" else "negative_binomial"
         trust = "The bootstrap allows for that, as does" if run.request.interval == "bootstrap" else "Use bootstrap, or"
         run.warn(

@@ -154,11 +154,7 @@ def _with_result(run: PredictRun, stored: StoredFit) -> None:
             if abs(refit.goodness.log_likelihood - by_model[run.model].get("log_likelihood", np.nan)) > 1e-3:
                 run.warn("assumption", "This version finds another optimum than the stored one, and predicts from it.")
             _report(run, group.label, group.members, at, _each_row(at, lambda rows: from_fit(refit, rows)))  # noqa: B023
-            if (
-                request.interval == "wald"
-                and shared.is_overdispersed(refit.goodness)
-                and refit.problem.likelihood.is_count
-            ):
+            if request.interval == "wald" and shared.is_overdispersed(refit.goodness) and refit.likelihood.is_count:
                 run.warn("overdispersion", "The fitted counts are overdispersed, so use `interval` bootstrap.")
             if request.interval == "wald" and not refit.inference.is_regular:
                 run.warn("boundary", "The fit lies on a boundary, where Wald intervals are too narrow. Use bootstrap.")
@@ -201,7 +197,7 @@ def _conditions(run: PredictRun, group: FittedGroup, covariates: dict[str, Array
 
 def _each_row(at: Conditions, predict: Callable[[Conditions], list[Estimate]]) -> list[Estimate]:
     """Without prey nothing is lost, for certain."""
-    found = iter(predict(at.take(at.density > 0)) if at.density.any() else ())
+    found = iter(predict(at.take(np.flatnonzero(at.density))) if at.density.any() else ())
     return [next(found) if density else Estimate(0.0) for density in at.density.tolist()]
 
 

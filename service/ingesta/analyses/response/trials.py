@@ -16,10 +16,14 @@ from ingesta.science.arrays import Array, is_whole
 from ingesta.science.inference.estimate import Plan
 from ingesta.science.inference.likelihoods import LIKELIHOODS, Likelihood
 from ingesta.science.inference.overdispersed import MOST_SPREAD, OVERDISPERSED, Overdispersed
-from ingesta.science.response.fit import Null, ResponseFit, default_likelihood, fit_response
+from ingesta.science.response.design import parameters_of
+from ingesta.science.response.fit import ResponseFit, default_likelihood
+from ingesta.science.response.lines import Line
 from ingesta.science.response.models import ATTACK, MODELS, MORTALITY, PARAMETERS, SHAPE, Conditions, Response
-from ingesta.science.response.problem import SPREAD, Trials, pool_trials
+from ingesta.science.response.optima import Task
 from ingesta.science.response.scales import LEAST_SHAPE, MOST_SHAPE
+from ingesta.science.response.search import Null
+from ingesta.science.response.trials import Trials, pool_trials
 from ingesta.tables.roles import Role
 from ingesta.tables.sample import Invalid, Sample, row_list
 from ingesta.tables.units import LABEL
@@ -91,9 +95,7 @@ class Experiment:
     fixed: dict[str, float]
 
     def parameters(self, model: str) -> list[str]:
-        has_mortality = self.fixed.get(MORTALITY) or not self.trials.at.predators.all()
-        has_spread = isinstance(self.trials.likelihood, Overdispersed)
-        return MODELS[model].parameters + [MORTALITY] * bool(has_mortality) + [SPREAD] * has_spread
+        return parameters_of(self.trials, MODELS[model], self.fixed)
 
     def response(self, model: str) -> Response:
         request = self.request
@@ -103,15 +105,15 @@ class Experiment:
         """That each covariate has no effect, and that the shape is 0."""
         own = self.parameters(model)
         nulls: list[Null] = [
-            (name, np.flatnonzero(design.owners == owner).tolist())
+            (name, tuple(np.flatnonzero(design.owners == owner).tolist()))
             for name, design in self.designs.items()
             if name in own
             for owner in np.unique(design.owners)
         ]
         return [*nulls, (SHAPE, None)] if SHAPE in own and SHAPE not in self.fixed else nulls
 
-    def fit(self, model: str, plan: Plan) -> ResponseFit:
-        return fit_response(self.trials, model, self.response(model), self.fixed, plan, self.nulls(model))
+    def fit(self, model: str, plan: Plan, lines: Sequence[Line] = ()) -> ResponseFit:
+        return ResponseFit(Task(self.trials, model, self.response(model), self.fixed, plan, self.nulls(model), lines))
 
 
 def impossible_rows(request: ResponseRequest, sample: Sample) -> Iterator[Invalid]:
@@ -134,7 +136,7 @@ def read_experiment(request: ResponseRequest, sample: Sample, warn: Warn) -> Exp
     likelihood, fixed = _likelihood(request, sample), request.fixed.given()
     if fixed.get(MORTALITY) == 0 or not (likelihood.is_count or _controls_lost_prey(sample)):
         sample = _without(sample, "predators", "they are controls, and background mortality is 0", warn)
-    elif not sample["predators"].any():
+    elif not np.count_nonzero(sample["predators"]):
         raise refuse("`predators` is 0 in every row.", "predators")
     designs = {}
     for name in PARAMETERS if request.covariates else ():
@@ -145,7 +147,7 @@ def read_experiment(request: ResponseRequest, sample: Sample, warn: Warn) -> Exp
             designs[name] = design
     covariates = {name: design.matrix for name, design in designs.items()}
     at = Conditions(sample["density"], sample["predators"], sample["duration"], sample["replaced"] == 1, covariates)
-    eaten = np.round(sample["eaten"]) if likelihood.is_count else sample["eaten"]
+    eaten = np.rint(sample["eaten"]) if likelihood.is_count else sample["eaten"]
     trials = pool_trials(at, eaten, _weights(sample, likelihood, warn), likelihood)
     return Experiment(request, sample, at, trials, designs, fixed)
 
@@ -165,11 +167,11 @@ def names_of(parameters: Sequence[str]) -> str:
 
 
 def _controls_lost_prey(sample: Sample) -> bool:
-    return bool((sample["eaten"][sample["predators"] == 0] > 0).any())
+    return bool(np.count_nonzero(sample["eaten"][sample["predators"] == 0] > 0))
 
 
 def _without(sample: Sample, role: str, why: str, warn: Warn) -> Sample:
-    if sample[role].all():
+    if np.count_nonzero(sample[role]) == len(sample):
         return sample
     idle = sample[role] == 0
     if idle.all():

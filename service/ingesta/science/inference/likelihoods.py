@@ -118,7 +118,8 @@ class Gaussian(Likelihood):
         rss = np.add.reduceat(self.squared_residuals(observed, weight, expected), starts)
         sizes = np.diff(starts, append=len(observed))
         normal = [normal_log_likelihood(*each) for each in zip(rss.tolist(), sizes.tolist(), strict=True)]
-        return np.array(normal) + np.add.reduceat(np.log(weight), starts) / 2
+        weighted: Array = np.array(normal) + np.add.reduceat(np.log(weight), starts) / 2
+        return weighted
 
 
 class Lognormal(Likelihood):

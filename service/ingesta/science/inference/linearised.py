@@ -23,7 +23,8 @@ class Tangent(NamedTuple):
 
     def se(self, covariance: Array) -> Array:
         gradient = np.where(covariance.diagonal(0, 1, 2)[..., None] > 0, self.gradient, 0.0)
-        return np.sqrt((gradient * (covariance @ gradient)).sum(axis=1))
+        variance: Array = (gradient * (covariance @ gradient)).sum(axis=1)
+        return np.sqrt(variance)
 
     def band(self, covariance: Array, critical: Array) -> tuple[Array, Array]:
         """The Wald limits of the heights whose logarithms these are."""
@@ -112,7 +113,8 @@ class Reading:
         factor = np.exp(reach / value)
         lower = np.maximum(np.where(is_positive, value / factor, value - reach), self._floors)
         upper = np.where(is_positive, value * factor, value + reach)
-        return [[Estimate(*each, "wald") for each in own] for own in np.stack([value, se, lower, upper], 2).tolist()]
+        fits = np.array([value, se, lower, upper]).transpose(1, 2, 0).tolist()
+        return [[Estimate(value, se, lower, upper, "wald") for value, se, lower, upper in own] for own in fits]
 
 
 def inverse(information: Array, among: Mask) -> Array:

@@ -6,7 +6,8 @@
     rectilinear   rate = min(a N, 1 / h)
 
 All functions take `log_clearance`, the logarithm of the chance per unit time that a searching predator finds one given
-prey at the starting density, and `exposure`, predators times duration.
+prey at the starting density, and `exposure`, predators times duration. In the iterations each element stops on its own
+account, so that its rounding does not depend on the others.
 """
 
 from typing import Literal, NamedTuple
@@ -20,6 +21,8 @@ from ingesta.science.arrays import Array
 DEEPEST_DEPLETION = 300.0
 # The rectilinear corner is rounded over this share of its density, since optima often lie exactly on it.
 CORNER = 1e-4
+# The slope in a shape that the law does not have.
+NO_SLOPE = np.zeros(1)
 
 Law = Literal["disc", "hassell", "ivlev", "rectilinear"]
 
@@ -54,7 +57,7 @@ def eaten_replaced(
 ) -> Eaten:
     """Density stays constant, so eaten = exposure * rate and the supply is endless."""
     mean, *slopes = (exposure * part for part in feeding_rate(law, np.exp(log_clearance) * density, handling_time))
-    return Eaten(mean, np.full_like(mean, np.inf), slopes[0], slopes[1], np.zeros_like(mean))
+    return Eaten(mean, np.full_like(mean, np.inf), slopes[0], slopes[1], NO_SLOPE)
 
 
 def eaten_depleted(
@@ -72,15 +75,19 @@ def eaten_depleted(
     clearance = np.exp(log_clearance)
     load, budget = clearance * handling_time * density, clearance * exposure
     if shape is None:
+        if load.shape != budget.shape:
+            load, budget = np.broadcast_arrays(load, budget)
         return _rogers(density, clearance, load, budget)
     search = np.maximum(budget / (1 + load), budget - load)
+    going = np.ones(search.shape, dtype=bool)
     for _ in range(80):
         depth, growth = depletion_depth(search, shape)
         eaten_share = -np.expm1(-depth)
         step = (budget - search - load * eaten_share) / (1 + load * (1 - eaten_share) / growth)
-        search = search + step
+        search += step * going
         # Convergence is quadratic: after a step this small the error is at the level of rounding.
-        if not (step > 1e-8 * search).any():
+        going &= step > 1e-8 * search
+        if not np.count_nonzero(going):
             break
     depth, growth = depletion_depth(search, shape)
     left = density * np.exp(-depth)
@@ -92,26 +99,35 @@ def eaten_depleted(
 
 def _rogers(density: Array, clearance: Array, load: Array, budget: Array) -> Eaten:
     """The commonest case has a solver of its own: Halley's method, from the root with 1 - exp(-x) as 2 x / (2 + x)."""
-    middle = 1 + load - budget / 2
-    root = np.sqrt(middle * middle + 2 * budget)
-    depth = np.where(middle > 0, 2 * budget / (root + middle), root - middle)
-    # Where that share passes 1 it is no guide.
-    depth = np.where(depth > 2, np.maximum(budget - load, 2.0), depth)
-    for _ in range(80):
-        eaten_share = -np.expm1(-depth)
-        bend = load - load * eaten_share
-        slope = 1 + bend
-        newton = (budget - depth - load * eaten_share) / slope
-        step = newton / np.maximum(1 - 0.5 * newton * bend / slope, 0.5)
-        depth += step
-        # Convergence is cubic.
-        if not (np.abs(step) > 2e-5 * np.minimum(depth, 10.0)).any():
-            break
-    capped = -np.minimum(depth, DEEPEST_DEPLETION)
-    left_share, mean = np.exp(capped), -density * np.expm1(capped)
+    middle = 1 + load - 0.5 * budget
+    # Where that share passes 1 it is no guide. The form of the root keeps its digits when it is small.
+    depth = 2 * budget / np.maximum(np.sqrt(middle * middle + 2 * budget) + middle, budget)
+    depth = np.maximum(depth, budget - load)
+    depth += _halley_step(depth, load, budget)
+    depth = _settled(depth.ravel(), load.ravel(), budget.ravel()).reshape(depth.shape)
+    capped = np.maximum(-depth, -DEEPEST_DEPLETION)
+    left_share, lost = np.exp(capped), density * np.expm1(capped)
     left = density * left_share
     yield_rate = left / (1 + load * left_share) * (depth < DEEPEST_DEPLETION)
-    return Eaten(mean, left, yield_rate * depth, -yield_rate * clearance * mean, np.zeros_like(mean))
+    return Eaten(-lost, left, yield_rate * depth, yield_rate * clearance * lost, NO_SLOPE)
+
+
+def _halley_step(depth: Array, load: Array, budget: Array) -> Array:
+    unhandled = load * np.expm1(-depth)
+    bend = load + unhandled
+    miss, slope = budget - depth + unhandled, 1 + bend
+    return miss / np.maximum(slope - 0.5 * miss * bend / slope, 0.5 * slope)
+
+
+def _settled(depth: Array, load: Array, budget: Array, rounds: int = 80) -> Array:
+    """Of flat arrays. Few elements need more than one step."""
+    step = _halley_step(depth, load, budget)
+    depth = depth + step
+    # Convergence is cubic.
+    going = (np.abs(step) > 2e-5 * np.minimum(depth, 10.0)).nonzero()[0]
+    if len(going) and rounds:
+        depth[going] = _settled(depth[going], load[going], budget[going], rounds - 1)
+    return depth
 
 
 def hassell_depleted(
@@ -126,12 +142,14 @@ def hassell_depleted(
     clearance, rising = np.exp(log_clearance), 1 / (1 + saturation)
     load, budget, level = clearance * handling_time * density, clearance * exposure, saturation * rising
     odds = np.maximum(budget / (1 + load), budget - load)
+    going = np.ones(odds.shape, dtype=bool)
     for _ in range(80):
         left_share = 1 / (1 + odds)
         miss = budget - (load * left_share + rising) * odds - level * np.log1p(odds)
         step = miss / ((load * left_share + level) * left_share + rising)
-        odds = odds + step
-        if not (step > 1e-8 * odds).any():
+        odds += step * going
+        going &= step > 1e-8 * odds
+        if not np.count_nonzero(going):
             break
     left, depth = density / (1 + odds), np.log1p(odds)
     mean = left * odds
@@ -158,7 +176,7 @@ def ivlev_depleted(density: Array, exposure: Array, log_clearance: Array, handli
     )
     by_log_clearance = density * (budget * special.expit(log_rest) / load + load * by_load)
     mean, left = density * eaten_load / load, density * left_load / load
-    return Eaten(mean, left, by_log_clearance, clearance * density**2 * by_load, np.zeros_like(mean))
+    return Eaten(mean, left, by_log_clearance, clearance * density**2 * by_load, NO_SLOPE)
 
 
 def rectilinear_depleted(density: Array, exposure: Array, log_clearance: Array, handling_time: Array) -> Eaten:
@@ -169,7 +187,7 @@ def rectilinear_depleted(density: Array, exposure: Array, log_clearance: Array, 
     mean = density / load * (np.minimum(budget, load - 1) - np.expm1(-depth))
     left = np.where(depth > 0, density / load * np.exp(-depth), density - mean)
     by_load = -np.where(depth > 0, left * (load - 1), mean) / load
-    return Eaten(mean, left, left * depth, by_load * clearance * density, np.zeros_like(mean))
+    return Eaten(mean, left, left * depth, by_load * clearance * density, NO_SLOPE)
 
 
 def depletion_depth(search: Array, shape: Array) -> tuple[Array, Array]:

@@ -1,12 +1,12 @@
 """The single-prey models: from parameters in the user's units to the prey lost in each trial."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.response import curves
 from ingesta.science.response.curves import Eaten, Law
@@ -33,7 +33,7 @@ class Model:
     by_power: bool = False
     slows_handling: bool = False
 
-    @cached_property
+    @lazy
     def parameters(self) -> list[str]:
         return [name for name in (ATTACK, HANDLING, self.third) if name and name not in self.held]
 
@@ -54,9 +54,12 @@ MODELS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass
 class Conditions:
-    """What is set in each trial. `covariates` holds a (trials, terms) matrix for each parameter that has any."""
+    """What is set in each trial. `covariates` holds a (trials, terms) matrix for each parameter that has any.
+
+    All may have a leading axis, of groups or of the points at which a model is evaluated.
+    """
 
     density: Array
     predators: Array
@@ -64,23 +67,44 @@ class Conditions:
     replaced: Mask
     covariates: Mapping[str, Array] = field(default_factory=dict)
 
-    def take(self, which: Index | Mask) -> "Conditions":
-        covariates = {name: matrix[which] for name, matrix in self.covariates.items()}
+    @staticmethod
+    def joined(parts: Sequence["Conditions"]) -> "Conditions":
         return Conditions(
-            self.density[which], self.predators[which], self.duration[which], self.replaced[which], covariates
+            np.concatenate([each.density for each in parts]),
+            np.concatenate([each.predators for each in parts]),
+            np.concatenate([each.duration for each in parts]),
+            np.concatenate([each.replaced for each in parts]),
+            {name: np.concatenate([each.covariates[name] for each in parts]) for name in parts[0].covariates},
         )
 
-    @cached_property
+    def take(self, which: Index) -> "Conditions":
+        return Conditions(
+            self.density.take(which, 0),
+            self.predators.take(which, 0),
+            self.duration.take(which, 0),
+            self.replaced.take(which, 0),
+            {name: matrix.take(which, 0) for name, matrix in self.covariates.items()},
+        )
+
+    @lazy
     def exposure(self) -> Array:
         return self.predators * self.duration
 
-    @cached_property
+    @lazy
     def log_density(self) -> Array:
         return np.log(self.density)
 
-    @cached_property
-    def share_replaced(self) -> float:
-        return float(self.replaced.mean())
+    @lazy
+    def _replacements(self) -> int:
+        return int(np.count_nonzero(self.replaced))
+
+    @property
+    def any_replaced(self) -> bool:
+        return self._replacements > 0
+
+    @property
+    def all_replaced(self) -> bool:
+        return self._replacements == self.replaced.size
 
 
 class Lost(NamedTuple):
@@ -109,11 +133,11 @@ class Response:
         log_clearance, handling, shape = self._local(values, at)
         trial = at.density, at.exposure, log_clearance, handling
         loss = np.maximum(values[MORTALITY] * at.duration, LEAST_LOSS) if MORTALITY in values else None
-        if at.share_replaced == 1:
+        if at.all_replaced:
             eaten, by_loss = self._replaced(trial, loss)
         else:
             eaten, by_loss = self._depleted(trial, None if self.initial_density else shape, loss)
-            if at.share_replaced > 0:
+            if at.any_replaced:
                 steady, steady_by_loss = self._replaced(trial, loss)
                 eaten = Eaten(*(np.where(at.replaced, *pair) for pair in zip(steady, eaten, strict=True)))
                 by_loss = np.where(at.replaced, steady_by_loss, by_loss)

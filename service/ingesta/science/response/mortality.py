@@ -41,12 +41,12 @@ def with_background(
         own = depth[unsettled]
         hazard, by_parameter = _hazard(law, own, table[:, unsettled])
         wait = 1 / hazard
-        time = own * (wait @ _SHARES)
+        time = own * np.vecdot(wait, _SHARES)
         # Newton's method on ln(time), which is nearer to a line than time is.
         moved = np.clip(own - np.log(time) * time * hazard[:, -1], own / 3, np.minimum(3 * own, DEEPEST_DEPLETION))
         wait *= wait
         slopes[:, unsettled] = (
-            own * hazard[:, -1] * np.stack([(each * wait) @ _SHARES for each in (*by_parameter, 1.0)])
+            own * hazard[:, -1] * np.stack([np.vecdot(each * wait, _SHARES) for each in (*by_parameter, 1.0)])
         )
         depth[unsettled] = moved
         unsettled = unsettled[np.abs(moved - own) > 1e-6 * own]

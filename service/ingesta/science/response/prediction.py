@@ -15,12 +15,13 @@ from ingesta.science.response.scales import LEAST_SHAPE, MOST_SHAPE
 
 
 def from_fit(fit: ResponseFit, at: Conditions) -> list[Estimate]:
-    problem, inference = fit.problem, fit.inference
-    return [
-        estimate
-        for part in _parts(at, inference.plan, MORTALITY in problem.scales.names)
-        for estimate in _bounded(inference.heights(lambda theta: problem.predict(theta, part).mean), part)  # noqa: B023
-    ]
+    problem, inference = fit.problem.whole, fit.inference
+
+    def estimates(part: Conditions) -> list[Estimate]:
+        return inference.heights(lambda theta: problem.predict(theta, np.zeros(len(theta), dtype=np.intp), part).mean)
+
+    parts = _parts(at, inference.plan, MORTALITY in problem.scales.names)
+    return [estimate for part in parts for estimate in _bounded(estimates(part), part)]
 
 
 def from_parameters(

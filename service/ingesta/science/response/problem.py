@@ -1,127 +1,127 @@
-"""Feeding trials as a likelihood problem."""
+"""Feeding trials as a likelihood problem, for several groups at once."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 
-from ingesta.science.arrays import Array, Index, distinct_rows, run_starts
-from ingesta.science.inference.likelihoods import Expected, Likelihood
+from ingesta.science.arrays import Array, Index, Mask, run_starts
+from ingesta.science.inference.likelihoods import Expected
 from ingesta.science.inference.optimise import Objective, Surface
 from ingesta.science.inference.overdispersed import MOST_SPREAD, Overdispersed
 from ingesta.science.response.models import MORTALITY, Conditions, Lost, Response, Values
 from ingesta.science.response.mortality import NODES
 from ingesta.science.response.scales import Scales
+from ingesta.science.response.trials import Stack, Trials
 
 SPREAD = "overdispersion"
+# Numbers in one working array. Larger ones leave the processor's cache, and are slower for each number.
+SLICE_CELLS = 32_000
 
-
-@dataclass(frozen=True)
-class Trials:
-    """Trials pooled by design. `design` is each one's place in `at`; `weight` is inverse to the variance of a mean."""
-
-    at: Conditions
-    design: Index
-    eaten: Array
-    weight: Array
-    likelihood: Likelihood | Overdispersed
-
-
-def pool_trials(at: Conditions, eaten: Array, weight: Array, likelihood: Likelihood | Overdispersed) -> Trials:
-    """The order is canonical, which makes resamples independent of the order of the rows."""
-    columns = [at.replaced.astype(float), at.density, at.predators, at.duration]
-    columns += [column for matrix in at.covariates.values() for column in matrix.T]
-    _, design = distinct_rows(*columns, *[eaten] * isinstance(likelihood, Overdispersed))
-    order = np.lexsort((weight, eaten, design))
-    return Trials(at.take(order[run_starts(design[order])]), design[order], eaten[order], weight[order], likelihood)
+T = TypeVar("T")
 
 
 class ResponseProblem:
-    """The parameters are those of `scales`, and then the spread of an overdispersed likelihood."""
+    """The parameters are those of `scales`, and then the spread of an overdispersed likelihood.
 
-    def __init__(self, trials: Trials, response: Response, fixed: Mapping[str, float]) -> None:
-        self.trials, self.response, self.at, self.likelihood = trials, response, trials.at, trials.likelihood
-        self.units, self._firsts = len(trials.eaten), run_starts(trials.design)
-        self._controls = np.flatnonzero(self.at.predators == 0)
-        exposure = self.at.exposure[trials.design]
-        self.typical_rate = float(trials.eaten[exposure > 0].sum() / exposure.sum())
-        has_mortality = bool(self._controls.size or fixed.get(MORTALITY))
-        self.scales = Scales(response, self.at, self.typical_rate, fixed, has_mortality)
+    Arrays have a leading axis of groups. Beside points `theta`, `groups` names the group of each.
+    """
+
+    def __init__(self, stack: Stack, response: Response, fixed: Mapping[str, float]) -> None:
+        self.stack, self.response, self.at, self.likelihood = stack, response, stack.at, stack.likelihood
+        exposure = stack.by_trial(self.at.exposure)
+        typical_rate = stack.group_sums(stack.eaten * (exposure > 0)) / stack.group_sums(exposure)
+        has_mortality = bool(stack.has_controls or fixed.get(MORTALITY))
+        self.scales = Scales(response, stack, typical_rate[:, None], fixed, has_mortality)
         self.lower, self.upper = self.scales.lower, self.scales.upper
-        if isinstance(self.likelihood, Overdispersed):
-            self.lower = np.append(self.lower, fixed.get(SPREAD, 0.0))
-            self.upper = np.append(self.upper, fixed.get(SPREAD, MOST_SPREAD))
-        # The numbers in the largest working array, for each batch member.
-        self.cells = len(self.at.density) * max(NODES * has_mortality, len(self.lower))
         # The size of the objective then does not depend on the unit of `eaten`.
-        self.weight_scale = 1.0
+        self.weight_scale = np.ones(len(stack.units))
         if not self.likelihood.is_count:
-            self.weight_scale = float(1 / (trials.weight.mean() * trials.eaten.mean() ** (2 - self.likelihood.power)))
+            weight, eaten = (stack.group_sums(each) / stack.units for each in (stack.weight, stack.eaten))
+            self.weight_scale = 1 / (weight * eaten ** (2 - self.likelihood.power))
+        weights = stack.weight * self.weight_scale[stack.owner]
+        self._weight = stack.design_sums(weights)
+        if isinstance(self.likelihood, Overdispersed):
+            self.lower = np.insert(self.lower, self.scales.size, fixed.get(SPREAD, 0.0), axis=1)
+            self.upper = np.insert(self.upper, self.scales.size, fixed.get(SPREAD, MOST_SPREAD), axis=1)
+            self._observed = stack.first_of_design(stack.eaten)
+        else:
+            self._observed = stack.design_sums(weights * self.likelihood.transform(stack.eaten))
+        # The numbers in the largest working array, for each point and design.
+        self.depth = max(NODES * has_mortality, self.lower.shape[1])
         # A binomial count cannot exceed the prey offered, even where they are replaced.
-        self._is_capped = self.likelihood.name in ("binomial", "beta_binomial") and self.at.share_replaced > 0
-        self._has_corner = response.model.law == "rectilinear" and self.at.share_replaced > 0
+        self._is_capped = self.likelihood.name in ("binomial", "beta_binomial") and self.at.any_replaced
+        self._has_corner = response.model.law == "rectilinear" and self.at.any_replaced
 
-    def predict(self, theta: Array, at: Conditions) -> Lost:
-        """For each row of `theta` and each of the conditions."""
-        return self._lost(self.scales.values(theta, at.covariates), at)
+    def objective(self, theta: Array, groups: Index) -> Surface:
+        """Of the data as observed."""
+        return _joined(self.in_slices(lambda t, g: self.surface(t, g, *self._data(g)), theta, groups))
 
-    def expected_by_trial(self, theta: Array) -> Expected:
-        lost = self.predict(theta[None], self.at)
-        return Expected(lost.mean[0, self.trials.design], lost.left[0, self.trials.design])
+    def values(self, theta: Array, groups: Index) -> Array:
+        """The objective without its slopes."""
 
-    def is_on_corner(self, theta: Array) -> bool:
+        def value(theta: Array, groups: Index) -> Array:
+            (observed, weight), lost = self._data(groups), self.predict(theta, groups)
+            expected = Expected(lost.mean, lost.left)
+            if isinstance(self.likelihood, Overdispersed):
+                return _row_sums(weight * self.likelihood.terms(observed, expected, theta[:, -1:]).value)
+            return _row_sums(self.likelihood.terms(observed, weight, expected).value)
+
+        return np.concatenate(self.in_slices(value, theta, groups))
+
+    def predict(self, theta: Array, groups: Index, at: Conditions | None = None) -> Lost:
+        """In each of the group's designs, or else under its row of `at`."""
+        at = self._of(groups, at or self.at)
+        return self._lost(self.scales.take(groups).values(theta, at.covariates), at)
+
+    def risk(self, theta: Array, groups: Index, at: Conditions) -> Array:
+        at = self._of(groups, at)
+        return self.response.risk(self.scales.take(groups).values(theta, at.covariates), at)
+
+    def in_slices(self, work: Callable[[Array, Index], T], theta: Array, groups: Index, width: int = 0) -> list[T]:
+        """`width` is the number of conditions for each point, if they are not the designs."""
+        size = max(1, SLICE_CELLS // (self.depth * (width or self._weight.shape[1])))
+        return [work(theta[first : first + size], groups[first : first + size]) for first in range(0, len(theta), size)]
+
+    def on_corner(self, theta: Array) -> Mask:
+        """For one point of each group."""
         if not self._has_corner:
-            return False
-        return bool(self.response.corner(self.scales.values(theta[None], self.at.covariates), self.at)[0].any())
+            return np.zeros(len(theta), dtype=bool)
+        turning: Mask = (self.response.corner(self.scales.values(theta, self.at.covariates), self.at)[0] != 0).any(1)
+        return turning
 
-    def objective(self, counts: Array) -> Objective:
-        at, scales, likelihood = self.at, self.scales, self.likelihood
-        weights = counts * (self.trials.weight * self.weight_scale)
-        weight = np.add.reduceat(weights, self._firsts, axis=1)
+    def surface(self, theta: Array, groups: Index, observed: Array, weight: Array) -> Surface:
+        """`observed` is each design's weighted sum, or its one count if the likelihood is overdispersed."""
+        at, scales, likelihood = self._of(groups, self.at), self.scales.take(groups), self.likelihood
+        values = scales.values(theta, at.covariates)
+        lost = self._lost(values, at)
+        expected, slopes = Expected(lost.mean, lost.left), scales.chain(theta, values, lost.slopes, at.covariates)
         if isinstance(likelihood, Overdispersed):
-            return self._overdispersed(likelihood, weight)
-        total = np.add.reduceat(weights * likelihood.transform(self.trials.eaten), self._firsts, axis=1)
-
-        def surface(theta: Array, members: Index) -> Surface:
-            # Resamples all start from one point.
-            if len(theta) > 100 and theta[0, 0] == theta[-1, 0] and (theta == theta[0]).all():
-                theta = theta[:1]
-            values = scales.values(theta, at.covariates)
-            lost = self._lost(values, at)
-            own_total, own_weight = total[members], weight[members]
-            value, slope, bend = likelihood.terms(own_total, own_weight, Expected(lost.mean, lost.left))
-            if self._controls.size and likelihood.name in ("poisson", "binomial+poisson"):
+            terms = likelihood.terms(observed, expected, theta[:, -1:])
+            if self.stack.has_controls:
+                terms.curvature[...] *= (at.predators > 0) | (observed > 0)
+            slope: Array = weight * terms.slope
+            whole = terms.surface(weight, slopes)
+        else:
+            value, slope, bend = likelihood.terms(observed, weight, expected)
+            if self.stack.has_controls and likelihood.name in ("poisson", "binomial+poisson"):
                 # The expected curvature has no limit as mortality nears 0, and would hold it there.
-                bend[:, self._controls] = (own_total / lost.mean**2)[:, self._controls]
-            slopes = scales.chain(theta, values, lost.slopes, at.covariates)
-            curvature = _weighted_squares(slopes, bend)
-            if self._has_corner:
-                curvature += self._corner_curvature(theta, values, slope)
-            return Surface(np.einsum("md->m", value), np.einsum("mpd,md->mp", slopes, slope), curvature)
+                bend = np.where(at.predators > 0, bend, observed / lost.mean**2)
+            whole = Surface(_row_sums(value), np.einsum("mpd,md->mp", slopes, slope), _weighted_squares(slopes, bend))
+        if self._has_corner:
+            # What the sharp turn adds where the data press against it. Scoring alone would zigzag there.
+            turn, by_load = self.response.corner(values, at)
+            if turn.any():
+                pressure = np.where(turn > 0, np.maximum(-slope * turn, 0.0), 0.0)
+                added = _weighted_squares(scales.chain(theta, values, by_load, at.covariates), pressure)
+                whole.curvature[:, : scales.size, : scales.size] += added
+        return whole
 
-        return surface
+    def _data(self, groups: Index) -> tuple[Array, Array]:
+        return self._observed.take(groups, axis=0), self._weight.take(groups, axis=0)
 
-    def _overdispersed(self, likelihood: Overdispersed, counts: Array) -> Objective:
-        at, scales, observed = self.at, self.scales, self.trials.eaten[self._firsts]
-
-        def surface(theta: Array, members: Index) -> Surface:
-            values = scales.values(theta, at.covariates)
-            lost = self._lost(values, at)
-            terms = likelihood.terms(observed, Expected(lost.mean, lost.left), theta[:, -1:])
-            if self._controls.size:
-                terms.curvature[:, self._controls] *= observed[self._controls] > 0
-            whole = terms.surface(counts[members], scales.chain(theta, values, lost.slopes, at.covariates))
-            if self._has_corner:
-                whole.curvature[:, :-1, :-1] += self._corner_curvature(theta, values, counts[members] * terms.slope)
-            return whole
-
-        return surface
-
-    def _corner_curvature(self, theta: Array, values: Values, slope: Array) -> Array:
-        """What the sharp turn adds where the data press against it. Scoring alone would zigzag there."""
-        turn, by_load = self.response.corner(values, self.at)
-        slopes = self.scales.chain(theta, values, by_load, self.at.covariates) if turn.any() else None
-        return np.zeros(1) if slopes is None else _weighted_squares(slopes, np.maximum(-slope * turn, 0.0))
+    def _of(self, groups: Index, at: Conditions) -> Conditions:
+        return at if len(self.lower) == 1 else at.take(groups)
 
     def _lost(self, values: Values, at: Conditions) -> Lost:
         lost = self.response.lost(values, at)
@@ -130,6 +130,43 @@ class ResponseProblem:
         below, mean = ~at.replaced | (lost.mean < at.density), np.minimum(lost.mean, at.density)
         left = np.where(at.replaced, at.density - mean, lost.left)
         return Lost(mean, left, {name: slope * below for name, slope in lost.slopes.items()})
+
+
+class Resampled:
+    """One group as a Problem of the inference core, whose units are the trials."""
+
+    def __init__(self, trials: Trials, response: Response, fixed: Mapping[str, float]) -> None:
+        designs = len(trials.at.density)
+        self.whole = whole = ResponseProblem(Stack([trials], designs), response, fixed)
+        self.units, self.cells = len(trials.eaten), designs * whole.depth
+        self.lower, self.upper = whole.lower[0], whole.upper[0]
+        self._trials, self._firsts = trials, run_starts(trials.design)
+
+    def objective(self, counts: Array) -> Objective:
+        whole, eaten, likelihood = self.whole, self._trials.eaten, self._trials.likelihood
+        weights = counts * (self._trials.weight * whole.weight_scale)
+        weight = np.add.reduceat(weights, self._firsts, axis=1)
+        if isinstance(likelihood, Overdispersed):
+            observed = np.tile(eaten[self._firsts], (len(counts), 1))
+        else:
+            observed = np.add.reduceat(weights * likelihood.transform(eaten), self._firsts, axis=1)
+
+        def surface(theta: Array, members: Index) -> Surface:
+            # Resamples all start from one point.
+            if len(theta) > 100 and theta[0, 0] == theta[-1, 0] and (theta == theta[0]).all():
+                theta = theta[:1]
+            return whole.surface(theta, members, observed.take(members, axis=0), weight.take(members, axis=0))
+
+        return lambda theta, members: _joined(whole.in_slices(surface, theta, members))
+
+
+def _joined(parts: Sequence[Surface]) -> Surface:
+    return parts[0] if len(parts) == 1 else Surface(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _row_sums(terms: Array) -> Array:
+    sums: Array = np.einsum("md->m", terms)
+    return sums
 
 
 def _weighted_squares(slopes: Array, weight: Array) -> Array:

@@ -5,11 +5,11 @@ Derived quantities are those of a predator without rivals, where every covariate
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
-from ingesta.science.arrays import Array, Mask
-from ingesta.science.inference.bootstrap import CHUNK_CELLS
+from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.inference.problem import Quantity
 from ingesta.science.response.models import ATTACK, HANDLING, SATURATION, SHAPE, Model, Values
 from ingesta.science.response.problem import SPREAD, ResponseProblem
@@ -19,6 +19,8 @@ from ingesta.science.response.scales import RIDGE_END
 SATURATED = 1e5
 # Where each law reaches half its greatest rate, as a multiple of 1 / (a h).
 HALF_LOAD = {"ivlev": float(np.log(2)), "rectilinear": 0.5}
+
+T = TypeVar("T")
 
 
 def log_half_saturation(model: Model, values: Values) -> Array:
@@ -42,22 +44,27 @@ def regulation_limit(model: Model, values: Values) -> Array:
 
 
 class Quantities:
-    """`all` is by output name, and an effect's is followed by a slash and its place among the parameter's terms."""
+    """`all` is by output name, and an effect's is followed by a slash and its place among the parameter's terms.
 
-    def __init__(self, problem: ResponseProblem) -> None:
-        self._problem, self._scales = problem, problem.scales
+    The points at which they are evaluated belong to `groups`, which a problem of one group need not name.
+    """
+
+    def __init__(self, problem: ResponseProblem, groups: Index | None = None) -> None:
+        self._problem, self._groups = problem, groups
+        self._scales = problem.scales if groups is None else problem.scales.take(groups)
         # One quantity after another is asked about the same few arrays of points.
         self._known: dict[int, tuple[Array, Values]] = {}
-        scales, model = problem.scales, problem.response.model
+        self._saturated: dict[int, tuple[Array, Mask]] = {}
+        scales, model = self._scales, problem.response.model
         self.all = {ATTACK: self._logarithmic(lambda values: values[ATTACK], np.inf, np.inf)}
         self.all |= {name: self._parameter(name) for name in scales.names[1:]}
         if SHAPE in scales.names and SHAPE not in scales.fixed:
             # At a density of 1 it follows the shape closely.
             self.all[ATTACK] = replace(self.all[ATTACK], skewed=True)
-        if len(problem.lower) > scales.size:
+        if problem.lower.shape[1] > scales.size:
             self.all[SPREAD] = Quantity(lambda t: t[:, -1], lambda t: t[:, -1], 0.0)
         for name, place in scales.effects.items():
-            for term, spread in enumerate(scales.spread[name].tolist()):
+            for term, spread in enumerate(scales.spread[name][:, 0].T):
                 self.all[f"{name}_effect/{term}"] = _effect(place.start + term, spread)
         if HANDLING not in scales.names:
             return
@@ -82,32 +89,25 @@ class Quantities:
         value = self._limited(plain, None, 0.0) if is_cut else plain
         if name in scales.logged:
             return Quantity(value, lambda t: np.log(plain(t)), 0.0)
-        return Quantity(value, lambda t: plain(t) / scales.unit[name], 0.0)
+        return Quantity(value, lambda t: plain(t) / scales.unit[name][:, 0], 0.0)
 
     def _logarithmic(self, logarithm: Callable[[Values], Array], saturated: float, on_ridge: float | None) -> Quantity:
         working = self._of(logarithm)
         return Quantity(self._limited(lambda t: np.exp(working(t)), saturated, on_ridge), working, 0.0)
 
     def _regulation_limit(self, model: Model) -> Quantity:
-        limit, typical = self._of(lambda values: regulation_limit(model, values)), self._scales.typical_density
+        limit, typical = self._of(lambda values: regulation_limit(model, values)), self._scales.typical_density[:, 0]
         # The limit stays at 0 for every negative shape, but a profile needs a slope there.
         below = self._of(lambda values: np.minimum(values.get(SHAPE, 0 * values[ATTACK]), 0))
         return Quantity(self._limited(limit, 0.0, 0.0), lambda t: np.log(limit(t) / typical + 0.05) + below(t), 0.0)
 
     def _ivlev_constant(self) -> Quantity:
         constant = self._of(lambda values: np.exp(values[ATTACK]) * values[HANDLING])
-        typical = self._scales.typical_density
+        typical = self._scales.typical_density[:, 0]
         return Quantity(self._limited(constant, np.inf, None), lambda t: np.arcsinh(constant(t) * typical), 0.0)
 
     def _of(self, function: Callable[[Values], Array]) -> Callable[[Array], Array]:
-        return lambda theta: function(self._values(theta))[:, 0]
-
-    def _values(self, theta: Array) -> Values:
-        if id(theta) not in self._known:
-            if len(self._known) > 4:
-                self._known.clear()
-            self._known[id(theta)] = theta, self._scales.values(theta)
-        return self._known[id(theta)][1]
+        return lambda theta: function(_remembered(self._known, self._scales.values, theta))[:, 0]
 
     def _limited(
         self, function: Callable[[Array], Array], saturated: float | None, on_ridge: float | None
@@ -121,7 +121,9 @@ class Quantities:
             values = function(theta)
             if on_ridge is not None and scales.ridge:
                 values = np.where(theta[:, 2] >= RIDGE_END, on_ridge, values)
-            return values if saturated is None else np.where(self._is_saturated(theta), saturated, values)
+            if saturated is None:
+                return values
+            return np.where(_remembered(self._saturated, self._is_saturated, theta), saturated, values)
 
         return limited
 
@@ -131,13 +133,25 @@ class Quantities:
         # Only Ivlev's curve and the rectilinear level off before the clearance is huge.
         saturated = theta[:, 0] > (3 if problem.response.model.law in ("disc", "hassell") else 0)
         suspects = saturated.nonzero()[0]
-        size = max(1, CHUNK_CELLS // problem.cells)
-        for first in range(0, len(suspects), size):
-            part = suspects[first : first + size]
-            lost = problem.predict(theta[part], problem.at)
-            saturated[part] = np.all(lost.slopes[ATTACK] < lost.mean / SATURATED, axis=1)
+
+        def is_saturated(theta: Array, groups: Index) -> Mask:
+            lost = problem.predict(theta, groups)
+            each: Mask = np.all(lost.slopes[ATTACK] < lost.mean / SATURATED, axis=1)
+            return each
+
+        if len(suspects):
+            groups = np.zeros_like(suspects) if self._groups is None else self._groups[suspects]
+            saturated[suspects] = np.concatenate(problem.in_slices(is_saturated, theta[suspects], groups))
         return saturated
 
 
-def _effect(index: int, spread: float) -> Quantity:
+def _remembered(known: dict[int, tuple[Array, T]], function: Callable[[Array], T], theta: Array) -> T:
+    if id(theta) not in known:
+        if len(known) > 4:
+            known.clear()
+        known[id(theta)] = theta, function(theta)
+    return known[id(theta)][1]
+
+
+def _effect(index: int, spread: Array) -> Quantity:
     return Quantity(lambda theta: theta[:, index] / spread, lambda theta: theta[:, index])

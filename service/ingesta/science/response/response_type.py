@@ -1,13 +1,17 @@
 """The type of a response from the share of prey eaten, without fitting a curve (Juliano 2001)."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
-from ingesta.science.arrays import Array
-from ingesta.science.inference.estimate import two_sided_p
-from ingesta.science.inference.glm import GlmProblem, fit_glm
-from ingesta.science.response.problem import Trials
+from ingesta.science.inference.glm import fit_stack
+from ingesta.science.response.trials import Stack, Trials
+from ingesta.science.together import together
+
+# For each power of density: its statistic, its p-value, and that p-value allowing for overdispersion.
+Terms = list[list[float]]
 
 
 @dataclass(frozen=True)
@@ -26,52 +30,54 @@ def response_type(trials: Trials, confidence: float) -> TypeTest | None:
     The regression is logistic where eaten prey come out of those offered, and else log-linear in the rate per prey.
     Only binomial counts are taken to have a known dispersion. None if the data do not allow it.
     """
-    levels = len(np.unique(trials.at.density[trials.at.predators > 0]))
-    linear = _terms(trials, 1) if levels > 1 else None
+    levels = trials.levels.density
+    linear = _terms((trials, 1)) if levels > 1 else None
     if linear is None:
         return None
     level, (z, p_value, cautious) = 1 - confidence, linear
     if z[0] < 0 and p_value[0] < level:
         return TypeTest(z[0], p_value[0], "type II", cautious[0] >= level)
-    quadratic = _terms(trials, 2) if levels > 2 else None
+    quadratic = _terms((trials, 2)) if levels > 2 else None
     if quadratic and quadratic[0][0] > 0 > quadratic[0][1] and max(quadratic[1]) < level:
         return TypeTest(quadratic[0][0], max(quadratic[1]), "type III", max(quadratic[2]) >= level)
     return TypeTest(z[0], p_value[0], "inconclusive")
 
 
-def _terms(trials: Trials, degree: int) -> tuple[list[float], list[float], list[float]] | None:
-    """For each power of density: its statistic, its p-value, and that p-value allowing for overdispersion."""
-    at, name = trials.at, trials.likelihood.name
-    hunted = at.predators > 0
-    is_binomial = name in ("binomial", "beta_binomial")
-    is_share = is_binomial or at.share_replaced == 0
-    supply = at.density if is_share else at.density * at.exposure
+def _kind(item: tuple[Trials, int]) -> Hashable:
+    return item[0].kind, item[1]
+
+
+@together(alike=_kind)
+def _terms(items: Sequence[tuple[Trials, int]]) -> list[Terms | None]:
+    """An item is a group's trials, and the degree of the polynomial."""
+    first, degree = items[0]
+    stack = Stack([trials for trials, _ in items], first.width)
+    at, hunted, owner, name = stack.at, stack.is_hunted, stack.owner, first.likelihood.name
+    is_share = name in ("binomial", "beta_binomial") or not at.any_replaced
     # Weights from standard errors belong to another variance function.
-    weight = np.where(hunted[trials.design], supply[trials.design], 0.0)
+    weight = stack.by_trial(hunted * (at.density if is_share else at.density * at.exposure))
+    share = stack.eaten / np.where(weight > 0, weight, np.inf)
+    df = stack.group_sums(np.sign(weight)) - degree - 1
     if name != "binomial":
-        weight = weight / weight.mean()
-    with np.errstate(all="ignore"):
-        share = np.where(weight > 0, trials.eaten / supply[trials.design], 0.0)
-    share = share if is_share else share / np.average(share, weights=weight)
-    df = int((weight > 0).sum()) - degree - 1
-    if df < 1:
-        return None
-    pooled = np.bincount(trials.design, weight)[hunted].astype(float)
-    powers = (at.density / at.density.max())[hunted, None] ** np.arange(degree + 1)
-    pooled_share = np.bincount(trials.design, weight * share)[hunted] / pooled
+        weight = weight / (stack.group_sums(weight) / stack.units)[owner]
+    if not is_share:
+        share = share / (stack.group_sums(weight * share) / stack.group_sums(weight))[owner]
+    pooled = stack.design_sums(weight)
+    pooled_share = stack.design_sums(weight * share) / np.where(hunted, pooled, 1.0)
     pooled_share = np.minimum(pooled_share, 1.0) if is_share else pooled_share
-    glm = fit_glm(GlmProblem(powers, pooled_share, "binomial" if is_share else "poisson", pooled))
-    if glm.separated:
-        return None
-    fitted = np.full(len(hunted), 0.5)
-    fitted[hunted] = glm.fitted
-    mean = fitted[trials.design]
+    powers = (at.density / at.density.max(axis=1, keepdims=True))[..., None] ** np.arange(degree + 1)
+    glm = fit_stack(
+        powers * hunted[..., None], pooled_share, "binomial" if is_share else "poisson", pooled, hunted.sum(1)
+    )
+    mean, spare = stack.by_trial(glm.fitted), np.maximum(df, 1)[:, None]
     variance = np.maximum(mean * (1 - mean) if is_share else mean, 1e-12)
-    dispersion = max(float(weight @ ((share - mean) ** 2 / variance)) / df, 1e-12)
-    z: Array = (glm.coefficients / np.sqrt(np.diag(glm.covariance)))[1:]
+    dispersion = np.maximum(stack.group_sums(weight * (share - mean) ** 2 / variance)[:, None] / spare, 1e-12)
+    z = (glm.coefficients / np.sqrt(glm.covariance.diagonal(0, 1, 2)))[:, 1:]
     scaled = z / np.sqrt(dispersion)
-    cautious = [two_sided_p(each, df) for each in scaled.tolist()]
+    cautious = 2 * special.stdtr(spare, -np.abs(scaled))
+    terms = [scaled, cautious, cautious]
     if name == "binomial":
-        p_values = [two_sided_p(each, np.inf) for each in z.tolist()]
-        return z.tolist(), p_values, cautious if dispersion > 1.2 else p_values
-    return scaled.tolist(), cautious, cautious
+        p_values = 2 * special.ndtr(-np.abs(z))
+        terms = [z, p_values, np.where(dispersion > 1.2, cautious, p_values)]
+    usable = ((df >= 1) & ~glm.separated).tolist()
+    return [own if is_usable else None for own, is_usable in zip(np.stack(terms, 1).tolist(), usable, strict=True)]

@@ -4,9 +4,8 @@ from itertools import product
 
 import numpy as np
 
-from ingesta.science.arrays import Array
+from ingesta.science.arrays import Array, Index
 from ingesta.science.inference.bootstrap import CHUNK_CELLS
-from ingesta.science.inference.problem import whole_sample
 from ingesta.science.response.models import HANDLING, MORTALITY, SHAPE
 from ingesta.science.response.problem import ResponseProblem
 
@@ -18,72 +17,94 @@ MOST_CORNERS, MOST_NUDGED, FEW_CONTROLS = 40, 6, 10
 PLAIN_STARTS, LEAST_STARTS = 3, 4
 
 
-def starting_points(problem: ResponseProblem) -> Array:
-    """The best clearance for each combination of the other parameters, with every covariate's effect at 0."""
-    scales = problem.scales
-    others = np.array(list(product(*(_axis(problem, index) for index in range(1, len(scales.names))))))
-    grid = np.zeros((len(others), len(CLEARANCES), len(problem.lower)))
+def starting_points(problem: ResponseProblem) -> tuple[Array, Index]:
+    """The best clearance for each combination of the other parameters, with every effect at 0, and each one's group."""
+    grid, groups = _grid(problem)
+    grid = np.minimum(np.maximum(grid, problem.lower[groups, None]), problem.upper[groups, None])
+    value = problem.values(grid.reshape(-1, grid.shape[-1]), groups.repeat(len(CLEARANCES)))
+    value = np.where(np.isnan(value), np.inf, value).reshape(grid.shape[:2])
+    rows, best = np.arange(len(grid)), value.argmin(axis=1)
+    order = np.lexsort((value[rows, best], groups))
+    ranked = groups[order]
+    if grid.shape[-1] <= 2 and problem.response.model.law != "rectilinear":
+        most = np.full(len(rows), PLAIN_STARTS)
+    else:
+        most = np.maximum(LEAST_STARTS, 4 * (CHUNK_CELLS // (problem.stack.designs[ranked] * problem.depth)))
+    # The grid's order stays, so that of equal optima the one with parameters at 0 wins.
+    chosen = np.sort(order[rows - ranked.searchsorted(ranked) < most])
+    return grid[chosen, best[chosen]], groups[chosen]
+
+
+def nudged(problem: ResponseProblem, theta: Array) -> tuple[Array, Index]:
+    """Each group's optimum with each effect moved both ways, since the grid tried no effect but 0."""
+    scales, (count, size) = problem.scales, theta.shape
+    moves = np.eye(size)[len(scales.names) : scales.size][:MOST_NUDGED]
+    moves = np.concatenate([length * moves for length in (-1.2, -0.4, 0.4, 1.2)])
+    return (theta[:, None] + moves).reshape(-1, size), np.arange(count).repeat(len(moves))
+
+
+def _grid(problem: ResponseProblem) -> tuple[Array, Index]:
+    """(combinations, clearances, parameters), and the group of each combination."""
+    scales, (count, size) = problem.scales, problem.lower.shape
+    others = np.array(list(product(*(_axis(problem, name) for name in scales.names[1:]))))
+    grid = np.zeros((count, len(others), len(CLEARANCES), size))
     grid[..., 0], grid[..., 1 : len(scales.names)] = CLEARANCES, others[:, None, :]
     grid[..., scales.size :] = 0.1
-    has_corner = problem.response.model.law == "rectilinear"
-    if has_corner:
-        grid = np.concatenate([grid, _corner_grid(problem, grid[0])])
-    grid = np.clip(grid, problem.lower, problem.upper)
-
-    objective, points = whole_sample(problem), grid.reshape(-1, grid.shape[-1])
-    size = max(1, CHUNK_CELLS // problem.cells)
-    with np.errstate(all="ignore"):
-        parts = (points[first : first + size] for first in range(0, len(points), size))
-        value = np.concatenate([objective(part, np.arange(len(part))).value for part in parts])
-    value = np.where(np.isnan(value), np.inf, value).reshape(grid.shape[:2])
-    best = grid[np.arange(len(grid)), value.argmin(axis=1)]
-    most = PLAIN_STARTS if len(problem.lower) <= 2 and not has_corner else max(LEAST_STARTS, 4 * size)
-    # The grid's order stays, so that of equal optima the one with parameters at 0 wins.
-    chosen: Array = best[np.sort(np.argsort(value.min(axis=1), kind="stable")[:most])]
-    return chosen
+    kept = np.ones((count, len(others)), dtype=bool)
+    if MORTALITY in scales.names and MORTALITY not in scales.fixed:
+        rates = _mortality_rates(problem)
+        grid[..., len(scales.names) - 1] = np.tile(rates, len(others) // 2)[..., None]
+        kept[:, 1::2] = rates[:, 1:] != rates[:, :1]
+    parts: list[Array] = [grid[kept]]
+    groups = [kept.nonzero()[0]]
+    for group in range(count) if problem.response.model.law == "rectilinear" else ():
+        parts.append(_corner_grid(problem, group, grid[group, 0]))
+        groups.append(np.full(len(parts[-1]), group))
+    return np.concatenate(parts), np.concatenate(groups)
 
 
-def nudged(problem: ResponseProblem, theta: Array) -> Array:
-    """An optimum with each effect moved both ways, since the grid tried no effect but 0."""
+def _axis(problem: ResponseProblem, name: str) -> list[float]:
+    """A held parameter gets its value from its bounds, and mortality, the last, its two from each group's controls."""
     scales = problem.scales
-    moves = np.eye(len(theta))[len(scales.names) : scales.size][:MOST_NUDGED]
-    points: Array = theta + np.concatenate([size * moves for size in (-1.2, -0.4, 0.4, 1.2)])
-    return points
-
-
-def _axis(problem: ResponseProblem, index: int) -> list[float]:
-    scales, name = problem.scales, problem.scales.names[index]
     if name in scales.fixed:
-        return [float(problem.lower[index])]
+        return [0.0]
     if name == MORTALITY:
-        trials = problem.trials
-        controls = trials.design[trials.at.predators[trials.design] == 0]
-        lost = trials.eaten[trials.at.predators[trials.design] == 0].sum()
-        rate = min(lost / (trials.at.density * trials.at.duration)[controls].sum() / scales.unit[name], 5.0) + 1e-3
-        # A few unlucky controls would leave nothing for the predators to explain.
-        axis = [rate, rate / 30] if len(controls) < FEW_CONTROLS else [rate]
-    elif name == SHAPE:
+        return [0.0, 0.0]
+    if name == SHAPE:
         return SHAPES
-    elif name == HANDLING:
-        axis = HANDLING_TIMES
-    elif problem.response.model.by_power:
-        axis = POWERS
-    else:
+    if name != HANDLING and not problem.response.model.by_power:
         return RIDGE_SHARES if name == scales.ridge else [-3.0, 0.0, 3.0]
-    return np.unique(np.log(np.maximum(axis, 0.05))).tolist() if name in scales.logged else axis
+    axis = HANDLING_TIMES if name == HANDLING else POWERS
+    return np.unique(_logged(np.array(axis))).tolist() if name in scales.logged else axis
 
 
-def _corner_grid(problem: ResponseProblem, template: Array) -> Array:
+def _mortality_rates(problem: ResponseProblem) -> Array:
+    """Two for each group, which are the same if one will do."""
+    stack, at, scales = problem.stack, problem.at, problem.scales
+    is_control = (stack.by_trial(at.predators) == 0).astype(float)
+    lost, at_risk = (stack.group_sums(is_control * x) for x in (stack.eaten, stack.by_trial(at.density * at.duration)))
+    rate = np.minimum(lost / at_risk / scales.unit[MORTALITY][:, 0], 5.0) + 1e-3
+    # A few unlucky controls would leave nothing for the predators to explain.
+    rates = np.column_stack([rate, np.where(stack.group_sums(is_control) < FEW_CONTROLS, rate / 30, rate)])
+    return np.sort(_logged(rates)) if MORTALITY in scales.logged else rates
+
+
+def _logged(axis: Array) -> Array:
+    return np.log(np.maximum(axis, 0.05))
+
+
+def _corner_grid(problem: ResponseProblem, group: int, template: Array) -> Array:
     """The rectilinear likelihood can have an optimum for the corner between any two neighbouring densities."""
-    at, trials = problem.at, problem.trials
-    levels = np.unique(at.density)
+    trials = problem.stack.groups[group]
+    at, levels = trials.at, np.unique(trials.at.density)
     corners = np.append(np.sqrt(levels[1:] * levels[:-1]), levels[0] / 2)
-    corners = corners[np.unique(np.linspace(0, len(corners) - 1, MOST_CORNERS).astype(int))]
+    if len(corners) > MOST_CORNERS:
+        corners = corners[np.linspace(0, len(corners) - 1, MOST_CORNERS).astype(int)]
     exposure = np.bincount(trials.design) * at.exposure
     # The handling time at which this corner would account for all that was eaten, were prey replaced.
     handling = np.minimum(at.density / corners[:, None], 1) @ exposure / exposure.sum()
     grid = np.tile(template, (len(corners), 1, 1))
-    grid[..., 0] = np.log(problem.scales.typical_density / (corners * handling))[:, None] + CLEARANCES / 4
+    grid[..., 0] = np.log(problem.scales.typical_density[group] / (corners * handling))[:, None] + CLEARANCES / 4
     handling = handling[:, None] * np.exp(-CLEARANCES / 4)
     grid[..., 1] = np.log(handling) if HANDLING in problem.scales.logged else handling
     return grid
