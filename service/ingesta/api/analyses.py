@@ -19,7 +19,7 @@ from ingesta.analyses.frame.definition import Analysis
 from ingesta.analyses.frame.result import Result
 from ingesta.analyses.frame.validation import parse_json, validate
 from ingesta.api import long_work
-from ingesta.api.messages import json_body, json_response, workspace_of
+from ingesta.api.messages import body_of, header_values, json_body, json_response, workspace_of
 from ingesta.api.problems import declared
 from ingesta.jobs.submission import Submission, submit
 from ingesta.store.references import references
@@ -74,8 +74,8 @@ def _endpoint(
     is_formula = analysis.by_row and not (analysis.cost_for or cost.group_resample or cost.row_resample)
 
     async def run(request: Request) -> Response:
-        workspace, body, state = await workspace_of(request), await request.body(), request.app.state
-        wait = long_work.patience(",".join(request.headers.getlist("prefer")))
+        workspace, body, state = await workspace_of(request), await body_of(request), request.app.state
+        wait = long_work.patience(",".join(header_values(request, b"prefer")))
         deadline = time.monotonic() + wait
 
         def start(body_as_json: Any = None) -> Document:

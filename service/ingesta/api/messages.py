@@ -7,6 +7,7 @@ from urllib.parse import quote
 import orjson
 from fastapi import Depends, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
+from starlette.requests import ClientDisconnect
 
 from ingesta.errors import refuse
 from ingesta.settings import Limits
@@ -27,9 +28,24 @@ class Paging(Parameters):
     limit: int = Field(100, ge=1, le=10_000, description="The most items on a page.")
 
 
+def header_values(request: Request, name: bytes) -> list[str]:
+    return [value.decode("latin-1") for key, value in request.scope["headers"] if key == name]
+
+
+async def body_of(request: Request) -> bytes:
+    """A small body arrives in one piece, and Starlette's stream would take longer than parsing it."""
+    pieces = []
+    while (message := await request.receive())["type"] == "http.request":
+        pieces.append(message.get("body", b""))
+        if not message.get("more_body"):
+            return b"".join(pieces)
+    raise ClientDisconnect
+
+
 async def workspace_of(request: Request) -> Workspace:
-    caller = request.scope["caller"]
-    retry_key = request.headers.get("idempotency-key") if request.method == "POST" else None
+    caller, retry_key = request.scope["caller"], None
+    if request.method == "POST" and (keys := header_values(request, b"idempotency-key")):
+        retry_key = keys[0]
     if retry_key and len(retry_key) > LONGEST_RETRY_KEY:
         raise refuse(f"`Idempotency-Key` may have at most {LONGEST_RETRY_KEY} characters.", "Idempotency-Key")
     return Workspace(request.app.state.engine, caller.workspace, caller.key_id, retry_key or None)

@@ -7,6 +7,8 @@ import threading
 
 import orjson
 import uvicorn
+from starlette.middleware import Middleware
+from uvicorn.middleware.proxy_headers import ProxyHeadersMiddleware
 
 from ingesta.analyses.registry import ANALYSES
 from ingesta.api.app import create_app
@@ -32,8 +34,15 @@ def serve_until_stopped(host: str, port: int, workers: int | None, allow_no_keys
             )
         app = create_app(database.engine, settings)
         config = uvicorn.Config(
-            app, log_config=None, access_log=False, lifespan="off", timeout_graceful_shutdown=SHUTDOWN_SECONDS
+            app,
+            log_config=None,
+            access_log=False,
+            lifespan="off",
+            proxy_headers=False,
+            timeout_graceful_shutdown=SHUTDOWN_SECONDS,
         )
+        # Only a redirect needs a proxy's scheme, so this goes innermost, where the analyses do not pass it.
+        app.user_middleware.append(Middleware(ProxyHeadersMiddleware, config.forwarded_allow_ips))  # type: ignore[arg-type]
         server = uvicorn.Server(config)
         app.state.is_stopping = lambda: server.should_exit
         # uvicorn raises a stop signal again once it has finished; by then there is only the clean-up left to do.

@@ -12,7 +12,7 @@ from ingesta.errors import Fault, InputError, refuse
 from ingesta.tables.cells import FLAGS, number_text, quoted
 from ingesta.tables.missing import USUAL_CODES
 from ingesta.tables.records import table_from_records
-from ingesta.tables.roles import Role, find_column, listed, match_role, split_header, suggest
+from ingesta.tables.roles import Role, find_column, listed, namesakes, split_header, suggest
 from ingesta.tables.sample import Invalid, Sample
 from ingesta.tables.table import Column, Labels, Numbers, Rows, Table
 from ingesta.tables.temperatures import COLDEST, LEAST_WRITTEN, MOST_WRITTEN, WARMEST, looks_foreign, unit_advice
@@ -135,7 +135,7 @@ class Binding:
     def _numbers(self, role: Role, column: Column, rows: Rows) -> Numbers:
         """The least and the greatest value settle most checks without a pass over the rows. Both are NaN if any is."""
         values = column.numbers[rows]
-        ends = [float(values[0])] if len(values) == 1 else [float(values.min()), float(values.max())]
+        ends = [values.item()] if len(values) == 1 else [float(values.min()), float(values.max())]
         if isnan(ends[0]):
             ambiguous = "must be a number whose decimal mark is clear (set `decimal` when uploading)"
             reason = ambiguous if column.style.ambiguous else "must be a number"
@@ -200,10 +200,10 @@ class Binding:
         return labels.lookup(times.hours)
 
     def _choices(self, role: Role, labels: Labels) -> Labels:
-        values = list(dict.fromkeys(role.choices.values()))
-        meanings = [role.choices.get(level.casefold()) for level in labels.levels]
+        values, meanings = role.choice_values, [role.choices.get(level.casefold()) for level in labels.levels]
         codes = np.array([values.index(meaning) if meaning else -1 for meaning in meanings] + [-1])[labels.codes]
-        self._reject((codes < 0) & (labels.codes >= 0), role, f"must be {listed(values)}")
+        if None in meanings:
+            self._reject((codes < 0) & (labels.codes >= 0), role, f"must be {listed(values)}")
         return Labels(codes, values)
 
     def _reject(self, rows: Any, role: Role, reason: str) -> bool:
@@ -221,19 +221,20 @@ def _match_columns(table: Table, roles: Sequence[Role], wiring: Wiring) -> dict[
         for role in wanted
         if (header := role.header or wiring.columns.get(role.name))
     }
-    for by_synonym in (False, True):
-        # A column that another field names, as a covariate, may serve a role too.
-        taken = [matched[role.name] for role in wanted if role.name in matched and not role.header]
-        spare = [column for column in table.columns if column not in taken]
-        for role in wanted:
-            if not spare:
-                break
-            if role.name not in matched and role.name not in wiring.columns and (role.synonyms or not by_synonym):
-                column = match_role(role, spare, by_synonym)
-                # A column that is empty throughout would only cost every row.
-                if column and (role.required or column.has_values):
-                    matched[role.name] = column
-                    spare.remove(column)
+    # A column that another field names, as a covariate, may serve a role too.
+    taken = {matched[role.name] for role in wanted if role.name in matched and not role.header} if matched else set()
+    unnamed = tuple([role for role in wanted if not role.header and role.name not in wiring.columns])
+    for role, places in namesakes(unnamed, tuple([column.name for column in table.columns])):
+        alike = [column for at in places if (column := table.columns[at]) not in taken]
+        if role.name in matched or not alike:
+            continue
+        if len(alike) > 1:
+            place, names = f"columns.{role.name}", listed(column.name for column in alike)
+            raise refuse(f"`{role.name}` could be column {names}. Choose one in `{place}`.", place)
+        # A column that is empty throughout would only cost every row.
+        if role.required or alike[0].has_values:
+            matched[role.name] = alike[0]
+            taken.add(alike[0])
     if absent := [role for role in wanted if role.required and role.name not in matched]:
         raise InputError(
             *(

@@ -88,6 +88,8 @@ def _sizes(binding: Binding, kept: Mask) -> Iterator[str]:
 
 def _foods(sample: Sample, kept: Mask) -> Iterator[str]:
     for food, body in _FOODS.items():
+        if food not in sample.given:
+            continue
         if _has(sample, food, PERCENT_BODY_WEIGHT):
             weights = np.full(len(sample), 100.0)
         elif _has(sample, body, "g") and (_has(sample, food, "g") or _has(sample, food, "g/day")):
@@ -111,6 +113,8 @@ def _temperatures(binding: Binding, kept: Mask) -> Iterator[str]:
     if not _has(sample, "temperature", "°C"):
         return
     values = sample["temperature"]
+    if len(values) == 1 and COLDEST <= values.item() <= WARM_MEDIAN:
+        return
     odd = (values > WARM_MEDIAN) | (values < COLDEST)
     if not np.count_nonzero(odd):
         return

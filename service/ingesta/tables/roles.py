@@ -55,8 +55,8 @@ class Role:
         return self.named_by or self.name
 
     @lazy
-    def synonym_keys(self) -> tuple[str, ...]:
-        return tuple(map(header_key, self.synonyms))
+    def choice_values(self) -> list[str]:
+        return list(dict.fromkeys(self.choices.values()))
 
     def standard_error(self) -> "Role":
         return Role(
@@ -90,11 +90,6 @@ def split_header(header: str, dimension: Dimension | None) -> tuple[str, str | N
     return header, None
 
 
-@lru_cache(maxsize=4096)
-def _name_key(header: str, dimension: Dimension | None) -> str:
-    return header_key(split_header(header, dimension)[0])
-
-
 def find_column(columns: Sequence[Column], header: str, asked_by: str) -> Column:
     """The column that the request names: exactly, or else ignoring case, spaces and a unit in brackets."""
     for column in columns:
@@ -111,16 +106,16 @@ def find_column(columns: Sequence[Column], header: str, asked_by: str) -> Column
     raise refuse(f"`{asked_by}`: there is no column {quoted(header)}. {suggest(header, columns)}", asked_by)
 
 
-def match_role(role: Role, columns: Sequence[Column], by_synonym: bool) -> Column | None:
-    """The column named after the role, or after one of its synonyms."""
-    keys = role.synonym_keys if by_synonym else (header_key(role.name),)
-    alike = [c for c in columns if _name_key(c.name, role.dimension) in keys]
-    if len(alike) > 1:
-        raise refuse(
-            f"`{role.name}` could be column {listed(c.name for c in alike)}. Choose one in `columns.{role.name}`.",
-            f"columns.{role.name}",
-        )
-    return alike[0] if alike else None
+@lru_cache(maxsize=32)
+def namesakes(roles: tuple[Role, ...], headers: tuple[str, ...]) -> list[tuple[Role, list[int]]]:
+    """The places of the headers that are named after a role, for every role's own name and then for its synonyms."""
+    named = [(role, [role.name]) for role in roles] + [(role, list(role.synonyms)) for role in roles if role.synonyms]
+    found = []
+    for role, names in named:
+        keys = set(map(header_key, names))
+        places = [at for at, each in enumerate(headers) if header_key(split_header(each, role.dimension)[0]) in keys]
+        found += [(role, places)] * bool(places)
+    return found
 
 
 def suggest(wanted: str, columns: Sequence[Column]) -> str:

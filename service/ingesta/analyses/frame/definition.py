@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Generic, Literal
 
 from pydantic import Field, create_model
@@ -85,7 +85,8 @@ class Analysis(Generic[R]):
             for name, typed in _role_fields(self.roles).items():
                 about = TableRequest.model_fields[name].description
                 model = create_model(prefix + name.title(), __base__=Strict, __doc__=about, **typed)
-                fields[name] = model, Field(default_factory=model, description=about)
+                # Requests are never changed, so they can share one that is empty.
+                fields[name] = model, Field(default_factory=cache(model), description=about)
             about = TableRequest.model_fields["models"].description
             names: Any = Literal[tuple(self.models)] if self.models else str
             most = None if self.models else 0
@@ -98,7 +99,7 @@ def describe_role(role: Role) -> str:
     if role.dimension and role.dimension.names:
         parts.append(f"In {role.dimension.names[0]} unless `units` or the header says otherwise.")
     if role.choices:
-        parts.append(f"One of {', '.join(dict.fromkeys(role.choices.values()))}.")
+        parts.append(f"One of {', '.join(role.choice_values)}.")
     if role.default is not None:
         parts.append(f"Default {role.default:g}.")
     return " ".join(parts + ["Required."] * role.required)

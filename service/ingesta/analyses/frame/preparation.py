@@ -1,6 +1,6 @@
 """From a request and its table to groups of checked values."""
 
-import secrets
+import random
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -105,7 +105,7 @@ def _with_defaults(analysis: Analysis[Any], request: Request, warnings: list[War
             f"Set `resamples` to {round(5 / tails) - 1} or more."
         )
         warnings.append({"code": "few_resamples", "message": message})
-    seed = secrets.randbelow(LARGEST_SEED) if request.seed is None else request.seed
+    seed = random.randrange(LARGEST_SEED) if request.seed is None else request.seed
     return request.model_copy(update={"interval": interval, "seed": seed})
 
 

@@ -1,5 +1,6 @@
 """The fields that requests share."""
 
+from functools import cache
 from itertools import pairwise
 from math import isnan
 from typing import Annotated, Any, Literal, Self
@@ -109,7 +110,7 @@ class TableRequest(Request):
     group_by: list[str] = Field(default_factory=list, description="Headers whose values are analysed apart.")
     bins: list[Bin] = Field(default_factory=list, description="Numeric columns to group by in classes.")
     models: list[str] = Field(default_factory=list, description="Which models to use. Fitted ones are ranked by AICc.")
-    fixed: Strict = Field(default_factory=Strict, description="Parameters to hold at a value.")
+    fixed: Strict = Field(default_factory=cache(Strict), description="Parameters to hold at a value.")
     covariates: list[Covariate] = Field(
         default_factory=list, description="Columns that parameters depend on, where the analysis allows it."
     )

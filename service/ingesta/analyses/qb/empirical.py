@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import reduce
-from math import isfinite, log
+from math import isfinite, isnan, log, nan
 
 import numpy as np
 from pydantic import Field
@@ -15,9 +14,8 @@ from ingesta.analyses.frame.request import TableRequest
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.stomach_roles import WATER_TEMPERATURE
 from ingesta.errors import refuse
-from ingesta.science.arrays import Array, Mask
 from ingesta.science.inference.estimate import Curve, Estimate, critical_value
-from ingesta.science.qb.empirical import CALIBRATED, EQUATIONS, Equation
+from ingesta.science.qb.empirical import CALIBRATED, EQUATIONS, Equation, Traits
 from ingesta.tables.roles import Role
 from ingesta.tables.sample import Invalid, Sample, row_list
 from ingesta.tables.units import AREA, LENGTH, MASS, PER_YEAR, Dimension
@@ -30,12 +28,17 @@ MODELS = {
     "jarre_1991": "From weight, temperature and three ratios of body shape. It has no known prediction error.",
 }
 FOOD_TYPES = ("carnivore", "omnivore", "herbivore", "detritivore")
-_FOOD_FLAGS = np.vstack([np.eye(len(FOOD_TYPES)), np.full(len(FOOD_TYPES), np.nan)])
+# By the food type's code. A blank's is -1, which picks the last.
+_FOOD_FLAGS = [
+    *({"food_type": 1.0} | {name: float(name == own) for name in FOOD_TYPES} for own in FOOD_TYPES),
+    dict.fromkeys(("food_type", *FOOD_TYPES), nan),
+]
 # Roles from which another is worked out.
 STAND_INS = {"l_inf": "w_inf", "fin_height": "aspect_ratio"}
 PARTNERS = {"l_inf": ("length_weight_coefficient", "length_weight_exponent"), "fin_height": ("fin_area",)}
 MOST_ROWS_WITH_SERIES = 20
 TEMPERATURES = np.linspace(*CALIBRATED["temperature"], 11)
+_WARMTH = {model: np.array([each.warmth(t) for t in TEMPERATURES.tolist()]) for model, each in EQUATIONS.items()}
 
 
 def _trait(name: str, description: str, dimension: Dimension | None = None, *synonyms: str) -> Role:
@@ -70,26 +73,24 @@ ROLES = (
     _trait("peduncle_ratio", "Depth of the caudal peduncle over body depth."),
     Role("apex_or_pelagic", "Whether it is an apex, pelagic or plankton-feeding predator.", "flag", may_be_blank=True),
 )
+_UNKNOWN = {role.name: nan for role in ROLES} | _FOOD_FLAGS[-1]
 
 
 class EmpiricalRequest(TableRequest):
     series: bool = Field(True, description="False leaves out the curves of Q/B against temperature.")
 
 
-def _traits(sample: Sample) -> dict[str, Array]:
-    unknown = np.full(len(sample), np.nan)
-    traits = {role.name: sample.numbers.get(role.name, unknown) for role in ROLES}
-    if "l_inf" in sample:
-        weight = traits["length_weight_coefficient"] * traits["l_inf"] ** traits["length_weight_exponent"]
-        traits["w_inf"] = np.where(np.isnan(traits["w_inf"]), weight, traits["w_inf"])
-    if "fin_height" in sample:
-        ratio = traits["fin_height"] ** 2 / traits["fin_area"]
-        traits["aspect_ratio"] = np.where(np.isnan(traits["aspect_ratio"]), ratio, traits["aspect_ratio"])
-    if "food_type" in sample.given:
-        # A blank's code is -1, which picks the last row.
-        flags = _FOOD_FLAGS[sample.texts["food_type"].codes].T
-        traits |= dict(zip(FOOD_TYPES, flags, strict=True)) | {"food_type": flags[0]}
-    return traits
+def _traits(sample: Sample, row: int) -> Traits:
+    fish = _UNKNOWN | {role: values.item(row) for role, values in sample.numbers.items()}
+    if isnan(fish["w_inf"]):
+        # A length of 1 to the power of NaN is 1.
+        exponent = fish["length_weight_exponent"]
+        fish["w_inf"] = nan if isnan(exponent) else fish["length_weight_coefficient"] * fish["l_inf"] ** exponent
+    if isnan(fish["aspect_ratio"]):
+        fish["aspect_ratio"] = fish["fin_height"] ** 2 / fish["fin_area"]
+    if "food_type" in sample.texts:
+        fish |= _FOOD_FLAGS[sample.texts["food_type"].codes.item(row)]
+    return fish
 
 
 def _check(request: EmpiricalRequest, sample: Sample) -> Iterator[Invalid]:
@@ -99,48 +100,50 @@ def _check(request: EmpiricalRequest, sample: Sample) -> Iterator[Invalid]:
 
 
 def run_empirical(run: Run[EmpiricalRequest]) -> None:
-    sample, traits = run.sample, _traits(run.sample)
-    models = list(dict.fromkeys(run.request.models)) or list(MODELS)
+    sample, request = run.sample, run.request
+    models = list(dict.fromkeys(request.models or MODELS))
     supplied = sample.given | {name for role, name in STAND_INS.items() if role in sample.given}
-    wants_series = run.request.series and len(sample) <= MOST_ROWS_WITH_SERIES
-    # One evaluation gives each fish at its own temperature, and then along the series.
-    warmth = np.empty((1 + wants_series * len(TEMPERATURES), len(sample)))
-    warmth[0], warmth[1:] = traits["temperature"], TEMPERATURES[: len(warmth) - 1, None]
-    at = traits | {"temperature": warmth}
-    values = {model: EQUATIONS[model].qb(at) for model in models if supplied.issuperset(EQUATIONS[model].needs)}
-    answered = {model: rows for model, qb in values.items() if np.count_nonzero(rows := np.isfinite(qb[0]))}
-    run.models_used += answered
-    _warn_of_gaps(run, models, traits, answered)
-
-    critical = critical_value(run.request.confidence)
-    listed = {model: values[model][0].tolist() for model in answered}
+    equations = {model: EQUATIONS[model] for model in models if supplied.issuperset(EQUATIONS[model].needs)}
+    wants_series = request.series and len(sample) <= MOST_ROWS_WITH_SERIES
+    critical = critical_value(request.confidence)
+    # The rows that each equation answers, and those among them in which a trait is beyond what is calibrated.
+    answered: dict[str, set[int]] = {model: set() for model in equations}
+    outside: dict[str, list[int]] = {}
     for row, label in enumerate(run.row_labels):
-        run.group = label
-        for run.model, qb in listed.items():
-            if isfinite(qb[row]):
-                run.estimate("qb", _with_interval(qb[row], EQUATIONS[run.model], critical, run.request.interval))
+        run.group, fish, is_answered = label, _traits(sample, row), False
+        for run.model, equation in equations.items():
+            body = equation.body(fish)
+            if isfinite(qb := body * equation.warmth(fish["temperature"])):
+                answered[run.model].add(row)
+                is_answered = True
+                run.estimate("qb", _with_interval(qb, equation, critical, request.interval))
                 if wants_series:
-                    curve = Curve(TEMPERATURES, values[run.model][1:, row])
+                    curve = Curve(TEMPERATURES, body * _WARMTH[run.model])
                     run.series("qb", "fitted", curve, ("Temperature (°C)", "Q/B (1/year)"))
+        for name, (low, high) in CALIBRATED.items():
+            if is_answered and (fish[name] < low or fish[name] > high):
+                outside.setdefault(name, []).append(row)
+    run.group, run.model = {}, None
+    run.models_used += [model for model, rows in answered.items() if rows]
+    by_any = sorted(set().union(*answered.values()))
+    _warn_of_gaps(run, models, answered, by_any)
+    _warn_of_doubts(run, outside)
 
 
 def _warn_of_gaps(
-    run: Run[EmpiricalRequest], models: list[str], traits: dict[str, Array], answered: dict[str, Mask]
+    run: Run[EmpiricalRequest], models: list[str], answered: dict[str, set[int]], by_any: list[int]
 ) -> None:
-    numbers = run.sample.row_numbers
-    if not answered:
-        raise refuse(f"No row has what an equation needs. {_lacking(models, traits, numbers > 0)}", "columns")
-    by_any: Mask = reduce(np.logical_or, answered.values())
-    if np.count_nonzero(by_any) < len(by_any):
-        lost = ~by_any
-        run.warn(
-            "rows_dropped", f"{int(lost.sum())} left out ({row_list(numbers[lost])}). {_lacking(models, traits, lost)}"
-        )
+    sample, numbers = run.sample, run.sample.row_numbers
+    if not by_any:
+        raise refuse(f"No row has what an equation needs. {_lacking(models, _traits(sample, 0))}", "columns")
+    if len(by_any) < len(sample):
+        lost = np.delete(np.arange(len(sample)), by_any)
+        reason = _lacking(models, _traits(sample, lost[0]))
+        run.warn("rows_dropped", f"{len(lost)} left out ({row_list(numbers[lost])}). {reason}")
     for model in models if run.request.models else ():
-        if np.count_nonzero(lost := by_any & ~answered[model] if model in answered else by_any):
-            message = f"{model} was left out for {row_list(numbers[lost])}."
-            run.warn("model_skipped", f"{message} {_lacking([model], traits, lost)}")
-    _warn(run, traits, by_any)
+        if skipped := [row for row in by_any if row not in answered.get(model, ())]:
+            message = f"{model} was left out for {row_list(numbers[skipped])}."
+            run.warn("model_skipped", f"{message} {_lacking([model], _traits(sample, skipped[0]))}")
 
 
 def _with_interval(qb: float, equation: Equation, critical: float, interval: str | None) -> Estimate:
@@ -150,29 +153,25 @@ def _with_interval(qb: float, equation: Equation, critical: float, interval: str
     return Estimate(qb, qb * log(10) * equation.scatter, qb / factor, qb * factor, "prediction")
 
 
-def _lacking(models: list[str], traits: dict[str, Array], rows: Mask) -> str:
-    """What the equation that lacks least would need in the first of these rows."""
-    row = int(rows.argmax())
-    gaps = {model: [f"`{n}`" for n in EQUATIONS[model].needs if np.isnan(traits[n][row])] for model in models}
+def _lacking(models: list[str], fish: Traits) -> str:
+    """What the equation that lacks least would need."""
+    gaps = {model: [f"`{name}`" for name in EQUATIONS[model].needs if isnan(fish[name])] for model in models}
     model = min(models, key=lambda name: len(gaps[name]))
     advice = [
         f" To find `{name}` from `{role}`, give {' and '.join(f'`{each}`' for each in PARTNERS[role])}."
         for role, name in STAND_INS.items()
-        if f"`{name}`" in gaps[model] and not np.isnan(traits[role][row])
+        if f"`{name}`" in gaps[model] and not isnan(fish[role])
     ]
     return f"{model} needs {' and '.join(gaps[model]) or 'a `temperature` above 0'}.{''.join(advice)}"
 
 
-def _warn(run: Run[EmpiricalRequest], traits: dict[str, Array], answered: Mask) -> None:
-    used = {name for model in run.models_used for name in EQUATIONS[model].needs}
+def _warn_of_doubts(run: Run[EmpiricalRequest], outside: dict[str, list[int]]) -> None:
     numbers = run.sample.row_numbers
     for name, (low, high) in CALIBRATED.items():
-        if name not in used or (len(numbers) == 1 and low <= traits[name][0] <= high):
-            continue
-        if np.count_nonzero(outside := answered & ((traits[name] < low) | (traits[name] > high))):
+        if name in outside and any(name in EQUATIONS[model].needs for model in run.models_used):
             run.warn(
                 "extrapolation",
-                f"`{name}` in {row_list(numbers[outside])} is outside {low:g} to {high:g}, the range of the "
+                f"`{name}` in {row_list(numbers[outside[name]])} is outside {low:g} to {high:g}, the range of the "
                 "populations behind the equations. Check its unit, and expect a larger error than the interval shows.",
             )
     if "jarre_1991" in run.models_used:
@@ -181,7 +180,7 @@ def _warn(run: Run[EmpiricalRequest], traits: dict[str, Array], answered: Mask) 
             "Jarre et al. state no unit or error for their equation. jarre_1991 is read as per year, like the rest of "
             "their paper, and has no interval: prefer another equation for advice.",
         )
-        if (inverted := traits["depth_ratio"] < 1).any():
+        if (inverted := run.sample["depth_ratio"] < 1).any():
             run.warn(
                 "implausible_units",
                 f"`depth_ratio` is below 1 in {row_list(numbers[inverted])}. It is length over depth; FishBase lists "
