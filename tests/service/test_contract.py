@@ -1,5 +1,6 @@
 """What every registered analysis must do over HTTP."""
 
+import os
 import subprocess
 import sys
 
@@ -7,7 +8,8 @@ import jsonschema
 import pytest
 
 from ingesta.analyses.registry import ANALYSES
-from tests.support import SHARED, needs_shared
+from ingesta.api.samples import SAMPLES
+from tests.support import ROOT, SHARED, needs_shared
 
 TABLES = ("estimates", "fits", "tests", "series", "warnings")
 # Each file of cases that the service must hold in full.
@@ -65,6 +67,18 @@ def test_the_spec_describes_every_field(spec):
         if "description" not in about and "$ref" not in about
     ]
     assert not undescribed
+
+
+def test_every_operation_has_an_example_and_the_commands_among_them_run(service, spec, tmp_path):
+    operations = {each["operationId"]: each for methods in spec["paths"].values() for each in methods.values()}
+    assert [name for name, each in operations.items() if name not in SAMPLES and "'example'" not in str(each)] == []
+    result = service.analyse("qb/population", **ANALYSES["qb/population"].example)
+    names = {"INGESTA": service.url, "RESULT": result["id"], "DATASET": service.upload("a\n1\n")["id"]}
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    for name in SAMPLES:
+        command = operations[name]["x-codeSamples"][0]["source"].replace("curl", "curl --noproxy '*' --fail-with-body")
+        run = subprocess.run(["sh", "-c", command], cwd=tmp_path, env=os.environ | names, capture_output=True)
+        assert run.returncode == 0, (name, run.stdout[:500])
 
 
 def test_swagger_needs_no_other_host(client):

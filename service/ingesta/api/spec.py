@@ -8,6 +8,7 @@ from fastapi.openapi.utils import get_openapi
 from pydantic import TypeAdapter
 
 from ingesta.api.problems import declared
+from ingesta.api.samples import ABOUT, SAMPLES
 
 KEYS = "From `ingesta keys create`. A service that has no keys needs none."
 HEADERS = {
@@ -37,6 +38,8 @@ def build_spec(app: FastAPI, bodies: Sequence[Any]) -> dict[str, Any]:
         for method, operation in operations.items():
             if path.startswith("/v1") or path == "/metrics":
                 _add_gate(operation, method)
+            if sample := SAMPLES.get(operation["operationId"]):
+                operation["x-codeSamples"] = [{"lang": "Shell", "source": f"# {ABOUT}\ncurl {sample}"}]
     plain: dict[str, Any] = _plain(spec)
     for operations in plain["paths"].values():
         for operation in operations.values():
