@@ -1,10 +1,12 @@
 """32 clients for 60 seconds, on loopback: uploads, every analysis's example, jobs, lists, exports and figures.
 
-It fails on any error or lost result. It also measures what one part of a job asks of Postgres.
+It fails on any error or lost result. It also measures what one part of a job asks of Postgres. An argument sets the
+seconds.
 """
 
 import random
 import statistics
+import sys
 import time
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
@@ -18,7 +20,7 @@ from tests.jobs.work import PATH, job, start
 from tests.processes import Service, wait_for
 from tests.support import ROOT
 
-CLIENTS, SECONDS = 32, 60
+CLIENTS, SECONDS, LOOK_SECONDS = 32, 60, 10
 STOMACHS = (ROOT / "examples/stomachs_simulated.csv").read_bytes()
 
 
@@ -56,7 +58,7 @@ def cpu_seconds(group: list[psutil.Process]) -> float:
     return sum(sum(process.cpu_times()[:4]) for process in group)
 
 
-def main() -> None:
+def main(seconds: int = SECONDS) -> None:
     with fresh_service(workers=2) as service, ThreadPoolExecutor(CLIENTS) as pool:
         wait_for(lambda: "ingesta_workers 2.0" in service.client.get("/metrics").text)
         before, started = cpu_seconds(processes(service, True)), time.monotonic()
@@ -64,18 +66,18 @@ def main() -> None:
         elapsed, database = time.monotonic() - started, cpu_seconds(processes(service, True)) - before
         parts = service.output.count("Finished a part")
 
-        end = time.monotonic() + SECONDS
+        end = time.monotonic() + seconds
         runs, memory = [pool.submit(client, service.url, seed, end) for seed in range(CLIENTS)], []
         while time.monotonic() < end:
-            time.sleep(SECONDS / 6)
+            time.sleep(LOOK_SECONDS)
             memory.append(sum(process.memory_info().rss for process in processes(service, False)) >> 20)
         outcomes = [run.result() for run in runs]
         results = [key for keys, _ in outcomes for key in keys]
         assert all(service.finished({"id": key, "status": "accepted"})["status"] == "successful" for key in results)
         assert '"level":"error"' not in service.output
 
-    print(f"{hardware()}; {CLIENTS} clients for {SECONDS} s: no error, and all {len(results)} results were kept")
-    print(f"memory of the API and two workers, every {SECONDS // 6} s: {memory} MB")
+    print(f"{hardware()}; {CLIENTS} clients for {seconds} s: no error, and all {len(results)} results were kept")
+    print(f"memory of the API and two workers, every {LOOK_SECONDS} s: {memory} MB")
     for kind in sorted({kind for _, times in outcomes for kind in times}):
         ms = [1000 * each for _, times in outcomes for each in times[kind]]
         print(f"{kind:9} {len(ms):5} calls, median {statistics.median(ms):6.0f} ms, slowest {max(ms):6.0f} ms")
@@ -83,4 +85,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:]))

@@ -1,5 +1,6 @@
 """A result as a figure."""
 
+import gc
 from typing import Annotated, Literal, cast
 
 import anyio
@@ -43,6 +44,8 @@ async def plot_result(workspace: OwnWorkspace, result_id: ResultId, query: Annot
 
         result = cast(Result, WorkspaceLookup(workspace).result(result_id, "id"))
         picture = render(result, query.format, query.view, query.model, query.page)
+        # A figure is a cycle of objects that holds all its pixels.
+        gc.collect()
         headers = {"X-Pages": str(picture.pages), "X-Content-Type-Options": "nosniff"}
         return Response(picture.content, 200, headers, MEDIA_TYPES[query.format])
 
