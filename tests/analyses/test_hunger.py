@@ -2,14 +2,9 @@ import numpy as np
 import pytest
 
 from benchmarks.calibration import hunger as simulated
-from ingesta.analyses.frame.preparation import prepare
-from ingesta.analyses.frame.unstored import unstored_result
-from ingesta.analyses.frame.validation import validate
 from ingesta.analyses.registry import ANALYSES
-from ingesta.errors import InputError
-from ingesta.tables.records import table_from_records
 from tests.science.test_hunger import by_solver
-from tests.support import analyse, as_json, codes, estimate, numbers, one, refusal, rows, value
+from tests.support import Shelf, analyse, codes, estimate, numbers, one, refusal, rows, value
 
 PATH, PREDICT = simulated.PATH, f"{simulated.PATH}/predict"
 TANKS = simulated.design(np.random.default_rng(1), 28)
@@ -22,24 +17,6 @@ BASE = simulated.REQUEST | {"models": ["hunger"], "interval": "wald"}
 
 def request(eaten=COUNTS, tanks=TANKS, **fields):
     return BASE | {"rows": rows(**tanks, eaten=eaten)} | fields
-
-
-class Shelf:
-    """Stands in for the store."""
-
-    def __init__(self, **items):
-        self.items = items
-
-    def table(self, dataset_id, field):
-        return table_from_records(as_json(self.items[dataset_id]))
-
-    def result(self, result_id, field):
-        return self.items[result_id]
-
-    def analyse(self, path, **fields):
-        analysis = ANALYSES[path]
-        table = self.table(fields["dataset_id"], "") if "dataset_id" in fields else None
-        return unstored_result(prepare(analysis, validate(analysis.schema, as_json(fields)), table), self, None)
 
 
 def test_it_recovers_the_parameters_without_start_values():
@@ -89,8 +66,8 @@ def test_satiation_trials_give_the_law_from_each_fish_s_largest_meal_and_widen_b
         for i, (length, meal) in enumerate(zip(LENGTHS, MEALS, strict=True))
         for share in (0.6, 1, 0.9)
     ]
-    shelf = Shelf(tanks=request()["rows"], trials=trials)
-    result = shelf.analyse(PATH, **BASE | {"dataset_id": "tanks", "stomach_volume": {"dataset_id": "trials"}})
+    shelf = Shelf()
+    result = analyse(PATH, stored=shelf, **request(stomach_volume={"dataset_id": shelf.upload(trials)}))
     exponent, intercept = np.polyfit(np.log(LENGTHS), np.log(MEALS), 1)
     assert value(result, "volume_exponent") == pytest.approx(exponent)
     known = analyse(PATH, **request(stomach_volume={"coefficient": np.exp(intercept), "exponent": exponent}))
@@ -176,17 +153,25 @@ def test_predictions_follow_the_equations_and_figure_four():
         assert np.sign(np.diff(plateaus)).tolist() == [sign, sign]
 
 
+def test_limits_of_prey_eaten_follow_the_model_up_to_an_empty_tank():
+    fish = {"volume": 1, "prey_weight": 0.1, "digestion_rates": [{"temperature": 15, "rate": 0.21}], "density": 5}
+    result = analyse(PREDICT, **fish, attack_rate=0.32, attack_rate_se=0.16, capacity_factor=0.29, replaced=False)
+    eaten = estimate(result, "eaten")
+    ends = [by_solver(0.32 * np.exp(0.5 * z), 0.29, 0.1, 0.21, 5, 1, replaced=False) for z in (-1.959964, 1.959964)]
+    assert [eaten["lower"], eaten["upper"]] == pytest.approx(ends, rel=1e-3)
+    assert all(point["upper"] <= point["x"] for point in result["series"][0]["points"])
+
+
 def test_predictions_from_a_fit_do_not_count_the_volume_law_s_height_twice():
-    shelf = Shelf(tanks=request()["rows"])
-    law = {"rows": rows(predator_length=LENGTHS, stomach_volume=MEALS)}
-    fit = shelf.items["fit"] = shelf.analyse(PATH, **BASE | {"dataset_id": "tanks", "stomach_volume": law})
-    result = shelf.analyse(PREDICT, result_id="fit", temperature=12, prey_weight=0.1, predator_length=9.5)
+    shelf, law = Shelf(), {"rows": rows(predator_length=LENGTHS, stomach_volume=MEALS)}
+    fitted = {"stored": shelf, "result_id": shelf.keep(PATH, **request(stomach_volume=law))}
+    fit = shelf.result(fitted["result_id"])
+    result = analyse(PREDICT, **fitted, temperature=12, prey_weight=0.1, predator_length=9.5)
     factor, capacity = estimate(fit, "capacity_factor"), estimate(result, "stomach_capacity")
     volume = value(fit, "volume_coefficient") * 9.5 ** value(fit, "volume_exponent")
     assert capacity["value"] == pytest.approx(factor["value"] * volume)
     assert 0 < capacity["se"] / capacity["value"] < factor["se"] / factor["value"]
-    assert len(shelf.analyse(PREDICT, result_id="fit")["series"]) == 9
-    assert "extrapolation" in codes(shelf.analyse(PREDICT, result_id="fit", predator_length=20))
-    shelf.items["other"] = result
-    with pytest.raises(InputError, match="must name a result of"):
-        shelf.analyse(PREDICT, result_id="other")
+    assert len(analyse(PREDICT, **fitted)["series"]) == 9
+    assert "extrapolation" in codes(analyse(PREDICT, **fitted, predator_length=20))
+    other = shelf.keep(PREDICT, result_id=fitted["result_id"])
+    assert "must name a result of" in str(refusal(PREDICT, stored=shelf, result_id=other))

@@ -17,7 +17,7 @@ from ingesta.analyses.response import hunger_options as options
 from ingesta.analyses.response.hunger_tanks import Experiment, read_experiment
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array
-from ingesta.science.inference.estimate import Curve, Estimate, critical_value
+from ingesta.science.inference.estimate import Curve, Estimate
 from ingesta.science.response.hunger_fit import HungerFit
 from ingesta.science.response.hunger_forecast import DAY, Parameters, Situations, forecast
 from ingesta.science.response.hunger_inputs import VolumeLaw
@@ -172,29 +172,21 @@ def _predict(run: Run[HungerPredictRequest], source: Source) -> None:
             "extrapolation", f"`density` reaches beyond the {tanks.density.max():g} of the tanks that were fitted."
         )
     grid = highest * np.linspace(0.025, 1, 40) ** 2
-    forecasts = forecast(source.parameters, situations, np.concatenate([asked, grid]))
-    critical = np.array([critical_value(request.confidence, df) for df in source.parameters.df])
+    confidence = None if request.interval == "none" else request.confidence
+    forecasts = forecast(source.parameters, situations, np.concatenate([asked, grid]), confidence)
     body = dict(zip(request.volume or request.predator_length, request.predator_weight, strict=False))
-
-    def interval(name: str, line: int) -> tuple[Array, Array, Array, Array]:
-        value, moves = forecasts[name][0][line], forecasts[name][1][:, line]
-        spread = np.linalg.norm(moves, axis=0)
-        spread = np.where((spread > 0) & (request.interval != "none"), spread, np.nan)
-        with np.errstate(over="ignore"):
-            factor = np.exp(np.linalg.norm(moves * critical[:, None], axis=0) + 0 * spread)
-            return value, value * spread, value / factor, value * factor
 
     labels, reported = ("Prey in the tank", f"Prey eaten by one predator in {request.duration:g} h"), set()
     for index, (panel, line) in enumerate(lines):
-        value, _, lower, upper = (part[len(asked) :] for part in interval("eaten", index))
+        value, _, lower, upper = (part[index, len(asked) :] for part in forecasts["eaten"])
         run.series(f"by_{panel}", "fitted", Curve(grid, value, lower, upper), labels, f"{line[panel]:g} {UNITS[panel]}")
         term = ", ".join(f"{name}={level:.10g}" for name, level in line.items())
         if term in reported:
             continue
         reported.add(term)
-        for name in forecasts:
+        for name, found in forecasts.items():
             terms = [f"{term}, density={density:.10g}" for density in asked] if name == "eaten" else [term]
-            for own, *numbers in zip(terms, *interval(name, index), strict=False):
+            for own, *numbers in zip(terms, *(part[index] for part in found), strict=False):
                 estimate = replace(Estimate(*numbers), method="wald")
                 run.estimate(name, estimate, own)
                 if name.endswith("ration") and size[index] in body:

@@ -1,15 +1,19 @@
 """What the hunger model says about new situations, with errors by the delta method on log scales."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ingesta.science.arrays import Array
+from ingesta.science.inference.estimate import critical_value
 from ingesta.science.response.hunger import share_eaten
 from ingesta.science.response.hunger_fit import HungerFit, SideError
 from ingesta.science.response.hunger_inputs import VolumeLaw
 
 DAY = 24.0
+# In logarithms. A limit farther out than this says nothing, and the integration would lose its digits.
+FARTHEST = 20.0
 
 
 @dataclass(frozen=True)
@@ -65,30 +69,57 @@ class Situations:
         return float((10 * half + (0 if self.replaced else 2 * self.predators * most)).max())
 
 
-def forecast(parameters: Parameters, situations: Situations, density: Array) -> dict[str, tuple[Array, Array]]:
-    """Each quantity as (situations, points), and each error's move in its logarithm, as (errors, situations, points).
+class Forecast(NamedTuple):
+    """Each is (situations, points). The error and limits are NaN where nothing is uncertain."""
 
-    `eaten` has a point for each density, and the others have one.
-    """
+    value: Array
+    se: Array
+    lower: Array
+    upper: Array
+
+
+def forecast(
+    parameters: Parameters, situations: Situations, density: Array, confidence: float | None
+) -> dict[str, Forecast]:
+    """`eaten` has a point for each density, and the others have one. Without `confidence` there are no errors."""
     a, hours = parameters.attack_rate, situations.duration
     weight, rate = situations.prey_weight[:, None], situations.digestion[:, None]
     capacity = parameters.capacity_factor * situations.volume[:, None]
-    in_attack, in_factor, in_coefficient, in_exponent = parameters.moves.T[:, :, None, None]
+    # Moves in logarithms, as (errors, situations, points).
+    in_attack, in_factor, in_coefficient, in_exponent = parameters.moves.T[:, :, None, None] * bool(confidence)
     in_capacity = in_factor + np.zeros_like(capacity)
     if situations.length is not None:
         in_capacity = in_capacity + in_coefficient + in_exponent * np.log(situations.length)[:, None]
+    critical = np.array([critical_value(confidence or 0.0, df) for df in parameters.df])[:, None, None]
+
+    def on_log_scale(value: Array, moves: Array) -> Forecast:
+        spread = np.linalg.norm(moves, axis=0)
+        with np.errstate(over="ignore"):
+            factor = np.where(spread > 0, np.exp(np.linalg.norm(moves * critical, axis=0)), np.nan)
+            return Forecast(value, np.where(spread > 0, value * spread, np.nan), value / factor, value * factor)
 
     search, filling = a * capacity * situations.predators * hours, a * weight * density * hours
-    share = share_eaten(search, filling, rate * hours, np.array(situations.replaced))
+    turnover, replaced, offered = rate * hours, np.array(situations.replaced), density / situations.predators
+    share = share_eaten(search, filling, turnover, replaced)
     by_search, by_filling = share.by_search * search / share.eaten, share.by_filling * filling / share.eaten
+    moves = (by_search + by_filling) * in_attack + by_search * in_capacity
+    eaten = on_log_scale(share.eaten * offered, moves)
+    if np.isfinite(eaten.se).any():
+        # Feeding levels off as the tank empties, so no straight line leads to its limits. They are the model's own
+        # values where the parameters reach their limits, in the direction that moves it most.
+        push = moves * critical
+        push = np.stack([-push, push]) * critical / np.maximum(np.linalg.norm(push, axis=0), 1e-300)
+        more_attack, more_capacity = (
+            np.exp(np.clip((push * each).sum(axis=1), -FARTHEST, FARTHEST)) for each in (in_attack, in_capacity)
+        )
+        ends = share_eaten(search * more_attack * more_capacity, filling * more_attack, turnover, replaced).eaten
+        lower, upper = np.where(np.isfinite(eaten.se), ends * offered, np.nan)
+        eaten = eaten._replace(lower=np.minimum(lower, eaten.value), upper=np.maximum(upper, eaten.value))
     return {
-        "max_daily_ration": (DAY * rate * capacity, in_capacity),
-        "max_first_day_ration": ((1 + DAY * rate) * capacity, in_capacity),
-        "stomach_capacity": (capacity, in_capacity),
-        "steady_attack_rate": (a * capacity, in_attack + in_capacity),
-        "steady_handling_time": (weight / (rate * capacity), -in_capacity),
-        "eaten": (
-            share.eaten * density / situations.predators,
-            (by_search + by_filling) * in_attack + by_search * in_capacity,
-        ),
+        "max_daily_ration": on_log_scale(DAY * rate * capacity, in_capacity),
+        "max_first_day_ration": on_log_scale((1 + DAY * rate) * capacity, in_capacity),
+        "stomach_capacity": on_log_scale(capacity, in_capacity),
+        "steady_attack_rate": on_log_scale(a * capacity, in_attack + in_capacity),
+        "steady_handling_time": on_log_scale(weight / (rate * capacity), -in_capacity),
+        "eaten": eaten,
     }
