@@ -2,14 +2,9 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
-from ingesta.analyses.frame.preparation import prepare
-from ingesta.analyses.frame.unstored import unstored_result
-from ingesta.analyses.frame.validation import validate
-from ingesta.analyses.registry import ANALYSES
 from ingesta.errors import InputError
-from ingesta.tables.records import table_from_records
 from tests.response_peers import lost
-from tests.support import analyse, as_json, codes, estimate, refusal, rows, value
+from tests.support import Shelf, analyse, as_json, codes, estimate, refusal, rows, value
 
 PATH, FIT = "functional-response/predict", "functional-response/fit"
 DENSITY, KIND = np.tile([5, 10, 20, 40, 80], 8), np.repeat(["a", "b"], 20)
@@ -18,23 +13,12 @@ EATEN = np.random.default_rng(2).poisson(0.2 * DENSITY * SIZE * np.where(KIND ==
 TRIALS = as_json(rows(density=DENSITY, eaten=EATEN, kind=KIND.tolist(), size=SIZE))
 
 
-class OneFit:
-    """A store that holds one fit and its table."""
-
-    def __init__(self, **request):
-        self.fit = analyse(FIT, rows=TRIALS, constants={"replaced": True, "duration": 2}, interval="none", **request)
-        self.fit["request"]["dataset_id"] = "trials"
-        del self.fit["request"]["rows"]
-
-    def table(self, dataset_id, field):
-        return table_from_records(TRIALS)
-
-    def result(self, result_id, field):
-        return self.fit
-
-    def predict(self, new, **request):
-        request = validate(ANALYSES[PATH].schema, {"result_id": "fit", "rows": new, "seed": 1} | request)
-        return unstored_result(prepare(ANALYSES[PATH], request, table_from_records(new)), self, None)
+def predictor(**request):
+    """Predicts new rows from a stored fit of the trials."""
+    shelf = Shelf()
+    fit = {"rows": TRIALS, "constants": {"replaced": True, "duration": 2}, "interval": "none"} | request
+    result_id = shelf.keep(FIT, **fit)
+    return lambda new, **fields: analyse(PATH, stored=shelf, result_id=result_id, rows=new, **fields)
 
 
 def test_parameters_give_the_integrated_equation():
@@ -56,24 +40,38 @@ def test_a_stored_fit_with_covariates_predicts_as_its_glm():
     glm = sm.GLM(EATEN, design, sm.families.Poisson(), exposure=DENSITY).fit()
     peer = glm.get_prediction([[1, np.log(2), 1]], exposure=[200]).summary_frame().iloc[0]
     covariates = [{"column": "size", "transform": "log"}, {"column": "kind", "transform": "factor"}]
-    stored, new = OneFit(models=["holling1"], covariates=covariates), [{"density": 200, "kind": "b", "size": 2}]
-    result = stored.predict(new, interval="wald")
+    predict, new = predictor(models=["holling1"], covariates=covariates), [{"density": 200, "kind": "b", "size": 2}]
+    result = predict(new, interval="wald")
     eaten = estimate(result, "eaten")
     expected = peer[["mean", "mean_ci_lower", "mean_ci_upper"]].tolist()
     assert [eaten["value"], eaten["lower"], eaten["upper"]] == pytest.approx(expected, rel=1e-5)
     assert "extrapolation" in codes(result)
-    assert estimate(stored.predict(new), "eaten")["se"] == pytest.approx(peer["mean_se"], rel=0.4)
+    assert estimate(predict(new), "eaten")["se"] == pytest.approx(peer["mean_se"], rel=0.4)
     for row, named in (({"density": 5}, "need 'size' and 'kind'"), (new[0] | {"kind": "z"}, "Row 1, column 'kind'")):
         with pytest.raises(InputError, match=named):
-            stored.predict([row])
+            predict([row])
+
+
+def test_a_model_that_the_data_chose_shares_its_interval_with_close_rivals():
+    density = np.tile([5, 10, 20, 40, 80], 4)
+    eaten = np.random.default_rng(3).poisson(density / (1 + 0.05 * density))
+    predict = predictor(rows=rows(density=density, eaten=eaten), models=["holling1", "holling2", "ivlev"])
+
+    def limits(**fields):
+        row = estimate(predict([{"density": 200}], interval="wald", **fields), "eaten")
+        return row["lower"], row["upper"]
+
+    line, disc, ivlev = (limits(models=[model]) for model in ("holling1", "holling2", "ivlev"))
+    assert ivlev[0] < disc[0] < ivlev[1] < disc[1] < line[0]
+    assert limits() == (ivlev[0], disc[1])
 
 
 def test_rows_find_their_groups_or_get_them_all():
-    stored = OneFit(models=["holling1"], group_by=["kind"])
+    predict = predictor(models=["holling1"], group_by=["kind"])
     share = {kind: EATEN[kind == KIND].sum() / DENSITY[kind == KIND].sum() for kind in "ab"}
-    matched = stored.predict([{"density": 10, "kind": "b"}, {"density": 10, "kind": "z"}])
+    matched = predict([{"density": 10, "kind": "b"}, {"density": 10, "kind": "z"}])
     assert (value(matched, "eaten"), codes(matched)) == (pytest.approx(10 * share["b"]), {"rows_dropped"})
-    crossed = stored.predict([{"density": 10, "duration": 1}], interval="none")
+    crossed = predict([{"density": 10, "duration": 1}], interval="none")
     assert value(crossed, "eaten", group={"kind": "a", "row": "1"}) == pytest.approx(5 * share["a"])
 
 

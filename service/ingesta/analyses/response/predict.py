@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -126,7 +127,8 @@ def _with_parameters(run: PredictRun) -> None:
     if sum(error > 0 for error in errors.values()) > 1 and request.interval != "none":
         run.warn(
             "assumption",
-            "The standard errors were taken as independent. Those of one fit are not: use its `result_id` instead.",
+            "The standard errors were taken as independent, and as exact. Those of one fit are neither: use its "
+            "`result_id` instead.",
         )
 
 
@@ -153,7 +155,10 @@ def _with_result(run: PredictRun, stored: StoredFit) -> None:
             refit = group.experiment.fit(run.model, run.plan)
             if abs(refit.goodness.log_likelihood - by_model[run.model].get("log_likelihood", np.nan)) > 1e-3:
                 run.warn("assumption", "This version finds another optimum than the stored one, and predicts from it.")
-            _report(run, group.label, group.members, at, _each_row(at, lambda rows: from_fit(refit, rows)))  # noqa: B023
+            found = _each_row(at, partial(from_fit, refit))
+            if not request.models and request.interval != "none":
+                found = _with_rivals(run, group, at, found)
+            _report(run, group.label, group.members, at, found)
             if request.interval == "wald" and shared.is_overdispersed(refit.goodness) and refit.likelihood.is_count:
                 run.warn("overdispersion", "The fitted counts are overdispersed, so use `interval` bootstrap.")
             if request.interval == "wald" and not refit.inference.is_regular:
@@ -166,6 +171,15 @@ def _with_result(run: PredictRun, stored: StoredFit) -> None:
         run.warn("rows_dropped", f"The fit has no group for {row_list(sample.row_numbers[~answered])}.")
     # The best model may differ from group to group.
     run.settled["models"] = None
+
+
+def _with_rivals(run: PredictRun, group: FittedGroup, at: Conditions, found: list[Estimate]) -> list[Estimate]:
+    """The data chose the model, and its own intervals leave out the chance that they chose wrongly."""
+    for model in group.rivals:
+        others = _each_row(at, partial(from_fit, group.experiment.fit(model, run.plan)))
+        pairs = zip(found, others, strict=True)
+        found = [own.widened(other.lower, other.upper) if own.method else own for own, other in pairs]
+    return found
 
 
 def _conditions(run: PredictRun, group: FittedGroup, covariates: dict[str, Array]) -> Conditions:
@@ -228,7 +242,7 @@ ANALYSIS = Analysis(
     table_optional=True,
     models=fit.DESCRIPTIONS,
     intervals=("bootstrap", "wald"),
-    cost=Cost(0.01, 3e-5, 2e-5, 2e-7),
+    cost_for=lambda request, sample: Cost(0.01, 3e-5, 2e-5, 2e-7, default_models=3 if request.result_id else 1),
     outputs=(
         Output("eaten", "Prey eaten by all the predators in the whole duration.", "{eaten}"),
         Output("share_eaten", "That, over the density. It can pass 1 where prey are replaced."),

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from math import log
+from math import inf, log
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,9 @@ from ingesta.tables.sample import Invalid, Sample
 from ingesta.tables.selection import group_labels
 from ingesta.tables.table import Table
 
+# The customary gap in AICc within which the data do not choose between models.
+RIVAL_REACH = 2.0
+
 
 @dataclass(frozen=True)
 class FittedGroup:
@@ -31,6 +34,18 @@ class FittedGroup:
     experiment: Experiment
     fits: list[dict[str, Any]]
     members: Index
+
+    @property
+    def rivals(self) -> list[str]:
+        """The other models that fit about as well. Overdispersed counts tell models apart less than they seem to."""
+        best, *others = self.fits
+        is_plain_count = set(best["likelihood"].split("+")) <= {"binomial", "poisson"}
+        discount = 1 - 1 / max(best.get("dispersion", 1.0), 1.0) if is_plain_count else 0.0
+
+        def score(row: dict[str, Any]) -> float:
+            return float(row.get("aicc", inf) + 2 * discount * row.get("log_likelihood", 0.0))
+
+        return [row["model"] for row in others if score(row) <= score(best) + RIVAL_REACH and "aicc" in row]
 
 
 class StoredFit:
