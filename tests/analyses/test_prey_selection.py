@@ -108,3 +108,19 @@ def test_the_poorer_prey_drops_out_at_the_classical_threshold_in_any_unit():
         assert value(result, "threshold_encounter_rate", term="small") == pytest.approx(60 * threshold)
     assert "assumption" in codes(analyse(DIET, rows=hourly, units={"handling_time": "min"}))
     assert "Row 3" in str(refusal(DIET, rows=table * 2))
+
+
+def test_the_excluded_share_spans_both_cases_of_a_doubtful_prey():
+    def excluded(rate, se, eaten=(30, 70)):
+        """The small prey drops out at a rate of 1/3."""
+        measures = {"energy": [10, 2], "handling_time": [2, 1], "encounter_rate": [rate, 5]}
+        result = analyse(DIET, rows=rows(prey=["big", "small"], **measures, encounter_rate_se=[se, 0], eaten=eaten))
+        row = estimate(result, "excluded_share")
+        return [row.get(field) for field in ("value", "lower", "upper")], codes(result)
+
+    lower, upper = stats.beta.interval(0.95, 70.5, 30.5)
+    assert excluded(1, 0.1)[0] == pytest.approx([0.7, lower, upper])
+    assert excluded(0.35, 0.1)[0] == pytest.approx([0.7, 0, upper])
+    assert excluded(0.3, 0.1)[0] == pytest.approx([0, 0, upper])
+    assert excluded(0.1, 0.01) == ([0, None, None], set())
+    assert excluded(1, 0.1, eaten=(0.5, 1.5)) == ([0.75, None, None], {"no_interval"})

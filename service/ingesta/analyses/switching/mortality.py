@@ -113,7 +113,7 @@ def _from_parameters(run: Run[MortalityRequest]) -> None:
     se = np.array([request.switching_exponent_se or 0.0, *(each.preference_se or 0.0 for each in prey)])
     inputs = Inputs(value, se, np.arange(len(value)) > 0, np.full(len(value), np.inf))
     if (se > 0).sum() > 1 and plan.method != "none":
-        run.warn("assumption", "The errors were taken as independent. A `result_id` would carry their correlation.")
+        run.warn("assumption", "The errors were taken as independent and exact. A `result_id` assumes neither.")
 
     def formula(risk: PreyAtRisk, x: Array, inputs: Array) -> dict[Any, Array]:
         b, log_preference = inputs[:, 0], np.log(inputs[:, 1:])

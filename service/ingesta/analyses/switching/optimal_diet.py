@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from math import sqrt
+from math import hypot, sqrt
 
 import numpy as np
 from scipy import special
@@ -15,7 +15,7 @@ from ingesta.analyses.frame.run import Run
 from ingesta.analyses.prey_tables import PREY
 from ingesta.analyses.response_roles import EATEN
 from ingesta.errors import refuse
-from ingesta.science.arrays import Array, Mask, is_whole
+from ingesta.science.arrays import Array, is_whole
 from ingesta.science.inference.estimate import Curve, Estimate
 from ingesta.science.inference.propagation import Inputs, Propagation
 from ingesta.science.selection.optimal_diet import optimal_diet
@@ -57,14 +57,15 @@ def run_optimal_diet(run: Run[OptimalDietRequest]) -> None:
     se = np.concatenate([sample.get(f"{role.name}_se", 0.0) for role in MEASURES])
     if not sample["encounter_rate"].any():
         raise refuse("Every `encounter_rate` is 0, so there is nothing to eat.", "encounter_rate")
-    per_handling = _encounter_factor(run)
+    per_handling, eaten = _encounter_factor(run), sample.get("eaten", 0.0)
 
     def formula(inputs: Array) -> dict[tuple[str, int], Array]:
         energy, handling, encounter = np.split(inputs, 3, axis=1)
         diet = optimal_diet(energy, handling, encounter * per_handling)
         diet = replace(diet, threshold_rate=diet.threshold_rate / per_handling)
         by_prey = {(name, i): getattr(diet, field)[:, i] for name, field in BY_PREY.items() for i in range(len(names))}
-        return by_prey | {("intake_rate", 0): diet.intake_rate}
+        outside = (~diet.included * eaten).sum(axis=1)
+        return by_prey | {("intake_rate", 0): diet.intake_rate, ("excluded", 0): outside}
 
     inputs = Inputs(value, se, np.ones(len(value), dtype=bool), np.full(len(value), np.inf))
     # The best prey's thresholds are infinite.
@@ -83,7 +84,7 @@ def run_optimal_diet(run: Run[OptimalDietRequest]) -> None:
         for name in BY_PREY:
             run.estimate(name, found[name, prey], names[prey])
     if "eaten" in sample:
-        _report_excluded(run, sample["eaten"], included)
+        _report_excluded(run, eaten, found["excluded", 0], bool(included.all()))
     factors = [found["threshold_factor", prey] for prey in range(len(names))]
     if unsure := [name for name, factor in zip(names, factors, strict=True) if factor.lower < 1 < factor.upper]:
         run.warn("poorly_determined", f"Within the errors given, {listed(unsure, 'and')} may be in the diet or not.")
@@ -130,16 +131,21 @@ def _encounter_factor(run: Run[OptimalDietRequest]) -> float:
     return 1.0
 
 
-def _report_excluded(run: Run[OptimalDietRequest], eaten: Array, included: Mask) -> None:
-    total, outside = float(eaten.sum()), float(eaten[~included].sum())
+def _report_excluded(run: Run[OptimalDietRequest], eaten: Array, outside: Estimate, takes_all: bool) -> None:
+    """`outside` is the amount of excluded prey. It has limits where the errors leave open which prey those are."""
+    total = float(eaten.sum())
     if not total:
         run.warn("no_diet", "Nothing was `eaten`, so there is no `excluded_share`.")
         return
-    share, tail = outside / total, (1 - run.plan.confidence) / 2
-    estimate = Estimate(share)
-    if run.plan.method != "none" and is_whole(eaten).all() and not included.all():
-        lower, upper = special.betaincinv(outside + 0.5, total - outside + 0.5, [tail, 1 - tail])
-        estimate = Estimate(share, sqrt(share * (1 - share) / total), min(lower, share), max(upper, share), "jeffreys")
+    share, tail = outside.value / total, (1 - run.plan.confidence) / 2
+    estimate, ends = Estimate(share), np.nan_to_num([outside.lower, outside.upper], nan=outside.value)
+    if run.plan.method != "none" and (ends[1] or not takes_all):
+        if is_whole(eaten).all():
+            lower, upper = special.betaincinv(ends + 0.5, total - ends + 0.5, [tail, 1 - tail])
+            se = hypot(sqrt(share * (1 - share) / total), np.nan_to_num(outside.se) / total)
+            estimate = Estimate(share, se, min(lower, share) if ends[0] else 0.0, max(upper, share), "jeffreys")
+        else:
+            run.warn("no_interval", "`eaten` holds no counts, so `excluded_share` has no interval.")
     run.estimate("excluded_share", estimate)
 
 
