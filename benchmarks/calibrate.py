@@ -25,9 +25,9 @@ def percent(hits: list[bool], target: tuple[int, int]) -> str:
     return f"{share}%" if target[0] <= share <= target[1] else f"**{share}%**"
 
 
-def report(task: tuple[int, int]) -> str:
+def report(task: tuple[int, int, int]) -> str:
     study = all_studies()[task[0]]
-    tally = repeat(study, task[1])
+    tally = repeat(study, *task[1:])
     found = [
         f"`{key}` | {len(hits)} | {100 * np.median(tally.errors[key]):+.1f}% | {percent(hits, COVERAGE)} |"
         for key, hits in tally.covered.items()
@@ -40,10 +40,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*", help="only studies whose path or design holds one of these")
     parser.add_argument("--studies", type=int, default=500)
+    parser.add_argument("--first", type=int, default=0, help="the first repeat's seed, to judge a method on fresh ones")
     parser.add_argument("--processes", type=int, default=1)
     options = parser.parse_args()
     tasks = [
-        (index, options.studies)
+        (index, options.studies, options.first)
         for index, study in enumerate(all_studies())
         if not options.words or any(word in f"{study.path} {study.design}" for word in options.words)
     ]

@@ -30,13 +30,16 @@ def depleted(handling):
     return simulate
 
 
+def interfering(density, predators):
+    return predators * 0.5 * density / (1 + 0.5 * 0.06 * density + 0.4 * (predators - 1))
+
+
 def interference(rng):
     density, predators = np.tile([5, 10, 20, 40, 80], 12), np.repeat([1, 2, 4], 20)
-    mean = predators * 0.5 * density / (1 + 0.5 * 0.06 * density + 0.4 * (predators - 1))
     table = rows(
         density=density,
         predators=predators,
-        eaten=rng.poisson(mean * rng.gamma(12, 1 / 12, 60)),
+        eaten=rng.poisson(interfering(density, predators) * rng.gamma(12, 1 / 12, 60)),
         tank=np.tile(["glass", "steel"], 30).tolist(),
     )
     request = {"rows": table, "constants": {"replaced": True}, "models": ["beddington_deangelis"]}
@@ -44,10 +47,13 @@ def interference(rng):
     return request, {"attack_rate": 0.5, "handling_time": 0.06, "interference": 0.4}
 
 
+def at_sea(density):
+    return 0.02 * density / (1 + 0.02 * 0.4 * density)
+
+
 def field_rates(rng):
     density = rng.lognormal(5, 1.3, 60)
-    mean = 0.02 * density / (1 + 0.02 * 0.4 * density)
-    eaten = rng.gamma(2.5, mean / 2.5) * (rng.random(60) > 0.1) / 0.9
+    eaten = rng.gamma(2.5, at_sea(density) / 2.5) * (rng.random(60) > 0.1) / 0.9
     request = {"rows": rows(density=density, eaten=eaten), "constants": {"replaced": True}, "models": ["holling2"]}
     return request, {"attack_rate": 0.02, "handling_time": 0.4}
 

@@ -46,6 +46,25 @@ class Study:
         return analyse(self.path, stored=shelf, **with_ids("", request))
 
 
+def published(rng: np.random.Generator, **truths: tuple[float, float]) -> dict[str, float]:
+    """Each as a fit of 48 trials would report it, with its `_se`. A truth comes with its relative error."""
+    fields = {}
+    for name, (truth, error) in truths.items():
+        value = truth * rng.gamma(error**-2, error**2)
+        fields |= {name: value, f"{name}_se": value * error * np.sqrt(rng.chisquare(46) / 46)}
+    return fields
+
+
+def measured(rng: np.random.Generator, **truths: tuple[Any, float]) -> dict[str, Any]:
+    """Each as the mean of 20 skewed measurements, and its `_se`. A truth comes with the mean's relative error."""
+    fields = {}
+    for name, (truth, error) in truths.items():
+        shape = 1 / (20 * error**2)
+        each = truth * rng.gamma(shape, 1 / shape, (20, *np.shape(truth)))
+        fields |= {name: each.mean(axis=0), f"{name}_se": each.std(axis=0, ddof=1) / np.sqrt(20)}
+    return fields
+
+
 @dataclass
 class Tally:
     studies: int = 0
@@ -54,13 +73,14 @@ class Tally:
     # By estimate or test, one entry for each study that gave it.
     errors: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))
     covered: dict[str, list[bool]] = field(default_factory=lambda: defaultdict(list))
+    scores: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))
     alarms: dict[str, list[bool]] = field(default_factory=lambda: defaultdict(list))
 
 
-def repeat(study: Study, times: int, **request_fields: Any) -> Tally:
+def repeat(study: Study, times: int, first: int = 0, **request_fields: Any) -> Tally:
     """An estimate without an interval counts as a miss; an absent limit leaves that side open."""
     tally = Tally(times)
-    for index in range(times):
+    for index in range(first, first + times):
         request, truths = study.simulate(np.random.default_rng([zlib.crc32(study.design.encode()), index]))
         try:
             result = study.analyse(request | request_fields | {"seed": index})
@@ -73,10 +93,20 @@ def repeat(study: Study, times: int, **request_fields: Any) -> Tally:
                 tally.errors[key].append((row["value"] - truth) / (abs(truth) or 1.0))
                 inside = row.get("lower", -np.inf) <= truth <= row.get("upper", np.inf)
                 tally.covered[key].append("interval" in row and inside)
+                tally.scores[key].append(score(row, truth) if "interval" in row else np.inf)
         for key in study.true_nulls:
             if (row := _find(result["tests"], key)) and "p_value" in row:
                 tally.alarms[key].append(row["p_value"] < 0.05)
     return tally
+
+
+def score(row: dict[str, Any], truth: float) -> float:
+    """The error of an estimate, on a scale that is 1.96 at the limit on the truth's side. Logarithmic if positive."""
+    points = np.array(
+        [row["value"], truth, row.get("upper", np.inf) if truth > row["value"] else row.get("lower", -np.inf)]
+    )
+    value, truth, limit = np.log(points) if (points > 0).all() and row.get("lower", 0) > 0 else points
+    return 0.0 if value == truth else 1.96 * (value - truth) / max(abs(limit - value), 1e-12 * abs(value - truth))
 
 
 def _find(rows: Sequence[dict[str, Any]], key: str) -> dict[str, Any] | None:

@@ -1,10 +1,12 @@
+import csv
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
 
-from tests.support import analyse, codes, estimate, numbers, refusal, rows, value
+from tests.support import SHARED, analyse, codes, estimate, needs_shared, numbers, refusal, rows, value
 
 POPULATION, EMPIRICAL = "qb/population", "qb/empirical"
 # Red hind, Epinephelus guttatus, as listed in FishBase (Froese & Pauly). Its published Q/B is 2.77.
@@ -172,3 +174,23 @@ def test_a_column_called_b_is_the_length_weight_exponent():
 def test_a_length_without_its_parameters_is_told_what_it_lacks():
     fish = {"l_inf": 50, "temperature": 15, "aspect_ratio": 2, "food_type": "carnivore"}
     assert "length_weight_coefficient" in str(refusal("qb/empirical", rows=[fish]))
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    "model", ["palomares_pauly_1998", "palomares_pauly_1998_z", "pauly_1990", "palomares_pauly_1989"]
+)
+def test_prediction_intervals_cover_the_populations_in_fishbase(model):
+    headers = {"w_inf": "Winf_g", "temperature": "temperature_C", "aspect_ratio": "A_from_remarks", "z": "Z"}
+    with (SHARED / "data/qb/fishbase_popqb.csv").open(encoding="utf-8") as file:
+        stocks = [stock for stock in csv.DictReader(file) if all(stock[header] for header in headers.values())]
+    table = [
+        {role: float(stock[header]) for role, header in headers.items()}
+        | {"food_type": {"plants": "herbivore", "detritus": "detritivore"}.get(stock["FoodType"], "carnivore")}
+        | {"apex_or_pelagic": stock["FoodType"] in ("nekton", "zooplankton")}
+        for stock in stocks
+    ]
+    found = analyse(EMPIRICAL, rows=table, models=[model])["estimates"]
+    inside = [row["lower"] <= float(stock["PopQB"]) <= row["upper"] for row, stock in zip(found, stocks, strict=True)]
+    assert len(inside) == 105
+    assert 0.92 <= np.mean(inside) <= 0.98
