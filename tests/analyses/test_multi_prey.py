@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import statsmodels.api as sm
 from scipy import optimize, stats
 
 from benchmarks.calibration.multi_prey import PATH, expected, long_rows, truths
@@ -162,3 +163,17 @@ def test_published_trials_fit_by_default(name, replaced):
     assert [fits[model]["converged"] for model in ("holling2", "real", "independent")] == [True] * 3
     assert fits["real"]["log_likelihood"] >= fits["holling2"]["log_likelihood"]
     assert all("interval" in row and (row["value"] >= 0 or row["name"] == "shape") for row in result["estimates"])
+
+
+def test_the_shape_test_allows_for_appetite_as_a_clustered_regression_does():
+    """Without handling times the model is a Poisson regression, with q as the slope of ln(density) beyond 1."""
+    rng = np.random.default_rng(4)
+    density = rng.lognormal(3, 1, (150, 2))
+    eaten = rng.poisson([0.5, 0.2] * density**1.03 * rng.gamma(8, 1 / 8, (150, 1)))
+    fields = {"rows": long_rows(density, eaten), "models": ["real"], "fixed": {"handling_time": 0}}
+    test = one(analyse(PATH, **fields, constants={"replaced": True}, interval="none")["tests"], name="no_shape")
+    design = np.column_stack([np.tile(np.eye(2), (150, 1)), np.log(density).ravel()])
+    glm = sm.GLM(eaten.ravel(), design, sm.families.Poisson(), exposure=density.ravel())
+    peer = glm.fit(cov_type="cluster", cov_kwds={"groups": np.repeat(np.arange(150), 2)})
+    assert stats.norm.isf(test["p_value"] / 2) == pytest.approx(abs(peer.tvalues[-1]), rel=0.15)
+    assert test["statistic"] > 2 * peer.tvalues[-1] ** 2

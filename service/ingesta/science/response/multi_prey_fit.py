@@ -7,9 +7,9 @@ import numpy as np
 
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array
-from ingesta.science.inference.bootstrap import percentile_estimate
+from ingesta.science.inference.bootstrap import effective_df, jackknife_counts, percentile_estimate
 from ingesta.science.inference.estimate import Curve, Estimate, Goodness, Plan
-from ingesta.science.inference.fitting import Inference, Optimum, maximise_likelihood
+from ingesta.science.inference.fitting import FEW_UNITS, Inference, Optimum, maximise_likelihood
 from ingesta.science.inference.likelihoods import Likelihood
 from ingesta.science.inference.overdispersed import Overdispersed
 from ingesta.science.inference.problem import Scatter
@@ -81,7 +81,7 @@ class MultiPreyFit:
         plain = MultiPreyProblem(self._offers, self.problem.likelihood, replace(self._held, shape=0.0), shared=True)
         restricted, inference = _search(plain), self.inference
         deviance = 2 * max(restricted.value - inference.optimum.value, 0.0) / max(inference.scatter.factor, 1e-12)
-        return deviance, inference.ratio_p_value(restricted, inference.observed_scatter)
+        return deviance, inference.ratio_p_value(restricted, self._shape_scatter())
 
     def curve(self, prey: int, density: Array, exposure: float) -> Curve:
         """One prey's rate against its density, with the others at their mean density in its trials."""
@@ -97,6 +97,36 @@ class MultiPreyFit:
             return np.log(np.concatenate(eaten) / exposure)
 
         return self.inference.curve(density, log_rate)
+
+    def _shape_scatter(self) -> Scatter:
+        """The variance of q among samples (a sandwich estimate, HC2) over the variance by the likelihood.
+
+        Pearson's dispersion would not do: an appetite that varies raises all of a sample's meals alike, and leaves
+        the ratios among them, which also tell of q, as precise as they were.
+        """
+        problem, inference = self.problem, self.inference
+        inner = inference.free & ~inference.at_bound
+        if problem.units < FEW_UNITS or not inner[-2]:
+            return inference.observed_scatter
+
+        def surface(counts: Array) -> tuple[Array, Array]:
+            """Each member's gradient, and the row for q of its covariance by the likelihood."""
+            at = problem.objective(counts)(np.tile(inference.theta, (len(counts), 1)), np.arange(len(counts)))
+            curvature = np.nan_to_num(at.curvature * inner * inner[:, None])
+            return at.gradient, np.linalg.pinv(curvature, 1e-12, hermitian=True)[:, -2]
+
+        with np.errstate(all="ignore"):
+            at_optimum, covariance = surface(np.ones((1, problem.units)))
+            parts = [surface(counts) for counts in jackknife_counts(problem.units, problem.eaten.size)]
+            gradients, without = (np.concatenate(each) for each in zip(*parts, strict=True))
+            # A sample's pull on q is understated by the whole fit, and overstated by the fit without it.
+            least, most = (((gradients - at_optimum) * each).sum(axis=1) for each in (covariance, without))
+            factor = float(least @ most / covariance[0, -2])
+        if not 0 < factor < np.inf:
+            return inference.observed_scatter
+        if problem.likelihood.is_count and factor < 1:
+            return Scatter()
+        return Scatter(factor, effective_df(most, int(inner.sum())))
 
     def _percentiles(self, name: str, value: float) -> tuple[float, float]:
         """One handling time near 0 skews the others' resamples, which BCa mistakes for bias and overcorrects."""
