@@ -132,3 +132,21 @@ def test_a_role_that_the_analysis_does_not_use_is_accepted_and_not_read(path):
 def test_energy_that_the_model_does_not_use_is_not_read():
     result = analyse(RATIONS[0], rows=[row | {"energy_density": 4000} for row in FISH], evacuation={"rate": 0.1})
     assert value(result, "daily_ration") == pytest.approx(24 * 0.1 * 2.5)
+
+
+def test_a_fault_in_one_groups_rows_is_reported_for_that_group_alone():
+    table = rows(
+        area=list("aabbbcc"),
+        stomach=[1, 2, 1, 1, 2, 1, 2],
+        prey=["crab", "worm", "crab", "worm", "krill", None, "worm"],
+        prey_weight=[1, 3, 1, 1, 5, 2, 6],
+        stomachs=[1, 1, 1, 2, 1, 1, 1],
+    )
+    result = analyse("diet/composition", rows=table, group_by=["area"], interval="none", on_invalid="drop")
+    shares = {(r["group"]["area"], r["term"]): r["value"] for r in result["estimates"] if r["name"] == "percent_weight"}
+    expected = {("a", "crab"): 25, ("a", "worm"): 75, ("b", "krill"): 100, ("c", "unidentified"): 25, ("c", "worm"): 75}
+    assert shares == pytest.approx(expected)
+    dropped, nameless = result["warnings"]
+    assert (dropped["group"], nameless["group"]) == ({"area": "b"}, {"area": "c"})
+    assert "rows 3, 4" in dropped["message"]
+    assert "row 6" in nameless["message"]

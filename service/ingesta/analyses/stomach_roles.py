@@ -1,6 +1,6 @@
 """Roles and checks that the analyses of stomach contents share."""
 
-from math import nan
+from math import isnan, nan
 
 import numpy as np
 
@@ -67,7 +67,7 @@ DAILY_RATION_PERCENT = Output(
 
 
 def stomachs_of(sample: Sample) -> Stomachs:
-    hauls = sample.labels("haul").codes if "haul" in sample else None
+    hauls = sample.texts["haul"].codes if "haul" in sample else None
     return Stomachs(sample["time"], sample["content"], sample["stomachs"], hauls)
 
 
@@ -75,16 +75,23 @@ def is_percent(sample: Sample) -> bool:
     return sample.units["content"] == PERCENT_BODY_WEIGHT
 
 
-def report_ration(run: Run[R], ration: Estimate) -> None:
-    """With its percentage of body weight, where that is known. The mean weight counts as exact."""
-    sample, factor = run.sample, nan
+def percent_factor(sample: Sample) -> float:
+    """From the content's unit to percent of the mean body weight, which counts as exact. NaN if that is unknown."""
     if is_percent(sample):
-        factor = 1.0
-    elif "predator_weight" in sample:
-        known = ~sample.blank("predator_weight")
-        factor = 100 / float(np.average(sample["predator_weight"][known], weights=sample["stomachs"][known]))
+        return 1.0
+    if "predator_weight" not in sample:
+        return nan
+    known = ~sample.blank("predator_weight")
+    stomachs = sample["stomachs"][known]
+    return float(100 * stomachs.sum() / (sample["predator_weight"][known] * stomachs).sum())
+
+
+def report_ration(run: Run[R], ration: Estimate, to_percent: float | None = None) -> None:
+    """With its percentage of body weight, where that is known."""
+    to_percent = percent_factor(run.sample) if to_percent is None else to_percent
     run.estimate("daily_ration", ration)
-    run.estimate("daily_ration_percent", ration.scaled(factor))
+    if not isnan(to_percent):
+        run.estimate("daily_ration_percent", ration.scaled(to_percent))
 
 
 def content_labels(sample: Sample, closed: bool = True) -> tuple[str, str]:
@@ -94,10 +101,9 @@ def content_labels(sample: Sample, closed: bool = True) -> tuple[str, str]:
 
 def report_sampling(run: Run[R], means: TimeMeans, closed: bool, advice: str) -> None:
     """The observed means, and what is doubtful about the samples."""
-    sample = run.sample
-    origin = 0.0 if closed else 24 * np.floor(means.hours[0] / 24)
-    labels = content_labels(sample, closed)
-    run.series("content", "observed", Curve(means.hours - origin, means.means[:, 0]), labels)
+    if run.wants_series:
+        hours = means.hours if closed else means.hours - 24 * np.floor(means.hours[0] / 24)
+        run.series("content", "observed", Curve(hours, means.means[:, 0]), content_labels(run.sample, closed))
     warn_of_gap(run, *means.longest_gap(closed), advice)
 
 

@@ -17,13 +17,10 @@ class Ragged:
         self.sizes: Index = np.asarray(sizes, dtype=np.intp)
         self.ends: Index = self.sizes.cumsum()
         self.starts: Index = self.ends - self.sizes
+        self.total = int(self.ends[-1])
 
     def __len__(self) -> int:
         return len(self.sizes)
-
-    @property
-    def total(self) -> int:
-        return int(self.ends[-1])
 
     @cached_property
     def owner(self) -> Index:

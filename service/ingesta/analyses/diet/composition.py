@@ -40,7 +40,7 @@ ROLES = (
     survey.STRATUM_WEIGHT,
     *stomach_table.COUNT_ROLES,
 )
-# One unit that holds this share of the food decides the shares by weight.
+# One unit that holds more than this share of the food decides the shares by weight.
 DOMINANT = 1 / 3
 ONE_STRATUM = np.ones(1)
 # Weights that leave fewer hauls than this in effect make the intervals rough.
@@ -65,7 +65,7 @@ def run_composition(run: Run[GroupedPreyRequest]) -> None:
         return
 
     food = table.item_record, items.prey, items.is_present, _amounts(run, items), len(items.names), items.spreads
-    diet = composition.estimate_diet(Contents(layout, table.with_food <= 1, *food), plan)
+    diet = composition.estimate_diet(Contents(layout, table.with_food <= 1, *food, run.wants_series), plan)
     if not diet.percents:
         raise refuse("Pooled `stomachs` show no occurrence, so they need `prey_weight` or `prey_number`.", "stomachs")
     _report_indices(run, diet, items)
@@ -93,14 +93,14 @@ def _layout(
 
 
 def _report_indices(run: Run[GroupedPreyRequest], diet: Diet, items: PreyItems) -> None:
-    records, (in_single, singles) = diet.in_records.samples, diet.in_single_stomachs
+    records, singles = diet.records, diet.single_stomachs
     by_amount = [percents for name, percents in diet.percents.items() if name != "occurrence"]
     gone = {prey for prey, _ in items.spreads if by_amount and not any(_value(each[prey]) for each in by_amount)}
     for name, output in INDICES.items():
         # A prey that only pools hold has no share among single stomachs, rather than a share of 0.
         is_for_all = singles == records or name in ("number", "weight")
         for prey, percent in enumerate(diet.percents.get(name, ())):
-            if prey not in gone and (is_for_all or in_single[prey]):
+            if prey not in gone and (is_for_all or diet.is_in_single[prey]):
                 run.estimate(output.name, percent, items.names[prey])
     if left := [items.names[prey] for prey, _ in items.spreads if prey not in gone]:
         message = "was not spread in full: none of its members was counted or weighed."
@@ -143,11 +143,14 @@ def _amounts(run: Run[GroupedPreyRequest], items: PreyItems) -> dict[str, Array]
 
 def _report_emptiness(run: Run[GroupedPreyRequest], table: StomachTable, layout: Layout, fed: Mask, plan: Plan) -> None:
     """A fish that regurgitated had fed, so it is not empty."""
-    stated: Mask | bool = "stomachs_with_food" in table.values and ~np.isnan(table.values["stomachs_with_food"])
-    with_food = table.with_food * (fed | stated)
+    if "stomachs_with_food" in table.values:
+        unstated = np.isnan(table.values["stomachs_with_food"])
+        with_food, uncounted = table.with_food * (fed | ~unstated), fed & unstated
+    else:
+        with_food, uncounted = table.with_food * fed, fed
     run.estimate("stomachs", table.stomachs.sum())
     run.estimate("stomachs_with_food", np.maximum(with_food, fed).sum())
-    if np.count_nonzero((table.stomachs > 1) & (fed > stated)):
+    if "stomachs" in table.values and ((table.stomachs > 1) & uncounted).any():
         run.warn("assumption", "Pooled records lack `stomachs_with_food`, so the share of empty stomachs is unknown.")
         return
     emptiness = Emptiness(layout, table.intact - with_food, table.stomachs)
@@ -155,15 +158,12 @@ def _report_emptiness(run: Run[GroupedPreyRequest], table: StomachTable, layout:
 
 
 def _report_accumulation(run: Run[GroupedPreyRequest], diet: Diet, by_haul: bool) -> None:
-    holding, records = diet.in_records
-    run.estimate("prey_types", len(holding) - holding.count(0))
-    if not run.wants_series:
-        return
-    kind, y_label = "Stomachs" if diet.in_single_stomachs.samples == records else "Records", "Prey types expected"
-    run.series("accumulation", "fitted", composition.accumulation(diet.in_records), (f"{kind} with food", y_label))
-    if by_haul:
-        curve = composition.accumulation(diet.in_units)
-        run.series("accumulation_by_haul", "fitted", curve, ("Hauls with food", y_label))
+    run.estimate("prey_types", diet.prey_types)
+    if diet.curves:
+        kind, y_label = "Stomachs" if diet.single_stomachs == diet.records else "Records", "Prey types expected"
+        run.series("accumulation", "fitted", diet.curves[0], (f"{kind} with food", y_label))
+        if by_haul:
+            run.series("accumulation_by_haul", "fitted", diet.curves[1], ("Hauls with food", y_label))
 
 
 def _warn_of_intervals(run: Run[GroupedPreyRequest], diet: Diet, stratum_names: list[str], by_haul: bool) -> None:
@@ -187,7 +187,7 @@ def _warn_of_intervals(run: Run[GroupedPreyRequest], diet: Diet, stratum_names: 
             f"The {strata.units} {kind}s with food are weighted so unevenly that they count as {effective:.1f}, so the "
             "intervals are wide and rough. More hauls where the predators are many would help most.",
         )
-    if "weight" in diet.ratios and (largest := diet.ratios["weight"].weights.max()) > DOMINANT - 1e-9:
+    if "weight" in diet.ratios and (largest := diet.ratios["weight"].weights.max()) > DOMINANT + 1e-9:
         run.warn(
             "poorly_determined",
             f"One {kind} decides {largest:.0%} of the diet by weight, so `percent_weight` is less sure than its "
@@ -208,7 +208,7 @@ ANALYSIS = Analysis(
     roles=shared.with_unused(ROLES),
     roles_for=lambda request: ROLES,
     intervals=("bootstrap", "wald"),
-    cost=Cost(0.005, 2e-6, 5e-6, 2e-8),
+    cost=Cost(0.0012, 5e-7, 4e-6, 1e-8, batched=0.27),
     outputs=(
         *INDICES.values(),
         Output("percent_empty", "The share of all stomachs that were empty, weighted like the diet.", "%"),

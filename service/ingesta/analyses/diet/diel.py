@@ -8,7 +8,6 @@ from math import isfinite
 
 import numpy as np
 from pydantic import Field
-from scipy import sparse
 
 from ingesta.analyses import sources, stomach_table
 from ingesta.analyses.diet import periods
@@ -146,12 +145,11 @@ def _holders(run: Run[DielRequest], table: StomachTable) -> dict[str, Index]:
     if fresh is not None and (blank := np.isnan(fresh) & items.is_present).any():
         rows = shared.item_rows(table, blank)
         run.warn("assumption", f"{int(blank.sum())} prey items of unknown freshness count as not fresh ({rows}).")
-    by_prey = sparse.csc_array(items.sums(items.is_present if fresh is None else fresh))
-    stomachs = dict(zip(items.names, np.split(by_prey.indices, by_prey.indptr[1:-1]), strict=False))
+    stomachs = dict(zip(items.names, items.holders(items.is_present if fresh is None else fresh > 0), strict=False))
     if request.prey:
         by_key = {prey_key(name): name for name in stomachs}
         asked = [by_key.get(prey_key(name), name) for name in request.prey]
-        stomachs = {name: stomachs.get(name, by_prey.indices[:0]) for name in sorted(set(asked))}
+        stomachs = {name: stomachs.get(name, np.empty(0, dtype=np.intp)) for name in sorted(set(asked))}
     least = 1 if request.prey else request.least_occurrences
     holders: dict[str, Index] = {name: each for name, each in stomachs.items() if least <= len(each) < len(table)}
     why = f"{'' if fresh is None else '`fresh` '}in all stomachs, or in " + (

@@ -6,7 +6,6 @@ from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy import sparse
 
 from ingesta.analyses import stomach_table
 from ingesta.analyses.frame.covariates import Design, covariate_design
@@ -107,11 +106,11 @@ class PreyItems:
     is_present: Mask
     spreads: list[tuple[int, Index]]
 
-    def sums(self, by_item: Array | Mask) -> sparse.csr_array:
-        """(records, prey). What was not measured adds nothing."""
-        used = self.is_present & (by_item > 0)
-        places = self.table.item_record[used], self.prey[used]
-        return sparse.csr_array((by_item[used].astype(float), places), shape=(len(self.table), len(self.names)))
+    def holders(self, counted: Mask) -> list[Index]:
+        """For each prey, the records in which it is present and `counted`."""
+        used, records = self.is_present & counted, len(self.table)
+        prey, record = np.divmod(np.unique(self.prey[used] * records + self.table.item_record[used]), records)
+        return np.split(record, prey.searchsorted(np.arange(1, len(self.names))))
 
 
 def prey_items(run: Run[Any], table: StomachTable) -> PreyItems:

@@ -106,11 +106,12 @@ def _food(
     """The items that count, the names of their prey, and their places among the table's items."""
     items = (weight > 0) & (records.fed > 0)[table.item_record]
     found = np.bincount(table.item_prey[items], minlength=len(table.prey)) > 0
-    factor, individual = (run.request.by_item(table, name)[items] for name in ("rate_factor", "individual_weight"))
+    places = items.nonzero()[0]
+    factor, individual = (run.request.by_item(table, name)[places] for name in ("rate_factor", "individual_weight"))
     food = Food(
-        table.item_record[items],
-        (np.cumsum(found) - 1)[table.item_prey[items]],
-        weight[items],
+        table.item_record[places],
+        (found.cumsum() - 1)[table.item_prey[places]],
+        weight[places],
         np.where(np.isnan(factor), 1.0, factor),
         np.where(np.isnan(individual), 0.0, 1 / individual),
         int(found.sum()),
@@ -235,7 +236,7 @@ def _draw(run: Run[ByPreyRequest], intake: Intake, names: list[str]) -> None:
     hours = design.hours if design.closed else design.hours - 24 * np.floor(design.hours[0] / 24)
     labels = "Time of day (h)" if design.closed else "Hours from the first midnight", "Food leaving a stomach (g/h)"
     run.series("evacuation", "observed", Curve(hours, hourly.sum(axis=1)), labels, "all prey")
-    for prey in np.sort(np.argsort(-design.trapezoid @ hourly, kind="stable")[:MOST_PREY_DRAWN]).tolist():
+    for prey in sorted((-design.trapezoid @ hourly).argsort(kind="stable")[:MOST_PREY_DRAWN].tolist()):
         run.series("evacuation", "observed", Curve(hours, hourly[:, prey]), labels, names[prey])
 
 
@@ -266,7 +267,7 @@ ANALYSIS = Analysis(
     roles_for=ByPreyRequest.roles,
     models=MODELS,
     intervals=("bootstrap", "wald"),
-    cost=Cost(0.001, 1e-6, 1e-5, 3e-8),
+    cost=Cost(0.0008, 6e-7, 1e-5, 3e-8, batched=0.75),
     outputs=(
         Output("daily_ration", "Food eaten by one fish in a day.", "g/day"),
         stomach.DAILY_RATION_PERCENT,

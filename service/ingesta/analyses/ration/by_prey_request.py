@@ -94,15 +94,14 @@ class ByPreyRequest(TableRequest):
 
     def by_item(self, table: StomachTable, name: str) -> Array:
         """A property for each item: from `prey`, else from its row, else the prey's mean in other rows, else NaN."""
-        if name not in table.sample.given and not self.prey:
-            return np.full(len(table.item_row), np.nan)
+        stated = {prey_key(prey.name): value for prey in self.prey if (value := getattr(prey, name))}
+        listed = np.array([stated.get(prey_key(prey), np.nan) for prey in table.prey])[table.item_prey]
+        if name not in table.sample.given:
+            return listed
         values = table.sample.get(name)[table.item_row]
         known = ~np.isnan(values) & (table.item_weight > 0)
         if known.any() and not known.all():
             weight, prey = table.item_weight[known], table.item_prey[known]
             total, amount = (np.bincount(prey, each, len(table.prey)) for each in (weight * values[known], weight))
             values = np.where(known, values, (total / np.where(amount > 0, amount, np.nan))[table.item_prey])
-        if stated := {prey_key(prey.name): value for prey in self.prey if (value := getattr(prey, name))}:
-            listed = np.array([stated.get(prey_key(prey), np.nan) for prey in table.prey])[table.item_prey]
-            values = np.where(np.isnan(listed), values, listed)
-        return values
+        return np.where(np.isnan(listed), values, listed)

@@ -15,6 +15,7 @@ from ingesta.analyses.frame.run import Run
 from ingesta.analyses.ration.evacuation_option import Evacuation
 from ingesta.analyses.ration.rate_model import rate_model, warn_if_exact
 from ingesta.errors import refuse
+from ingesta.science.arrays import Array
 from ingesta.science.inference.estimate import Curve
 from ingesta.science.ration import balance
 from ingesta.science.ration.balance import DielSeries, RateError, Statistic
@@ -29,6 +30,7 @@ MODELS = {
     "bajkov": "24 times the mean content over `digestion_time`.",
 }
 BASE_ROLES = (stomach.TIME, stomach.STOMACH_CONTENT, stomach.STOMACHS, stomach.PREDATOR_WEIGHT, stomach.HAUL)
+NO_RATE_ERROR = RateError()
 
 
 class EvacuationRationRequest(TableRequest):
@@ -62,33 +64,35 @@ def run_evacuation(run: Run[EvacuationRationRequest]) -> None:
     closed = stomach.is_closed_cycle(run.sample, request.closed_cycle)
     rates = _rates(run, request.evacuation) if request.evacuation else None
     sample, exponent = run.sample, rates.exponent if rates else 1.0
-    averaged = balance.averaged_columns(
-        sample["content"], rates.coefficient if rates else np.ones(len(sample)), exponent
-    )
-    series = DielSeries(stomach.stomachs_of(sample), averaged, closed)
+    stomachs, plan = stomach.stomachs_of(sample), run.plan
+    series = DielSeries(stomachs, balance.averaged_columns(stomachs.content, rates), closed)
     if not series.span:
         raise refuse("`time` has a single date-time. Set `closed_cycle` to treat it as the whole day's mean.", "time")
     stomach.report_sampling(run, series.sample, closed, stomach.gap_advice(closed))
-    _report_series(run, series)
+    if run.wants_series:
+        _report_series(run, series)
 
-    mean = series.estimates({"mean": balance.mean_content(series)}, RateError(), run.plan)["mean"]
-    rate_error = balance.rate_error(series, stomach.stomachs_of(sample), rates) if rates else RateError()
+    objections = {model: _objection(request, model, exponent) for model in request.models or MODELS}
+    methods = {model: _statistic(request, model) for model, objection in objections.items() if objection is None}
+    statistics = tuple(dict.fromkeys([balance.mean_content, *methods.values()]))
+    rate_error = balance.rate_error(series, stomachs, rates) if rates and plan.method != "none" else NO_RATE_ERROR
+    found = dict(zip(statistics, series.estimates(statistics, rate_error, plan), strict=True))
+    mean, to_percent = found[balance.mean_content], stomach.percent_factor(sample)
 
     def estimate(model: str) -> None:
-        if objection := _objection(request, model, exponent):
+        if objection := objections[model]:
             raise refuse(*objection)
-        error = RateError() if model == "bajkov" else rate_error
-        ration = series.estimates({model: _statistic(request, series, model)}, error, run.plan)[model]
-        stomach.report_ration(run, ration)
+        ration = found[methods[model]]
+        stomach.report_ration(run, ration, to_percent)
         run.estimate("mean_content", mean)
         if ration.value < 0:
             run.warn("poorly_determined", "Contents fell faster than `evacuation` allows, so the ration is negative.")
 
-    run.each_model([model for model in MODELS if _objection(request, model, exponent) is None], estimate)
+    run.each_model(methods, estimate)
     if request.interval != "none" and not series.has_sampling_error:
         run.warn("no_interval", "So few means show no sampling error. Give single stomachs, or more sampling times.")
     elif request.interval != "none":
-        stomach.warn_of_hauls(run, series.splits_hauls, not series.sample.is_replicated.all())
+        stomach.warn_of_hauls(run, series.sample.splits_hauls, not series.sample.is_replicated.all())
         if request.evacuation:
             warn_if_exact(run, request.evacuation)
     if not closed:
@@ -110,8 +114,12 @@ def _rates(run: Run[EvacuationRationRequest], evacuation: Evacuation) -> Rates:
             run.warn("rows_dropped", message)
             run.sample = sample.take(~lacking)
     sample = run.sample
-    known = np.sort(sample.get("energy_density")[~sample.blank("energy_density")])
-    rates = model.rates(lambda role: sample.get(role, known.mean() if len(known) else 1.0), len(sample), unit)
+
+    def values(role: str) -> Array:
+        known = np.sort(sample[role][~sample.blank(role)]) if role == "energy_density" else np.empty(0)
+        return sample.get(role, known.mean() if len(known) else 1.0)
+
+    rates = model.rates(values, len(sample), unit)
     model.warn(run, rates, sample["content"])
     if model.exponent != 1 and (sample["stomachs"] > 1).any():
         run.warn(
@@ -134,18 +142,20 @@ def _objection(request: EvacuationRationRequest, model: str, exponent: float) ->
     return None
 
 
-def _statistic(request: EvacuationRationRequest, series: DielSeries, model: str) -> Statistic:
+def _statistic(request: EvacuationRationRequest, model: str) -> Statistic:
     if model == "bajkov":
-        return balance.bajkov(series, request.digestion_time or np.nan)
-    return balance.elliott_persson(series) if model == "elliott_persson" else balance.mean_evacuation(series)
+        return balance.Bajkov(request.digestion_time or np.nan)
+    return balance.elliott_persson if model == "elliott_persson" else balance.mean_evacuation
 
 
 def _report_series(run: Run[EvacuationRationRequest], series: DielSeries) -> None:
     """The line that the trapezoid rule integrates."""
     hours, content = series.sample.hours, series.sample.means[:, balance.CONTENT]
     if series.closed:
-        x = np.union1d(hours, [0.0, 24.0])
-        line = Curve(x, np.interp(x, hours, content, period=24))
+        x, y = hours.tolist(), content.tolist()
+        midnight = y[0] + (y[-1] - y[0]) * x[0] / (x[0] + 24 - x[-1])
+        start = int(x[0] == 0)
+        line = Curve(np.array([0.0, *x[start:], 24.0]), np.array([midnight, *y[start:], midnight]))
     else:
         line = Curve(hours - 24 * np.floor(hours[0] / 24), content)
     run.series("content", "fitted", line, stomach.content_labels(run.sample, series.closed))
@@ -166,7 +176,7 @@ ANALYSIS = Analysis(
     check=_check,
     models=MODELS,
     intervals=("bootstrap", "wald"),
-    cost=Cost(0.001, 5e-7, 1e-6, 5e-8, default_models=3),
+    cost=Cost(0.00013, 1.5e-7, 1e-6, 2.5e-8, default_models=3, batched=0.65),
     outputs=(
         stomach.DAILY_RATION,
         stomach.DAILY_RATION_PERCENT,

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import inf, isfinite, log, nan
 from typing import Any
 
@@ -58,7 +59,7 @@ class RateModel:
     error: ModelError
     content_unit: str | None
 
-    @property
+    @cached_property
     def exponent(self) -> float:
         return float(self.parameters[-1])
 
@@ -69,29 +70,29 @@ class RateModel:
 
     def rates(self, get: Callable[[str], Array], count: int, content_unit: str) -> Rates:
         """`get` gives a role's value for each of `count` stomachs."""
-        slopes = np.zeros((count, len(self.parameters)))
+        slopes, log_rate = np.zeros((count, len(self.parameters))), np.zeros(count) + self.parameters[0]
         slopes[:, 0] = 1.0
         for place, term in enumerate(self.terms, 1):
-            slopes[:, place] = term.values(get, count)
+            slopes[:, place] = values = term.values(get, count)
+            log_rate += self.parameters[place] * values
         if self._converts(content_unit):
             slopes[:, -1] = np.log(get("predator_weight") / 100) * (1 if content_unit == PERCENT_BODY_WEIGHT else -1)
-        log_rate = np.einsum("sp,p->s", slopes, self.parameters) - slopes[:, -1]
-        if np.abs(log_rate).max() > 100:
+            log_rate += (self.exponent - 1) * slopes[:, -1]
+        if np.count_nonzero(np.abs(log_rate) > 100):
             raise refuse("`evacuation` gives these fish an impossible rate. Check it, and `units`.", "evacuation")
         return Rates(np.exp(log_rate), self.exponent, slopes, self.error)
 
     def warn(self, run: Run[R], rates: Rates, content: Array) -> None:
         """`content` is that of one of each record's stomachs."""
-        fed = content > 0
-        leaving, held = (rates.coefficient[fed] * content[fed] ** rates.exponent).sum(), content.sum()
+        leaving, held = rates.leaving(content).sum(), content.sum()
         if leaving > FASTEST_TURNOVER * held:
             run.warn(
                 "implausible_units",
                 f"By `evacuation` these stomachs lose {leaving / held:.3g} times their content in an hour, which only "
                 "larvae do. Check that the rate is per hour, not per day, and that it suits the unit of the contents.",
             )
-        for term, values in zip(self.terms, rates.slopes.T[1:], strict=False):
-            margin = 0.1 * (term.seen[1] - term.seen[0])
+        for place, term in enumerate(self.terms, 1):
+            values, margin = rates.slopes[:, place], 0.1 * (term.seen[1] - term.seen[0])
             if (
                 isfinite(margin)
                 and (beyond := (values < term.seen[0] - margin) | (values > term.seen[1] + margin)).any()
@@ -103,8 +104,9 @@ class RateModel:
                 )
 
     def _converts(self, content_unit: str) -> bool:
-        is_scale_free = self.exponent == 1 and not self.error.covariance[-1, -1]
-        return self.content_unit not in (None, content_unit) and not is_scale_free
+        """Exactly exponential evacuation is the same in any unit."""
+        is_other = self.content_unit not in (None, content_unit)
+        return is_other and (self.exponent != 1 or bool(self.error.covariance[-1, -1]))
 
 
 def rate_model(run: Run[R], evacuation: Evacuation, content_unit: str, supplied: Sequence[str] = ()) -> RateModel:
@@ -112,7 +114,8 @@ def rate_model(run: Run[R], evacuation: Evacuation, content_unit: str, supplied:
     if evacuation.result_id is not None:
         model = _stored_model(run, evacuation, evacuation.result_id)
     else:
-        model = evacuation.memory["given"] = evacuation.memory.get("given") or _given_model(evacuation)
+        memory = evacuation.memory
+        model = memory["given"] = memory.get("given") or _given_model(evacuation)
     for role in model.needs(content_unit):
         if role not in run.sample.given and role not in supplied:
             why = "it" if any(term.role == role for term in model.terms) else f"contents in {model.content_unit}"

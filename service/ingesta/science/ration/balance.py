@@ -1,6 +1,6 @@
 """Daily ration from the stomach's mass balance: what is eaten is what is evacuated, plus any gain in content."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,12 +13,39 @@ from ingesta.science.inference.propagation import satterthwaite
 from ingesta.science.ration.cycle import DAY
 from ingesta.science.ration.evacuation import Rates
 from ingesta.science.ration.sampling import BIN_HOURS, MOST_CLOCK_TIMES, Stomachs, TimeMeans, fewest_times, time_of_day
+from ingesta.science.together import together
 
 # The columns that are averaged within each sampling time.
 CONTENT, EVACUATED, RATE = range(3)
 
+
+class Spacing:
+    """The hours from each sampling time to the next, as (m, intervals), or with m = 1 for all members."""
+
+    def __init__(self, hours: Array, closed: bool) -> None:
+        self.closed = closed
+        following = np.concatenate([hours[:, 1:], hours[:, :1] + DAY], axis=1) if closed else hours[:, 1:]
+        self.intervals: Array = following - (hours if closed else hours[:, :-1])
+        self.span: Array = self.intervals.sum(axis=1)
+
+    def ends(self, by_time: Array) -> tuple[Array, Array]:
+        """The values at the start and at the end of each interval."""
+        if self.closed:
+            return by_time, np.concatenate([by_time[:, 1:], by_time[:, :1]], axis=1)
+        return by_time[:, :-1], by_time[:, 1:]
+
+    def average(self, by_time: Array) -> Array:
+        """Over time by the trapezoid rule, so that hours with more samples do not count for more."""
+        average: Array = (np.add(*self.ends(by_time)) * self.intervals).sum(axis=1) / (2 * self.span)
+        return average
+
+    def daily_gain(self, by_time: Array) -> Array:
+        gain: Array = (by_time[:, -1] - by_time[:, 0]) * (0.0 if self.closed else DAY / self.span)
+        return gain
+
+
 # Takes (m, times, columns) means and (m,) factors on the evacuation rate, and gives (m,).
-Statistic = Callable[[Array, Array], Array]
+Statistic = Callable[[Spacing, Array, Array], Array]
 
 
 @dataclass(frozen=True)
@@ -36,52 +63,39 @@ class DielSeries:
         self.closed = closed
         if closed:
             stomachs = Stomachs(time_of_day(stomachs.hours), stomachs.content, stomachs.weight, stomachs.haul)
-        self.is_binned = closed and len(np.unique(stomachs.hours)) > MOST_CLOCK_TIMES
-        times = len(np.unique(stomachs.hours // BIN_HOURS if self.is_binned else stomachs.hours))
-        self._compares_times = times >= fewest_times(closed)
-        self.sample = TimeMeans(stomachs, values, BIN_HOURS if self.is_binned else None, self._compares_times)
-        self.splits_hauls = self.sample.splits_hauls
-        hours = self.sample.hours
-        self.intervals: Array = np.diff(hours, append=hours[0] + DAY) if closed else np.diff(hours)
-        self.span = float(self.intervals.sum())
+        times = _distinct(stomachs.hours)
+        bin_hours = BIN_HOURS if closed and times > MOST_CLOCK_TIMES else None
+        self._compares_times = (_distinct(stomachs.hours // bin_hours) if bin_hours else times) >= fewest_times(closed)
+        self.sample = TimeMeans(stomachs, values, bin_hours, self._compares_times)
+        self.span = DAY if closed else float(self.sample.hours[-1] - self.sample.hours[0])
 
-    def ends(self, by_time: Array) -> tuple[Array, Array]:
-        """The values at the start and at the end of each interval."""
-        return (by_time, np.roll(by_time, -1, axis=-1)) if self.closed else (by_time[..., :-1], by_time[..., 1:])
-
-    def average(self, by_time: Array) -> Array:
-        """Over time by the trapezoid rule, so that hours with more samples do not count for more."""
-        first, last = self.ends(by_time)
-        average: Array = (first + last) @ self.intervals / (2 * self.span)
-        return average
-
-    def daily_gain(self, by_time: Array) -> Array:
-        gain: Array = (by_time[..., -1] - by_time[..., 0]) * (0.0 if self.closed else DAY / self.span)
-        return gain
+    @cached_property
+    def spacing(self) -> Spacing:
+        return Spacing(self.sample.hours[None], self.closed)
 
     @property
     def has_sampling_error(self) -> bool:
         """Whether the data say anything about the error of every mean."""
         return bool(self.sample.is_replicated.all() or self._strays.size)
 
-    def estimates(self, statistics: dict[str, Statistic], rate_error: RateError, plan: Plan) -> dict[str, Estimate]:
+    def estimates(self, statistics: tuple[Statistic, ...], rate_error: RateError, plan: Plan) -> list[Estimate]:
         """BCa or Wald intervals, at Student's quantile for the effective degrees of freedom.
 
         Contents scatter in proportion to their mean, so a low sample also resamples too narrowly. The Wald limits, on
         the log scale, allow for that, and the upper limit is never put below theirs.
         """
-        means, one = self.sample.means[None], np.ones(1)
-        values = {name: float(statistic(means, one)[0]) for name, statistic in statistics.items()}
+        values = _observed((self, statistics))
         if plan.method == "none" or not self.has_sampling_error:
-            return {name: Estimate(value) for name, value in values.items()}
+            return [Estimate(value) for value in values]
         replicates = self._replicates(statistics, rate_error, plan) if plan.method == "bootstrap" else None
-        estimates = {}
-        for name, value in values.items():
-            se, df, skew = self._linear_error(statistics[name], rate_error)
-            estimates[name] = wald = wald_estimate(value, se, critical_value(plan.confidence, df), positive=True)
+        estimates = []
+        for place, value in enumerate(values):
+            se, df, skew = self._linear_error(statistics[place], rate_error)
+            estimate = wald = wald_estimate(value, se, critical_value(plan.confidence, df), positive=True)
             if replicates is not None:
-                drawn = bootstrap.bca_estimate(value, replicates[name], skew, plan.confidence, df)
-                estimates[name] = drawn.widened(drawn.lower, wald.upper) if drawn.method else drawn
+                drawn = bootstrap.bca_estimate(value, replicates[place], skew, plan.confidence, df)
+                estimate = drawn.widened(drawn.lower, wald.upper) if drawn.method else drawn
+            estimates.append(estimate)
         return estimates
 
     @cached_property
@@ -93,26 +107,26 @@ class DielSeries:
         means, weight = self.sample.means, self.sample.weight
         if not self._compares_times:
             return np.empty((0, means.shape[1]))
-        gaps = self.intervals if self.closed else np.append(self.intervals, 1.0)
+        gaps = self.spacing.intervals[0] if self.closed else np.append(self.spacing.intervals, 1.0)
         near = gaps / (gaps + np.roll(gaps, 1))
         line = near[:, None] * np.roll(means, 1, axis=0) + (1 - near[:, None]) * np.roll(means, -1, axis=0)
         variance = 1 / weight + near**2 / np.roll(weight, 1) + (1 - near) ** 2 / np.roll(weight, -1)
         strays: Array = (means - line) / np.sqrt(variance)[:, None]
         return strays if self.closed else strays[1:-1]
 
-    def _replicates(self, statistics: dict[str, Statistic], rate_error: RateError, plan: Plan) -> dict[str, Array]:
+    def _replicates(self, statistics: Sequence[Statistic], rate_error: RateError, plan: Plan) -> Array:
+        """(statistics, resamples)"""
         rng, sample = plan.generator(), self.sample
         alone = ~sample.is_replicated
-        parts: dict[str, list[Array]] = {name: [] for name in statistics}
+        parts = []
         for size in bootstrap.chunks(plan, len(sample.unit_time) * sample.means.shape[1]):
             means = sample.resample(rng, size)
             if alone.any():
                 strays = np.concatenate([self._strays, -self._strays])
                 means[:, alone] += rng.choice(strays, (size, int(alone.sum()))) / np.sqrt(sample.weight[alone, None])
             factor = np.exp(rate_error.relative_se * rng.standard_normal(size))
-            for name, statistic in statistics.items():
-                parts[name].append(statistic(means, factor))
-        return {name: np.concatenate(part) for name, part in parts.items()}
+            parts.append([statistic(self.spacing, means, factor) for statistic in statistics])
+        return np.concatenate(parts, axis=1)
 
     def _linear_error(self, statistic: Statistic, rate_error: RateError) -> tuple[float, float, float]:
         """The standard error, its degrees of freedom, and the acceleration."""
@@ -135,14 +149,33 @@ class DielSeries:
         for block in np.array_split(np.arange(means.size), 1 + means.size**2 // bootstrap.CHUNK_CELLS):
             moved = np.tile(means.ravel().astype(complex), (len(block), 1))
             moved[np.arange(len(block)), block] += step * 1j
-            flat[block] = statistic(moved.reshape(-1, *means.shape), np.ones(len(block))).imag / step
-        by_rate = statistic(means[None], np.array([1 + step * 1j])).imag[0] / step
+            flat[block] = statistic(self.spacing, moved.reshape(-1, *means.shape), np.ones(len(block))).imag / step
+        by_rate = statistic(self.spacing, means[None], np.array([1 + step * 1j])).imag[0] / step
         return flat.reshape(means.shape), float(by_rate)
 
 
-def averaged_columns(content: Array, coefficient: Array, exponent: float) -> Array:
-    """Content, the rate at which it leaves, and R, for each stomach. An empty stomach evacuates nothing."""
-    return np.column_stack([content, coefficient * np.where(content > 0, content**exponent, 0.0), coefficient])
+def _distinct(hours: Array) -> int:
+    ordered = np.sort(hours)
+    return 1 + int(np.count_nonzero(ordered[1:] != ordered[:-1]))
+
+
+def _shape(item: tuple[DielSeries, tuple[Statistic, ...]]) -> Hashable:
+    return item[0].closed, len(item[0].sample.hours), item[1]
+
+
+@together(alike=_shape)
+def _observed(items: Sequence[tuple[DielSeries, tuple[Statistic, ...]]]) -> list[list[float]]:
+    """The value of each statistic."""
+    (first, statistics), samples = items[0], [series.sample for series, _ in items]
+    spacing = Spacing(np.array([sample.hours for sample in samples]), first.closed)
+    means, factor = np.array([sample.means for sample in samples]), np.ones(len(samples))
+    values: list[list[float]] = np.array([statistic(spacing, means, factor) for statistic in statistics]).T.tolist()
+    return values
+
+
+def averaged_columns(content: Array, rates: Rates | None) -> Array:
+    """Content, and with `rates` the rate at which it leaves and R, for each stomach."""
+    return np.array([content, rates.leaving(content), rates.coefficient] if rates else [content]).T
 
 
 def rate_error(series: DielSeries, stomachs: Stomachs, rates: Rates) -> RateError:
@@ -155,38 +188,36 @@ def rate_error(series: DielSeries, stomachs: Stomachs, rates: Rates) -> RateErro
     terms = leaving[:, None] * rates.log_slopes(fed, content)
     # Summed in a canonical order, so that the order of the rows changes no digit.
     order = np.lexsort(terms.T)
-    slopes = series.average(
+    slopes = series.spacing.average(
         np.array([np.bincount(time[order], each[order], len(series.sample.hours)) for each in terms.T])
     )
     return RateError(float(np.linalg.norm(slopes / slopes[0] @ rates.error.root)), rates.error.df)
 
 
-def mean_content(series: DielSeries) -> Statistic:
-    return lambda means, factor: series.average(means[..., CONTENT])
+def mean_content(spacing: Spacing, means: Array, factor: Array) -> Array:
+    return spacing.average(means[..., CONTENT])
 
 
-def bajkov(series: DielSeries, digestion_time: float) -> Statistic:
+@dataclass(frozen=True)
+class Bajkov:
     """24 mean(S) / digestion time (Bajkov 1935)."""
-    return lambda means, factor: (
-        DAY * series.average(means[..., CONTENT]) / digestion_time + series.daily_gain(means[..., CONTENT])
-    )
+
+    digestion_time: float
+
+    def __call__(self, spacing: Spacing, means: Array, factor: Array) -> Array:
+        content = means[..., CONTENT]
+        return DAY * spacing.average(content) / self.digestion_time + spacing.daily_gain(content)
 
 
-def mean_evacuation(series: DielSeries) -> Statistic:
+def mean_evacuation(spacing: Spacing, means: Array, factor: Array) -> Array:
     """24 mean(R S^exponent): Pennington (1985), which at exponent 1 is Eggers (1979)."""
-    return lambda means, factor: (
-        DAY * factor * series.average(means[..., EVACUATED]) + series.daily_gain(means[..., CONTENT])
-    )
+    return DAY * factor * spacing.average(means[..., EVACUATED]) + spacing.daily_gain(means[..., CONTENT])
 
 
-def elliott_persson(series: DielSeries) -> Statistic:
+def elliott_persson(spacing: Spacing, means: Array, factor: Array) -> Array:
     """The sum of (S_t - S_0 e^(-R t)) R t / (1 - e^(-R t)), negative intervals included (Elliott & Persson 1978)."""
-
-    def ration(means: Array, factor: Array) -> Array:
-        first, last = series.ends(means[..., CONTENT])
-        decay = factor[:, None] * np.add(*series.ends(means[..., RATE])) / 2 * series.intervals
-        eaten: Array = (last - first * np.exp(-decay)) * decay / -np.expm1(-decay)
-        daily: Array = eaten.sum(axis=-1) * DAY / series.span
-        return daily
-
-    return ration
+    first, last = spacing.ends(means[..., CONTENT])
+    decay = factor[:, None] * np.add(*spacing.ends(means[..., RATE])) / 2 * spacing.intervals
+    eaten = (last - first * np.exp(-decay)) * decay / -np.expm1(-decay)
+    daily: Array = eaten.sum(axis=1) * DAY / spacing.span
+    return daily

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ingesta.science.arrays import Array, Index, Mask, numbered
+from ingesta.science.ragged import numbered_below
 from ingesta.science.ration.cycle import DAY
 from ingesta.science.ration.sampling import BIN_HOURS, MOST_CLOCK_TIMES, fewest_times, time_of_day
 
@@ -30,10 +31,13 @@ class SamplingDesign:
         self, hours: Array, haul: Index | None, weight: Array, closed: bool, compare_times: bool = True
     ) -> None:
         self.closed = closed
-        hours = time_of_day(hours) if closed else hours
         self.hours, self.time = numbered(hours)
+        if closed:
+            self.hours, folded = numbered(time_of_day(self.hours))
+            self.time = folded[self.time]
         if closed and len(self.hours) > MOST_CLOCK_TIMES:
-            self.time = np.unique(np.floor(hours / BIN_HOURS), return_inverse=True)[1]
+            hours = self.hours[self.time]
+            self.time = numbered(np.floor(self.hours / BIN_HOURS))[1][self.time]
             self.hours = np.bincount(self.time, weight * hours) / np.bincount(self.time, weight)
         self.compares_times = compare_times and len(self.hours) >= fewest_times(closed)
 
@@ -41,8 +45,9 @@ class SamplingDesign:
         self.sample: Index = self.time
         whole = np.zeros(count, dtype=bool)
         if haul is not None:
-            samples, self.sample = numbered(self.time * count + haul)
-            whole = (np.bincount(samples // count) > 1)[self.time] | self.compares_times
+            hauls = int(haul.max()) + 1
+            samples, self.sample = numbered_below(self.time * hauls + haul, len(self.hours) * hauls)
+            whole = (np.bincount(samples // hauls) > 1)[self.time] | self.compares_times
         self.splits_hauls = haul is not None and not whole.all()
         self.unit: Index = self.sample
         if not whole.all():

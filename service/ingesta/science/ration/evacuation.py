@@ -49,6 +49,11 @@ class Rates:
     slopes: Array
     error: ModelError
 
+    def leaving(self, content: Array) -> Array:
+        """R S^exponent. An empty stomach evacuates nothing, even at exponent 0."""
+        leaving: Array = self.coefficient * (content**self.exponent if self.exponent else content > 0)
+        return leaving
+
     def log_slopes(self, stomachs: Index, content: Array) -> Array:
         """Of ln(R S^exponent), for these stomachs with these positive contents."""
         slopes = self.slopes[stomachs]

@@ -1,6 +1,7 @@
 """The indices of a diet, the share of empty stomachs, and the accumulation of prey types."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -34,23 +35,23 @@ class Contents(NamedTuple):
     kinds: int
     # Each hands one prey's share to others, in proportion to theirs.
     spreads: Sequence[tuple[int, Index]]
-
-
-class Found(NamedTuple):
-    """How many of the `samples` with food hold each prey."""
-
-    holding: list[int]
-    samples: int
+    wants_curves: bool
 
 
 class Diet(NamedTuple):
-    """`percents` has the indices that the survey can show, by prey. `strata` are those with food."""
+    """`percents` has the indices that the survey can show, by prey."""
 
     percents: Mapping[str, Sequence[Estimate | float]]
-    in_records: Found
-    in_single_stomachs: Found
-    in_units: Found
+    # How many of each have food, and which strata.
+    records: int
+    single_stomachs: int
+    units: int
     strata: list[int]
+    prey_types: int
+    # By prey: whether a single stomach holds it.
+    is_in_single: list[bool]
+    # The accumulation of prey types by record and by unit, if wanted.
+    curves: tuple[Curve, ...]
     # Only where there are intervals.
     ratios: Mapping[str, Ratio] | None = None
 
@@ -102,10 +103,6 @@ class _Diets:
 
     def observed(self) -> list[Diet]:
         clusters, kinds = self._clusters, self._kinds
-
-        def found(prey: Index, samples: list[int]) -> list[Found]:
-            return list(map(Found, kinds.split(np.bincount(prey, minlength=kinds.total).tolist()), samples))
-
         records, singles = clusters.records.sizes.tolist(), clusters.records.count(self._single)
         shown = {name: np.array(clusters.units.count(ratio.totals > 0)) > 0 for name, ratio in self.ratios.items()}
         if {"number", "weight"} <= shown.keys():
@@ -115,14 +112,21 @@ class _Diets:
             each = kinds.split((100 * np.minimum(share[0], 1.0)).tolist())
             for survey in shown[name].nonzero()[0].tolist():
                 percents[survey][name] = each[survey]
-        in_singles = found(self._prey[self._is_in_single], singles)
-        in_units = found(self._cells.prey, clusters.units.sizes.tolist())
-        strata = clusters.strata.split(clusters.stratum.tolist())
-        return list(map(Diet, percents, found(self._prey, records), in_singles, in_units, strata))
+        in_records, in_singles, in_units = (
+            np.bincount(prey, minlength=kinds.total)
+            for prey in (self._prey, self._prey[self._is_in_single], self._cells.prey)
+        )
+        curves: Iterable[tuple[Curve, ...]] = repeat(())
+        if self._surveys[0].wants_curves:
+            by_record = _accumulation(in_records, kinds, clusters.records.sizes)
+            curves = zip(by_record, _accumulation(in_units, kinds, clusters.units.sizes), strict=True)
+        design = records, singles, clusters.units.sizes.tolist(), clusters.strata.split(clusters.stratum.tolist())
+        found = kinds.count(in_records > 0), kinds.split((in_singles > 0).tolist())
+        return list(map(Diet, percents, *design, *found, curves))
 
 
 def _measures(contents: Contents) -> Hashable:
-    return contents.layout.catch is None, *contents.amounts
+    return contents.wants_curves, contents.layout.catch is None, *contents.amounts
 
 
 @together(alike=_measures, most=MOST_SURVEYS)
@@ -135,7 +139,7 @@ def estimate_diet(contents: Contents, plan: Plan) -> Diet:
         return _observed_diet(contents)
     diets = _Diets([contents])
     (diet,) = diets.observed()
-    if diet.in_units.samples < 2 or not diet.percents:
+    if diet.units < 2 or not diet.percents:
         return diet
     rests_on = {name: [diets.ratios[part] for part in COMBINED.get(name, [name])] for name in diet.percents}
     shares = share_intervals(diets.shares, rests_on, plan, contents.kinds)
@@ -176,16 +180,14 @@ def percent_empty(emptiness: Emptiness, plan: Plan) -> Estimate | float:
     return share_intervals(lambda counts: {"": ratio.shares(counts)}, {"": [ratio]}, plan, 1)[""][0].scaled(100)
 
 
-@together(alike=lambda found: None)
-def accumulation(surveys: Sequence[Found]) -> list[Curve]:
-    """The number of prey expected in k of the samples, drawn without replacement."""
-    samples = np.array([each.samples for each in surveys])
-    drawn = np.rint(ACCUMULATION_GRID * (samples[:, None] - 1) + 1).astype(np.intp)
+def _accumulation(holding: Index, kinds: Ragged, samples: Index) -> list[Curve]:
+    """The number of prey expected in k of each survey's samples, drawn without replacement.
+
+    `holding` is by prey: how many of the samples hold it.
+    """
+    drawn, width = np.rint(ACCUMULATION_GRID * (samples[:, None] - 1) + 1).astype(np.intp), int(samples.max()) + 1
     # Prey that equally many samples hold share a row.
-    width, holding = int(samples.max()) + 1, np.array([count for each in surveys for count in each.holding])
-    rows, row = numbered_below(
-        Ragged([len(each.holding) for each in surveys]).owner * width + holding, len(drawn) * width
-    )
+    rows, row = numbered_below(kinds.owner * width + holding, len(kinds) * width)
     survey, holding = np.divmod(rows, width)
     without, log_factorial = (samples[survey] - holding)[:, None], special.gammaln(np.arange(1, width + 1))
     left = without - drawn[survey]
@@ -193,6 +195,7 @@ def accumulation(surveys: Sequence[Found]) -> list[Curve]:
     all_ways = log_factorial[samples, None] - log_factorial[samples[:, None] - drawn]
     missed = np.exp(np.minimum(ways - all_ways[survey], 0)) * (left >= 0)
     expected = np.add.reduceat(np.bincount(row)[:, None] * (1 - missed), survey.searchsorted(np.arange(len(drawn))))
-    is_new = np.diff(drawn, prepend=0) > 0
+    is_new = np.ones(drawn.shape, dtype=bool)
+    is_new[:, 1:] = drawn[:, 1:] > drawn[:, :-1]
     points = Ragged(is_new.sum(axis=1))
     return list(map(Curve, points.split(drawn[is_new].astype(float)), points.split(expected[is_new])))
