@@ -224,7 +224,7 @@ class Inference:
         deviance = 2 * max(restricted.value - self.optimum.value, 0.0) / max(scatter.factor, 1e-12)
         return two_sided_p(deviance**0.5, scatter.df)
 
-    @lazy
+    @property
     def _critical(self) -> Array:
         return np.array([critical_value(self.plan.confidence, self.scatter.df)])
 
