@@ -1,3 +1,4 @@
+from itertools import permutations
 from math import factorial, prod
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
+from tests.grouping import assert_same_among_others
 from tests.support import SHARED, analyse, codes, estimate, needs_shared, one, read_file, refusal, rows, value
 
 PATH = "survey/density"
@@ -75,9 +77,43 @@ def test_a_factor_is_tested_in_both_parts_as_by_statsmodels():
     assert one(tests, name="presence")["p_value"] == pytest.approx(stats.chi2.sf(null.deviance - full.deviance, 1))
     assert one(tests, model="delta_lognormal")["p_value"] == pytest.approx(lognormal.pvalues[3])
     relative = CATCH[caught] / np.array([part[part > 0].mean() for part in CATCH.reshape(3, 30)])[STRATUM[caught]]
-    assert one(tests, model="delta_gamma")["p_value"] == pytest.approx(
-        sm.OLS(relative, design[caught]).fit().pvalues[3]
+    assert one(tests, model="delta_gamma")["statistic"] == pytest.approx(
+        sm.OLS(relative, design[caught]).fit().tvalues[3] ** 2
     )
+
+
+@pytest.mark.parametrize("level", [[0] * 4 + [1] * 4, [0, 0, 0, 1, 1, 1, 2, 2]])
+def test_the_gamma_test_has_the_moments_of_all_shuffles(level):
+    catch, df = np.array([1.0, 2, 1.5, 4, 9, 3, 14, 6]), max(level)
+    shuffles, columns = np.array(list(permutations(catch - catch.mean()))), np.eye(df + 1)[level]
+    explained = ((shuffles @ columns) ** 2 / columns.sum(axis=0)).sum(axis=1) / (shuffles[0] ** 2).sum()
+    mean = explained.mean()
+    size = mean * (1 - mean) / explained.var() - 1
+    covariates = [{"column": "level", "transform": "factor"}]
+    result = analyse(PATH, rows=rows(catch=catch, level=level), covariates=covariates, interval="none")
+    expected = stats.beta.sf(explained[0], mean * size, (1 - mean) * size)
+    assert one(result["tests"], model="delta_gamma")["p_value"] == pytest.approx(expected)
+
+
+def test_a_long_tail_costs_the_gamma_effect_degrees_of_freedom():
+    catch, night = CATCH[CATCH > 0], NIGHT[CATCH > 0]
+    result = analyse(PATH, rows=rows(catch=catch, night=night), covariates=[{"column": "night"}], interval="wald")
+    row, n = estimate(result, "positive_catch_effect", model="delta_gamma"), len(catch)
+    excess = stats.kurtosis(catch / np.where(night, catch[night == 1].mean(), catch[night == 0].mean()))
+    assert excess > 1
+    assert row["upper"] - row["value"] == pytest.approx(row["se"] * stats.t.ppf(0.975, 2 / (2 / (n - 2) + excess / n)))
+
+
+def test_equal_catches_leave_nothing_to_test():
+    result = analyse(PATH, rows=rows(catch=[0.3] * 9, x=range(9)), covariates=[{"column": "x"}], interval="none")
+    assert {row["conclusion"] for row in result["tests"]} == {"untestable"}
+
+
+def test_degenerate_surveys_among_others_get_what_they_get_alone():
+    catches = [CATCH, CATCH * (1 - NIGHT), CATCH * (STRATUM > 0), 0 * CATCH, np.sign(CATCH), CATCH[::-1], CATCH]
+    nights = [NIGHT] * 6 + [STRATUM == 1]
+    tables = [rows(catch=y, stratum=STRATUM, night=x * 1) for y, x in zip(catches, nights, strict=True)]
+    assert_same_among_others(PATH, tables, covariates=[{"column": "night", "transform": "factor"}], interval="wald")
 
 
 def test_a_level_without_catches_has_a_test_but_no_effect():

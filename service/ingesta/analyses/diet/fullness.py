@@ -17,7 +17,7 @@ from ingesta.errors import refuse
 from ingesta.science.arrays import Array
 from ingesta.science.inference.estimate import Curve
 from ingesta.science.survey.fullness import Feeding, FullnessRegression, Meals
-from ingesta.science.survey.regression import independent_columns
+from ingesta.science.survey.identified import independent_columns
 from ingesta.tables.roles import listed
 from ingesta.tables.units import PERCENT_BODY_WEIGHT
 

@@ -40,7 +40,7 @@ def covariate_roles(covariates: Sequence[Covariate]) -> list[Role]:
 
 def covariate_design(covariates: Sequence[Covariate], sample: Sample, parameter: str, default: str) -> Design:
     """The terms that act on `parameter`. Covariates that name no parameter act on `default`."""
-    columns: list[Array] = []
+    matrix: Array = np.empty((len(sample), 0))
     terms: list[str] = []
     owners: list[int] = []
     for index, covariate in enumerate(covariates):
@@ -49,25 +49,25 @@ def covariate_design(covariates: Sequence[Covariate], sample: Sample, parameter:
         role = f"covariates.{index}.column"
         header = sample.headers[role]
         if covariate.transform == "factor":
-            levels = sorted_levels(sample.labels(role).levels)
+            codes, seen = sample.labels(role)
+            levels = sorted_levels(seen)
             if not 2 <= len(levels) <= MOST_LEVELS:
                 raise refuse(
                     f"`{role}`: the factor {quoted(header)} has {len(levels)} levels; it needs 2 to {MOST_LEVELS}.",
                     role,
                 )
-            own = {f"{header}={level}": sample.is_text(role, level).astype(float) for level in levels[1:]}
+            own = {f"{header}={level}": codes == seen.index(level) for level in levels[1:]}
         elif covariate.transform == "log":
             own = {header: np.log(sample[role]) - log(1.0 if covariate.centre is None else covariate.centre)}
         else:
             own = {header: sample[role] - (covariate.centre or 0.0)}
         if set(own) & set(terms):
             raise refuse(f"`{role}`: {quoted(header)} is given twice for `{parameter}`.", role)
-        columns += own.values()
+        matrix = np.concatenate([matrix, np.array([*own.values()], dtype=float).T], axis=1)
         terms += own
         owners += [index] * len(own)
-        _require_new_information(np.column_stack(columns), header, role)
-    matrix = np.column_stack(columns) if columns else np.empty((len(sample), 0))
-    return Design(matrix, terms, np.array(owners, dtype=np.intp))
+        _require_new_information(matrix, header, role)
+    return Design(np.ascontiguousarray(matrix), terms, np.array(owners, dtype=np.intp))
 
 
 def sorted_levels(levels: Sequence[str]) -> list[str]:
@@ -79,11 +79,16 @@ def sorted_levels(levels: Sequence[str]) -> list[str]:
 
 
 def _require_new_information(matrix: Array, header: str, role: str) -> None:
-    centred = matrix - matrix.mean(axis=0)
-    varies = centred.std(axis=0) > 1e-10 * np.abs(matrix).max(axis=0)
-    if not varies.all() or np.linalg.matrix_rank(centred / centred.std(axis=0), rtol=1e-8) < matrix.shape[1]:
+    """Of the last column, or the last factor's; those before have passed."""
+    least, most = float(matrix[:, -1].min()), float(matrix[:, -1].max())
+    if not most - least > 2e-10 * max(most, -least) or (matrix.shape[1] > 1 and not _are_independent(matrix)):
         raise refuse(
             f"`{role}`: {quoted(header)} is constant, or follows from the other covariates, so its effect cannot be "
             "estimated.",
             role,
         )
+
+
+def _are_independent(matrix: Array) -> bool:
+    centred = matrix - matrix.mean(axis=0)
+    return bool(np.linalg.matrix_rank(centred / np.abs(centred).max(axis=0), rtol=1e-8) == matrix.shape[1])

@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 from math import isfinite
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ingesta.analyses import sources
 from ingesta.analyses.frame.cost import Cost
@@ -14,9 +16,11 @@ from ingesta.analyses.frame.run import Run
 from ingesta.analyses.survey import design as survey
 from ingesta.science.arrays import Array, Index, distinct_rows
 from ingesta.science.inference.estimate import Curve, Estimate
-from ingesta.science.survey.density import Catches, catch_effects
+from ingesta.science.survey.catch_effects import catch_effects
+from ingesta.science.survey.density import Catches, summarise
 from ingesta.science.survey.strata import Strata
 from ingesta.tables.roles import Role, listed
+from ingesta.tables.sample import Sample
 from ingesta.tables.units import LABEL
 
 MODELS = {
@@ -35,20 +39,21 @@ def run_density(run: Run[TableRequest]) -> None:
     sample = run.sample
     strata, weight = survey.stratification(run, sample)
     haul, catch = _hauls(run, strata.codes)
-    stratum = survey.one_each(sample, strata.codes, haul, "stratum", "haul")
+    stratum = _by_haul(sample, strata.codes, haul, "stratum")
     design = covariate_design(run.request.covariates, sample, "catch", "catch")
-    terms = np.zeros((len(catch), len(design.terms)))
+    terms = np.empty((len(catch), len(design.terms)))
     for column, owner in enumerate(design.owners.tolist()):
-        terms[:, column] = survey.one_each(sample, design.matrix[:, column], haul, f"covariates.{owner}.column", "haul")
+        terms[:, column] = _by_haul(sample, design.matrix[:, column], haul, f"covariates.{owner}.column")
     order = np.lexsort((*terms.T, catch, stratum))
-    catches, design = Catches(catch[order], Strata(stratum[order], weight)), replace(design, matrix=terms[order])
+    catches = summarise((catch[order], Strata(stratum[order], weight)))
+    design, plan = Design(terms.take(order, axis=0), design.terms, design.owners), run.plan
     per = sample.units.get("effort", "unit of effort") if "effort" in sample else "haul"
     unit = run.units["catch_rate"] = f"{sample.units.get('catch', 'catch')}/{per}"
 
-    run.estimate("presence", catches.presence(run.plan))
+    run.estimate("presence", catches.presence(plan))
     _report_effects(run, catches, design, "presence")
     _report_distribution(run, catches, unit)
-    lone = [name for name, alone in zip(strata.levels, catches.strata.lone, strict=True) if alone]
+    lone = [name for name, alone in zip(strata.levels, catches.strata.lone.tolist(), strict=True) if alone]
     survey.warn_of_lone_strata(run, lone, "Its standard error was taken to equal its catch.")
     _warn_of_catches(run, catches)
 
@@ -57,7 +62,7 @@ def run_density(run: Run[TableRequest]) -> None:
         if "stratum" in sample:
             for name, mean in zip(strata.levels, catches.stratum_estimates(model, run.plan), strict=True):
                 run.estimate("stratum_mean", mean, name)
-        if model != "sample_mean" and (goodness := catches.goodness(model)):
+        if model != "sample_mean" and (goodness := catches.goodness.get(model)):
             run.fit(goodness)
         if model != "sample_mean" or set(run.request.models) == {model}:
             _report_effects(run, catches, design, model)
@@ -65,12 +70,13 @@ def run_density(run: Run[TableRequest]) -> None:
     run.each_model(MODELS, estimate)
 
 
-def _hauls(run: Run[TableRequest], stratum: Index) -> tuple[Index, Array]:
-    """Each row's haul, and each haul's catch for its effort."""
+def _hauls(run: Run[TableRequest], stratum: Index) -> tuple[Index | None, Array]:
+    """Each row's haul, unless each is its own, and each haul's catch for its effort."""
     sample = run.sample
-    haul: Index = np.arange(len(sample))
-    if "haul" in sample:
-        haul = distinct_rows(stratum.astype(float), sample.labels("haul").codes.astype(float))[1]
+    effort = sample.get("effort", 1.0)
+    if "haul" not in sample:
+        return None, sample["catch"] / effort
+    haul = distinct_rows(stratum.astype(float), sample.labels("haul").codes.astype(float))[1]
     order = np.argsort(sample["catch"])
     catch = np.bincount(haul[order], sample["catch"][order])
     if len(catch) < len(sample):
@@ -79,7 +85,11 @@ def _hauls(run: Run[TableRequest], stratum: Index) -> tuple[Index, Array]:
             f"The {len(sample)} rows are of {len(catch)} hauls, and the catches of one haul were added up. Hauls that "
             'caught nothing need a row too. If each row is a haul of its own, set `columns.haul` to "".',
         )
-    return haul, catch / survey.one_each(sample, sample.get("effort", 1.0), haul, "effort", "haul")
+    return haul, catch / _by_haul(sample, effort, haul, "effort")
+
+
+def _by_haul(sample: Sample, values: NDArray[Any], haul: Index | None, role: str) -> NDArray[Any]:
+    return values if haul is None else survey.one_each(sample, values, haul, role, "haul")
 
 
 def _report_effects(run: Run[TableRequest], catches: Catches, design: Design, part: str) -> None:
@@ -96,7 +106,7 @@ def _report_effects(run: Run[TableRequest], catches: Catches, design: Design, pa
             "catch, or the covariate does not vary within strata.",
         )
     if part not in ("presence", "delta_lognormal") and run.request.interval != "none":
-        gamma, lognormal = catches.goodness("delta_gamma"), catches.goodness("delta_lognormal")
+        gamma, lognormal = catches.goodness.get("delta_gamma"), catches.goodness.get("delta_lognormal")
         if gamma and lognormal and lognormal.aic < gamma.aic - 2:
             run.warn(
                 "assumption",
@@ -108,15 +118,17 @@ def _report_effects(run: Run[TableRequest], catches: Catches, design: Design, pa
 
 
 def _report_distribution(run: Run[TableRequest], catches: Catches, unit: str) -> None:
-    order = np.argsort(-catches.catch, kind="stable")
+    if not run.wants_series:
+        return
+    order = (-catches.catch).argsort(kind="stable")
     weight = (catches.strata.weight / catches.strata.sizes)[catches.strata.of_unit]
-    curve = Curve(100 * np.cumsum(weight[order]), catches.catch[order])
+    curve = Curve(100 * weight[order].cumsum(), catches.catch[order])
     run.series("catches", "observed", curve, ("Hauls with at least this catch (%)", f"Catch ({unit})"))
 
 
 def _warn_of_catches(run: Run[TableRequest], catches: Catches) -> None:
-    strata, found = catches.strata, int(catches.positive.sum())
-    plain, lognormal = catches.mean("sample_mean"), catches.mean("delta_lognormal")
+    strata, found = catches.strata, int(np.count_nonzero(catches.catch))
+    plain, lognormal = catches.mean["sample_mean"], catches.mean["delta_lognormal"]
     if not found:
         run.warn("boundary", "No haul caught anything, so the mean is 0 without an interval. See `presence`.")
         return
@@ -167,7 +179,7 @@ ANALYSIS = Analysis(
     models=MODELS,
     intervals=("bootstrap", "wald"),
     covariate_parameters=("catch",),
-    cost=Cost(0.003, 2e-6, 2e-6, 3e-8, default_models=3),
+    cost=Cost(0.0012, 2e-6, 2e-6, 3e-8, default_models=3, batched=0.15),
     outputs=(
         Output("mean_catch", "The mean over all hauls, with strata weighted.", "{catch_rate}"),
         Output("stratum_mean", "By stratum: its mean catch.", "{catch_rate}"),

@@ -1,7 +1,9 @@
 """The mean catch of a survey with many zeros and a long tail (Pennington 1983; Stefánsson 1996)."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from math import nan
+from functools import partial
+from math import sqrt
 
 import numpy as np
 from scipy import special
@@ -9,10 +11,13 @@ from scipy import special
 from ingesta.science.arrays import Array, Index
 from ingesta.science.inference.estimate import Estimate, Goodness, Plan, critical_value, normal_log_likelihood
 from ingesta.science.inference.estimate import wald_estimate as wald
-from ingesta.science.inference.likelihoods import LIKELIHOODS, Expected
 from ingesta.science.inference.propagation import satterthwaite
-from ingesta.science.survey.regression import Regression, Test, nested_test
-from ingesta.science.survey.strata import Strata, share_estimates
+from ingesta.science.survey.strata import Strata, share_estimates, variance_df
+from ingesta.science.together import together
+
+ESTIMATORS = ("sample_mean", "delta_lognormal", "delta_gamma")
+# Beyond this shape a gamma density loses its digits; only invented, noiseless catches come near it.
+GREATEST_SHAPE = 1e7
 
 
 def finney(m: Array, t: Array) -> Array:
@@ -20,48 +25,61 @@ def finney(m: Array, t: Array) -> Array:
     return special.hyp0f1((m - 1) / 2, (m - 1) ** 2 * t / (2 * m))
 
 
+def _moments(model: str, scaled: Array, sums: Callable[[Array], Array], n: Index) -> tuple[Array, Array]:
+    """Each stratum's mean and its variance. A single catch x among n hauls has x/n and (x/n)².
+
+    `sums` adds up values by stratum, and may do so for each of many resamples.
+    """
+    m, total = sums(np.sign(scaled)), sums(scaled)
+    # Stands in where there are too few catches for the formulas, whose result is then not used.
+    some = np.maximum(m, 2)
+    mean, share = total / n, some / n
+    if model == "delta_lognormal":
+        logs = _logs(scaled)
+        centre = sums(logs) / some
+        spread = np.maximum(sums(logs**2) - some * centre**2, 0) / (some - 1)
+        half, whole = finney(some, spread / 2), finney(some, spread * (some - 2) / (some - 1))
+        variance = share * np.exp(2 * centre) * (share * half**2 - (some - 1) / np.maximum(n - 1, 1) * whole)
+        mean = np.where(m > 1, share * np.exp(centre) * half, mean)
+    elif model == "delta_gamma":
+        spread = (sums(scaled**2) - total**2 / some) / (some - 1)
+        variance = share**2 * spread / some + (total / some) ** 2 * share * (1 - share) / n
+    else:
+        variance = (sums(scaled**2) / n - mean**2) / np.maximum(n - 1, 1)
+    return mean, np.where(m > 1, np.where(variance > 1e-13 * mean**2, variance, 0.0), mean**2)
+
+
+def _logs(catch: Array) -> Array:
+    """0 for no catch."""
+    return np.log(np.where(catch > 0, catch, 1.0))
+
+
+@dataclass
 class Catches:
-    """One catch for each unit of `strata`."""
+    """One catch for each unit of `strata`, and what `summarise` makes of them."""
 
-    def __init__(self, catch: Array, strata: Strata) -> None:
-        self.catch, self.strata, self.positive = catch, strata, catch > 0
-        # Sums of squares keep their digits when the values are near 1 and their logarithms near 0.
-        self.size = float(np.exp(np.log(catch[self.positive]).mean())) if self.positive.any() else 1.0
-        self._scaled = catch / self.size
-        self._logs = np.log(np.where(self.positive, self._scaled, 1.0))
-
-    def by_stratum(self, model: str, counts: Array | None = None) -> tuple[Array, Array]:
-        """The mean and its variance, as (resamples, strata). A single catch x among n hauls has x/n and (x/n)²."""
-        counts = np.ones((1, len(self.catch))) if counts is None else counts
-        sums, n = self.strata.sums, self.strata.sizes
-        m, total = sums(counts * self.positive), sums(counts * self._scaled)
-        # Stands in where there are too few catches for the formulas, whose result is then not used.
-        some = np.maximum(m, 2)
-        mean, share = total / n, some / n
-        if model == "delta_lognormal":
-            centre = sums(counts * self._logs) / some
-            spread = np.maximum(sums(counts * self._logs**2) - some * centre**2, 0) / (some - 1)
-            half, whole = finney(some, spread / 2), finney(some, spread * (some - 2) / (some - 1))
-            variance = share * np.exp(2 * centre) * (share * half**2 - (some - 1) / np.maximum(n - 1, 1) * whole)
-            mean = np.where(m > 1, share * np.exp(centre) * half, mean)
-        elif model == "delta_gamma":
-            spread = (sums(counts * self._scaled**2) - total**2 / some) / (some - 1)
-            variance = share**2 * spread / some + (total / some) ** 2 * share * (1 - share) / n
-        else:
-            variance = (sums(counts * self._scaled**2) / n - mean**2) / np.maximum(n - 1, 1)
-        variance = np.where(m > 1, np.where(variance > 1e-13 * mean**2, variance, 0.0), mean**2)
-        return mean * self.size, variance * self.size**2
-
-    def mean(self, model: str) -> float:
-        return float(self.by_stratum(model)[0][0] @ self.strata.weight)
+    catch: Array
+    strata: Strata
+    # The geometric mean of those that are not 0. Sums of squares keep their digits in this unit.
+    size: float
+    # By stratum, how many are not 0; and the weighted share of such.
+    found: Array
+    share_found: float
+    # By model: the weighted mean, and each stratum's mean and its variance.
+    mean: dict[str, float]
+    by_stratum: dict[str, Array]
+    # Of each delta distribution, with a chance and a mean for each stratum and one spread; none without any spread.
+    goodness: dict[str, Goodness]
 
     def estimate(self, model: str, plan: Plan) -> Estimate:
         """Student's limits on the log scale, or those of the studentised bootstrap, which follows the skew."""
-        strata = self.strata
-        means, variances = (each[0] for each in self.by_stratum(model))
-        value, shares = float(means @ strata.weight), variances * strata.weight**2
-        se = float(np.sqrt(shares.sum()))
-        if plan.method == "none" or not se > 0:
+        strata, value = self.strata, self.mean[model]
+        if plan.method == "none":
+            return Estimate(value)
+        means, variances = self.by_stratum[model]
+        shares = variances * strata.weight**2
+        se = sqrt(shares.sum())
+        if not se > 0:
             return Estimate(value)
         if strata.units == 1:
             return Estimate(value, se)
@@ -72,7 +90,10 @@ class Catches:
         # A stratum of one haul never varies, so only the others can show the shape of the error.
         weight, pivots = strata.weight * ~strata.lone, []
         for counts in strata.resample(plan, 0):
-            again, variance = self.by_stratum(model, counts)
+            again, variance = _moments(
+                model, self.catch / self.size, partial(_drawn_sums, strata, counts), strata.sizes
+            )
+            again, variance = again * self.size, variance * self.size**2
             with np.errstate(divide="ignore", invalid="ignore"):
                 pivots.append(np.nan_to_num((again - means) @ weight / np.sqrt(variance @ weight**2), posinf=np.inf))
         tail = (1 - plan.confidence) / 2
@@ -80,10 +101,21 @@ class Catches:
         # With a handful of catches, resamples without any spread would put a limit at infinity or below 0.
         lower = max(value - high * se, plain.lower / 2) if high > 0 else plain.lower
         upper = max(value - low * se, plain.upper) if low > -1e6 else plain.upper
+        if model != "delta_lognormal":
+            # No resample holds a haul beyond the largest, so they hide part of what a long tail does to the variance.
+            stretch = critical_value(plan.confidence, self._tail_df(shares)) / critical_value(plan.confidence, df)
+            lower, upper = value * (lower / value) ** stretch, value * (upper / value) ** stretch
         return Estimate(value, se, float(lower), float(upper), "bootstrap")
 
+    def _tail_df(self, shares: Array) -> float:
+        """Of the plain mean's variance, whose parts by stratum are `shares`."""
+        strata = self.strata
+        squares = ((self.catch - self.by_stratum["sample_mean"][0][strata.of_unit]) / self.size) ** 2
+        df = variance_df(strata.sums(squares), strata.sums(squares**2), strata.sizes, np.maximum(strata.sizes - 1, 1))
+        return satterthwaite(shares, df)
+
     def stratum_estimates(self, model: str, plan: Plan) -> list[Estimate]:
-        means, variances = (each[0].tolist() for each in self.by_stratum(model))
+        means, variances = self.by_stratum[model].tolist()
         return [
             wald(mean, variance**0.5, critical_value(plan.confidence, n - 1), positive=True)
             if plan.method != "none" and n > 1 and variance > 0
@@ -93,70 +125,78 @@ class Catches:
 
     def presence(self, plan: Plan) -> Estimate:
         """The share of hauls with a catch."""
-        strata = self.strata
-        shares = strata.sums(self.positive.astype(float)) / strata.sizes
-        share = shares @ strata.weight
         if plan.method == "none":
-            return Estimate(float(share))
+            return Estimate(self.share_found)
+        strata, share = self.strata, self.share_found
+        shares = self.found / strata.sizes
         each = np.where(strata.lone, share * (1 - share), shares * (1 - shares) / np.maximum(strata.sizes - 1, 1))
         se, hauls = np.sqrt(each @ strata.weight**2), 1 / float((strata.weight**2 / strata.sizes).sum())
         return share_estimates(np.array([share]), np.array([se]), critical_value(plan.confidence), hauls, "wald")[0]
 
-    def goodness(self, model: str) -> Goodness | None:
-        """Of a delta distribution with a chance and a mean for each stratum, and one spread."""
-        strata, stratum = self.strata, self.strata.of_unit[self.positive]
-        m, caught = strata.sums(self.positive.astype(float)), self._scaled[self.positive]
-        logs, means = np.log(caught), int((m > 0).sum())
-        squares = float(((logs - np.bincount(stratum, logs)[stratum] / m[stratum]) ** 2).sum()) if means else 0.0
+
+def _drawn_sums(strata: Strata, counts: Array, values: Array) -> Array:
+    return strata.sums(counts * values)
+
+
+def _any_survey(survey: tuple[Array, Strata]) -> None:
+    """Surveys stand end to end, so those of any shape go together."""
+
+
+@together(alike=_any_survey)
+def summarise(surveys: Sequence[tuple[Array, Strata]]) -> list[Catches]:
+    catch = np.concatenate([each for each, _ in surveys])
+    n = np.concatenate([strata.sizes for _, strata in surveys])
+    weight = np.concatenate([strata.weight for _, strata in surveys])
+    layers = np.array([len(strata.sizes) for _, strata in surveys])
+    firsts = layers.cumsum() - layers
+    sums, totals = (partial(np.add.reduceat, indices=starts, axis=-1) for starts in (n.cumsum() - n, firsts))
+
+    m, log_catch = sums(np.sign(catch)), totals(sums(_logs(catch)))
+    caught, some = totals(m), np.maximum(m, 1)
+    size = np.exp(log_catch / np.maximum(caught, 1))
+    unit = size.repeat(layers)
+    scaled = catch / unit.repeat(n)
+    moments = np.array([_moments(model, scaled, sums, n) for model in ESTIMATORS]) * np.array([unit, unit**2])
+    means = totals(moments[:, 0] * weight)
+
+    logs, ratio = _logs(scaled), scaled / np.where(m > 0, sums(scaled) / some, 1.0).repeat(n)
+    squares = totals(sums(np.sign(catch) * (logs - (sums(logs) / some).repeat(n)) ** 2))
+    gamma = _gamma_log_likelihood(totals(sums(ratio - np.sign(catch) - _logs(ratio))), np.maximum(caught, 1))
+    common = totals(special.xlogy(m, m / n) + special.xlogy(n - m, 1 - m / n)) - log_catch
+    parameters = (layers + totals(np.sign(m)) + 1).astype(np.intp)
+
+    def goodness(
+        hauls: int, parameters: int, caught: int, squares: float, common: float, gamma: float
+    ) -> dict[str, Goodness]:
         if squares < 1e-12:
-            return None
-        if model == "delta_lognormal":
-            sizes = normal_log_likelihood(squares, len(logs)) - float(logs.sum())
-        else:
-            mean = np.bincount(stratum, caught)[stratum] / m[stratum]
-            sizes = LIKELIHOODS["gamma"].log_likelihood(caught, np.ones(len(caught)), Expected(mean, mean))
-        chances = special.xlogy(m, m / strata.sizes) + special.xlogy(strata.sizes - m, 1 - m / strata.sizes)
-        total = float(chances.sum()) + sizes - len(logs) * float(np.log(self.size))
-        return Goodness(strata.units, len(m) + means + 1, total, True, model)
+            return {}
+        sizes = {"delta_lognormal": normal_log_likelihood(squares, caught), "delta_gamma": gamma}
+        return {model: Goodness(hauls, parameters, common + own, True, model) for model, own in sizes.items()}
+
+    fits = map(goodness, *(each.tolist() for each in (totals(n), parameters, caught, squares, common, gamma)))
+    plain = (each.tolist() for each in (firsts, firsts + layers, size, totals(m / n * weight), means.T))
+    return [
+        Catches(
+            own_catch,
+            strata,
+            own_size,
+            m[first:end],
+            share,
+            dict(zip(ESTIMATORS, mean, strict=True)),
+            {model: moments[at, :, first:end] for at, model in enumerate(ESTIMATORS)},
+            fit,
+        )
+        for (own_catch, strata), fit, first, end, own_size, share, mean in zip(surveys, fits, *plain, strict=True)
+    ]
 
 
-@dataclass(frozen=True)
-class Effects:
-    """By column of the design, and by the covariate that owns it."""
-
-    estimates: list[Estimate]
-    tests: dict[int, Test]
-
-
-def catch_effects(catches: Catches, design: Array, owners: Index, part: str, plan: Plan) -> Effects:
-    """Within strata. `part` is presence (on the logit), or the model of the catches that are not 0 (on the log)."""
-    strata, positive = catches.strata, catches.positive
-    if part == "presence":
-        # A stratum with catches in all of its hauls, or in none, says nothing about their chance.
-        found = strata.sums(positive.astype(float))
-        used = ((found > 0) & (found < strata.sizes))[strata.of_unit]
-    else:
-        used = positive
-    if used.sum() < 3:
-        return Effects([Estimate(nan)] * len(owners), {owner: Test(nan, nan, nan) for owner in owners.tolist()})
-    stratum, catch = strata.of_unit[used], catches.catch[used] / catches.size
-    base, terms = (stratum[:, None] == np.unique(stratum)).astype(float), design[used] - design[used][0]
-
-    def fit(columns: Array) -> Regression:
-        full, ones = np.column_stack([base, columns]), np.ones(len(catch))
-        if part == "presence":
-            return Regression(full, (catch > 0).astype(float), ones, "binomial")
-        if part == "delta_lognormal":
-            return Regression(full, np.log(catch), ones, "gaussian")
-        return Regression(full, catch, ones, "gamma")
-
-    def test(reduced: Regression) -> Test:
-        if part in ("presence", "delta_lognormal"):
-            return nested_test(whole, reduced)
-        # The score test. The gamma's deviance raises false alarms on catches with a longer tail than its own.
-        relative, ones = catch / reduced.glm.fitted, np.ones(len(catch))
-        return nested_test(*(Regression(each.design, relative, ones, "gaussian") for each in (whole, reduced)))
-
-    whole = fit(terms)
-    tests = {owner: test(fit(terms[:, owners != owner])) for owner in np.unique(owners).tolist()}
-    return Effects(whole.errors(plan).estimates(np.eye(whole.design.shape[1])[base.shape[1] :]), tests)
+def _gamma_log_likelihood(half_deviance: Array, count: Array) -> Array:
+    """Of the logarithms of gamma variables, at the best shape k. That solves ln k - digamma(k) = s."""
+    s = np.maximum(half_deviance / count, 1 / (2 * GREATEST_SHAPE))
+    # The start is within 2%, and Newton's steps in 1 / k then square the error.
+    shape = (3 - s + np.sqrt((s - 3) ** 2 + 24 * s)) / (12 * s)
+    for _ in range(2):
+        slope = shape - shape**2 * special.zeta(2, shape)
+        shape = 1 / (1 / shape + (np.log(shape) - special.digamma(shape) - s) / slope)
+    best: Array = count * (shape * np.log(shape) - shape - special.gammaln(shape)) - shape * half_deviance
+    return best

@@ -12,13 +12,13 @@ from ingesta.science.inference import bootstrap
 from ingesta.science.inference.estimate import Estimate, Plan, critical_value
 from ingesta.science.inference.problem import Scatter
 from ingesta.science.ration.cycle import DAY
+from ingesta.science.survey.identified import independent_columns
 from ingesta.science.survey.regression import (
     Errors,
     Hauls,
     Regression,
     Test,
     deviance_test,
-    independent_columns,
     mean_share,
     typical_rows,
 )

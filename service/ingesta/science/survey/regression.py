@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from math import nan
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, special
 
+from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index, Mask, distinct_rows
 from ingesta.science.inference import bootstrap
 from ingesta.science.inference.estimate import (
@@ -20,10 +20,9 @@ from ingesta.science.inference.estimate import (
     student_stretch,
 )
 from ingesta.science.inference.glm import Family, GlmProblem, fit_glm
+from ingesta.science.survey.identified import directions, independent_columns, is_determined
 from ingesta.science.survey.strata import effective_df
 
-# Information this small, against a well-filled row's, means that a coefficient has run off to infinity.
-NO_INFORMATION = 1e-7
 DRAWS = 2000
 
 
@@ -52,19 +51,6 @@ class Hauls(NamedTuple):
         return cls(*(sparse.csr_array((values, (haul, row)), shape=shape) for values in (total, weight)))
 
 
-def independent_columns(design: Array) -> Mask:
-    """The columns that do not follow from those before them."""
-    kept = np.zeros(design.shape[1], dtype=bool)
-    basis = np.empty((min(design.shape), len(design)))
-    for index, column in enumerate(design.T):
-        known, rest = basis[: kept.sum()], column
-        for _ in range(2):
-            rest = rest - (known @ rest) @ known
-        if (size := np.linalg.norm(rest)) > 1e-9 * np.linalg.norm(column):
-            basis[kept.sum()], kept[index] = rest / size, True
-    return kept
-
-
 class Regression:
     """A GLM on the columns of `design` that the rows can tell apart. The others' coefficients are held at 0."""
 
@@ -81,15 +67,13 @@ class Regression:
         self.scale = 1.0 if family == "binomial" else self.glm.dispersion
         self.df = np.inf if family == "binomial" else float(self.glm.df)
 
-    @cached_property
+    @lazy
     def _directions(self) -> tuple[Array, Array]:
         """Directions in the coefficients: the determined ones, each of unit information, and those without any."""
-        problem = self.glm.problem
-        to_coefficients = self._widened(self.glm.to_coefficients.T / self.glm.scale).T
-        axes = self.design @ to_coefficients
-        roots, turn = np.linalg.eigh(axes.T * (problem.weight * self._information) @ axes)
-        sound, turned = roots > NO_INFORMATION * len(axes), to_coefficients @ turn
-        return turned[:, sound] / np.sqrt(roots[sound]), turned[:, ~sound]
+        glm = self.glm
+        to_coefficients = self._widened(glm.to_coefficients.T / glm.scale).T
+        ways, sound = directions(self.design, to_coefficients, glm.problem.weight * self._information, len(self.design))
+        return ways[:, sound], ways[:, ~sound]
 
     @property
     def root(self) -> Array:
@@ -102,28 +86,19 @@ class Regression:
 
     def is_determined(self, contrasts: Array) -> Mask:
         """Which rows of `contrasts` have a finite estimate that does not hang on a column that was held at 0."""
-        aliases = np.eye(len(self.kept))[:, ~self.kept]
-        if aliases.size:
-            aliases[self.kept] = -np.linalg.lstsq(self.design[:, self.kept], self.design[:, ~self.kept])[0]
-        sizes = np.abs(self.design).max(axis=0)
-        sizes = np.where(sizes > 0, sizes, 1.0)
-        open_ways = np.column_stack([aliases, self._directions[1]]) * sizes[:, None]
-        scaled = contrasts / sizes
-        along = np.abs(scaled @ (open_ways / np.linalg.norm(open_ways, axis=0))).sum(axis=1)
-        determined: Mask = along <= 1e-4 * np.linalg.norm(scaled, axis=1)
-        return determined
+        return is_determined(contrasts, self.design, self.kept, self._directions[1])
 
-    @cached_property
+    @lazy
     def _residuals(self) -> sparse.csr_array:
         assert self.hauls is not None
         return sparse.csr_array((self.hauls.total - self.hauls.weight * self.glm.fitted) * self._score)
 
-    @cached_property
+    @lazy
     def haul_scores(self) -> Array:
         """(hauls, directions of `root`). Each column's squares add up to about 1 if the fish are independent."""
         return np.asarray(self._residuals @ (self.design @ self.root))
 
-    @cached_property
+    @lazy
     def pulls(self) -> Array:
         """(hauls, directions of `root`): how far leaving out each haul moves the fit, by one scoring step."""
         assert self.hauls is not None

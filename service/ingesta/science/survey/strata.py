@@ -17,10 +17,11 @@ class Strata:
     """`stratum` is each unit's, in rising order. `weight` is by stratum; those without a unit are passed over."""
 
     def __init__(self, stratum: Index, weight: Array) -> None:
-        self.present, self.starts, self.of_unit, self.sizes = np.unique(
-            stratum, return_index=True, return_inverse=True, return_counts=True
-        )
-        self.weight: Array = weight[self.present] / weight[self.present].sum()
+        counts = np.bincount(stratum)
+        self.present = counts.nonzero()[0]
+        self.sizes, weight = counts[self.present], weight[self.present]
+        self.starts, self.of_unit = stratum.searchsorted(self.present), self.present.searchsorted(stratum)
+        self.weight: Array = weight / weight.sum()
         self.units = len(stratum)
         self.lone = self.sizes == 1
 
@@ -74,6 +75,16 @@ def share_estimates(share: Array, se: Array, critical: Array | float, units: flo
     upper = np.clip(np.where(inner, special.expit(special.logit(safe) + reach), middle + half), share, 1)
     rows = np.column_stack([share, np.where(inner, se, np.nan), lower, upper]).tolist()
     return [Estimate(value, error, low, high, method) for value, error, low, high in rows]
+
+
+def variance_df(squares: Array, fourths: Array, count: Array | Index, df: Array | Index) -> Array:
+    """Of a variance from `count` residuals with these sums of powers: `df`, or fewer if they have long tails.
+
+    The square of the estimate's relative error is 2 / df + excess kurtosis / count, which is set equal to 2 / result.
+    """
+    excess = np.maximum(count * fourths / np.maximum(squares**2, 1e-300) - 3, 0)
+    fewer: Array = np.maximum(df / (1 + df * excess / (2 * count)), np.minimum(df, 1))
+    return fewer
 
 
 def effective_df(pulls: Array, se: Array, most: float) -> Array:

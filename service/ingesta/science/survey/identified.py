@@ -1,0 +1,53 @@
+"""What the rows of a design can tell about its coefficients. Leading axes stand for a stack of designs."""
+
+import numpy as np
+
+from ingesta.science.arrays import Array, Index, Mask
+
+# Information this small, against a well-filled row's, means that a coefficient has run off to infinity.
+NO_INFORMATION = 1e-7
+
+
+def orthonormal_basis(design: Array) -> Array:
+    """(..., columns, rows): what each column adds to those before it, at unit length, or 0 if it adds nothing."""
+    basis = design.mT.copy()
+    least = 1e-9 * np.sqrt((basis**2).sum(axis=-1))
+    for index in range(basis.shape[-2]):
+        known, rest = basis[..., :index, :], basis[..., index : index + 1, :]
+        for _ in range(2 if index else 0):
+            rest -= (rest @ known.mT) @ known
+        size = np.sqrt((rest**2).sum(axis=-1, keepdims=True))
+        rest /= np.where(size > least[..., index, None, None], size, np.inf)
+    return basis
+
+
+def independent_columns(design: Array) -> Mask:
+    """The columns that do not follow from those before them."""
+    return np.asarray(orthonormal_basis(design).any(axis=-1))
+
+
+def directions(design: Array, to_coefficients: Array, information: Array, rows: Index | int) -> tuple[Array, Mask]:
+    """Columns of directions in the coefficients, and which are determined. Those have unit information.
+
+    `to_coefficients` holds directions that move the rows by about 1, and `information` is by row.
+    """
+    axes = design @ to_coefficients
+    roots, turn = np.linalg.eigh(axes.mT * information[..., None, :] @ axes)
+    sound = roots > NO_INFORMATION * np.asarray(rows)[..., None]
+    return to_coefficients @ turn / np.sqrt(np.where(sound, roots, 1.0))[..., None, :], sound
+
+
+def is_determined(contrasts: Array, design: Array, kept: Mask, flat: Array) -> Mask:
+    """Which rows of `contrasts` hang neither on a column that is not `kept` nor on the `flat` directions."""
+    if kept.all() and not flat.any():
+        return np.ones((*design.shape[:-2], len(contrasts)), dtype=bool)
+    aliases = np.tile(np.eye(len(kept))[:, ~kept], (*design.shape[:-2], 1, 1))
+    if aliases.size:
+        aliases[..., kept, :] = -np.linalg.pinv(design[..., kept]) @ design[..., ~kept]
+    sizes = np.abs(design).max(axis=-2)
+    sizes = np.where(sizes > 0, sizes, 1.0)
+    open_ways = np.concatenate([aliases, flat], axis=-1) * sizes[..., None]
+    open_ways /= np.maximum(np.linalg.norm(open_ways, axis=-2, keepdims=True), 1e-300)
+    scaled = contrasts / sizes[..., None, :]
+    determined: Mask = np.abs(scaled @ open_ways).sum(axis=-1) <= 1e-4 * np.linalg.norm(scaled, axis=-1)
+    return determined
