@@ -130,8 +130,6 @@ class PreyMatrix:
 
     def errors(self, sample: Sample, role: str) -> Array:
         """The role `density_se` or `eaten_se` as (samples, prey), with NaN where it is not given."""
-        if not any(prefix + role in sample.given for prefix in self.prefixes):
-            return np.full(self.row.shape, np.nan)
         by_prey = [sample.get(prefix + role)[row] for prefix, row in zip(self.prefixes, self.row.T, strict=True)]
         return np.where(self.row >= 0, np.column_stack(by_prey), np.nan)
 

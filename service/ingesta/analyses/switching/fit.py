@@ -12,8 +12,8 @@ from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.run import R, Run
 from ingesta.analyses.prey_tables import ERROR_ROLES, LONG_ROLES, check_depleted_rows, check_prey_rows
 from ingesta.analyses.switching.study import INDIVIDUAL, ChoiceStudy, SwitchingRequest, read_study
-from ingesta.science.arrays import Array, is_whole
-from ingesta.science.inference.estimate import Curve, Estimate
+from ingesta.science.arrays import is_whole
+from ingesta.science.inference.estimate import Estimate
 from ingesta.science.selection.switching import MOST_PROFILED, SwitchingFit
 from ingesta.tables.roles import listed
 from ingesta.tables.sample import Invalid, Sample
@@ -25,8 +25,6 @@ MODELS = {
 }
 # Below this the correction for error in densities more than doubles the slope.
 LEAST_RELIABILITY = 0.5
-# Standard deviations of a covariate, from its nearest value.
-FAR = 2.0
 
 
 def _check(request: SwitchingRequest, sample: Sample) -> Iterator[Invalid]:
@@ -40,20 +38,10 @@ def _check(request: SwitchingRequest, sample: Sample) -> Iterator[Invalid]:
 
 def run_switching(run: Run[SwitchingRequest]) -> None:
     study = read_study(run)
-    run.settled |= {"likelihood": study.likelihood, "reference_prey": study.prey[-1]}
-    for prey, name in enumerate(study.prey[:-1]):
-        density, eaten = _ratios(study, prey)
-        run.series("switching", "observed", Curve(density, eaten), _labels(study), name)
+    run.settled |= {"likelihood": study.choices.likelihood, "reference_prey": study.prey[-1]}
+    for name, ratios in zip(study.prey, study.ratios if run.wants_series else (), strict=False):
+        run.series("switching", "observed", ratios.observed, _labels(study), name)
     run.each_model(["power"], lambda model: _report(run, study, study.fit(model, run.plan)))
-
-
-def _ratios(study: ChoiceStudy, prey: int) -> tuple[Array, Array]:
-    """To the reference prey, of density and of amount eaten; where prey are depleted, of the mean density."""
-    choices = study.choices
-    both = (choices.density[:, [prey, -1]] > 0).all(axis=1)
-    density, eaten = (choices.density - choices.eaten * choices.depleted / 2)[both], choices.eaten[both]
-    with np.errstate(all="ignore"):
-        return density[:, prey] / density[:, -1], eaten[:, prey] / eaten[:, -1]
 
 
 def _labels(study: ChoiceStudy) -> tuple[str, str]:
@@ -75,7 +63,9 @@ def _report(run: Run[SwitchingRequest], study: ChoiceStudy, fit: SwitchingFit) -
     if test:
         run.test("no_switching", test.statistic, test.p_value, test.conclusion)
     for index in range(len(run.request.covariates)):
-        effect = fit.effect_test(np.flatnonzero(study.covariates.owners == index).tolist())
+        effect = fit.effect_test(
+            [term for term, owner in enumerate(study.covariates.owners.tolist()) if owner == index]
+        )
         header = run.sample.headers[f"covariates.{index}.column"]
         run.test("preference_effect", effect.statistic, effect.p_value, effect.conclusion, header, effect.df)
     if among := fit.individual_test():
@@ -123,17 +113,15 @@ def _report_preferences(
             "or never chosen, as at one level of a factor, or where a covariate's 0 is far from the data: set its "
             "`centre`.",
         )
-    terms = study.covariates.matrix
-    far = (np.abs(terms).min(axis=0) > FAR * terms.std(axis=0)) & ~study.choices.of_prey
-    if names := [study.covariates.terms[term] for term in np.flatnonzero(far).tolist()]:
+    if names := study.far_terms:
         run.warn(
             "extrapolation",
             f"`preference` is given at the 0 of {listed(names, 'and')}, which is far from the data. Set `centre` to a "
             "usual value. The exponent and the effects do not depend on it.",
         )
-    for prey, name in enumerate(study.prey[:-1] if run.wants_series else ()):
-        if len(ratio := _ratios(study, prey)[0]):
-            curve = fit.curve(prey, np.unique(np.geomspace(ratio.min(), ratio.max(), 21)))
+    curves = fit.curves([each.span for each in study.ratios]) if run.wants_series else []
+    for name, curve in zip(study.prey, curves, strict=False):
+        if len(curve.x):
             run.series("switching", "fitted", curve, _labels(study), name)
 
 
@@ -190,13 +178,14 @@ def warn_of_route(run: Run[R], fit: SwitchingFit) -> None:
                 else "Their orders of eating are too many to sum. That matters only where a prey was nearly eaten up."
             ),
         )
-    if (method := fit.inference.plan.method) != run.request.interval:
+    if (method := fit.plan.method) != run.request.interval:
         run.warn(
             "interval_changed",
             f"With standard errors, individuals or scatter in the model, {run.request.interval} intervals would be "
             f"slow, so these are {method} intervals. Set `interval` to {method} to ask for them.",
         )
-    shared.warn_of_method(run, fit.inference)
+    if method != "none":
+        shared.warn_of_method(run, fit.inference)
 
 
 def _cost(request: SwitchingRequest, sample: Sample) -> Cost:
@@ -209,8 +198,11 @@ def _cost(request: SwitchingRequest, sample: Sample) -> Cost:
         parameters = linear * (1 + any(role.endswith("density_se") for role in errors)) + 1 + ("individual" in sample)
         is_profiled = parameters <= MOST_PROFILED and request.interval in ("bootstrap", "profile")
         return Cost(0.05, (6e-5 if is_profiled else 1e-5) * cells * prey * parameters**2, 0.0, 0.0)
-    orders = 0.02 * min(prey, 6) ** 2 if (sample["replaced"] == 0).any() else 0.0
-    return Cost(0.03 + orders, 2e-4 * cells, 1e-5, 5e-7 * cells)
+    if (sample["replaced"] == 0).any():
+        return Cost(0.03 + 0.02 * min(prey, 6) ** 2, 2e-4 * cells, 1e-5, 5e-7 * cells)
+    if request.interval in ("none", "wald"):
+        return Cost(0.004, 5e-7 * cells * prey, batched=0.2)
+    return Cost(0.03, 2e-4 * cells, 1e-5, 5e-7 * cells)
 
 
 ANALYSIS = Analysis(

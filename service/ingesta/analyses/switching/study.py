@@ -1,6 +1,7 @@
 """From a request and its table to the choices that the switching model is fitted to."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from pydantic import Field
@@ -10,10 +11,11 @@ from ingesta.analyses.frame.request import Cell
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
 from ingesta.analyses.prey_tables import MeasuredPreyRequest, PreyMatrix, prey_matrix
+from ingesta.analyses.switching.cells import Ratios, Rows, read_cells
 from ingesta.errors import refuse
-from ingesta.science.arrays import Array, Index, Mask, is_whole
+from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.inference.estimate import Plan
-from ingesta.science.selection.choices import STEEPEST, Choices, SwitchingLikelihood
+from ingesta.science.selection.choices import STEEPEST, Choices, SwitchingLikelihood, compared_cells
 from ingesta.science.selection.switching import SwitchingFit, fit_switching
 from ingesta.tables.cells import quoted
 from ingesta.tables.roles import Role, listed
@@ -43,54 +45,61 @@ class SwitchingRequest(MeasuredPreyRequest):
     )
 
 
-@dataclass(frozen=True)
+@dataclass
 class ChoiceStudy:
     """One group's data. The reference prey is last."""
 
     prey: list[str]
     choices: Choices
-    likelihood: SwitchingLikelihood
     covariates: Design
     held_exponent: float | None
+    # The terms whose 0 is far from the data.
+    far_terms: list[str]
+    ratios: list[Ratios]
 
     def fit(self, model: str, plan: Plan) -> SwitchingFit:
         exponent = 1.0 if model == "no_switching" else self.held_exponent
-        return fit_switching(self.choices, self.likelihood, exponent, plan, scatter=model == "power_scatter")
+        return fit_switching(self.choices, exponent, plan, scatter=model == "power_scatter")
 
 
 def read_study(run: Run[SwitchingRequest]) -> ChoiceStudy:
     """Warns of whatever it leaves out or takes for granted."""
     request, sample = run.request, run.sample
     matrix = _with_reference_last(run, prey_matrix(request, sample))
-    density_se, eaten_se = (matrix.errors(sample, role) for role in ("density_se", "eaten_se"))
-    are_counts = is_whole(matrix.eaten).all() and not (eaten_se > 0).any()
-    likelihood = request.likelihood or ("multinomial" if are_counts else "lognormal")
+    density_se, eaten_se = (_errors(matrix, sample, role) for role in ("density_se", "eaten_se"))
     design = covariate_design(request.covariates, sample, "preference", "preference")
-    covariates, none = matrix.cells(design.matrix), np.zeros_like(matrix.density)
-    differs = (covariates != design.matrix[matrix.first_row, None]) & (matrix.row >= 0)[..., None]
-    # A factor's levels stand together: all describe the prey if one does.
-    of_prey = np.isin(design.owners, design.owners[differs.any(axis=(0, 1))])
-    depleted = matrix.cells(sample["replaced"]) == 0
-    choices = Choices(
-        matrix.density, matrix.eaten, depleted, none, none, covariates, of_prey, _individuals(sample, matrix)
-    )
-
-    rows, used = sample.row_numbers[matrix.row], choices.compared(likelihood)
-    _warn_of_unused(run, sample.row_numbers[matrix.first_row], choices, likelihood)
-    if likelihood == "multinomial" and (eaten_se > 0).any():
+    likelihood = request.likelihood or (None if eaten_se is None else "lognormal")
+    cells = read_cells(Rows(matrix, design, sample["replaced"], _individuals(sample, matrix), likelihood))
+    choices, used = cells.choices, cells.choices.compared
+    if cells.has_unused:
+        _warn_of_unused(run, sample.row_numbers[matrix.first_row], choices)
+    if eaten_se is not None and choices.likelihood == "multinomial":
         run.warn("assumption", "`eaten_se` was not used, since a multinomial takes the counts as exact.")
-    elif (eaten_se[used] > 0).any():
-        choices = replace(choices, eaten_cv=_eaten_cv(run, matrix.eaten, eaten_se, used, rows))
-    if (density_se[used] > 0).any():
-        choices = replace(choices, density_cv=_density_cv(run, choices, density_se, used, rows))
-    return ChoiceStudy(matrix.prey, choices, likelihood, design, request.fixed.switching_exponent)
+    elif eaten_se is not None and (eaten_se[used] > 0).any():
+        choices = choices._replace(
+            eaten_cv=_eaten_cv(run, matrix.eaten, eaten_se, used, sample.row_numbers[matrix.row])
+        )
+    if density_se is not None and (density_se[used] > 0).any():
+        choices = choices._replace(
+            density_cv=_density_cv(run, choices, density_se, used, sample.row_numbers[matrix.row])
+        )
+    far = list(compress(design.terms, cells.is_far))
+    return ChoiceStudy(matrix.prey, choices, design, request.fixed.switching_exponent, far, cells.ratios)
+
+
+def _errors(matrix: PreyMatrix, sample: Sample, role: str) -> Array | None:
+    """None unless one is above 0."""
+    if not any(prefix + role in sample.given for prefix in matrix.prefixes):
+        return None
+    errors = matrix.errors(sample, role)
+    return errors if (errors > 0).any() else None
 
 
 def _with_reference_last(run: Run[SwitchingRequest], matrix: PreyMatrix) -> PreyMatrix:
     """Without any prey that was never eaten, whose preference is 0."""
     if len(matrix.prey) < 2:
         raise refuse(f"`prey` has only {listed(matrix.prey)}, and switching needs two or more.", "prey")
-    eaten = [name for name, total in zip(matrix.prey, matrix.eaten.sum(axis=0), strict=True) if total > 0]
+    eaten = [name for name, total in zip(matrix.prey, matrix.eaten.sum(axis=0).tolist(), strict=True) if total > 0]
     if len(eaten) < 2:
         raise refuse("Fewer than two prey were ever `eaten`, so there is no choice to model.", "eaten")
     named = run.request.reference_prey or eaten[-1]
@@ -152,9 +161,9 @@ def _density_cv(run: Run[SwitchingRequest], choices: Choices, se: Array, used: M
     return np.where(used & (se > 0), se / np.where(used, choices.density, 1.0), 0.0)
 
 
-def _warn_of_unused(run: Run[SwitchingRequest], rows: Index, choices: Choices, likelihood: SwitchingLikelihood) -> None:
-    informative = choices.compared("multinomial")
-    lost = informative & ~choices.compared(likelihood)
+def _warn_of_unused(run: Run[SwitchingRequest], rows: Index, choices: Choices) -> None:
+    informative = compared_cells(choices.density, choices.eaten, choices.depleted, np.zeros(len(rows), dtype=bool))
+    lost = informative & ~choices.compared
     if (idle := ~informative.any(axis=1)).any():
         run.warn(
             "rows_dropped",
@@ -167,7 +176,7 @@ def _warn_of_unused(run: Run[SwitchingRequest], rows: Index, choices: Choices, l
             f"In {int(zeros.sum())} samples a prey was not eaten ({row_list(rows[zeros])}). A zero has no logarithm, "
             "and leaving it out pulls the exponent towards 0. With counts, use `likelihood` multinomial.",
         )
-    if (gone := (lost & choices.exhausted).any(axis=1)).any():
+    if (gone := (lost & choices.depleted & (choices.eaten >= choices.density)).any(axis=1)).any():
         run.warn(
             "rows_dropped",
             f"In {int(gone.sum())} samples a prey was eaten up ({row_list(rows[gone])}), and is left out there, which "

@@ -4,17 +4,17 @@ The likelihood of a sample, given its total, sums over the orders of eating. At 
 """
 
 from collections.abc import Callable
-from copy import copy
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 from scipy import special
 
 from ingesta.science.arrays import Array, Index, Mask
-from ingesta.science.inference.fitting import maximise_likelihood
 from ingesta.science.inference.optimise import Objective, Surface
-from ingesta.science.selection.choices import ChoiceDesign
-from ingesta.science.selection.shares import CountProblem, normalised, over_prey
+from ingesta.science.selection.choices import ChoiceDesign, centred, over_prey
+from ingesta.science.selection.shares import normalised
+from ingesta.science.selection.steady import Search, SteadyProblem, steady_optimum
 from ingesta.science.selection.stencil import derivatives, stencil, upward
 
 # The exact sum has a state for each combination of numbers eaten so far. Beyond these sizes it is approximated.
@@ -43,15 +43,16 @@ def at_expected_densities(design: ChoiceDesign, exponent: float | None) -> Choic
     This uses only the mean of the depleted model. The densities must not follow the observed diet, whose scatter
     would then enter both sides of the regression.
     """
-    steady, offered = copy(design), np.where(design.offered, design.density, 1.0)
-    steady.matrix, steady.depleted = design.matrix.copy(), np.zeros_like(design.depleted)
-    theta, total, taken = np.zeros((1, design.width)), design.eaten.sum(axis=1, keepdims=True), np.zeros_like(offered)
+    steady = replace(design, matrix=design.matrix.copy(), depleted=np.zeros_like(design.depleted))
+    problem, offered = SteadyProblem(steady, exponent), np.where(design.offered, design.density, 1.0)
+    theta: Array = np.zeros((1, design.width))
+    total, taken = design.eaten.sum(axis=1, keepdims=True), np.zeros_like(offered)
     for _ in range(40):
-        theta = maximise_likelihood(CountProblem(steady, exponent), theta).theta[None]
+        theta = steady_optimum(Search(problem, theta[0])).theta[None]
         expected = total * normalised(steady.scores(theta), design.offered)[0][0]
         last, taken = taken, (taken + np.minimum(expected * design.depleted / offered, MOST_TAKEN)) / 2
         fall = np.log(effective_density(np.ones_like(taken), taken, float(theta[0, 0])))
-        steady.matrix[..., 0] = design.matrix[..., 0] + design.centred(fall)
+        steady.matrix[..., 0] = design.matrix[..., 0] + centred(fall, design.offered)
         if np.abs(taken - last).max() < 1e-3:
             break
     # A prey that is preferred more runs lower, which takes back part of the change. Its final rate says how much.
@@ -157,18 +158,27 @@ class DepletionProblem:
         self._exact = _summable(design)
         self.approximated = int((design.depleted.any(axis=1) & ~self._exact).sum())
         self._orders = Orders(design.density[self._exact], design.eaten[self._exact]) if self._exact.any() else None
+        self.cells = design.cells + design.prey * (self._orders.states if self._orders else 0)
         self._channels = np.zeros_like(design.matrix)
         self._channels[:, 0, 0], self._channels[:, 1:] = 1.0, design.matrix[:, :-1] - design.matrix[:, -1:]
         self._expansion: tuple[Array, Array, Array] | None = None
 
-    def expand_at(self, theta: Array) -> None:
-        _, gradient, hessian = self._by_parameter(theta[None])
-        self._expansion = theta, gradient[0], upward(hessian[0])
+    def expand_at(self, theta: Array) -> tuple[float, float]:
+        """Gives the log-likelihood there, and the sum of the samples' squared scores over their information.
+
+        For a multinomial that sum is Pearson's statistic.
+        """
+        value, gradient, hessian = self._by_channel(theta[None])
+        _, slopes, curvatures = self._by_parameter(value, gradient, hessian)
+        self._expansion = theta, slopes[0], curvatures[0]
+        roots, axes = np.linalg.eigh(hessian[0, :, 1:, 1:])
+        along = np.einsum("si,sij->sj", gradient[0, :, 1:], axes)
+        return -float(value.sum()), float((along**2 / np.maximum(np.abs(roots), 1e-5)).sum())
 
     def objective(self, counts: Array) -> Objective:
         if self._expansion and (counts != 1).any():
             centre, slopes, curvatures = self._expansion
-            slope, curvature = counts @ slopes, np.tensordot(counts, curvatures, 1)
+            slope, curvature = counts @ slopes, np.tensordot(counts, upward(curvatures), 1)
 
             def parabola(theta: Array, members: Index) -> Surface:
                 bend = np.einsum("mij,mj->mi", curvature[members], theta - centre)
@@ -178,25 +188,13 @@ class DepletionProblem:
             return parabola
 
         def surface(theta: Array, members: Index) -> Surface:
-            value, gradient, hessian = (
-                np.einsum("ms,ms...->m...", counts[members], each) for each in self._by_parameter(theta)
-            )
+            by_sample = self._by_parameter(*self._by_channel(theta))
+            value, gradient, hessian = (np.einsum("ms,ms...->m...", counts[members], each) for each in by_sample)
             return Surface(value, gradient, upward(hessian))
 
         return surface
 
-    def log_likelihood(self, theta: Array) -> float:
-        return float(self._values(theta[:1], self.design.scores(theta[None])).sum())
-
-    def squared_residuals(self, theta: Array) -> float:
-        """Each sample's squared score over its information, which for a multinomial is Pearson's statistic."""
-        _, gradient, hessian = self._by_channel(theta[None])
-        roots, axes = np.linalg.eigh(hessian[0, :, 1:, 1:])
-        along = np.einsum("si,sij->sj", gradient[0, :, 1:], axes)
-        return float((along**2 / np.maximum(np.abs(roots), 1e-5)).sum())
-
-    def _by_parameter(self, theta: Array) -> tuple[Array, Array, Array]:
-        value, gradient, hessian = self._by_channel(theta)
+    def _by_parameter(self, value: Array, gradient: Array, hessian: Array) -> tuple[Array, Array, Array]:
         channels = self._channels
         return value, np.einsum("msc,scp->msp", gradient, channels), channels.transpose(0, 2, 1) @ hessian @ channels
 

@@ -13,8 +13,8 @@ import numpy as np
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index, run_starts
 from ingesta.science.inference.optimise import Objective, Surface
-from ingesta.science.selection.choices import STRONGEST, ChoiceDesign
-from ingesta.science.selection.shares import Kernel, count_kernel, log_eaten, normal_evidence, over_prey
+from ingesta.science.selection.choices import STRONGEST, ChoiceDesign, over_prey
+from ingesta.science.selection.shares import Kernel, count_kernel, log_eaten, normal_evidence
 from ingesta.science.selection.stencil import derivatives, stencil, upward
 
 WORKING_CELLS = 200_000
@@ -51,6 +51,7 @@ class LatentProblem:
         self._rates = design.likelihood == "lognormal"
         self._scale = max(residual_variance, 1e-8) / 10 if self._rates else 0.1
         self._error = design.density_cv**2
+        self._counts, self._logs = count_kernel(design), log_eaten(design)
         by_individual = tells_individuals_apart(design)
         unit = design.individual if by_individual and design.individual is not None else np.arange(design.samples)
         self._starts, self._unit = run_starts(unit), np.unique(unit, return_inverse=True)[1]
@@ -136,10 +137,6 @@ class LatentProblem:
         """Of the diet alone, given the densities as observed."""
         return float(self._integrated(theta[None], None)[0].sum() - self._true_densities(theta[None])[0].sum())
 
-    def squared_residuals(self, theta: Array) -> float:
-        """There are none to give: the scatter is part of the model."""
-        return nan
-
     def _true_densities(self, theta: Array) -> tuple[Array, Array, Array]:
         """The log-likelihood of the observed log densities, their likely errors, and the covariance of those."""
         design, zero = self.design, np.zeros((1, 1, 1))
@@ -149,19 +146,20 @@ class LatentProblem:
         true = self._density_scale * np.exp(theta[:, column, None, None])
         precision = design.offered / (true + self._error)
         residual = design.scores(np.column_stack([np.ones(len(theta)), -theta[:, column + 1 :]]))
-        value, slope, information = normal_evidence(residual, precision)
+        evidence = normal_evidence(residual, precision)
+        information = evidence.information(design.prey)
         covariance = self._error[..., None] * (np.eye(design.prey) - information * self._error[:, None, :])
         rows = covariance[..., :-1, :] - covariance[..., -1:, :]
-        return value, self._error * slope, rows[..., :-1] - rows[..., -1:]
+        return evidence.value, self._error * evidence.slope, rows[..., :-1] - rows[..., -1:]
 
     def _kernel(self, theta: Array) -> Kernel:
         design = self.design
         if self._rates:
             # The floor keeps the likelihood finite where nothing else is uncertain.
             own = (self.variance("sample", theta) + self._scale / 100)[:, None, None] / 2
-            observed, precision = log_eaten(design), design.offered / (own + design.eaten_cv**2)
-            return lambda scores: normal_evidence(observed - scores, precision)
-        return count_kernel(design)
+            precision = design.offered / (own + design.eaten_cv**2)
+            return lambda scores: normal_evidence(self._logs - scores, precision)
+        return self._counts
 
     def _integrated(self, theta: Array, pulls: Array | None) -> tuple[Array, Array]:
         """Each unit's log-likelihood, and each sample's pull: its slope at the mode of the unseen effects.
@@ -191,10 +189,10 @@ class LatentProblem:
         for _ in range(MODE_ROUNDS):
             effect, moved = effects(pulls), scores.copy()
             moved[..., :-1] += effect
-            value, slope, information = kernel(moved)
-            information = information[..., :-1, :-1]
+            evidence = kernel(moved)
+            information = evidence.information(design.prey - 1)
             within, log_within = _inverse(identity + _product(information, own))
-            target = _times(within, slope[..., :-1] + _times(information, effect))
+            target = _times(within, evidence.slope[..., :-1] + _times(information, effect))
             step = target - pulls
             if by_individual:
                 information = _product(within, information)
@@ -207,7 +205,7 @@ class LatentProblem:
             # A full Newton step can overshoot where a share is near 0 or 1.
             damping = 1.0 if self._rates else np.maximum(length / LONGEST_STEP, 1.0)[:, self._unit, None]
             pulls = pulls + step / damping
-        by_sample = value + density_value - (over_prey(pulls * effect) + log_within) / 2
+        by_sample = evidence.value + density_value - (over_prey(pulls * effect) + log_within) / 2
         return self._by_unit(by_sample) - log_between / 2, pulls + step
 
     def _by_unit(self, by_sample: Array) -> Array:

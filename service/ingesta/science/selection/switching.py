@@ -1,26 +1,31 @@
 """Prey switching (Elton & Greenwood 1970): the share of prey i in the diet is proportional to preference_i N_i^b."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
-from math import nan
+from functools import partial
+from math import exp, inf, isfinite, nan, sqrt
 
 import numpy as np
 from scipy import special
 
 from ingesta.errors import refuse
+from ingesta.lazy import lazy
 from ingesta.science.arrays import Array
-from ingesta.science.inference.estimate import Curve, Estimate, Goodness, Plan, deviance_p
+from ingesta.science.inference.estimate import Curve, Estimate, Goodness, Plan, deviance_p, two_sided_p
 from ingesta.science.inference.fitting import Inference, Optimum, maximise_likelihood
 from ingesta.science.inference.problem import Quantity, Scatter
-from ingesta.science.selection.choices import STEEPEST, ChoiceDesign, Choices, SwitchingLikelihood
+from ingesta.science.selection.choices import STEEPEST, ChoiceDesign, Choices, lay_out
 from ingesta.science.selection.depletion import DepletionProblem, at_expected_densities, effective_density
 from ingesta.science.selection.latent import LatentProblem, shows_scatter, tells_individuals_apart
-from ingesta.science.selection.shares import ChoiceProblem, CountProblem, RateProblem
+from ingesta.science.selection.steady import Search, SteadyProblem, fit_steady, steady_optimum
 
 # Profiles of an integrated likelihood with more parameters than this take too long.
 MOST_PROFILED = 10
+# The exponential of more than this overflows.
+LARGEST_LOG = 709.78
+# With a smaller error than this, whether b is 1 is a matter of rounding, which its interval allows for.
+ROUNDING = 1e-6
 
 # At its bound, b stands for infinity.
 EXPONENT = Quantity(
@@ -43,67 +48,98 @@ class SwitchingFit:
     """
 
     def __init__(self, design: ChoiceDesign, exponent: float | None, plan: Plan, scatter: bool = False) -> None:
-        likelihood, self.fits_exponent = design.likelihood, exponent is None
-        unseen = scatter or design.density_cv.any() or design.eaten_cv.any() or tells_individuals_apart(design)
+        self.fits_exponent, self._listener, self._done = exponent is None, plan.progress, 0.0
+        has_errors = np.count_nonzero(design.density_cv) or np.count_nonzero(design.eaten_cv)
+        unseen = scatter or has_errors or tells_individuals_apart(design)
         # How many samples' sums over the orders of eating were approximated.
-        self.approximated = int(design.depleted.any(axis=1).sum())
-        if unseen and design.depleted.any():
+        self.approximated, depleted = 0, bool(np.count_nonzero(design.depleted))
+        if unseen and depleted:
+            self.approximated, depleted = int(design.depleted.any(axis=1).sum()), False
             design = at_expected_densities(design, exponent)
-        self.design, self._done, depleted = design, 0.0, design.depleted.any()
-        self._listener, plan = plan.progress, replace(plan, progress=self._progress)
+        self.design, self.plan = design, plan
         self.free = design.width - (not self.fits_exponent)
         self.df = design.comparisons - self.free
 
-        problem: ChoiceProblem = (RateProblem if likelihood == "lognormal" else CountProblem)(design, exponent)
-        optimum = maximise_likelihood(problem, np.zeros((1, design.width)))
+        plain = SteadyProblem(design, exponent)
+        self.optimum, self._pearson, log_likelihood, variance = fit_steady(Search(plain, np.zeros(design.width)))
+        self.problem: SteadyProblem | LatentProblem | DepletionProblem = plain
         self.latent: LatentProblem | None = None
-        if unseen:
-            variance = problem.squared_residuals(optimum.theta) / self.df
-            problem = self.latent = LatentProblem(design, exponent, variance, self._heartbeat)
-            optimum = maximise_likelihood(problem, problem.starts(optimum.theta))
-        elif depleted:
-            problem = DepletionProblem(design, exponent, self._heartbeat)
-            optimum = maximise_likelihood(problem, _start_from(optimum.theta))
-            problem.expand_at(optimum.theta)
-            self.approximated = problem.approximated
-        self.problem, self.optimum = problem, optimum
-        self._pearson = problem.squared_residuals(optimum.theta)
-        if self.latent:
-            self.inference, self._within = self._latent_inferences(self.latent, plan)
-        else:
-            scaled = likelihood == "lognormal" or self._pearson > self.df
-            spread = Scatter(self._pearson / self.df, self.df) if scaled else Scatter()
-            spread = replace(spread, factor=spread.factor / design.damping**2)
-            self.inference = self._within = Inference(
-                problem, optimum, plan, spread, spread, cells=design.matrix.size, student=True
-            )
         # Depletion at a high b evens diets out, so the likelihood reads extra scatter as a low b. Scaling the errors
         # does not mend that. The intervals are made to cover those of a fit to the mean diet alone.
         self.by_mean: SwitchingFit | None = None
-        if depleted and special.chdtrc(self.df, self._pearson) < 0.1:
-            unresampled = replace(plan, method="profile") if plan.method == "bootstrap" else plan
-            self.by_mean = SwitchingFit(at_expected_densities(design, exponent), exponent, unresampled)
+        if unseen:
+            log_likelihood = self._fit_latent(exponent)
+        elif depleted:
+            log_likelihood = self._fit_depleted(exponent)
+        rates = design.likelihood == "lognormal"
+        scaled = rates or self._pearson > self.df
+        factor, df = (self._pearson / self.df, self.df) if scaled else (1.0, inf)
+        self._scatter = Scatter(factor / design.damping**2, df)
+        # At a clear optimum, all that is asked for without intervals follows from the fit itself.
+        self._is_plain = plan.method == "none" and self.problem is plain and isfinite(variance)
+        self._exponent_se = sqrt(self._scatter.factor * variance)
+        self.goodness = Goodness(
+            n=design.comparisons,
+            parameters=self.free + (len(self.latent.column.keys() - {"density"}) if self.latent else int(rates)),
+            log_likelihood=log_likelihood,
+            converged=self.optimum.converged,
+            likelihood=design.likelihood,
+            rss=self._pearson if rates else nan,
+            dispersion=self._pearson / self.df,
+        )
 
-    def _latent_inferences(self, problem: LatentProblem, plan: Plan) -> tuple[Inference, Inference]:
-        """For what differs among individuals, and for b, which is better known if each met several densities."""
+    def _fit_latent(self, exponent: float | None) -> float:
+        """Gives the log-likelihood. There are no residuals, since the scatter is part of the model."""
+        problem = LatentProblem(self.design, exponent, self._pearson / self.df, self._heartbeat)
+        self.problem = self.latent = problem
+        self.optimum, self._pearson = maximise_likelihood(problem, problem.starts(self.optimum.theta)), nan
         many = len(problem.lower) > MOST_PROFILED
-        if plan.method == "bootstrap" or (many and plan.method == "profile"):
-            plan = replace(plan, method="wald" if many else "profile")
-        if plan.method == "wald" or many:
+        if self.plan.method == "bootstrap" or (many and self.plan.method == "profile"):
+            self.plan = replace(self.plan, method="wald" if many else "profile")
+        if self.plan.method == "wald" or many:
             # A variance at 0 would otherwise call for profiles of everything.
             for name, column in problem.column.items():
                 if self.optimum.theta[column] == 0 and (name == "sample" or many):
                     problem.upper[column] = 0.0
+        return problem.log_likelihood(self.optimum.theta)
 
-        def inference(df: int) -> Inference:
-            # Maximum likelihood understates variances. Student's quantile makes up for that only in a profile.
-            scatter = Scatter(((df + self.free) / df if plan.method == "wald" else 1.0) / self.design.damping**2, df)
-            return Inference(problem, self.optimum, plan, scatter, scatter)
+    def _fit_depleted(self, exponent: float | None) -> float:
+        """Gives the log-likelihood."""
+        self.problem = problem = DepletionProblem(self.design, exponent, self._heartbeat)
+        self.optimum = maximise_likelihood(problem, _start_from(self.optimum.theta)[None])
+        log_likelihood, self._pearson = problem.expand_at(self.optimum.theta)
+        self.approximated = problem.approximated
+        if special.chdtrc(self.df, self._pearson) < 0.1:
+            plan = replace(self.plan, method="profile" if self.plan.method == "bootstrap" else self.plan.method)
+            steady = at_expected_densities(replace(self.design, cells=problem.cells), exponent)
+            self.by_mean = SwitchingFit(steady, exponent, replace(plan, progress=self._progress))
+        return log_likelihood
 
-        among = inference(min(self.df, max((problem.units - 1) * (self.design.prey - 1), 1)))
-        if "individual" in problem.column and _varies_within_individuals(self.design):
-            return among, inference(self.df)
-        return among, among
+    @lazy
+    def inference(self) -> Inference:
+        return self._inference(self._among)
+
+    @property
+    def _among(self) -> Scatter:
+        """For what may differ among individuals."""
+        if not self.latent:
+            return self._scatter
+        return self._latent_scatter(min(self.df, max((self.latent.units - 1) * (self.design.prey - 1), 1)))
+
+    @property
+    def _within(self) -> Scatter:
+        """For b, which is better known if each individual met several densities."""
+        if self.latent and "individual" in self.latent.column and _varies_within_individuals(self.design):
+            return self._latent_scatter(self.df)
+        return self._among
+
+    def _latent_scatter(self, df: int) -> Scatter:
+        # Maximum likelihood understates variances. Student's quantile makes up for that only in a profile.
+        return Scatter(((df + self.free) / df if self.plan.method == "wald" else 1.0) / self.design.damping**2, df)
+
+    def _inference(self, scatter: Scatter) -> Inference:
+        plan, cells = replace(self.plan, progress=self._progress), self.design.matrix.size
+        return Inference(self.problem, self.optimum, plan, scatter, scatter, cells=cells, student=True)
 
     def _progress(self, share: float) -> None:
         self._done = share
@@ -113,23 +149,14 @@ class SwitchingFit:
         """Lets a long search be cancelled."""
         self._listener(self._done)
 
-    @property
-    def goodness(self) -> Goodness:
-        rates = self.design.likelihood == "lognormal"
-        variances = len(self.latent.column.keys() - {"density"}) if self.latent else int(rates)
-        return Goodness(
-            n=self.design.comparisons,
-            parameters=self.free + variances,
-            log_likelihood=self.problem.log_likelihood(self.optimum.theta),
-            converged=self.optimum.converged,
-            likelihood=self.design.likelihood,
-            rss=self._pearson if rates else nan,
-            dispersion=self._pearson / self.df,
-        )
-
     def estimates(self) -> dict[tuple[str, int], Estimate]:
         """The `preference` of each prey but the last, each `effect`, and the spread among each kind of unit."""
         design, latent = self.design, self.latent
+        if self._is_plain:
+            natural = (design.natural @ self.optimum.theta).tolist()
+            odds = [exp(each) if each < LARGEST_LOG else inf for each in natural[1 : design.prey]]
+            kinds = ("preference", odds), ("effect", natural[design.prey :])
+            return {(name, at): Estimate(value) for name, values in kinds for at, value in enumerate(values)}
         quantities = {("preference", prey): _preference(design.natural[1 + prey]) for prey in range(design.prey - 1)}
         for effect, column in enumerate(range(design.prey, design.width)):
             quantities["effect", effect] = _effect(column, design.natural[column, column])
@@ -142,14 +169,17 @@ class SwitchingFit:
         others = self.by_mean.estimates_of(quantities) if self.by_mean else {}
         return {name: _covering(each, others.get(name)) for name, each in self.inference.estimates(quantities).items()}
 
-    def curve(self, prey: int, density_ratio: Array) -> Curve:
-        """Prey eaten for each one of the reference prey, at the mean of the covariates."""
-        contrast = self.design.typical[prey] - self.design.typical[-1]
-        return self.inference.curve(
-            density_ratio, lambda t: t[:, : len(contrast)] @ contrast[:, None] + t[:, :1] * np.log(density_ratio)
-        )
+    def curves(self, density_ratios: Sequence[Array]) -> list[Curve]:
+        """For each prey but the last: how many are eaten for each reference prey, at the mean of the covariates."""
+        contrasts = self.design.typical[:-1] - self.design.typical[-1]
+        if self.plan.method != "none":
+            each = zip(contrasts, density_ratios, strict=True)
+            return [self.inference.curve(x, partial(_log_eaten, contrast, x)) for contrast, x in each]
+        b, levels = float(self.optimum.theta[0]), (contrasts @ self.optimum.theta[: self.design.width]).tolist()
+        with np.errstate(over="ignore"):
+            return [Curve(x, np.exp(level + b * np.log(x))) for level, x in zip(levels, density_ratios, strict=True)]
 
-    @cached_property
+    @lazy
     def exponent(self) -> tuple[Estimate, SwitchingTest | None]:
         """b, and the test of b = 1. Its p-value is below 1 - confidence exactly when the interval excludes 1."""
         b, test = self._own_exponent()
@@ -163,36 +193,47 @@ class SwitchingFit:
         return _covering(b, other), SwitchingTest(test.statistic, p_value, conclusion)
 
     def _own_exponent(self) -> tuple[Estimate, SwitchingTest | None]:
-        inference, plan = self._within, self._within.plan
+        value, level = float(self.optimum.theta[0]), 1 - self.plan.confidence
         if not self.fits_exponent:
-            return Estimate(float(self.optimum.theta[0])), None
-        if plan.method == "none":
-            # The test needs an interval even if the caller wants none.
-            method = replace(
-                plan, method="profile" if self.latent and len(self.optimum.theta) <= MOST_PROFILED else "wald"
-            )
-            inference = Inference(self.problem, self.optimum, method, inference.scatter, inference.scatter)
-        b, restricted, level = _exponent(inference), self._restricted([0], 1.0), 1 - plan.confidence
-        direction = "positive" if self.optimum.theta[0] > 1 else "negative"
-        if not np.isfinite(b.value):
-            p_value = inference.ratio_p_value(restricted, inference.scatter)
-            return b, SwitchingTest(nan, p_value, direction if p_value < level else "inconclusive")
+            return Estimate(value), None
+        direction = "positive" if value > 1 else "negative"
+        if self._is_plain and self._exponent_se > ROUNDING:
+            b, statistic = Estimate(value), (value - 1) / self._exponent_se
+            p_value = two_sided_p(statistic, self._scatter.df)
+        else:
+            b, statistic, p_value = self._inferred_exponent()
+        return b, SwitchingTest(statistic, p_value, direction if p_value < level else "inconclusive")
+
+    def _inferred_exponent(self) -> tuple[Estimate, float, float]:
+        """With the statistic and the p-value of b = 1."""
+        plan, scatter, level = self.plan, self._within, 1 - self.plan.confidence
+        inference = self.inference if scatter == self._among else self._inference(scatter)
+        if plan.method == "none" and not (self.latent and len(self.optimum.theta) <= MOST_PROFILED):
+            # The test is then that of Wald's interval.
+            inference = _replanned(inference, replace(inference.plan, method="wald"))
+        b, method = _exponent(inference), inference.plan.method
+        by_wald = method == "wald" and inference.is_regular and isfinite(b.value)
+        restricted = self.optimum if by_wald else self._restricted([0], 1.0)
+        by_ratio = inference.ratio_p_value(restricted, scatter)
+        if not isfinite(b.value):
+            return b, nan, by_ratio
+        statistic = (b.value - 1) / max(b.se if b.se > 0 else inference.wald(EXPONENT).se, 1e-300)
+        if method == "none":
+            return b, statistic, by_ratio
         p_value = inference.p_value(EXPONENT, 1.0, restricted)
-        if plan.method == "bootstrap" and _excludes_one(b) and np.ptp(np.sign(inference.replicates[:, 0] - 1)) == 0:
+        if method == "bootstrap" and _excludes_one(b) and np.ptp(np.sign(inference.replicates[:, 0] - 1)) == 0:
             # No resample reaches 1, so they cannot say how far into the tail it lies. The likelihood decides.
-            p_value = inference.ratio_p_value(restricted, inference.scatter)
+            p_value = by_ratio
             if p_value >= level:
-                b = _covering(b, _exponent(inference, replace(plan, method="profile")))
+                b = _covering(b, _exponent(_replanned(inference, replace(inference.plan, method="profile"))))
         if _excludes_one(b) != (p_value < level):
             p_value = _inverted(inference, _excludes_one(b))
-        statistic = (b.value - 1) / max(b.se if b.se > 0 else inference.wald(EXPONENT).se, 1e-300)
-        test = SwitchingTest(statistic, p_value, direction if _excludes_one(b) else "inconclusive")
-        return Estimate(b.value) if plan.method == "none" else b, test
+        return Estimate(b.value) if plan.method == "none" else b, statistic, p_value
 
     def effect_test(self, terms: list[int]) -> SwitchingTest:
         """The likelihood ratio for no effect of these terms, as F where the scatter is estimated."""
         columns = [self.design.prey + i for i, (term, _) in enumerate(self.design.effects) if term in terms]
-        scatter, df = self.inference.scatter, len(columns)
+        scatter, df = self._among, len(columns)
         deviance = self._deviance(columns) / max(scatter.factor, 1e-12)
         p_value = deviance_p(deviance, df, scatter.df)
         return SwitchingTest(deviance, p_value, self._verdict(p_value, "effect"), df)
@@ -206,7 +247,7 @@ class SwitchingFit:
         return SwitchingTest(deviance, p_value, self._verdict(p_value, "different"), 1)
 
     def _verdict(self, p_value: float, found: str) -> str:
-        return found if p_value < 1 - self.inference.plan.confidence else "inconclusive"
+        return found if p_value < 1 - self.plan.confidence else "inconclusive"
 
     def _deviance(self, columns: list[int]) -> float:
         return 2 * max(self._restricted(columns, 0.0).value - self.optimum.value, 0.0)
@@ -214,36 +255,40 @@ class SwitchingFit:
     def _restricted(self, columns: list[int], value: float) -> Optimum:
         held = copy(self.problem)
         held.lower, held.upper = held.lower.copy(), held.upper.copy()
-        held.lower[columns] = held.upper[columns] = value
+        for column in columns:
+            held.lower[column] = held.upper[column] = value
         theta = self.optimum.theta
+        if isinstance(held, SteadyProblem):
+            return steady_optimum(Search(held, _start_from(theta)))
         if self.latent:
             return maximise_likelihood(held, np.stack([theta, self.latent.starts(0 * theta[: self.design.width])[0]]))
-        return maximise_likelihood(held, _start_from(theta))
+        return maximise_likelihood(held, _start_from(theta)[None])
 
 
-def fit_switching(
-    choices: Choices, likelihood: SwitchingLikelihood, exponent: float | None, plan: Plan, scatter: bool = False
-) -> SwitchingFit:
-    design = ChoiceDesign(choices, likelihood)
+def fit_switching(choices: Choices, exponent: float | None, plan: Plan, scatter: bool = False) -> SwitchingFit:
+    design = lay_out(choices)
     design.check(fits_exponent=exponent is None)
     if scatter and not shows_scatter(design):
         raise refuse("Scatter among samples needs counts, with two or more prey `eaten` in a sample.", "models")
-    if likelihood == "lognormal" and design.depleted.any():
+    if design.likelihood == "lognormal" and design.depleted.any():
         design = _at_effective_densities(choices, exponent)
     return SwitchingFit(design, exponent, plan, scatter)
 
 
 def _start_from(theta: Array) -> Array:
     """Another fit's optimum, unless that ran off to where the likelihood is flat."""
-    return theta[None] if np.abs(theta).max() < 8 else np.zeros((1, len(theta)))
+    return theta if max(map(abs, theta.tolist())) < 8 else np.zeros(len(theta))
 
 
-def _exponent(inference: Inference, plan: Plan | None = None) -> Estimate:
-    """Under another plan, the same resamples serve."""
-    if plan:
-        inference = copy(inference)
-        inference.plan = plan
+def _exponent(inference: Inference) -> Estimate:
     return inference.estimates({"b": EXPONENT})["b"]
+
+
+def _replanned(inference: Inference, plan: Plan) -> Inference:
+    """The same curvatures and resamples serve."""
+    inference = copy(inference)
+    inference.plan = plan
+    return inference
 
 
 def _covering(estimate: Estimate, other: Estimate | None) -> Estimate:
@@ -260,7 +305,7 @@ def _inverted(inference: Inference, excludes: bool) -> float:
     inside, outside = (0.0, 1 - plan.confidence) if excludes else (1 - plan.confidence, 1.0)
     for _ in range(14):
         middle = (inside + outside) / 2
-        if _excludes_one(_exponent(inference, replace(plan, confidence=1 - middle))):
+        if _excludes_one(_exponent(_replanned(inference, replace(plan, confidence=1 - middle)))):
             outside = middle
         else:
             inside = middle
@@ -269,12 +314,12 @@ def _inverted(inference: Inference, excludes: bool) -> float:
 
 def _at_effective_densities(choices: Choices, exponent: float | None) -> ChoiceDesign:
     """For amounts that are not counts. The effective densities depend a little on b, so the two are found in turn."""
-    falls, b = choices.compared("lognormal") & choices.depleted, 1.0 if exponent is None else exponent
-    density = choices.density * choices.compared("lognormal")
+    falls, b = choices.compared & choices.depleted, 1.0 if exponent is None else exponent
+    density = choices.density * choices.compared
     for _ in range(50):
         density[falls] = effective_density(choices.density[falls], choices.eaten[falls], b)
-        design = ChoiceDesign(replace(choices, density=density, depleted=np.zeros_like(falls)), "lognormal")
-        last, b = b, float(maximise_likelihood(RateProblem(design, exponent), np.zeros((1, design.width))).theta[0])
+        design = lay_out(choices._replace(density=density, depleted=np.zeros_like(falls)))
+        last, b = b, float(steady_optimum(Search(SteadyProblem(design, exponent), np.zeros(design.width))).theta[0])
         if abs(b - last) < 1e-8:
             break
     return design
@@ -286,6 +331,11 @@ def _varies_within_individuals(design: ChoiceDesign) -> bool:
     sums = np.zeros((unit.max() + 1, design.prey))
     np.add.at(sums, unit, log_ratio)
     return bool((sums**2 / np.bincount(unit)[:, None]).sum() < (log_ratio**2).sum() / 2)
+
+
+def _log_eaten(contrast: Array, density_ratio: Array, theta: Array) -> Array:
+    logs: Array = theta[:, : len(contrast)] @ contrast[:, None] + theta[:, :1] * np.log(density_ratio)
+    return logs
 
 
 def _preference(row: Array) -> Quantity:

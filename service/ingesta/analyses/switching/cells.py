@@ -1,0 +1,133 @@
+"""From a table's rows to the cells of its samples and prey, with what the raw diet shows before any fit."""
+
+from collections.abc import Hashable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ingesta.analyses.frame.covariates import Design
+from ingesta.analyses.prey_tables import PreyMatrix
+from ingesta.science.arrays import Array, Index, Mask, is_whole
+from ingesta.science.inference.estimate import Curve
+from ingesta.science.selection.choices import Choices, SwitchingLikelihood, compared_cells
+from ingesta.science.together import together
+
+# Standard deviations of a covariate, from its nearest value.
+FAR = 2.0
+# Where a curve is drawn, as shares of its span.
+ALONG = np.linspace(0, 1, 21)
+
+
+class Rows(NamedTuple):
+    """One group's. Without a `likelihood`, whole numbers eaten are counts and others are rates."""
+
+    matrix: PreyMatrix
+    covariates: Design
+    replaced: Array
+    individual: Index | None
+    likelihood: SwitchingLikelihood | None
+
+
+class Ratios(NamedTuple):
+    """Of a prey to the reference prey. Where prey are depleted, density is the mean of the first and the last."""
+
+    # The amount eaten against density.
+    observed: Curve
+    # Densities evenly spread in their logarithm over those seen; none if the two prey never met.
+    span: Array
+
+
+class Cells(NamedTuple):
+    choices: Choices
+    # Whether any sample, or any prey on offer, shows no choice.
+    has_unused: bool
+    # By term: whether it describes the sample, and has its 0 far from all its values.
+    is_far: list[bool]
+    ratios: list[Ratios]
+
+
+def _kind(rows: Rows) -> Hashable:
+    return len(rows.matrix.prey), rows.covariates.owners.tobytes()
+
+
+def _size(rows: Rows) -> int:
+    return rows.matrix.row.size * (1 + len(rows.covariates.terms))
+
+
+@together(alike=_kind, cells=_size)
+def read_cells(groups: Sequence[Rows]) -> list[Cells]:
+    """The groups' samples stand end to end."""
+    density, eaten, row, first_row = (
+        np.concatenate([getattr(each.matrix, name) for each in groups])
+        for name in ("density", "eaten", "row", "first_row")
+    )
+    samples, rows = np.array([(len(each.matrix.row), len(each.replaced)) for each in groups]).T
+    starts, before = samples.cumsum() - samples, (rows.cumsum() - rows).repeat(samples)
+    listed, row = row >= 0, row + before[:, None]
+    depleted = ~listed | (np.concatenate([each.replaced for each in groups]).take(row) == 0)
+
+    terms, owners = np.concatenate([each.covariates.matrix for each in groups]), groups[0].covariates.owners
+    covariates = np.where(listed[..., None], terms.take(row, axis=0), 0.0)
+    differs = (covariates != terms.take(first_row + before, axis=0)[:, None]) & listed[..., None]
+    # A factor's levels stand together: all describe the prey if one does.
+    of_prey = _anywhere(differs, starts) @ (owners[:, None] == owners)
+
+    fractions = zip(groups, _anywhere(~is_whole(eaten), starts).tolist(), strict=True)
+    likelihoods = [each.likelihood or ("lognormal" if any_part else "multinomial") for each, any_part in fractions]
+    compared = compared_cells(
+        density, eaten, depleted, np.repeat([each == "lognormal" for each in likelihoods], samples)
+    )
+    unused = _anywhere(((density > 0) & ~compared) | ~compared.any(axis=1, keepdims=True), starts)
+
+    exact, far = np.zeros(density.shape), _is_far(terms, rows) & ~of_prey
+    choices = [
+        Choices(
+            likelihood,
+            density[own],
+            eaten[own],
+            depleted[own],
+            compared[own],
+            exact[own],
+            exact[own],
+            covariates[own],
+            tuple(whose),
+            each.individual,
+        )
+        for each, likelihood, whose, own in zip(groups, likelihoods, of_prey.tolist(), _slices(samples), strict=True)
+    ]
+    return list(map(Cells, choices, unused.tolist(), far.tolist(), _ratios(density, eaten, depleted, starts)))
+
+
+def _slices(sizes: Index) -> list[slice]:
+    return [slice(*ends) for ends in pairwise([0, *sizes.cumsum().tolist()])]
+
+
+def _anywhere(cells: Mask, starts: Index) -> Mask:
+    """From (samples, prey, ...) to (groups, ...)."""
+    return np.asarray(np.logical_or.reduceat(cells, starts).any(axis=1))
+
+
+def _is_far(terms: Array, rows: Index) -> Mask:
+    starts = rows.cumsum() - rows
+    about = terms - (np.add.reduceat(terms, starts) / rows[:, None]).repeat(rows, axis=0)
+    far: Mask = np.minimum.reduceat(np.abs(terms), starts) > FAR * np.sqrt(
+        np.add.reduceat(about**2, starts) / rows[:, None]
+    )
+    return far
+
+
+def _ratios(density: Array, eaten: Array, depleted: Mask, starts: Index) -> list[list[Ratios]]:
+    by_prey, mean = [], density - eaten * depleted / 2
+    for prey in range(density.shape[1] - 1):
+        with np.errstate(all="ignore"):
+            both = (density[:, prey] > 0) & (density[:, -1] > 0)
+            across, up = np.where(both, mean[:, prey] / mean[:, -1], np.nan), eaten[:, prey] / eaten[:, -1]
+            low, high = np.fmin.reduceat(across, starts), np.fmax.reduceat(across, starts)
+            spans = low[:, None] * np.exp(np.log(high / low)[:, None] * ALONG)
+            spans[:, -1] = high
+        points = np.where(high > low * (1 + 1e-12), len(ALONG), low > 0).tolist()
+        shown = np.isfinite(across) & np.isfinite(up)
+        across, up, each = across[shown], up[shown], _slices(np.add.reduceat(shown, starts, dtype=np.intp))
+        by_prey.append([Ratios(Curve(across[own], up[own]), spans[at, : points[at]]) for at, own in enumerate(each)])
+    return [list(own) for own in zip(*by_prey, strict=True)]

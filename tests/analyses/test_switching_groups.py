@@ -1,0 +1,43 @@
+"""Switching fits of many groups, and without intervals."""
+
+import numpy as np
+import pytest
+
+from benchmarks.calibration.switching import STUDIES, counts, long_table
+from tests.grouping import assert_same_among_others
+from tests.support import analyse, one
+
+PATH = "switching/fit"
+
+
+def test_unlike_and_degenerate_groups_get_what_they_get_alone():
+    rng = np.random.default_rng(0)
+    density, x = rng.lognormal(3, 1, (14, 3)), rng.normal(size=(14, 1))
+    eaten = counts(rng, 20, density)
+    gaps = rng.random(density.shape) > 0.2
+    cells = [
+        (density, eaten, x),
+        (density[:10], eaten[:10], x[:10] + 40),
+        (density * gaps, eaten * gaps, x),
+        (density, eaten / 7, x),
+        (density, eaten * [1, 0, 1], x),
+        (density, eaten, rng.normal(size=density.shape)),
+        (density, 9 * (density == density.max(axis=1, keepdims=True)), x),
+        (density, eaten * np.eye(3)[np.arange(14) % 3] / 7, x),
+        (np.ones_like(density), eaten, x),
+    ]
+    tables = [long_table(density=offered, eaten=taken, x=own) for offered, taken, own in cells]
+    request = {"covariates": [{"column": "x"}], "constants": {"replaced": True}}
+    assert_same_among_others(PATH, tables, **request, interval="none")
+
+
+@pytest.mark.parametrize(("study", "interval"), [(1, "profile"), (2, "wald"), (3, "wald")])
+def test_leaving_out_the_intervals_changes_no_value_or_test(study, interval):
+    request = STUDIES[study].simulate(np.random.default_rng(4))[0]
+    bare, full = (analyse(PATH, **request, interval=each) for each in ("none", interval))
+    assert [row["value"] for row in bare["estimates"]] == pytest.approx([row["value"] for row in full["estimates"]])
+    ours, theirs = (one(result["tests"], name="no_switching") for result in (bare, full))
+    assert (ours["statistic"], ours["p_value"]) == pytest.approx((theirs["statistic"], theirs["p_value"]), rel=1e-5)
+    assert ours["conclusion"] == theirs["conclusion"]
+    for ours, theirs in zip(bare["series"], full["series"], strict=True):
+        assert [point["y"] for point in ours["points"]] == pytest.approx([point["y"] for point in theirs["points"]])
