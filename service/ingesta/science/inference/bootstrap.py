@@ -1,7 +1,7 @@
 """Resampling in chunks, and intervals from the replicates."""
 
 from collections.abc import Iterator
-from math import nan
+from math import ceil, floor, nan
 
 import numpy as np
 from scipy import special
@@ -12,6 +12,8 @@ from ingesta.science.inference.estimate import Curve, Estimate, Plan, critical_v
 # Numbers in one working array. Chunks depend on the data alone, so a seed gives the same result everywhere.
 CHUNK_CELLS = 250_000
 MOST_JACKKNIFE_BLOCKS = 200
+# Picks are counted about this many at a time, within the processor's cache. The draws do not depend on it.
+PICKS_AT_ONCE = 12_000
 
 
 def chunks(plan: Plan, cells_each: int) -> Iterator[int]:
@@ -24,9 +26,14 @@ def chunks(plan: Plan, cells_each: int) -> Iterator[int]:
 
 def draw_counts(rng: np.random.Generator, resamples: int, units: int, draws: int | None = None) -> Array:
     """How often each unit appears in each resample, as (resamples, units)."""
-    picks = rng.integers(units, size=(resamples, draws or units), dtype=np.int32)
-    flat = (picks + units * np.arange(resamples)[:, None]).ravel()
-    return np.bincount(flat, minlength=resamples * units).reshape(resamples, units).astype(float)
+    draws, counts = draws or units, np.empty((resamples, units))
+    size = max(1, PICKS_AT_ONCE // max(draws, units))
+    offsets = units * np.arange(min(size, resamples)).repeat(draws)
+    for first in range(0, resamples, size):
+        block = counts[first : first + size].reshape(-1)
+        picks = rng.integers(units, size=len(block) // units * draws, dtype=np.int32)
+        block[:] = np.bincount(picks + offsets[: len(picks)], minlength=len(block))
+    return counts
 
 
 def jackknife_counts(units: int, cells_each: int = 0) -> Iterator[Array]:
@@ -81,16 +88,19 @@ def bca_p_value(value: float, replicates: Array, skew: float, null: float) -> fl
 
 def banded(x: Array, y: Array, replicates: Array, confidence: float) -> Curve:
     """A curve with the pointwise percentile band of its replicates, given as (resamples, points)."""
-    usable = replicates[~np.isnan(replicates).any(axis=1)]
+    is_missing = np.isnan(replicates)
+    usable = replicates[~is_missing.any(axis=1)] if is_missing.any() else replicates
     if not len(usable):
         return Curve(x, y)
-    lower, upper = _quantiles(np.sort(usable, axis=0), np.array([1 - confidence, 1 + confidence]) / 2)
+    ordered = usable.T.copy()
+    ordered.sort()
+    lower, upper = _quantiles(ordered.T, np.array([1 - confidence, 1 + confidence]) / 2)
     return Curve(x, y, np.minimum(lower, y), np.maximum(upper, y))
 
 
 def _normal_score(value: float, replicates: Array) -> float:
     usable = replicates[~np.isnan(replicates)]
-    below = (usable < value).sum() + (usable == value).sum() / 2
+    below = np.count_nonzero(usable < value) + np.count_nonzero(usable == value) / 2
     return float(special.ndtri((below + 0.5) / (len(usable) + 1)))
 
 
@@ -106,6 +116,6 @@ def _estimate(value: float, replicates: Array, levels: Array) -> Estimate:
 
 def _quantiles(ordered: Array, levels: Array) -> tuple[Array, Array]:
     """Order statistics at (n + 1) level, rounded outwards: replicates may be infinite, so none is interpolated."""
-    low, high = levels * (len(ordered) + 1) - 1
+    low, high = (levels * (len(ordered) + 1) - 1).tolist()
     last = len(ordered) - 1
-    return ordered[int(np.clip(np.floor(low + 1e-6), 0, last))], ordered[int(np.clip(np.ceil(high - 1e-6), 0, last))]
+    return ordered[min(max(floor(low + 1e-6), 0), last)], ordered[min(max(ceil(high - 1e-6), 0), last)]

@@ -87,14 +87,15 @@ class Binomial(_Counts):
     def terms(self, total: Array, weight: Array, expected: Expected) -> Terms:
         mean, left = expected
         offered = mean + left
-        spared = weight * np.round(offered) - total
+        spared = weight * np.rint(offered) - total
         # Where nothing was spared, an expectation that nothing is left costs nothing.
         safe_left = np.where(spared > 0, left, np.maximum(left, 1e-9 * offered))
         value = -total * np.log(mean / offered) - spared * np.log(safe_left / offered)
-        return Terms(value, spared / safe_left - total / mean, total / mean**2 + spared / safe_left / safe_left)
+        by_left, by_mean = spared / safe_left, total / mean
+        return Terms(value, by_left - by_mean, by_mean / mean + by_left / safe_left)
 
     def log_chance(self, observed: Array, expected: Expected) -> Array:
-        offered = np.round(expected.mean + expected.left)
+        offered = np.rint(expected.mean + expected.left)
         spared = offered - observed
         ways = special.gammaln(offered + 1) - special.gammaln(observed + 1) - special.gammaln(spared + 1)
         chance: Array = special.xlogy(observed, expected.mean / offered) + special.xlogy(

@@ -13,6 +13,7 @@ from scipy import special
 from ingesta.science.arrays import Array
 from ingesta.science.inference.likelihoods import Expected
 from ingesta.science.inference.optimise import Surface
+from ingesta.science.inference.problem import weighted_squares
 
 MOST_SPREAD = 1e3
 
@@ -35,7 +36,7 @@ class SpreadTerms(NamedTuple):
         gradient, curvature = np.empty((m, p + 1)), np.zeros((m, p + 1, p + 1))
         gradient[:, :p] = np.einsum("mpd,md->mp", slopes, counts * self.slope)
         gradient[:, p] = (counts * self.spread_slope).sum(axis=1) * spread_unit
-        curvature[:, :p, :p] = (slopes * (counts * self.curvature)[:, None, :]) @ slopes.transpose(0, 2, 1)
+        curvature[:, :p, :p] = weighted_squares(slopes, counts * self.curvature)
         curvature[:, p, p] = (counts * self.spread_curvature).sum(axis=1) * spread_unit**2
         return Surface((counts * self.value).sum(axis=1), gradient, curvature)
 
@@ -89,7 +90,7 @@ class BetaBinomial(Overdispersed):
     name = "beta_binomial"
 
     def terms(self, observed: Array, expected: Expected, spread: Array) -> SpreadTerms:
-        offered = np.round(expected.mean + expected.left)
+        offered = np.rint(expected.mean + expected.left)
         value = special.gammaln(observed + 1) + special.gammaln(offered - observed + 1) - special.gammaln(offered + 1)
         whole, by_spread = _log_rising(spread, offered)
         value, by_share = value + whole, []

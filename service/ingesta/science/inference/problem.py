@@ -50,6 +50,12 @@ def whole_sample(problem: Problem) -> Objective:
     return lambda theta, members: objective(theta, np.zeros_like(members))
 
 
+def weighted_squares(slopes: Array, weight: Array) -> Array:
+    """The (m, p, p) sums over observations of (m, p, observations) slopes times each other and their weight."""
+    squares: Array = (slopes * weight[:, None, :]) @ slopes.transpose(0, 2, 1)
+    return squares
+
+
 class Differences:
     """Points on either side of each row of `theta`, within the bounds, at which cheap functions are differenced."""
 

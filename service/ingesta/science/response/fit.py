@@ -68,12 +68,9 @@ class ResponseFit:
         return [name for name, is_on in zip(names, self._found.at_bound, strict=False) if is_on]
 
     def estimates(self) -> dict[str, Estimate]:
-        found = dict(self._found.estimates)
+        found = self._refitted() if self.needs_refits else dict(self._found.estimates)
         if "regulation_limit" in found and found["regulation_limit"].value == 0:
             del found["regulation_limit"]
-        if self.needs_refits:
-            quantities = Quantities(self.problem.whole).all
-            found = self.inference.estimates({name: quantities[name] for name in found})
         # A logarithm that ran to its bound has no finite estimate.
         for name, place in self.scales.effects.items():
             found |= {
@@ -82,6 +79,16 @@ class ResponseFit:
         # Along a ridge a quantity can stay at 0 as far as the profile reaches, which is no upper limit.
         found |= {name: replace(each, upper=inf) for name, each in found.items() if each.upper == 0 == each.lower}
         return found | {name: Estimate(value) for name, value in self._task.fixed.items() if name in found}
+
+    def _refitted(self) -> dict[str, Estimate]:
+        quantities = Quantities(self.problem.whole).all
+        with np.errstate(all="ignore"):
+            # One of 0 is not reported, and its profile would be wasted.
+            if "regulation_limit" in quantities and not quantities["regulation_limit"].value(
+                self.inference.theta[None]
+            ):
+                del quantities["regulation_limit"]
+        return self.inference.estimates(quantities)
 
     def ratio_tests(self) -> list[RatioTest]:
         """Wald and profile intervals of counts ignore overdispersion, so beside them the tests do too."""

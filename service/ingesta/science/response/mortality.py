@@ -26,10 +26,11 @@ def with_background(
 
     `trial` is the density, exposure, log clearance and handling time, and `without` the solution for no loss.
     """
-    size = np.broadcast_shapes(without.mean.shape, loss.shape)
-    given = (*trial, 0.0 if shape is None else shape, loss)
-    table = np.stack([np.broadcast_to(part, size).ravel() for part in given])
-    depth: Array = np.minimum(np.log1p(without.mean / without.left) + loss, DEEPEST_DEPLETION).ravel()
+    first = np.minimum(np.log1p(without.mean / without.left) + loss, DEEPEST_DEPLETION)
+    size, depth, table = first.shape, first.ravel(), np.empty((6, *first.shape))
+    for row, part in zip(table, (*trial, 0.0 if shape is None else shape, loss), strict=True):
+        row[...] = part
+    table = table.reshape(6, -1)
     # Slopes of the depth in log clearance, handling time, shape and loss. Those of a control are known.
     slopes = np.zeros((4, len(depth)))
     slopes[3] = 1.0
@@ -39,34 +40,33 @@ def with_background(
         if not unsettled.size:
             break
         own = depth[unsettled]
-        hazard, by_parameter = _hazard(law, own, table[:, unsettled])
-        wait = 1 / hazard
-        time = own * np.vecdot(wait, _SHARES)
+        hazard, by_parameter = _hazard(law, own, table.take(unsettled, axis=1))
+        wait, last = _SHARES / hazard, hazard[:, -1]
+        time = own * np.einsum("kn->k", wait)
         # Newton's method on ln(time), which is nearer to a line than time is.
-        moved = np.clip(own - np.log(time) * time * hazard[:, -1], own / 3, np.minimum(3 * own, DEEPEST_DEPLETION))
-        wait *= wait
-        slopes[:, unsettled] = (
-            own * hazard[:, -1] * np.stack([np.vecdot(each * wait, _SHARES) for each in (*by_parameter, 1.0)])
-        )
-        depth[unsettled] = moved
+        moved = np.maximum(own - np.log(time) * time * last, own / 3)
+        depth[unsettled] = moved = np.minimum(moved, np.minimum(3 * own, DEEPEST_DEPLETION))
+        wait /= hazard
+        sums = [*(np.einsum("kn,kn->k", each, wait) for each in by_parameter), np.einsum("kn->k", wait)]
+        slopes[:, unsettled] = own * last * np.array(sums)
         unsettled = unsettled[np.abs(moved - own) > 1e-6 * own]
-    depth = depth.reshape(size)
-    left = trial[0] * np.exp(-depth)
-    by_log, by_handling, by_shape, by_loss = slopes.reshape(4, *size) * (left * (depth < DEEPEST_DEPLETION))
-    return Eaten(-trial[0] * np.expm1(-depth), left, by_log, by_handling, by_shape), by_loss
+    end = depth.reshape(size)
+    left = trial[0] * np.exp(-end)
+    by_log, by_handling, by_shape, by_loss = slopes.reshape(4, *size) * (left * (end < DEEPEST_DEPLETION))
+    return Eaten(-trial[0] * np.expm1(-end), left, by_log, by_handling, by_shape), by_loss
 
 
 def _hazard(law: Law, depth: Array, trials: Array) -> tuple[Array, tuple[Array, Array, Array]]:
     """At each node on the way to `depth`, with its slopes in log clearance, handling time and shape."""
     density, exposure, log_clearance, handling_time, shape, loss = trials[..., None]
-    x = depth[:, None] * _PLACES
-    left_share = np.exp(-x)
-    left, clearance, by_shape = density * left_share, np.exp(log_clearance), -x
+    log_share = -depth[:, None] * _PLACES
+    left_share = np.exp(log_share)
+    left, clearance, by_shape = density * left_share, np.exp(log_clearance), log_share
     if law == "hassell":
         rising = left_share / (1 + shape * left_share)
         clearance, by_shape = clearance * (1 + shape) * rising, 1 / (1 + shape) - rising
     elif shape.any():
-        clearance = clearance * np.exp(shape * by_shape)
+        clearance = clearance * np.exp(shape * log_share)
     rate, by_log, by_handling = feeding_rate(law, clearance * left, handling_time)
     each = exposure / left
     by_log = each * by_log

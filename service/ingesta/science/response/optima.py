@@ -41,7 +41,7 @@ class Task(NamedTuple):
 
 
 class Found(NamedTuple):
-    """One group's fit. Its estimates and curves have Wald's limits where the plan has a use for them.
+    """One group's fit, with Wald's limits where the plan has a use for them. A plan of refits gets no `estimates`.
 
     `residuals` are Pearson's, by trial. `restricted` has the least objective under each null hypothesis, and its df.
     """
@@ -151,6 +151,8 @@ class _Optima:
         return self._factor[:, None, None] * self._near.covariance, critical_values(self._task.plan.confidence, df)
 
     def _estimates(self, wald: tuple[Array, Array] | None) -> list[dict[str, Estimate]]:
+        if self._task.plan.method in ("bootstrap", "profile"):
+            return [{}] * len(self._tasks)
         quantities = Quantities(self._problem, self._near.owners).all
         reading = Reading(self._near, list(quantities.values()))
         rows = reading.plain()

@@ -9,6 +9,7 @@ from ingesta.science.arrays import Array, Index, Mask, run_starts
 from ingesta.science.inference.likelihoods import Expected
 from ingesta.science.inference.optimise import Objective, Surface
 from ingesta.science.inference.overdispersed import MOST_SPREAD, Overdispersed
+from ingesta.science.inference.problem import weighted_squares
 from ingesta.science.response.models import MORTALITY, Conditions, Lost, Response, Values
 from ingesta.science.response.mortality import NODES
 from ingesta.science.response.scales import Scales
@@ -16,7 +17,8 @@ from ingesta.science.response.trials import Stack, Trials
 
 SPREAD = "overdispersion"
 # Numbers in one working array. Larger ones leave the processor's cache, and are slower for each number.
-SLICE_CELLS = 32_000
+SLICE_CELLS = 16_000
+FEW_DESIGNS = 32
 
 T = TypeVar("T")
 
@@ -107,13 +109,15 @@ class ResponseProblem:
             if self.stack.has_controls and likelihood.name in ("poisson", "binomial+poisson"):
                 # The expected curvature has no limit as mortality nears 0, and would hold it there.
                 bend = np.where(at.predators > 0, bend, observed / lost.mean**2)
-            whole = Surface(_row_sums(value), np.einsum("mpd,md->mp", slopes, slope), _weighted_squares(slopes, bend))
+            whole = Surface(
+                _row_sums(value), np.vecdot(slopes, slope[:, None], order="C"), weighted_squares(slopes, bend)
+            )
         if self._has_corner:
             # What the sharp turn adds where the data press against it. Scoring alone would zigzag there.
             turn, by_load = self.response.corner(values, at)
             if turn.any():
                 pressure = np.where(turn > 0, np.maximum(-slope * turn, 0.0), 0.0)
-                added = _weighted_squares(scales.chain(theta, values, by_load, at.covariates), pressure)
+                added = weighted_squares(scales.chain(theta, values, by_load, at.covariates), pressure)
                 whole.curvature[:, : scales.size, : scales.size] += added
         return whole
 
@@ -141,15 +145,15 @@ class Resampled:
         self.units, self.cells = len(trials.eaten), designs * whole.depth
         self.lower, self.upper = whole.lower[0], whole.upper[0]
         self._trials, self._firsts = trials, run_starts(trials.design)
+        self._weight = trials.weight * whole.weight_scale
 
     def objective(self, counts: Array) -> Objective:
-        whole, eaten, likelihood = self.whole, self._trials.eaten, self._trials.likelihood
-        weights = counts * (self._trials.weight * whole.weight_scale)
-        weight = np.add.reduceat(weights, self._firsts, axis=1)
-        if isinstance(likelihood, Overdispersed):
-            observed = np.tile(eaten[self._firsts], (len(counts), 1))
+        whole, trials = self.whole, self._trials
+        weight = self._pooled(counts, self._weight)
+        if isinstance(trials.likelihood, Overdispersed):
+            observed = np.tile(trials.eaten[self._firsts], (len(counts), 1))
         else:
-            observed = np.add.reduceat(weights * likelihood.transform(eaten), self._firsts, axis=1)
+            observed = self._pooled(counts, self._weight * trials.likelihood.transform(trials.eaten))
 
         def surface(theta: Array, members: Index) -> Surface:
             # Resamples all start from one point.
@@ -159,6 +163,13 @@ class Resampled:
 
         return lambda theta, members: _joined(whole.in_slices(surface, theta, members))
 
+    def _pooled(self, counts: Array, by_trial: Array) -> Array:
+        """Each resample's sums by design. With few designs a matrix product is the quicker, for all its zeros."""
+        if len(self._firsts) > min(len(counts), FEW_DESIGNS):
+            return np.add.reduceat(counts * by_trial, self._firsts, axis=1)
+        sums: Array = counts @ ((self._trials.design[:, None] == np.arange(len(self._firsts))) * by_trial[:, None])
+        return sums
+
 
 def _joined(parts: Sequence[Surface]) -> Surface:
     return parts[0] if len(parts) == 1 else Surface(*map(np.concatenate, zip(*parts, strict=True)))
@@ -167,8 +178,3 @@ def _joined(parts: Sequence[Surface]) -> Surface:
 def _row_sums(terms: Array) -> Array:
     sums: Array = np.einsum("md->m", terms)
     return sums
-
-
-def _weighted_squares(slopes: Array, weight: Array) -> Array:
-    squares: Array = (slopes * weight[:, None, :]) @ slopes.transpose(0, 2, 1)
-    return squares

@@ -131,7 +131,8 @@ class Scales:
 
     def chain(self, theta: Array, values: Values, slopes: Values, covariates: Mapping[str, Array]) -> Array:
         """Slopes in the values as (m, parameters, designs) slopes in `theta`."""
-        chained = np.empty((len(theta), self.size, slopes[ATTACK].shape[1]))
+        # Each parameter's slopes lie together, which spares NumPy a short loop for every point.
+        chained = np.empty((self.size, len(theta), slopes[ATTACK].shape[1])).transpose(1, 0, 2)
         for index, name in enumerate(self.names):
             if name not in slopes:
                 chained[:, index] = 0.0

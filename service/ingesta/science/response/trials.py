@@ -12,8 +12,8 @@ from ingesta.science.inference.overdispersed import Overdispersed
 from ingesta.science.response.models import Conditions
 from ingesta.science.together import padded_width
 
-# A group of more designs gains little from company, and would only be slowed by padding.
-MOST_PADDED = 128
+# Groups of fewer designs are often of one size anyway, and one of more gains little from company.
+PADDED_DESIGNS = range(17, 129)
 
 
 class Levels(NamedTuple):
@@ -40,8 +40,9 @@ class Trials:
 
     @property
     def width(self) -> int:
+        """With controls each design is an integral, and too dear to repeat."""
         designs = len(self.at.density)
-        return designs if designs > MOST_PADDED else padded_width(designs)
+        return padded_width(designs) if designs in PADDED_DESIGNS and not self.has_controls else designs
 
     @property
     def kind(self) -> Hashable:
