@@ -30,9 +30,10 @@ class SpreadTerms(NamedTuple):
     def surface(self, counts: Array, slopes: Array, spread_unit: Array | float = 1.0) -> Surface:
         """Sums (m, observations) terms that appear `counts` times. `slopes` of the mean are (m, p, observations).
 
-        The surface has one more parameter, the last, in which `spread` has the slope `spread_unit`.
+        The surface has one more parameter, the last, in which `spread` has the slope `spread_unit`. Members that are
+        all at one point may share one row of terms and slopes.
         """
-        m, p, _ = slopes.shape
+        m, p = len(counts), slopes.shape[1]
         gradient, curvature = np.empty((m, p + 1)), np.zeros((m, p + 1, p + 1))
         gradient[:, :p] = np.einsum("mpd,md->mp", slopes, counts * self.slope)
         gradient[:, p] = (counts * self.spread_slope).sum(axis=1) * spread_unit

@@ -46,9 +46,9 @@ class ResponseProblem:
         if isinstance(self.likelihood, Overdispersed):
             self.lower = np.insert(self.lower, self.scales.size, fixed.get(SPREAD, 0.0), axis=1)
             self.upper = np.insert(self.upper, self.scales.size, fixed.get(SPREAD, MOST_SPREAD), axis=1)
-            self._observed = stack.first_of_design(stack.eaten)
+            self.observed = stack.first_of_design(stack.eaten)
         else:
-            self._observed = stack.design_sums(weights * self.likelihood.transform(stack.eaten))
+            self.observed = stack.design_sums(weights * self.likelihood.transform(stack.eaten))
         # The numbers in the largest working array, for each point and design.
         self.depth = max(NODES * has_mortality, self.lower.shape[1])
         # A binomial count cannot exceed the prey offered, even where they are replaced.
@@ -122,7 +122,7 @@ class ResponseProblem:
         return whole
 
     def _data(self, groups: Index) -> tuple[Array, Array]:
-        return self._observed.take(groups, axis=0), self._weight.take(groups, axis=0)
+        return self.observed.take(groups, axis=0), self._weight.take(groups, axis=0)
 
     def _of(self, groups: Index, at: Conditions) -> Conditions:
         return at if len(self.lower) == 1 else at.take(groups)
@@ -148,18 +148,17 @@ class Resampled:
         self._weight = trials.weight * whole.weight_scale
 
     def objective(self, counts: Array) -> Objective:
-        whole, trials = self.whole, self._trials
-        weight = self._pooled(counts, self._weight)
-        if isinstance(trials.likelihood, Overdispersed):
-            observed = np.tile(trials.eaten[self._firsts], (len(counts), 1))
-        else:
-            observed = self._pooled(counts, self._weight * trials.likelihood.transform(trials.eaten))
+        whole, trials, weight = self.whole, self._trials, self._pooled(counts, self._weight)
+        total = None
+        if not isinstance(trials.likelihood, Overdispersed):
+            total = self._pooled(counts, self._weight * trials.likelihood.transform(trials.eaten))
 
         def surface(theta: Array, members: Index) -> Surface:
             # Resamples all start from one point.
             if len(theta) > 100 and theta[0, 0] == theta[-1, 0] and (theta == theta[0]).all():
                 theta = theta[:1]
-            return whole.surface(theta, members, observed.take(members, axis=0), weight.take(members, axis=0))
+            observed = whole.observed if total is None else total.take(members, axis=0)
+            return whole.surface(theta, members, observed, weight.take(members, axis=0))
 
         return lambda theta, members: _joined(whole.in_slices(surface, theta, members))
 
