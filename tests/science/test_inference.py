@@ -37,6 +37,14 @@ def test_members_of_a_batch_do_not_affect_each_other():
     assert (minimise(rosenbrock, STARTS, *bounds).theta[7] == alone).all()
 
 
+def test_a_contest_leaves_the_dropped_at_their_start_and_the_others_unaffected():
+    bounds = np.full(2, -5.0), np.full(2, 5.0)
+    found = minimise(rosenbrock, STARTS, *bounds, contest=lambda members, *_: members % 2 == 0)
+    assert (found.theta[::2] == minimise(rosenbrock, STARTS, *bounds).theta[::2]).all()
+    assert (found.theta[1::2] == STARTS[1::2]).all()
+    assert found.converged.tolist() == [True, False] * 25
+
+
 def test_bca_agrees_with_scipy():
     data = np.random.default_rng(1).lognormal(size=30)
     peer = stats.bootstrap((data,), np.mean, n_resamples=20_000, rng=2)

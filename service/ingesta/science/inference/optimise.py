@@ -30,6 +30,8 @@ class Surface(NamedTuple):
 Objective = Callable[[Array, Index], Surface]
 # Takes the points and their steps, and gives the share of each step that is allowed.
 Reach = Callable[[Array, Array], Array]
+# Takes the live members, their points and values, and the fall that each next step promises. Says which go on.
+Contest = Callable[[Index, Array, Array, Array], Mask]
 
 
 @dataclass(frozen=True)
@@ -49,15 +51,18 @@ def minimise(
     iterations: int = 150,
     reach: Reach | None = None,
     smooth: bool = True,
+    contest: Contest | None = None,
 ) -> Minimum:
     """Minimise from each row of `start`, within bounds given for all members or for each.
 
     Parameters should be scaled to vary by about 1; equal bounds hold one fixed. A member is done when its next step
     promises less than `tolerance`. `smooth=False` is for surfaces with kinks, which cannot be differenced.
+    Where members are starts that compete, those that `contest` drops stay where they are, and have not converged.
     """
     low, high = lower + np.zeros(start.shape), upper + np.zeros(start.shape)
     theta = np.minimum(np.maximum(start, low), high)
     converged, live = np.zeros(len(theta), dtype=bool), np.arange(len(theta))
+    done: list[list[Any]] = []
     # Most of the time goes to NumPy's overhead, so the live members are kept packed and rare cases are tested for.
     with np.errstate(all="ignore"):
         first = objective(theta, live)
@@ -84,11 +89,13 @@ def minimise(
             limit = tolerance + 1e-14 * size
             going = promise >= limit
             if np.count_nonzero(going) < len(going):
-                ended, least, *own = _packed([live, f, step, promise, radius, x, g, h, low, high, limit], ~going)
-                value[ended] = least
-                theta[ended], converged[ended] = _finish(*own)
-                if len(ended) == len(live):
-                    return Minimum(theta, value, converged)
+                done.append(_packed([live, f, step, promise, radius, x, g, h, low, high, limit], ~going))
+            if contest:
+                theta[live], value[live] = x, f
+                going &= contest(live, x, f, promise)
+            if not (left := np.count_nonzero(going)):
+                break
+            if left < len(going):
                 state = [live, x, f, g, expected, h, low, high, radius, step, promise, size]
                 live, x, f, g, expected, h, low, high, radius, step, promise, size = _packed(state, going)
             trial, is_cut = x + step, np.False_
@@ -108,6 +115,10 @@ def minimise(
             g = np.where(better[:, None], new.gradient, g)
             expected = np.where(better[:, None, None], new.curvature, expected)
         theta[live], value[live] = x, f
+        if done:
+            ended, least, *own = done[0] if len(done) == 1 else map(np.concatenate, zip(*done, strict=True))
+            value[ended] = least
+            theta[ended], converged[ended] = _finish(*own)
     return Minimum(theta, value, converged)
 
 
@@ -144,7 +155,8 @@ def _packed(arrays: list[Any], kept: Mask) -> list[Any]:
 def _cut_step(theta: Array, step: Array, lower: Array, upper: Array, reach: Reach | None) -> tuple[Array, Array, Any]:
     """Where the step ends if it stops at the first bound, that step, and whether a bound shortened it."""
     room = np.where(step > 0, upper - theta, lower - theta) / step
-    share = np.minimum(np.where(step != 0, room, 1.0).min(axis=1), 1.0)
+    # NumPy is slow to reduce along a short last axis.
+    share = np.where(step != 0, room, 1.0).T.copy().min(axis=0, initial=1.0)
     step = step * (share if reach is None else np.minimum(share, reach(theta, step)))[:, None]
     return _snapped(theta + step, lower, upper), step, share < 1
 
