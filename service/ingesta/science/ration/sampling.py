@@ -24,7 +24,7 @@ class Stomachs:
 
 def time_of_day(hours: Array) -> Array:
     """Rounded, so that 25.1 and 1.1 are one sampling time."""
-    clock: Array = np.round(hours % DAY, 9) % DAY
+    clock: Array = (hours % DAY).round(9) % DAY
     return clock
 
 
@@ -43,32 +43,64 @@ class TimeMeans:
     def __init__(
         self, stomachs: Stomachs, values: Array, bin_hours: float | None = None, whole_hauls: bool = False
     ) -> None:
-        keys = stomachs.hours if bin_hours is None else np.floor(stomachs.hours / bin_hours)
         # A canonical order makes sums and resamples independent of the order of the rows.
         order = np.lexsort((*values.T, stomachs.weight, stomachs.hours))
-        hours, weight, values = stomachs.hours[order], stomachs.weight[order], values[order]
-        _, time = np.unique(keys[order], return_inverse=True)
-        self.row_time: Index = np.empty_like(time)
-        self.row_time[order] = time
-        starts = run_starts(time)
+        hours, weight, values = stomachs.hours[order], stomachs.weight[order], values.take(order, axis=0)
+        keys, is_first = hours if bin_hours is None else np.floor(hours / bin_hours), np.empty(len(order), dtype=bool)
+        is_first[0], is_first[1:] = True, keys[1:] != keys[:-1]
+        starts, time = is_first.nonzero()[0], is_first.cumsum() - 1
         self.weight: Array = np.add.reduceat(weight, starts)
         self.hours: Array = (
             hours[starts] if bin_hours is None else np.add.reduceat(weight * hours, starts) / self.weight
         )
-        self.means: Array = np.add.reduceat(weight[:, None] * values, starts) / self.weight[:, None]
-        self.within_squares: Array = weight @ (values - self.means[time]) ** 2
+        self._weighted = weight[:, None] * values
+        self.means: Array = np.add.reduceat(self._weighted, starts) / self.weight[:, None]
+        self.within_squares: Array = weight @ (values - self.means.take(time, axis=0)) ** 2
+        # The rest is needed only for intervals, and is worked out when asked for.
+        self._order, self._time, self._row_weight = order, time, weight
+        self._haul, self._whole_hauls = stomachs.haul, whole_hauls
 
-        unit = np.arange(len(time)) if stomachs.haul is None else _units(time, stomachs.haul[order], whole_hauls)
-        self._unit_weight = np.bincount(unit, weight)
-        self._unit_total = np.column_stack([np.bincount(unit, weight * column) for column in values.T])
-        self.unit_time: Index = np.empty(len(self._unit_weight), dtype=np.intp)
-        self.unit_time[unit] = time
-        self.units: Index = np.bincount(self.unit_time)
-        self.is_replicated: Mask = self.units > 1
-        # Whether some haul's stomachs at one time are resampled one by one.
-        self.splits_hauls = stomachs.haul is not None and len(self.unit_time) > len(
-            distinct_rows(time.astype(float), stomachs.haul[order].astype(float))[0]
+    @cached_property
+    def row_time(self) -> Index:
+        row_time: Index = np.empty_like(self._time)
+        row_time[self._order] = self._time
+        return row_time
+
+    @cached_property
+    def unit_time(self) -> Index:
+        unit_time = np.empty(len(self._unit_weight), dtype=np.intp)
+        unit_time[self._unit] = self._time
+        return unit_time
+
+    @cached_property
+    def units(self) -> Index:
+        return np.bincount(self.unit_time)
+
+    @property
+    def is_replicated(self) -> Mask:
+        return self.units > 1
+
+    @cached_property
+    def splits_hauls(self) -> bool:
+        """Whether some haul's stomachs at one time are resampled one by one."""
+        return self._haul is not None and len(self.unit_time) > len(
+            distinct_rows(self._time.astype(float), self._haul[self._order].astype(float))[0]
         )
+
+    @cached_property
+    def _unit(self) -> Index:
+        if self._haul is None:
+            return np.arange(len(self._time))
+        return _units(self._time, self._haul[self._order], self._whole_hauls)
+
+    @cached_property
+    def _unit_weight(self) -> Array:
+        weight: Array = np.bincount(self._unit, self._row_weight).astype(float)
+        return weight
+
+    @cached_property
+    def _unit_total(self) -> Array:
+        return np.column_stack([np.bincount(self._unit, column) for column in self._weighted.T])
 
     @cached_property
     def influence(self) -> Array:
@@ -95,8 +127,9 @@ class TimeMeans:
 
     def longest_gap(self, closed: bool) -> tuple[float, float]:
         """The hour at which the longest stretch without a sample begins, and its length."""
-        gaps = np.diff(self.hours, append=self.hours[0] + DAY if closed else self.hours[-1])
-        return float(self.hours[gaps.argmax()]), float(gaps.max())
+        gaps = np.concatenate([self.hours[1:], self.hours[:1] + DAY if closed else self.hours[-1:]]) - self.hours
+        longest = gaps.argmax()
+        return float(self.hours[longest]), float(gaps[longest])
 
 
 def _units(time: Index, haul: Index, whole_hauls: bool) -> Index:
