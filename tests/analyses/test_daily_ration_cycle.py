@@ -228,6 +228,48 @@ def test_two_brief_fasts_are_found_in_a_ragged_series():
     assert fit_means(content, hours, "constant_2", interval="none")["fits"][0]["rss"] <= rss * 1.002
 
 
+@pytest.mark.parametrize(
+    ("model", "hours", "content", "fish"),
+    [
+        (
+            "constant_1",
+            np.arange(1.24, 24, 3),
+            [0.88, 0.911, 0.314, 0.075, 0.019, 0.004, 0.001, 0.289],
+            Fish(21.48, [6.37, 17.63], 0.376),
+        ),
+        (
+            "satiating_1",
+            np.arange(0.0, 24, 2),
+            [0.263, 0.125, 0.047, 0.028, 0.183, 1.294, 1.933, 1.981, 1.883, 2.074, 0.941, 0.454],
+            Fish(7.84, [10.16, 13.84], 0.369, 0.15),
+        ),
+        (
+            "constant_2",
+            np.array([0.28, 2.63, 4.58, 6.23, 7.65, 9.89, 11.7, 13.12, 16.45, 18.68, 20.07, 22.29]),
+            [0.766, 0.34, 0.199, 0.436, 0.303, 0.135, 0.068, 0.03, 0.009, 0.607, 1.314, 1.024],
+            Fish(4.58, [0.5, 12.73, 2.94, 7.83], 0.249),
+        ),
+    ],
+)
+def test_an_optimum_whose_starts_lag_at_first_is_found(model, hours, content, fish):
+    shape, content = fish.content(hours), np.array(content)
+    rss = content @ content - (content @ shape) ** 2 / (shape @ shape)
+    assert fit_means(content, hours, model, interval="none", units={"time": "hours"})["fits"][0]["rss"] <= rss
+
+
+@pytest.mark.parametrize(("model", "fixed"), [("satiating_2", {}), ("constant_1", {"feeding_start": "20:00"})])
+def test_degenerate_groups_and_their_neighbours_get_what_they_would_alone(model, fixed):
+    crowded = np.linspace(0, 23.7, 60)
+    groups = [(HOURS, noisy(12)), (HOURS, np.ones(12)), (HOURS, np.zeros(12)), (HOURS + 1, np.eye(12)[3])]
+    groups += [(crowded, noisy(seed, crowded)) for seed in (13, 14)]
+    tables = [rows(time=hours, content=content, site=[i] * len(hours)) for i, (hours, content) in enumerate(groups)]
+    request = {"models": [model], "fixed": fixed, "interval": "none", "group_by": ["site"], "units": {"time": "hours"}}
+    among = analyse(FIT, rows=[row for table in tables for row in table], **request)
+    alone = [analyse(FIT, rows=table, **request) for table in tables[:2] + tables[3:]]
+    assert among["estimates"] == [row for result in alone for row in result["estimates"]]
+    assert one(among["warnings"], code="group_failed")["group"] == {"site": "2"}
+
+
 def test_food_at_one_time_is_too_little():
     assert "only 1 of the sampling times" in str(fit_means(np.eye(12)[3])["warnings"])
 

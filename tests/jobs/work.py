@@ -16,9 +16,9 @@ IMPATIENT = {"stall_seconds": 3}
 
 
 def job(groups=10, resamples=1999):
-    hours = np.tile(np.arange(0, 24, 2), groups)
+    hours = np.tile(np.arange(24), groups)
     content = (1.5 + np.sin(hours / 24 * 2 * np.pi)) * np.random.default_rng(1).lognormal(0, 0.1, len(hours))
-    table = rows(time=hours, content=content, stratum=np.repeat(np.arange(groups), 12))
+    table = rows(time=hours, content=content, stratum=np.repeat(np.arange(groups), 24))
     return as_json(
         {"rows": table, "group_by": ["stratum"], "models": ["constant_1"], "resamples": resamples, "seed": 5}
     )

@@ -6,7 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
+from benchmarks.cycle_peer import Fish
 from ingesta.science.ration.cycle import Cycle
+from ingesta.science.ration.cycle_grid import grid_starts
+from ingesta.science.ration.cycle_problem import CycleLimits, CycleProblem
 
 
 @st.composite
@@ -37,13 +40,13 @@ def integrate(switches, evacuation, satiation):
 
 
 def batch(switches, evacuation, satiation):
-    return Cycle(switches[None], np.array([evacuation]), np.array([satiation]))
+    return Cycle(switches[:, None], np.array([evacuation]), np.array([satiation]))
 
 
 @given(cycles())
 def test_closed_form_equals_numerical_integration(cycle):
     hours, contents, eaten = integrate(*cycle)
-    assert batch(*cycle).content(hours)[0] == pytest.approx(contents, rel=1e-6, abs=1e-10)
+    assert batch(*cycle).content(hours[:, None])[:, 0] == pytest.approx(contents, rel=1e-6, abs=1e-10)
     assert batch(*cycle).ration()[0] == pytest.approx(eaten, rel=1e-6)
 
 
@@ -54,9 +57,23 @@ def test_slopes_equal_differences(cycle):
     theta = np.append(switches, [np.log(evacuation), satiation])
 
     def content(at):
-        return batch(at[:-2], np.exp(at[-2]), at[-1]).content(hours)[0]
+        return batch(at[:-2], np.exp(at[-2]), at[-1]).content(hours[:, None])[:, 0]
 
     differences = [(content(theta + step) - content(theta - step)) / 2e-6 for step in 1e-6 * np.eye(len(theta))]
-    table = batch(*cycle).content_and_slopes(hours)[0]
-    assert table[:, 0] == pytest.approx(content(theta))
-    assert pytest.approx(np.array(differences), abs=1e-6) == table[:, 1:].T
+    table = batch(*cycle).content_and_slopes(hours[:, None])[..., 0]
+    assert table[0] == pytest.approx(content(theta))
+    assert pytest.approx(np.array(differences), abs=1e-6) == table[1:]
+
+
+@pytest.mark.parametrize("held", [{}, {1: 6.0}])
+@pytest.mark.parametrize("periods", [1, 2])
+def test_the_grids_sums_equal_those_over_the_samples(periods, held):
+    rng = np.random.default_rng(periods)
+    hours, (means, weight) = np.sort(rng.uniform(0, 24, (9, 2)), axis=0), rng.uniform(0.1, 2, (2, 9, 2))
+    hours[2] = np.clip(6.0, hours[1] + 0.01, hours[3] - 0.01)
+    problem = CycleProblem(hours, means, weight, CycleLimits(periods, (0.01, 2), (0, 2), 0.5, held))
+    for theta, series, misfit in zip(*grid_starts(problem, 1), strict=True):
+        phases = list(np.diff(theta[:-2], append=theta[0] + 24))
+        shape = Fish(theta[0], phases, np.exp(theta[-2]), theta[-1]).content(hours[:, series])
+        y, w = means[:, series], weight[:, series]
+        assert misfit == pytest.approx(1 - (w @ (shape * y)) ** 2 / (w @ shape**2) / (w @ y**2), abs=1e-8)

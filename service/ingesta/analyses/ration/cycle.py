@@ -15,6 +15,7 @@ from ingesta.analyses.frame.validation import Strict
 from ingesta.errors import refuse
 from ingesta.science.ration.cycle import DAY
 from ingesta.science.ration.cycle_fit import CycleData, CycleFit, fit_cycle
+from ingesta.science.ration.cycle_intervals import with_intervals
 from ingesta.science.ration.cycle_problem import CycleLimits
 from ingesta.tables.times import parse_clock
 
@@ -101,7 +102,8 @@ def run_cycle(run: Run[CycleRequest]) -> None:
         # Unless asked for, a model needs enough rows to be ranked against the simplest.
         if not run.request.models and run.models_used and len(run.sample) <= limits.free_parameters + 2:
             raise refuse("Too few rows.", "rows")
-        _report(run, model, fit_cycle(data, limits, run.plan))
+        fit = fit_cycle(data, limits)
+        _report(run, model, fit if run.request.interval == "none" else with_intervals(fit, data, limits, run.plan))
 
     run.each_model(MODELS, fit_model)
 

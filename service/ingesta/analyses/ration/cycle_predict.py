@@ -75,7 +75,7 @@ def run_predict(run: Run[PredictRequest]) -> None:
 
     def cycle(inputs: Array) -> tuple[Cycle, Array]:
         evacuation, satiation, level = inputs.T
-        batch = Cycle(np.tile(switches, (len(inputs), 1)), evacuation, satiation)
+        batch = Cycle(np.tile(switches[:, None], len(inputs)), evacuation, satiation)
         return batch, level / evacuation if request.ingestion_rate else level
 
     def formula(inputs: Array) -> dict[Key, Array]:
@@ -90,7 +90,7 @@ def run_predict(run: Run[PredictRequest]) -> None:
     hours = np.union1d(CURVE_HOURS, switches % DAY)
     batch, level = cycle(value[None])
     labels = "Time of day (h)", f"Stomach content ({'g' if request.content_unit == 'g' else '% of body weight'})"
-    run.series("content", "fitted", Curve(hours, level * batch.content(hours % DAY)[0]), labels)
+    run.series("content", "fitted", Curve(hours, level * batch.content(hours[:, None] % DAY)[:, 0]), labels)
 
 
 ANALYSIS = Analysis(

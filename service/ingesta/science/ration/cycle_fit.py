@@ -1,28 +1,25 @@
-"""Fits one feeding-cycle model, with bootstrap intervals."""
+"""Fits one feeding-cycle model by least squares."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from math import ceil
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from ingesta.errors import refuse
-from ingesta.science.arrays import Array
-from ingesta.science.inference import bootstrap
-from ingesta.science.inference.estimate import Curve, Estimate, Goodness, Plan, normal_log_likelihood
-from ingesta.science.inference.optimise import Minimum
-from ingesta.science.ration.cycle import DAY, Cycle, phase_durations
-from ingesta.science.ration.cycle_noise import LEAST_ERROR, Noise
-from ingesta.science.ration.cycle_problem import CycleLimits, CycleProblem, cycle_at
-from ingesta.science.ration.cycle_search import refine, refit, rivals, search
+from ingesta.science.arrays import Array, Mask
+from ingesta.science.inference.estimate import Curve, Estimate, Goodness, normal_log_likelihood
+from ingesta.science.ration.cycle import DAY, Cycle, round_the_clock
+from ingesta.science.ration.cycle_noise import LEAST_ERROR
+from ingesta.science.ration.cycle_problem import CycleLimits, CycleProblem, over_times
+from ingesta.science.ration.cycle_search import TIE, Ends, search, search_near
 from ingesta.science.ration.sampling import Stomachs, TimeMeans, time_of_day
+from ingesta.science.together import together
 
 # With more sampling times than this, the search and the resamples work on half-hourly means.
 MOST_TIMES = 48
-MOST_KNOWN_MINIMA = 60
-# Fits whose sums of squares differ by less than this share are equally good.
-TIE = 1e-3
 CURVE_HOURS = np.linspace(0, DAY, 97)
-CLOCK_TIMES = ("feeding_start", "feeding_end")
 
 # A quantity's name, and its period if it has one.
 Key = tuple[str, str | None]
@@ -39,18 +36,29 @@ class CycleFit:
     tied_rations: tuple[float, float]
     # Whether the curve passes through every row, which leaves nothing to judge the error by.
     is_exact: bool
+    # Those cycles, best first, as rows of parameters, and what each implies.
+    ties: Array
+    tied: dict[Key, list[float]]
 
 
 class CycleData:
     """Stomachs by time of day, shared by the models that are fitted to them."""
 
     def __init__(self, stomachs: Stomachs) -> None:
-        if not stomachs.content.any():
+        if not np.count_nonzero(stomachs.content):
             raise refuse("`content` is 0 in every stomach, so there is no feeding cycle to fit.", "content")
         self.stomachs = replace(stomachs, hours=time_of_day(stomachs.hours))
         self.exact = TimeMeans(self.stomachs, stomachs.content[:, None])
         many = len(self.exact.hours) > MOST_TIMES
         self.pooled = TimeMeans(self.stomachs, stomachs.content[:, None], DAY / MOST_TIMES) if many else self.exact
+
+
+class _Task(NamedTuple):
+    data: CycleData
+    limits: CycleLimits
+
+    def kind(self) -> Hashable:
+        return self.limits, len(self.data.pooled.hours), len(self.data.exact.hours)
 
 
 def cycle_quantities(cycle: Cycle, level: Array) -> dict[Key, Array]:
@@ -66,16 +74,16 @@ def cycle_quantities(cycle: Cycle, level: Array) -> dict[Key, Array]:
         ("asymptotic_content", None): level,
         ("max_content", None): capacity,
     }
-    for period in range(cycle.switches.shape[1] // 2):
+    for period in range(len(cycle.switches) // 2):
         term = str(period + 1)
-        quantities["feeding_start", term] = cycle.switches[:, 2 * period] % DAY
-        quantities["feeding_end", term] = cycle.switches[:, 2 * period + 1] % DAY
-        quantities["residual_content", term] = level * np.maximum(cycle.at_switches[:, 2 * period], 0)
+        quantities["feeding_start", term] = cycle.switches[2 * period] % DAY
+        quantities["feeding_end", term] = cycle.switches[2 * period + 1] % DAY
+        quantities["residual_content", term] = level * np.maximum(cycle.at_switches[2 * period], 0)
     return quantities
 
 
-def fit_cycle(data: CycleData, limits: CycleLimits, plan: Plan) -> CycleFit:
-    """The global least-squares fit. Any interval is a bootstrap's: the kinks rule out the other methods."""
+def fit_cycle(data: CycleData, limits: CycleLimits) -> CycleFit:
+    """The global least-squares fit, without intervals."""
     times, free = len(data.pooled.hours), limits.free_parameters
     if times <= free:
         raise refuse(
@@ -83,92 +91,94 @@ def fit_cycle(data: CycleData, limits: CycleLimits, plan: Plan) -> CycleFit:
             f"at least {free + 1}. Hold some in `fixed`, or use daily-ration/evacuation.",
             "time",
         )
-    pooled, exact = (CycleProblem(m.hours, m.means[:, 0], m.weight, limits) for m in (data.pooled, data.exact))
-    minima = search(pooled)
-    best = minima if data.pooled is data.exact else refine(exact, minima.theta[:6])
-    # `limits` counts the periods as the request does, and the result counts them from midnight.
-    found = best.theta[:1]
-    theta = _named_like(found, found, limits)
-    level = exact.level(theta, exact.means)
-    values = {key: float(value[0]) for key, value in cycle_quantities(cycle_at(theta), level).items()}
-    residuals = exact.means - level[0] * cycle_at(theta).content(exact.hours)[0]
-    rss = float(data.exact.weight @ residuals**2 + data.exact.within_squares[0])
-    rows, weight = len(data.stomachs.hours), data.stomachs.weight
-    log_likelihood = normal_log_likelihood(rss, rows) + float(np.log(weight).sum()) / 2
-    goodness = Goodness(rows, free + 1, log_likelihood, bool(best.converged[0]), "gaussian", rss=rss)
+    return _fits(_Task(data, limits))
 
-    hours = np.union1d(CURVE_HOURS, theta[0, :-2] % DAY)
-    curve = Curve(hours, level[0] * cycle_at(theta).content(hours % DAY)[0])
-    estimates = {key: Estimate(value) for key, value in values.items()}
-    tied = _tied_quantities(exact, best)
-    if plan.method != "none":
-        fitted = level[0] * cycle_at(theta).content(pooled.hours)[0]
-        noise = Noise(data.pooled, fitted, pooled.free_slopes(found))
-        thetas, levels = _resample(pooled, noise, len(data.pooled.unit_time), minima.theta[:MOST_KNOWN_MINIMA], plan)
-        for key, replicates in cycle_quantities(cycle_at(_named_like(thetas, found, limits)), levels).items():
-            interval = _clock_interval if key[0] in CLOCK_TIMES else _interval
-            estimates[key] = interval(values[key], replicates, tied[key], plan.confidence)
-        some = slice(1000)
-        heights = levels[some, None] * cycle_at(thetas[some]).content(hours % DAY)
-        curve = bootstrap.banded(hours, curve.y, heights, plan.confidence)
-    rations = tied["daily_ration", None]
-    return CycleFit(
-        estimates,
-        goodness,
-        curve,
-        Curve(exact.hours, residuals),
-        _at_bound(found, limits),
-        (float(rations.min()), float(rations.max())),
-        rss <= LEAST_ERROR**2 * exact.total_squares,
+
+def problem_of(samples: Sequence[TimeMeans], limits: CycleLimits) -> CycleProblem:
+    """Of samples with equally many times."""
+    hours, means, weight = np.array([(each.hours, each.means[:, 0], each.weight) for each in samples]).transpose(
+        1, 2, 0
     )
+    return CycleProblem(hours.copy(), means.copy(), weight.copy(), limits)
 
 
-def _tied_quantities(problem: CycleProblem, minima: Minimum) -> dict[Key, Array]:
-    """Of every cycle found that fits as well as the best."""
-    limits, worst = problem.limits, minima.value[0] * (1 + TIE) + LEAST_ERROR**2
-    ties = minima.theta[minima.value <= worst]
-    tied = cycle_quantities(cycle_at(_named_like(ties, ties[:1], limits)), problem.level(ties, problem.means))
-    mean = problem.weight @ problem.means
-    if limits.level_is_free and not limits.switches and 1 - mean**2 / (problem.weight @ problem.means**2) <= worst:
-        # A level line does as well. That is feeding round the clock, which any rate of evacuation can balance.
-        for name, factor in (("evacuation_rate", 1), ("ingestion_rate", mean), ("daily_ration", DAY * mean)):
-            tied[name, None] = np.append(tied[name, None], factor * np.array(limits.evacuation_rate))
+def named_like(thetas: Array, found: Array, limits: CycleLimits) -> Array:
+    """Each row with its periods in the clock order of the fit `found`, given for all rows or for each.
+
+    `limits` counts the periods as the request does, and the result counts them from midnight. Held times tell them
+    apart; else the nearer counts.
+    """
+    if limits.periods == 1:
+        return thetas
+    if not limits.switches:
+        swapped = _swapped(thetas)
+        straight, crossed = ((round_the_clock((t - found)[:, :4]) ** 2).sum(axis=1) for t in (thetas, swapped))
+        thetas = np.where((crossed < straight)[:, None], swapped, thetas)
+    return np.where(found[:, 2:3] % DAY < found[:, :1] % DAY, _swapped(thetas), thetas)
+
+
+@together(alike=_Task.kind, most=125)
+def _fits(tasks: Sequence[_Task]) -> list[CycleFit]:
+    limits, each = tasks[0].limits, np.arange(len(tasks))
+    problem = problem_of([task.data.pooled for task in tasks], limits)
+    minima = search(problem)
+    if tasks[0].data.pooled is not tasks[0].data.exact:
+        problem = problem_of([task.data.exact for task in tasks], limits)
+        minima = search_near(problem, minima)
+    best = minima.take(minima.firsts())
+    worst = best.value * (1 + TIE) + LEAST_ERROR**2
+    ties = minima.take(minima.value <= worst[minima.owner])
+    tied = _tied_quantities(problem, ties, best, worst)
+
+    cycle = limits.cycle(named_like(best.theta, best.theta, limits))
+    level = problem.level(cycle, each)
+    residuals = problem.means - level * cycle.content(problem.hours)
+    misfits = (over_times(problem.weight * residuals**2) * [task.data.exact.weight.sum() for task in tasks]).tolist()
+    curves, at_bound = _curves(cycle, level), _at_bound(limits.cycle(best.theta), limits)
+    firsts = [*ties.firsts().tolist(), len(ties.owner)]
+    fits = []
+    for i, (data, _) in enumerate(tasks):
+        rss, rations = misfits[i] + float(data.exact.within_squares[0]), tied[i]["daily_ration", None]
+        rows = len(data.stomachs.hours)
+        log_likelihood = normal_log_likelihood(rss, rows) + float(np.log(data.stomachs.weight).sum()) / 2
+        fits.append(
+            CycleFit(
+                {key: Estimate(values[0]) for key, values in tied[i].items()},
+                Goodness(rows, limits.free_parameters + 1, log_likelihood, bool(best.converged[i]), "gaussian", rss),
+                curves[i],
+                Curve(data.exact.hours, residuals[:, i]),
+                [name for name, hit in at_bound.items() if hit[i]],
+                (min(rations), max(rations)),
+                bool(rss <= LEAST_ERROR**2 * problem.total_squares[i]),
+                ties.theta[firsts[i] : firsts[i + 1]],
+                tied[i],
+            )
+        )
+    return fits
+
+
+def _tied_quantities(problem: CycleProblem, ties: Ends, best: Ends, worst: Array) -> list[dict[Key, list[float]]]:
+    """For each series, of every cycle found that fits no worse than `worst`, best first."""
+    limits = problem.limits
+    cycle = limits.cycle(named_like(ties.theta, best.theta[ties.owner], limits))
+    columns = {key: each.tolist() for key, each in cycle_quantities(cycle, problem.level(cycle, ties.owner)).items()}
+    firsts = [*ties.firsts().tolist(), len(ties.owner)]
+    tied = [{key: each[first:last] for key, each in columns.items()} for first, last in pairwise(firsts)]
+    if limits.level_is_free and not limits.switches:
+        # Where a level line does as well, that is feeding round the clock, which any rate of evacuation can balance.
+        mean = over_times(problem.weight * problem.means)
+        for i in np.flatnonzero(1 - mean**2 / over_times(problem.weight * problem.means**2) <= worst):
+            for name, factor in (("evacuation_rate", 1), ("ingestion_rate", mean[i]), ("daily_ration", DAY * mean[i])):
+                tied[i][name, None] += [float(factor * rate) for rate in limits.evacuation_rate]
     return tied
 
 
-def _interval(value: float, replicates: Array, tied: Array, confidence: float) -> Estimate:
-    """Percentile limits that take in the `tied` values: along a flat ridge, resamples would stay where they start.
-
-    What no resample moves, as when it follows from held values alone, has no interval.
-    """
-    if not np.isfinite(value) or np.allclose(np.append(replicates, tied), value, rtol=1e-9, atol=0):
-        return Estimate(value)
-    return bootstrap.percentile_estimate(value, replicates, confidence).widened(tied.min(), tied.max())
-
-
-def _clock_interval(value: float, replicates: Array, tied: Array, confidence: float) -> Estimate:
-    """The arc about `value` that holds enough replicates. Percentile limits would double the bias of a late start."""
-    strays, ties = (np.abs(_round_the_clock(times - value)) for times in (replicates, tied))
-    if max(strays.max(), ties.max()) < 1e-9:
-        return Estimate(value)
-    rank = min(ceil(confidence * (len(strays) + 1) - 1e-6), len(strays))
-    reach = float(max(np.sort(strays)[rank - 1], ties.max()))
-    se = float(_round_the_clock(replicates - value).std(ddof=1))
-    return Estimate(value, se, value - reach, value + reach, "bootstrap")
-
-
-def _resample(problem: CycleProblem, noise: Noise, cells: int, known: Array, plan: Plan) -> tuple[Array, Array]:
-    rng, grid, thetas, levels = plan.generator(), rivals(problem), [], []
-    for size in bootstrap.chunks(plan, max(cells, 32 * len(problem.hours), len(grid) // 2)):
-        means = noise.draw(rng, size)
-        thetas.append(refit(problem, means, known, grid))
-        levels.append(problem.level(thetas[-1], means))
-    return np.concatenate(thetas), np.concatenate(levels)
-
-
-def _round_the_clock(hours: Array) -> Array:
-    """A difference of times of day, the short way round."""
-    return (hours + DAY / 2) % DAY - DAY / 2
+def _curves(cycle: Cycle, level: Array) -> list[Curve]:
+    """At the quarter hours, and at the switches, where the curve has its corners."""
+    hours = np.sort(np.vstack([np.tile(CURVE_HOURS[:, None], len(level)), cycle.switches % DAY]), axis=0)
+    content = level * cycle.content(hours * (hours < DAY))
+    is_new = np.diff(hours, axis=0, prepend=-1.0) > 0
+    return [Curve(x[new], y[new]) for x, y, new in zip(hours.T, content.T, is_new.T, strict=True)]
 
 
 def _swapped(theta: Array) -> Array:
@@ -176,25 +186,12 @@ def _swapped(theta: Array) -> Array:
     return np.column_stack([theta[:, 2:4], theta[:, :2] + DAY, theta[:, 4:]])
 
 
-def _named_like(thetas: Array, found: Array, limits: CycleLimits) -> Array:
-    """Each row with its periods in the clock order of the fit's. Held times tell them apart; else the nearer counts."""
-    if limits.periods == 1:
-        return thetas
-    if not limits.switches:
-        swapped = _swapped(thetas)
-        straight, crossed = ((_round_the_clock((t - found)[:, :4]) ** 2).sum(axis=1) for t in (thetas, swapped))
-        thetas = np.where((crossed < straight)[:, None], swapped, thetas)
-    return _swapped(thetas) if found[0, 2] % DAY < found[0, 0] % DAY else thetas
-
-
-def _at_bound(theta: Array, limits: CycleLimits) -> list[str]:
-    rates = {"evacuation_rate": np.exp(theta[0, -2]), "satiation_rate": theta[0, -1]}
-    hit = [
-        name
-        for name, rate in rates.items()
-        if np.ptp(getattr(limits, name)) > 0 and np.isclose(rate, getattr(limits, name), rtol=1e-6, atol=1e-9).any()
-    ]
-    count = 2 * limits.periods
-    movable = [j not in limits.switches or (j + 1) % count not in limits.switches for j in range(count)]
-    squeezed = phase_durations(theta[:, :-2])[0] < limits.shortest_phase + 1e-3
-    return hit + ["shortest_phase"] * bool((squeezed & movable).any())
+def _at_bound(cycle: Cycle, limits: CycleLimits) -> dict[str, Mask]:
+    hit: dict[str, Mask] = {}
+    for name in ("evacuation_rate", "satiation_rate"):
+        rate, (low, high) = getattr(cycle, name), getattr(limits, name)
+        if low < high:
+            hit[name] = (rate <= low * (1 + 1e-6) + 1e-9) | (rate >= high * (1 - 1e-6) - 1e-9)
+    movable = [not {j, (j + 1) % limits.phases} <= limits.switches.keys() for j in range(limits.phases)]
+    hit["shortest_phase"] = cycle.durations[movable].min(axis=0, initial=DAY) < limits.shortest_phase + 1e-3
+    return hit

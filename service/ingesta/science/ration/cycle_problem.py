@@ -1,9 +1,12 @@
 """The feeding cycle as a least-squares problem.
 
-A row of parameters is the switch times in rising hours, ln E and J2. The level S_inf is linear, and is solved for.
+A row of parameters is the switch times in rising hours, ln E and, if the model has it, J2. The level S_inf is linear,
+and is solved for.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from math import inf
 
 import numpy as np
 
@@ -14,6 +17,8 @@ from ingesta.science.ration.cycle import DAY, Cycle, phase_durations
 # Phases are kept long enough by a spring, stiff beside a sum of squares that is scaled to at most 1.
 STIFFNESS = 1e4
 SLACK_HOURS = 1e-5
+# Cycles times sampling times in one working array, so that it stays in the processor's cache.
+BLOCK_CELLS = 12_000
 
 
 @dataclass(frozen=True)
@@ -24,135 +29,190 @@ class CycleLimits:
     evacuation_rate: tuple[float, float]
     satiation_rate: tuple[float, float]
     shortest_phase: float
-    switches: dict[int, float]
+    switches: dict[int, float] = field(hash=False)
     ingestion_rate: float | None = None
     asymptotic_content: float | None = None
+
+    @property
+    def phases(self) -> int:
+        return 2 * self.periods
+
+    @property
+    def satiates(self) -> bool:
+        return self.satiation_rate[1] > 0
 
     @property
     def level_is_free(self) -> bool:
         return self.ingestion_rate is None and self.asymptotic_content is None
 
-    @property
+    @cached_property
     def free_parameters(self) -> int:
         rates = sum(low < high for low, high in (self.evacuation_rate, self.satiation_rate))
-        return 2 * self.periods - len(self.switches) + rates + self.level_is_free
+        return self.phases - len(self.switches) + rates + self.level_is_free
+
+    @cached_property
+    def rate_bounds(self) -> Array:
+        """The lower and the upper bounds of the parameters after the switches."""
+        return np.array([np.log(self.evacuation_rate), self.satiation_rate]).T[:, : 1 + self.satiates]
 
     def box(self, theta: Array) -> tuple[Array, Array]:
         """Bounds for each row of `theta`, whose fixed switch times stay where they are."""
-        held = [j in self.switches for j in range(2 * self.periods)]
-        lower, upper = theta.copy(), theta.copy()
-        lower[:, :-2] -= np.where(held, 0, np.inf)
-        upper[:, :-2] += np.where(held, 0, np.inf)
-        lower[:, -2], upper[:, -2] = np.log(self.evacuation_rate)
-        lower[:, -1], upper[:, -1] = self.satiation_rate
+        lower, upper = np.full(theta.shape, -inf), np.full(theta.shape, inf)
+        lower[:, self.phases :], upper[:, self.phases :] = self.rate_bounds
+        for j in self.switches:
+            lower[:, j] = upper[:, j] = theta[:, j]
         return lower, upper
 
-
-def cycle_at(theta: Array) -> Cycle:
-    return Cycle(theta[:, :-2], np.exp(theta[:, -2]), theta[:, -1])
+    def cycle(self, theta: Array) -> Cycle:
+        columns = theta.T.copy()
+        satiation = columns[-1] if self.satiates else np.zeros(len(theta))
+        return Cycle(columns[: self.phases], np.exp(columns[self.phases]), satiation)
 
 
 class CycleProblem:
-    """Weighted squares of mean contents at `hours`, in units of the observed sum of squares."""
+    """Weighted squares of several series of mean contents, each in units of its own sum of squares.
+
+    `hours`, `means` and `weight` are (times, series). A method's `owner` gives the series of each cycle.
+    """
 
     def __init__(self, hours: Array, means: Array, weight: Array, limits: CycleLimits) -> None:
         self.hours, self.means, self.limits = hours, means, limits
-        self.total_squares = float(weight @ means**2)
-        self.weight = weight / weight.sum()
-        self._unit = float(np.sqrt(self.weight @ means**2))
-        count = 2 * limits.periods
-        # How each phase's length changes with each switch time.
-        self._lengthens = np.roll(np.eye(count), 1, axis=1) - np.eye(count)
+        self.total_squares = over_times(weight * means**2)
+        self.weight = weight / over_times(weight)
+        self._unit = np.maximum(np.sqrt(over_times(self.weight * means**2)), 1e-300)
+        self.target = means / self._unit
+        root = np.sqrt(self.weight)
+        self._rooted = np.stack([hours, root, root * self.target])
 
-    def level(self, theta: Array, means: Array) -> Array:
-        """S_inf for each row of `theta` and of `means`."""
-        if not self.limits.level_is_free:
-            return self._held_level(theta) * self._unit
-        shape = cycle_at(theta).content(self.hours)
-        level: Array = np.maximum((shape * means) @ self.weight, 0) / np.maximum(shape**2 @ self.weight, 1e-300)
+    def of_series(self, which: Index) -> "CycleProblem":
+        hours, means, weight = (each.take(which, axis=1) for each in (self.hours, self.means, self.weight))
+        return CycleProblem(hours, means, weight, self.limits)
+
+    def level(self, cycle: Cycle, owner: Index) -> Array:
+        """The best S_inf for each cycle."""
+        hours, root, target = self._rooted.take(owner, axis=2)
+        shape = cycle.content(hours) * root
+        level: Array = self._level(cycle, owner, over_times(shape * target), over_times(shape**2)) * self._unit[owner]
         return level
 
-    def misfit(self, theta: Array, means: Array) -> Array:
-        """The objective of every row of `theta` on every row of `means`, as (means, theta)."""
-        shape, target = cycle_at(theta).content(self.hours), means / self._unit
-        cross, size = (target * self.weight) @ shape.T, np.maximum(shape**2 @ self.weight, 1e-300)
-        level = np.maximum(cross, 0) / size if self.limits.level_is_free else self._held_level(theta)
-        misfit: Array = (target**2 @ self.weight)[:, None] + level * (level * size - 2 * cross)
-        return misfit
+    def misfit(self, cycle: Cycle, owner: Index, cross: Array, size: Array) -> Array:
+        """The objective, from the weighted sums of each cycle's shape times the `target`, and of its shape squared."""
+        return _misfit(self._level(cycle, owner, cross, size), cross, size)
 
-    def objective(self, means: Array, owner: Index) -> Objective:
-        """Batch member i is fitted to the row `owner[i]` of `means`."""
-        targets = means / self._unit
+    def misfit_to_each(self, theta: Array) -> Array:
+        """The objective of every row of `theta` on series that differ only in their means, as (series, theta)."""
+        cycle, weight = self.limits.cycle(theta), self.weight[:, :1]
+        shape = cycle.content(self.hours[:, :1])
+        cross, size = (self.target * weight).T @ shape, over_times(weight * shape**2)
+        return self.misfit(cycle, np.arange(len(cross))[:, None], cross, size)
+
+    def objective(self, owner: Index) -> Objective:
+        # A lone cycle is quicker than a few, since NumPy then runs along the times.
+        block = BLOCK_CELLS // len(self.hours) if len(self.hours) < BLOCK_CELLS // 12 else 1
 
         def surface(theta: Array, members: Index) -> Surface:
-            cycle = cycle_at(theta)
-            table = self._shape_and_slopes(cycle)
-            target, shape = targets[owner[members]], table[..., 0]
-            weighted = (table * self.weight[:, None]).transpose(0, 2, 1)
-            gram = weighted @ table
-            curvature = gram[:, 1:, 1:]
-            if self.limits.level_is_free:
-                size = np.maximum(gram[:, 0, 0], 1e-300)
-                level = np.maximum(np.einsum("mt,mt->m", weighted[:, 0], target), 0) / size
-                curvature = curvature - gram[:, 1:, :1] * gram[:, :1, 1:] / size[:, None, None]
-            else:
-                level = self._held_level(theta)
-            residual = level[:, None] * shape - target
-            gradient = 2 * level[:, None] * (weighted[:, 1:] @ residual[..., None])[..., 0]
-            fit = Surface(residual**2 @ self.weight, gradient, 2 * (level**2)[:, None, None] * curvature)
-            return self._with_springs(fit, cycle.durations)
+            if len(theta) <= block:
+                return self._surface(theta, owner[members])
+            parts = (surface(theta[i : i + block], members[i : i + block]) for i in range(0, len(theta), block))
+            return Surface(*map(np.concatenate, zip(*parts, strict=True)))
 
         return surface
 
     def reach(self, theta: Array, step: Array) -> Array:
         """Stops a step where a phase first becomes too short, so that the spring takes over from there."""
-        spare = phase_durations(theta[:, :-2]) - self.limits.shortest_phase
-        shrinking = -step[:, :-2] @ self._lengthens.T
-        crosses = (spare > SLACK_HOURS) & (shrinking > spare)
-        share: Array = np.where(crosses, spare / np.where(crosses, shrinking, 1), 1.0).min(axis=1)
+        count = self.limits.phases
+        spare = phase_durations(theta.T[:count]) - self.limits.shortest_phase
+        shrinking = DAY * (np.arange(count) == count - 1)[:, None] - phase_durations(step.T[:count])
+        share: Array = np.where((spare > SLACK_HOURS) & (shrinking > spare), spare / shrinking, 1.0).min(axis=0)
         return share
 
-    def cells(self, theta: Array) -> tuple[Array, Array]:
+    def gaps(self, theta: Array, owner: Index) -> tuple[Index, Array]:
+        """For each switch, as (switches, m): how many sampling times come before it in its day, and its midnight."""
+        switches = theta.T[: self.limits.phases].copy()
+        midnight = DAY * np.floor(switches / DAY)
+        return (self.hours.take(owner, axis=1)[:, None] <= switches - midnight).sum(axis=0), midnight
+
+    def cells(self, theta: Array, owner: Index) -> tuple[Array, Array]:
         """Bounds that keep each switch between the same two sampling times, where the surface is smooth."""
         lower, upper = self.limits.box(theta)
-        switches = theta[:, :-2]
+        gap, midnight = self.gaps(theta, owner)
         kinks = np.concatenate([self.hours[-1:] - DAY, self.hours, self.hours[:1] + DAY])
-        midnight = DAY * np.floor(switches / DAY)
-        cell = np.minimum(np.searchsorted(kinks, switches - midnight, side="right"), len(kinks) - 1)
-        free = lower[:, :-2] < upper[:, :-2]
-        lower[:, :-2] = np.where(free, midnight + kinks[cell - 1] + 1e-10, switches)
-        upper[:, :-2] = np.where(free, midnight + kinks[cell] - 1e-10, switches)
+        for j in range(self.limits.phases):
+            if j not in self.limits.switches:
+                lower[:, j] = midnight[j] + kinks[gap[j], owner] + 1e-10
+                upper[:, j] = midnight[j] + kinks[gap[j] + 1, owner] - 1e-10
         return lower, upper
 
     def free_slopes(self, theta: Array) -> Array:
-        """How the curve of one row changes with each free parameter, up to a factor, as (times, parameters)."""
+        """How one row's curve on the first series changes with each free parameter, as (times, parameters)."""
         lower, upper = self.limits.box(theta)
         free = np.append(self.limits.level_is_free, lower < upper)
-        slopes: Array = self._shape_and_slopes(cycle_at(theta))[0][:, free]
+        slopes: Array = self._shape_and_slopes(self.limits.cycle(theta), self.hours[:, :1])[free, :, 0].T
         return slopes
 
-    def _shape_and_slopes(self, cycle: Cycle) -> Array:
-        table = cycle.content_and_slopes(self.hours)
+    def _surface(self, theta: Array, owner: Index) -> Surface:
+        cycle, (hours, root, target) = self.limits.cycle(theta), self._rooted.take(owner, axis=2)
+        table = self._shape_and_slopes(cycle, hours)
+        table *= root
+        rows = np.empty((len(theta), len(table) + 1, len(hours)))
+        rows[:, :-1], rows[:, -1] = table.transpose(2, 0, 1), target.T
+        # Sums over the times of shape and slopes, by shape, slopes and target.
+        sums = (rows[:, :-1] @ rows.transpose(0, 2, 1)).transpose(1, 2, 0).copy()
+        size, cross, along, curvature = sums[0, 0], sums[0, -1], sums[1:, 0], sums[1:, 1:-1]
+        level = self._level(cycle, owner, cross, size)
+        if self.limits.level_is_free:
+            curvature = curvature - along[:, None] * along / np.maximum(size, 1e-300)
+        value = np.maximum(_misfit(level, cross, size), 0)
+        gradient, curvature = 2 * level * (level * along - sums[1:, -1]), 2 * level**2 * curvature
+        fit = Surface(value, gradient.T.copy(), curvature.transpose(2, 0, 1).copy())
+        return self._with_springs(fit, cycle.durations)
+
+    def _shape_and_slopes(self, cycle: Cycle, hours: Array) -> Array:
+        table = cycle.content_and_slopes(hours, self.limits.satiates)
         if self.limits.ingestion_rate is not None:
-            total_rate = (cycle.evacuation_rate + cycle.satiation_rate)[:, None]
-            table[..., -2] -= table[..., 0] * cycle.evacuation_rate[:, None] / total_rate
-            table[..., -1] -= table[..., 0] / total_rate
+            # The level then falls as either rate rises.
+            share = table[0] / (cycle.evacuation_rate + cycle.satiation_rate)
+            table[1 + self.limits.phases] -= share * cycle.evacuation_rate
+            table[2 + self.limits.phases :] -= share
         return table
 
-    def _held_level(self, theta: Array) -> Array:
-        if self.limits.ingestion_rate is not None:
-            level: Array = self.limits.ingestion_rate / (np.exp(theta[:, -2]) + theta[:, -1]) / self._unit
-            return level
-        return np.full(len(theta), (self.limits.asymptotic_content or 0.0) / self._unit)
+    def _level(self, cycle: Cycle, owner: Index, cross: Array, size: Array) -> Array:
+        """In the series' unit."""
+        limits = self.limits
+        if limits.ingestion_rate is not None:
+            level: Array = limits.ingestion_rate / (cycle.evacuation_rate + cycle.satiation_rate) / self._unit[owner]
+        elif limits.asymptotic_content is not None:
+            level = limits.asymptotic_content / self._unit[owner]
+        else:
+            level = np.maximum(cross, 0) / np.maximum(size, 1e-300)
+        return level
 
     def _with_springs(self, fit: Surface, durations: Array) -> Surface:
-        shortfall = self.limits.shortest_phase + SLACK_HOURS - durations
-        pressed = np.flatnonzero(shortfall.max(axis=1) > 0)
+        least, shortest = self.limits.shortest_phase + SLACK_HOURS, durations.min(axis=0)
+        pressed = (shortest < least).nonzero()[0]
         if pressed.size:
-            squeeze = np.maximum(shortfall[pressed], 0)
-            out_of_order = durations[pressed].min(axis=1) <= 0
-            fit.value[pressed] += np.where(out_of_order, np.inf, STIFFNESS * (squeeze**2).sum(axis=1))
-            fit.gradient[pressed, :-2] -= 2 * STIFFNESS * squeeze @ self._lengthens
-            active = (squeeze > 0)[:, :, None] * self._lengthens
-            fit.curvature[pressed, :-2, :-2] += 2 * STIFFNESS * self._lengthens.T @ active
+            count, squeeze = len(durations), np.maximum(least - durations.T[pressed], 0)
+            lengthens, stiffens = _springs(count)
+            fit.value[pressed] += np.where(shortest[pressed] <= 0, inf, STIFFNESS * (squeeze**2).sum(axis=1))
+            # Each sum has two terms at most, so its rounding does not depend on the batch.
+            fit.gradient[pressed, :count] -= 2 * STIFFNESS * (squeeze @ lengthens)
+            fit.curvature[pressed, :count, :count] += ((squeeze > 0) @ stiffens).reshape(-1, count, count)
         return fit
+
+
+def over_times(terms: Array) -> Array:
+    """Sums down the columns, term by term. NumPy would sum a lone column in pairs, and so round it differently."""
+    total: Array = terms.sum(axis=0) if terms.shape[1] > 1 else terms.cumsum(axis=0)[-1]
+    return total
+
+
+def _misfit(level: Array, cross: Array, size: Array) -> Array:
+    misfit: Array = 1 + level * (level * size - 2 * cross)
+    return misfit
+
+
+@cache
+def _springs(count: int) -> tuple[Array, Array]:
+    """How each phase's length changes with each switch time, and the curvature that its spring adds."""
+    lengthens = np.roll(np.eye(count), 1, axis=1) - np.eye(count)
+    return lengthens, 2 * STIFFNESS * (lengthens[:, :, None] * lengthens[:, None]).reshape(count, -1)

@@ -1,200 +1,291 @@
 """The global search of the feeding cycle's surface, which has many minima and a kink at every sampling time.
 
 A grid picks the starts. They descend freely, across kinks; the best then settle within their cell between sampling
-times, and try the neighbouring cells until none is better.
+times, and try the neighbouring cells until none is better. On the way, a start is dropped once it has met a better
+one, or lags far behind the best of its series. Many series are searched at once, and none affects another.
 """
 
-from itertools import combinations, product
+from functools import cache
+from itertools import count
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ingesta.errors import refuse
-from ingesta.science.arrays import Array, Index
-from ingesta.science.inference.optimise import Minimum, minimise
-from ingesta.science.ration.cycle import DAY, phase_durations, unwound
-from ingesta.science.ration.cycle_problem import CycleLimits, CycleProblem
+from ingesta.science.arrays import Array, Index, Mask
+from ingesta.science.inference.optimise import Contest, minimise
+from ingesta.science.ration.cycle import on_the_clock, phase_durations
+from ingesta.science.ration.cycle_grid import grid_starts
+from ingesta.science.ration.cycle_noise import LEAST_ERROR
+from ingesta.science.ration.cycle_problem import CycleProblem
 
-# By the number of feeding periods.
-GRID_TIMES = {1: 16, 2: 12}
-STARTS_FOR_EACH_RATE = {1: 6, 2: 24}
-SETTLED = {1: 6, 2: 16}
-# Pairs of E and J2.
-GRID_RATES = [(0.012, 0), (0.05, 0), (0.15, 0), (0.45, 0), (1.4, 0), (0.03, 0.5), (0.15, 0.5), (0.5, 1.5), (0.1, 2)]
-FREE_STEPS = {1: 6, 2: 12}
-# While cells are compared, a start ends after so many steps, or when it promises less than this share of the best fit.
-CELL_STEPS, ROUGHLY = {1: 6, 2: 10}, 1e-4
-# The cells beside a minimum are tried if it fits within this factor of the best.
-CLOSE = 1.15
+# Fits whose sums of squares differ by less than this share are equally good.
+TIE = 1e-3
+# On the grid, a start may lag behind the best of its series by this multiple of that fit, besides its `leeway`.
+LAG = 2.0
+# A damped step promises less than is to be had, so a start is credited with this multiple.
+HOPE = 2.0
+# Starts are let into the cells, and then begin there, with the allowance of so many steps.
+ADMITTED, SETTLING = 2, 4
+# In a cell, a start that is not among the best ends after so many steps, or when it promises less than this share of
+# the best fit. The best may take more.
+ROUGH_STEPS, ROUGHLY, MOST_STEPS = 10, 1e-4, 60
+# The cells beside the few best minima are tried, if those fit within this factor of the best. Only a thorough search
+# goes on from cell to cell at that distance.
+LEADERS, CLOSE, CLOSER = 4, 1.15, 1.01
+# A fit lies on a ridge if its curvature in some direction is less than this share of its value.
+FLAT = 3 * TIE
+# A series that leaves this share of its squares unexplained has many minima that fit about as well.
+RAGGED = 0.15
+# Points count as one if they agree when multiplied by these and rounded.
+COARSE, FINE = 2, 20
+# The free steps of a thorough search, by the number of feeding periods.
+THOROUGH_STEPS = {1: 6, 2: 12}
+REFINED, MOST_KNOWN_MINIMA = 6, 60
 KNOWN_STARTS, GRID_STARTS, RIVALS_FOR_EACH_RATE = 2, 2, 80
 
 
-def search(problem: CycleProblem) -> Minimum:
-    """Distinct local minima of the observed means, best first."""
-    periods = problem.limits.periods
-    starts = _grid_starts(problem, STARTS_FOR_EACH_RATE[periods])
-    ends = _ranked(_descend(problem, problem.means[None], starts, steps=FREE_STEPS[periods]), decimals=0)
-    found = refine(problem, ends.theta[: SETTLED[periods]], float(ends.value[0]))
-    return _ranked(_joined(found, ends), decimals=0)
+class Effort(NamedTuple):
+    starts_for_each_rate: int
+    free_steps: int
+    settled: int
+    # How far a start on the grid may lag, as a share of the series' squares, and what a step leaves of any allowance.
+    leeway: float
+    patience: float
 
 
-def refine(problem: CycleProblem, theta: Array, least: float = 0.0) -> Minimum:
-    """The minima near the rows of `theta`, best first, after trying the cells beside each promising one.
+# By the number of parameters. More of them make longer valleys, in which the best start can lag for longer.
+EFFORTS = {
+    3: Effort(6, 3, 6, 0.02, 0.45),
+    4: Effort(6, 5, 6, 0.08, 0.65),
+    5: Effort(24, 8, 16, 0.08, 0.6),
+    6: Effort(24, 8, 16, 0.08, 0.6),
+}
 
-    `least` is the best fit so far. A step costs much the same for one start as for fifty, so starts go together.
-    """
-    means, steps = problem.means[None], CELL_STEPS[problem.limits.periods]
-    found = Minimum(theta[:0], np.empty(0), np.empty(0, dtype=bool))
-    starts, leaders = theta, theta[:4]
+
+class Ends(NamedTuple):
+    """Where starts have come to. `owner` is the series of each."""
+
+    theta: Array
+    owner: Index
+    value: Array
+    converged: Mask
+
+    def take(self, which: Index | Mask) -> "Ends":
+        return Ends(self.theta[which], self.owner[which], self.value[which], self.converged[which])
+
+    def joined(self, other: "Ends") -> "Ends":
+        return Ends._make(np.concatenate(pair) for pair in zip(self, other, strict=True))
+
+    def firsts(self) -> Index:
+        """Of ranked ends: the place of each series' best."""
+        return self.owner.searchsorted(np.arange(self.owner[-1] + 1))
+
+    def leading(self, most: int, factor: float = np.inf) -> "Ends":
+        """Of ranked ends: the first few of each series, as far as they fit within `factor` of its best."""
+        first = self.owner.searchsorted(self.owner)
+        return self.take((np.arange(len(first)) - first < most) & (self.value / factor <= self.value[first] + 1e-11))
+
+
+class _Race:
+    """Keeps the best fit so far of each series, and judges starts by it. A `thorough` one lets them all run."""
+
+    def __init__(self, problem: CycleProblem, thorough: bool) -> None:
+        self._problem, self._least, self._thorough = problem, np.full(problem.hours.shape[1], np.inf), thorough
+        self.effort = EFFORTS[problem.limits.phases + 1 + problem.limits.satiates]
+
+    def keeps_up(self, owner: Index, value: Array, step: int, promise: Array | float = 0.0) -> Mask:
+        np.minimum.at(self._least, owner, value)
+        best, share = self._least[owner], self.effort.patience**step
+        allowed = best * (1 + TIE + LAG * share) + (self.effort.leeway * share + LEAST_ERROR**2)
+        near: Mask = value - HOPE * promise <= allowed
+        return near | self._thorough
+
+    def across_cells(self, owner: Index) -> Contest:
+        steps = count(1)
+
+        def goes_on(members: Index, theta: Array, value: Array, promise: Array) -> Mask:
+            series, step = owner[members], next(steps)
+            going = self.keeps_up(series, value, step, promise)
+            if step > 1:
+                going &= np.bincount(_distinct(self._problem, theta, series, value, COARSE), minlength=len(going)) > 0
+            return going
+
+        return goes_on
+
+    def within_cells(self, owner: Index) -> Contest:
+        steps = count()
+
+        def goes_on(members: Index, theta: Array, value: Array, promise: Array) -> Mask:
+            series, step = owner[members], next(steps)
+            going, best = self.keeps_up(series, value, SETTLING + step, promise), self._least[series]
+            going &= (promise > ROUGHLY * best) & (step < ROUGH_STEPS)
+            going |= value <= best * (1 + TIE)
+            return going
+
+        return goes_on
+
+
+def search(problem: CycleProblem) -> Ends:
+    """Distinct local minima, ranked: by series, and then best first."""
+    found = _search(problem, thorough=False)
+    # On a ridge, the starts that lag show how far it runs, and may lead off it to a better fit.
+    again = _is_unresolved(problem, found.take(found.firsts())).nonzero()[0]
+    if not again.size:
+        return found
+    more = _search(problem.of_series(again), thorough=True)
+    return _ranked(problem, more._replace(owner=again[more.owner]).joined(found), COARSE)
+
+
+def search_near(problem: CycleProblem, minima: Ends) -> Ends:
+    """Likewise, from the ranked `minima` of the same series in coarser means."""
+    race, starts = _Race(problem, thorough=False), minima.leading(REFINED)
+    ends = _descend(problem, starts.theta, starts.owner, THOROUGH_STEPS[2], race.across_cells(starts.owner))
+    return _refine(problem, _ranked(problem, ends, FINE), thorough=False)
+
+
+def _search(problem: CycleProblem, thorough: bool) -> Ends:
+    race = _Race(problem, thorough)
+    theta, owner, value = grid_starts(problem, race.effort.starts_for_each_rate, thorough)
+    near = race.keeps_up(owner, value, 0)
+    theta, owner = theta[near], owner[near]
+    steps = THOROUGH_STEPS[problem.limits.periods] if thorough else race.effort.free_steps
+    ends = _descend(problem, theta, owner, steps, race.across_cells(owner))
+    ends = _ranked(problem, ends.take(race.keeps_up(owner, ends.value, ADMITTED)), COARSE)
+    if not np.bincount(ends.owner, minlength=problem.hours.shape[1]).all():
+        raise OverflowError("Every start of a series overflowed.")
+    return _ranked(problem, _refine(problem, ends.leading(race.effort.settled), thorough).joined(ends), COARSE)
+
+
+def _is_unresolved(problem: CycleProblem, best: Ends) -> Mask:
+    """Whether each fit hardly changes in some direction, or has a phase as short as is allowed."""
+    limits = problem.limits
+    free = np.less(*limits.box(best.theta[:1]))[0]
+    curvature = problem.objective(best.owner)(best.theta, best.owner).curvature[:, free][:, :, free]
+    flattest = np.linalg.eigvalsh(curvature).min(axis=1, initial=np.inf)
+    shortest = phase_durations(best.theta.T[: limits.phases]).min(axis=0)
+    unresolved: Mask = (flattest < FLAT * best.value + LEAST_ERROR**2) | (shortest < limits.shortest_phase + 1e-3)
+    return unresolved | ~best.converged | (best.value > RAGGED)
+
+
+def _refine(problem: CycleProblem, starts: Ends, thorough: bool) -> Ends:
+    """The minima near ranked `starts`, after trying the cells beside each promising one."""
+    race, found, leaders = _Race(problem, thorough), starts.take(starts.owner[:0]), starts.leading(LEADERS, CLOSE)
     tried: set[bytes] = set()
     for _ in range(len(problem.hours) + 10):
-        fresh = {key: row for key, row in zip(_cell_keys(problem, leaders), leaders, strict=True) if key not in tried}
+        cells = _cell_keys(problem, leaders.theta, leaders.owner).tolist()
+        fresh = {cell: place for place, cell in reversed(list(enumerate(cells))) if cell not in tried}
         if not fresh:
             break
         tried |= fresh.keys()
-        starts = np.concatenate([starts, _neighbours(problem, np.array(list(fresh.values())))])
-        ends = _settle(problem, means, starts, tolerance=max(ROUGHLY * least, 1e-11), steps=steps)
-        found = _ranked(_joined(found, ends), decimals=1)
-        least = float(found.value[0])
-        starts = leaders = found.theta[:4][found.value[:4] <= CLOSE * least]
-    return _ranked(_joined(_settle(problem, means, leaders), found), decimals=2)
+        beside, whose = _neighbours(problem, leaders.take(np.array(sorted(fresh.values()))))
+        theta, owner = np.concatenate([starts.theta, beside]), np.concatenate([starts.owner, whose])
+        ends = _settle(problem, theta, owner, MOST_STEPS, 1e-11, race.within_cells(owner))
+        found = _ranked(problem, found.joined(ends), FINE)
+        starts, leaders = starts.take(starts.owner[:0]), found.leading(LEADERS, CLOSE if thorough else CLOSER)
+    return found
 
 
-def rivals(problem: CycleProblem) -> Array:
-    """Points of the grid that could lead to a resample's optimum, whether or not the data have a minimum there."""
-    return _grid_starts(problem, RIVALS_FOR_EACH_RATE)
+def rivals(problem: CycleProblem, ties: Array) -> tuple[Array, Array]:
+    """For one series: its minima, poor ones too, and the points of the grid that could lead to a resample's optimum."""
+    theta = np.concatenate([ties, grid_starts(problem, EFFORTS[ties.shape[1]].starts_for_each_rate)[0]])
+    ends = _descend(problem, theta, np.zeros(len(theta), dtype=np.intp), THOROUGH_STEPS[problem.limits.periods])
+    return _ranked(problem, ends, COARSE).theta[:MOST_KNOWN_MINIMA], grid_starts(problem, RIVALS_FOR_EACH_RATE)[0]
 
 
-def refit(problem: CycleProblem, means: Array, known: Array, grid: Array) -> Array:
-    """The optimum of each row of `means`, from the `known` minima and the points of `grid` that fit that row best."""
+def refit(resamples: CycleProblem, known: Array, grid: Array) -> Array:
+    """The optimum of each series, from the `known` minima and the points of `grid` that fit it best."""
     picks = []
     for points, wanted in ((known, KNOWN_STARTS), (grid, GRID_STARTS)):
-        count = min(wanted, len(points))
-        picks.append(points[np.argpartition(problem.misfit(points, means), count - 1, axis=1)[:, :count]])
-    starts, each = np.concatenate(picks, axis=1), np.arange(len(means))
-    ends = _descend(problem, means, np.concatenate(starts), np.repeat(each, starts.shape[1]), steps=7)
-    best = ends.value.reshape(len(means), -1).argmin(axis=1) + starts.shape[1] * each
-    return _settle(problem, means, ends.theta[best], each, tolerance=1e-7, steps=12).theta
+        most = min(wanted, len(points))
+        picks.append(points[resamples.misfit_to_each(points).argpartition(most - 1)[:, :most]])
+    starts = np.concatenate(picks, axis=1)
+    each = np.arange(len(starts))
+    ends = _descend(resamples, starts.reshape(-1, known.shape[1]), each.repeat(starts.shape[1]), 7)
+    best = ends.value.reshape(len(starts), -1).argmin(axis=1) + starts.shape[1] * each
+    return _settle(resamples, ends.theta[best], each, 12, 1e-7).theta
 
 
-def _grid_starts(problem: CycleProblem, for_each_rate: int) -> Array:
-    limits = problem.limits
-    patterns = _patterns(limits, problem.hours)
-    if not len(patterns):
-        raise refuse(
-            f"The feeding times in `fixed` leave no room for {2 * limits.periods} phases of at least "
-            f"{limits.shortest_phase:g} h, in the order start, end, start, end.",
-            "fixed",
-        )
-    low, high = zip(limits.evacuation_rate, limits.satiation_rate, strict=True)
-    rates = np.array(sorted({(np.log(rate), satiation) for rate, satiation in np.clip(GRID_RATES, low, high)}))
-    keep = for_each_rate * (2 if len(rates) <= 5 else 1)
-    starts = _best_at_each_rate(problem, patterns, rates, keep)
-    # These are ranked apart, so that they do not crowd out the grid's.
-    if not limits.switches and len(brief := _brief_patterns(limits, problem.hours)):
-        return np.concatenate([starts, _best_at_each_rate(problem, brief, rates, keep)])
-    return starts
-
-
-def _best_at_each_rate(problem: CycleProblem, patterns: Array, rates: Array, keep: int) -> Array:
-    theta = np.column_stack([np.tile(patterns, (len(rates), 1)), np.repeat(rates, len(patterns), axis=0)])
-    best = problem.misfit(theta, problem.means[None]).reshape(len(rates), -1).argsort(axis=1, kind="stable")[:, :keep]
-    starts: Array = theta[(best + len(patterns) * np.arange(len(rates))[:, None]).ravel()]
-    return starts
-
-
-def _patterns(limits: CycleLimits, hours: Array) -> Array:
-    """Every ordered choice of switch times from a grid that turns with the sampling times."""
-    count, size = 2 * limits.periods, GRID_TIMES[limits.periods]
-    # Half the grid's points follow the density of the samples, so that close samples are told apart.
-    knots = np.append(hours, hours[0] + DAY)
-    along = (np.arange(len(knots)) / len(hours) + (knots - knots[0]) / DAY) / 2
-    grid = np.interp((np.arange(size) + 0.37) / size, along, knots)
-    shortest = limits.shortest_phase
-    beside_fixed = [time + side * shortest for time in limits.switches.values() for side in (-2, -1, 1, 2)]
-    anywhere = np.append(grid, beside_fixed)
-    axes = [np.array([limits.switches[j]]) if j in limits.switches else anywhere for j in range(count)]
-    patterns = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, count)
-    if limits.periods == 2 and not limits.switches:
-        patterns = patterns[patterns[:, 0] < patterns[:, 2]]
-    return _roomy(patterns, shortest)
-
-
-def _brief_patterns(limits: CycleLimits, hours: Array) -> Array:
-    """A sample far above or below the rest is met by the shortest meal or fast, which the grid is too coarse for."""
-    brief = hours[:, None] + limits.shortest_phase * np.array([-0.9, 0.1])
-    meals = np.array(list(combinations(brief, limits.periods))).reshape(-1, 2 * limits.periods)
-    return _roomy(np.concatenate([meals, np.roll(meals, -1, axis=1)]), limits.shortest_phase)
-
-
-def _roomy(patterns: Array, shortest: float) -> Array:
-    patterns = unwound(patterns)
-    roomy: Array = patterns[phase_durations(patterns).min(axis=1) >= shortest - 1e-9]
-    return roomy
-
-
-def _descend(problem: CycleProblem, means: Array, theta: Array, owner: Index | None = None, *, steps: int) -> Minimum:
-    objective = problem.objective(means, np.zeros(len(theta), dtype=np.intp) if owner is None else owner)
-    bounds = problem.limits.box(theta)
-    return minimise(objective, theta, *bounds, tolerance=1e-7, iterations=steps, reach=problem.reach, smooth=False)
+def _descend(problem: CycleProblem, theta: Array, owner: Index, steps: int, contest: Contest | None = None) -> Ends:
+    return _minimise(problem, theta, owner, problem.limits.box(theta), steps, 1e-7, contest)
 
 
 def _settle(
+    problem: CycleProblem, theta: Array, owner: Index, steps: int, tolerance: float, contest: Contest | None = None
+) -> Ends:
+    return _minimise(problem, theta, owner, problem.cells(theta, owner), steps, tolerance, contest)
+
+
+def _minimise(
     problem: CycleProblem,
-    means: Array,
     theta: Array,
-    owner: Index | None = None,
-    tolerance: float = 1e-11,
-    steps: int = 40,
-) -> Minimum:
-    objective = problem.objective(means, np.zeros(len(theta), dtype=np.intp) if owner is None else owner)
-    bounds = problem.cells(theta)
-    return minimise(objective, theta, *bounds, tolerance=tolerance, iterations=steps, reach=problem.reach, smooth=False)
-
-
-def _neighbours(problem: CycleProblem, theta: Array) -> Array:
-    """Each row with one switch, or both ends of one phase, moved just into the next cell."""
-    count = theta.shape[1] - 2
-    lower, upper = problem.cells(theta)
-    free = lower < upper
-    targets = {-1: np.where(free, lower - 0.02, theta), 1: np.where(free, upper + 0.02, theta)}
-    moved = []
-    for j, side in product(range(count), (-1, 1)):
-        alone = theta.copy()
-        alone[:, j] = targets[side][:, j]
-        following, preceding = (j + 1) % count, (j - 1) % count
-        for other in (following, preceding):
-            together = alone.copy()
-            together[:, other] += (alone[:, j] - theta[:, j]) * free[:, other]
-            moved.append(together)
-        moved.append(alone)
-    rows = np.concatenate(moved)
-    rows = rows[phase_durations(rows[:, :-2]).min(axis=1) > problem.limits.shortest_phase - 1e-3]
-    own, by_cell = set(_cell_keys(problem, theta)), {key: i for i, key in enumerate(_cell_keys(problem, rows))}
-    distinct: Array = rows[[i for key, i in by_cell.items() if key not in own]]
-    return distinct
-
-
-def _cell_keys(problem: CycleProblem, theta: Array) -> list[bytes]:
-    return [cells.tobytes() for cells in np.searchsorted(problem.hours, theta[:, :-2] % DAY) % len(problem.hours)]
-
-
-def _ranked(ends: Minimum, decimals: int) -> Minimum:
-    """Best first, keeping one of those that agree to so many decimals of half an hour."""
-    order = np.argsort(ends.value, kind="stable")
-    order = order[np.isfinite(ends.value[order])]
-    theta = ends.theta[order]
-    periods = theta[:, :-2].reshape(len(theta), -1, 2) % DAY
-    by_clock = np.take_along_axis(periods, periods[:, :, :1].argsort(axis=1), axis=1).reshape(len(theta), -1)
-    first: dict[tuple[float, ...], int] = {}
-    for place, row in enumerate(np.round(2 * np.column_stack([by_clock, theta[:, -2:]]), decimals).tolist()):
-        first.setdefault(tuple(row), place)
-    kept = order[list(first.values())]
-    return Minimum(ends.theta[kept], ends.value[kept], ends.converged[kept])
-
-
-def _joined(first: Minimum, second: Minimum) -> Minimum:
-    return Minimum(
-        np.concatenate([first.theta, second.theta]),
-        np.concatenate([first.value, second.value]),
-        np.concatenate([first.converged, second.converged]),
+    owner: Index,
+    bounds: tuple[Array, Array],
+    steps: int,
+    tolerance: float,
+    contest: Contest | None,
+) -> Ends:
+    end = minimise(
+        problem.objective(owner),
+        theta,
+        *bounds,
+        tolerance=tolerance,
+        iterations=steps,
+        reach=problem.reach,
+        smooth=False,
+        contest=contest,
     )
+    return Ends(end.theta, owner, end.value, end.converged)
+
+
+def _neighbours(problem: CycleProblem, ends: Ends) -> tuple[Array, Index]:
+    """Each end with one switch, or both ends of one phase, moved just into the next cell. No cell comes twice."""
+    limits, theta = problem.limits, ends.theta
+    lower, upper = problem.cells(theta, ends.owner)
+    leads, moves = _moves(limits.phases, tuple(limits.switches), theta.shape[1])
+    shifts = (np.stack([lower - 0.02, upper + 0.02]) - theta).take(leads, axis=2)
+    rows = (theta[:, None] + shifts[..., None] * moves).reshape(-1, theta.shape[1])
+    owner = np.concatenate([ends.owner.repeat(len(leads))] * 2)
+    roomy = phase_durations(rows.T[: limits.phases]).min(axis=0) > limits.shortest_phase - 1e-3
+    rows, owner = np.concatenate([theta, rows[roomy]]), np.concatenate([ends.owner, owner[roomy]])
+    first = np.unique(_cell_keys(problem, rows, owner), return_index=True)[1]
+    new = first[first >= len(theta)]
+    return rows[new], owner[new]
+
+
+@cache
+def _moves(phases: int, held: tuple[int, ...], parameters: int) -> tuple[Index, Array]:
+    """For each way to a neighbouring cell: the switch that crosses a sampling time, and which parameters move."""
+    free = [j for j in range(phases) if j not in held]
+    pairs = [(j, other) for j in free for other in free if (j - other) % phases in (1, phases - 1)]
+    # Where two ways lead to one cell, the first is taken, and moving one switch spoils the fit least.
+    pairs = [(j, j) for j in free] + pairs
+    moves = [[k in pair for k in range(parameters)] for pair in pairs]
+    return np.array([j for j, _ in pairs], dtype=np.intp), np.array(moves, dtype=float).reshape(-1, parameters)
+
+
+def _cell_keys(problem: CycleProblem, theta: Array, owner: Index) -> NDArray[np.void]:
+    """The series and the cell of each row, as one string of bytes."""
+    cells = np.vstack([owner, problem.gaps(theta, owner)[0] % len(problem.hours)]).T.copy()
+    return cells.view(f"V{cells.itemsize * cells.shape[1]}")[:, 0]
+
+
+def _ranked(problem: CycleProblem, ends: Ends, fineness: float) -> Ends:
+    kept = _distinct(problem, ends.theta, ends.owner, ends.value, fineness)
+    kept = kept[np.isfinite(ends.value[kept])]
+    return ends.take(kept[np.lexsort((kept, ends.value[kept], ends.owner[kept]))])
+
+
+def _distinct(problem: CycleProblem, theta: Array, owner: Index, value: Array, fineness: float) -> Index:
+    """The places of the best among points that agree when multiplied by `fineness` and rounded."""
+    phases, columns = problem.limits.phases, theta.T.copy()
+    columns[:phases] = on_the_clock(columns[:phases])
+    marks = np.rint(fineness * columns).astype(np.int64)
+    periods = marks[:phases:2] * 2**13 + marks[1:phases:2]
+    # Either period may come first.
+    times = (owner * 2**26 + periods.min(axis=0)) * 2**26 + periods.max(axis=0)
+    rates = marks[phases] * 2**13 + marks[-1]
+    order = np.lexsort((value, rates, times))
+    times, rates, is_new = times[order], rates[order], np.ones(len(order), dtype=bool)
+    is_new[1:] = (times[1:] != times[:-1]) | (rates[1:] != rates[:-1])
+    return order[is_new]
