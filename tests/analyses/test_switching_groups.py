@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+import statsmodels.api as sm
+from scipy import stats
 
 from benchmarks.calibration.switching import STUDIES, counts, long_table
 from tests.grouping import assert_same_among_others
-from tests.support import analyse, one
+from tests.support import analyse, one, value
 
 PATH = "switching/fit"
 
@@ -41,3 +43,16 @@ def test_leaving_out_the_intervals_changes_no_value_or_test(study, interval):
     assert ours["conclusion"] == theirs["conclusion"]
     for ours, theirs in zip(bare["series"], full["series"], strict=True):
         assert [point["y"] for point in ours["points"]] == pytest.approx([point["y"] for point in theirs["points"]])
+
+
+def test_counts_without_scatter_get_the_plain_likelihood_ratio():
+    density = np.array([[10, 90], [30, 70], [50, 50], [70, 30], [90, 10]])
+    eaten = np.array([[2, 38], [9, 31], [20, 20], [31, 9], [38, 2]])
+    table = long_table(density=density, eaten=eaten)
+    result = analyse(PATH, rows=table, constants={"replaced": True}, models=["power_scatter"], interval="profile")
+    ratio = np.log(density[:, 0] / density[:, 1])
+    free = sm.GLM(eaten, sm.add_constant(ratio), sm.families.Binomial()).fit()
+    held = sm.GLM(eaten, np.ones(5), sm.families.Binomial(), offset=ratio).fit()
+    assert value(result, "residual_spread") == 0
+    expected = stats.chi2.sf(held.deviance - free.deviance, 1)
+    assert one(result["tests"], name="no_switching")["p_value"] == pytest.approx(expected, rel=1e-3)

@@ -124,6 +124,12 @@ class SwitchingFit:
         """For what may differ among individuals."""
         if not self.latent:
             return self._scatter
+        theta, column = self.optimum.theta, self.latent.column
+        is_profiled = self.plan.method != "wald" and len(theta) <= MOST_PROFILED
+        is_bare = "sample" in column and theta[column["sample"]] == 0 and "individual" not in column
+        if is_profiled and is_bare and self.design.likelihood == "multinomial":
+            # Counts that vary no more than their known errors allow spend no degrees of freedom, as in the plain fit.
+            return Scatter(1 / self.design.damping**2)
         return self._latent_scatter(min(self.df, max((self.latent.units - 1) * (self.design.prey - 1), 1)))
 
     @property
