@@ -27,9 +27,12 @@ def growth(weight: np.ndarray) -> np.ndarray:
     return 3 * K * (W_INF ** (1 / 3) * weight ** (2 / 3) - weight)
 
 
-def stock(fish: int, scatter: float, stated: bool, rng: np.random.Generator) -> tuple[dict, dict]:
+def stock(fish: int, scatter: float, stated: bool, rng: np.random.Generator, mean: bool = False) -> tuple[dict, dict]:
+    """The true ration is the median of those measured, or else their `mean`."""
     weight = np.exp(rng.uniform(np.log(80), np.log(1500), fish))
-    ration = growth(weight) / 365 / (1 - (weight / W_INF) ** BETA) * rng.lognormal(0, scatter, fish)
+    ration = (
+        growth(weight) / 365 / (1 - (weight / W_INF) ** BETA) * rng.lognormal(-mean * scatter**2 / 2, scatter, fish)
+    )
     k, z = K * rng.lognormal(0, 0.08), Z * rng.lognormal(0, 0.2)
     table = rows(weight=weight, ration=ration, **({"ration_se": scatter * ration} if stated else {}))
     request = {"rows": table, "constants": {"w_inf": W_INF, "k": k, "k_se": 0.08 * k, "z": z, "z_se": 0.2 * z}}
@@ -66,6 +69,10 @@ def gills(effect: float, rng: np.random.Generator) -> tuple[dict, dict]:
 STUDIES = [
     Study("qb/population", "4 size classes, rations with stated errors of 20%", partial(stock, 4, 0.2, True)),
     Study("qb/population", "12 fish whose rations scatter by 30%", partial(stock, 12, 0.3, False)),
+    Study("qb/population", "6 fish whose rations scatter by 30%", partial(stock, 6, 0.3, False)),
+    Study(
+        "qb/population", "40 rations that scatter by 30% about their mean", partial(stock, 40, 0.3, False, mean=True)
+    ),
     Study("qb/gill-area", "30 species, skewed gill areas that rise with activity", partial(gills, 0.65)),
     Study("qb/gill-area", "30 species, no effect of activity", partial(gills, 0.0), ["aspect_ratio_slope"]),
 ]

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
 
-from tests.support import SHARED, analyse, codes, estimate, needs_shared, numbers, refusal, rows, value
+from tests.support import SHARED, analyse, codes, estimate, needs_shared, numbers, one, refusal, rows, value
 
 POPULATION, EMPIRICAL = "qb/population", "qb/empirical"
 # Red hind, Epinephelus guttatus, as listed in FishBase (Froese & Pauly). Its published Q/B is 2.77.
@@ -76,6 +76,43 @@ def test_errors_follow_the_elasticities():
     assert qb["se"] / qb["value"] == pytest.approx(np.hypot(0.1 * by_k, 0.2 * by_beta), rel=1e-3)
     drawn = estimate(analyse(POPULATION, rows=[STOCK | {"k_se": 0.03, "beta_se": 0.02}], resamples=9999), "qb")
     assert (drawn["lower"], drawn["upper"]) == pytest.approx((qb["lower"], qb["upper"]), rel=0.03)
+
+
+def scattered(factors):
+    """Fish of 112.5 g, whose rations are these multiples of that at a beta of 0.1."""
+    ration = 3 * 0.3 * 900 * (0.5**2 - 0.5**3) / 365 / (1 - 0.125**0.1)
+    return [{"w_inf": 900, "k": 0.3, "z": 0.7, "weight": 112.5, "ration": ration * factor} for factor in factors]
+
+
+@pytest.mark.parametrize(("interval", "stated"), [("bootstrap", False), ("bootstrap", True), ("wald", True)])
+def test_the_interval_allows_for_the_bias_from_scattered_rations(interval, stated):
+    fish = [row | {"ration_se": stated * 0.4 * row["ration"]} for row in scattered([2 / 3, 3 / 2] * 150)]
+    result = analyse(POPULATION, rows=fish, interval=interval)
+    qb, at_median = estimate(result, "qb"), integrated(0.3, 0.7, 0.1)
+    at_mean = integrated(0.3, 0.7, np.log(1 - (1 - 0.125**0.1) * 12 / 13) / np.log(0.125))
+    assert qb["lower"] <= qb["value"] < 0.92 * at_median
+    assert at_mean < qb["upper"] < 1.1 * at_mean
+    assert "too low" in one(result["warnings"], code="poorly_determined")["message"]
+
+
+def test_slight_scatter_gives_students_interval():
+    logs = np.array([-2, -1, 0, 0, 1, 2]) * 1e-3
+    result = analyse(POPULATION, rows=scattered(np.exp(logs)), interval="wald")
+    own = np.log1p(-(1 - 0.125**0.1) * np.exp(-logs)) / np.log(0.125)
+    beta = estimate(result, "beta")
+    assert beta["upper"] - beta["lower"] == pytest.approx(2 * 2.5706 * own.std(ddof=1) / 6**0.5, rel=1e-3)
+    assert "poorly_determined" not in codes(result)
+
+
+def test_fish_without_scatter_give_no_interval():
+    assert "no_interval" in codes(analyse(POPULATION, rows=scattered([1, 1, 1])))
+
+
+def test_fish_that_turn_all_food_into_growth_leave_beta_open():
+    fish = rows(weight=[100, 200], conversion_efficiency=[1 - 1e-16] * 2)
+    result = analyse(POPULATION, rows=fish, constants=RED_HIND_STOCK)
+    assert value(result, "gross_efficiency") == pytest.approx(1, abs=0.01)
+    assert "upper" not in estimate(result, "beta")
 
 
 def test_without_errors_there_is_no_interval_and_a_warning():

@@ -1,6 +1,7 @@
 """POST /v1/qb/population"""
 
 from collections.abc import Iterator
+from math import isnan, nan
 from typing import Self
 
 import numpy as np
@@ -14,10 +15,10 @@ from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
 from ingesta.analyses.one_value import one_value
 from ingesta.errors import refuse
-from ingesta.science.arrays import Array
-from ingesta.science.inference.estimate import Curve
-from ingesta.science.qb.population import BetaMethod, daily_growth
-from ingesta.science.qb.stock import Stock, StockQb, estimate_qb, fish_efficiency
+from ingesta.science.arrays import Array, Index
+from ingesta.science.inference.estimate import Estimate
+from ingesta.science.qb.population import BetaMethod, daily_growth, fish_efficiency
+from ingesta.science.qb.stock import MOST_FISH_REPORTED, Key, Span, Stock, StockQb, evaluate_stock, stock_intervals
 from ingesta.tables.roles import Role
 from ingesta.tables.sample import Invalid, Sample, row_list
 from ingesta.tables.units import MASS, PER_YEAR, PERCENT_BODY_WEIGHT, RATION, SHARE, YEARS
@@ -51,6 +52,10 @@ FISH_ROLES = (
     ),
 )
 DEFAULTS = {"t0": 0.0, "length_weight_exponent": 3.0}
+ONE_STOCK = "a group is one stock. Name the column that tells the stocks apart in `group_by`."
+CURVES = {"ration": "Ration (g/day)", "efficiency": "Conversion efficiency"}
+# Between these shares of Q/B, a bias is worth a warning if it exceeds the standard error.
+SLIGHT_BIAS, LARGE_BIAS = 0.02, 0.15
 
 
 class PopulationFixed(Strict):
@@ -78,7 +83,8 @@ class PopulationRequest(TableRequest):
 
 
 def _grams_a_day(sample: Sample, role: str) -> Array:
-    return sample.get(role) * (sample.get("weight") / 100 if sample.units.get(role) == PERCENT_BODY_WEIGHT else 1)
+    values = sample.get(role)
+    return values * (sample.get("weight") / 100) if sample.units.get(role) == PERCENT_BODY_WEIGHT else values
 
 
 def _check(request: PopulationRequest, sample: Sample) -> Iterator[Invalid]:
@@ -93,82 +99,86 @@ def _check(request: PopulationRequest, sample: Sample) -> Iterator[Invalid]:
 def run_population(run: Run[PopulationRequest]) -> None:
     request, sample = run.request, run.sample
     values, errors = {}, {}
-    for name in (role.name for role in STOCK_ROLES):
-        if name in sample or name in DEFAULTS:
-            values[name] = _one_value(sample, name, DEFAULTS.get(name, np.nan))
-            errors[name] = _one_value(sample, f"{name}_se", 0.0)
-    if request.fixed.beta:
-        values["beta"], errors["beta"] = np.array([request.fixed.beta]), np.zeros(1)
-    fish = sample.take(np.zeros(0, dtype=np.intp)) if "beta" in values else _add_fish(run, values, errors)
-    if "beta" in sample and ("ration" in sample or "conversion_efficiency" in sample):
+    for role in STOCK_ROLES:
+        if not isnan(value := one_value(sample, role.name, DEFAULTS.get(role.name, nan), ONE_STOCK)):
+            values[role.name], errors[role.name] = value, one_value(sample, f"{role.name}_se", 0.0, ONE_STOCK)
+    if "beta" in values and ("ration" in sample or "conversion_efficiency" in sample):
         run.warn("assumption", "`beta` was used as given. To estimate it from the fish, set `columns.beta` to ''.")
-    stock = Stock(values, errors, request.entry_age, request.exit_age, request.max_weight_fraction, request.beta_method)
-    entry, exit_ = stock.ages(values["k"], values["length_weight_exponent"], values["t0"])
-    if exit_ <= entry:
+    if request.fixed.beta:
+        values["beta"], errors["beta"] = request.fixed.beta, 0.0
+    places, fish = (np.zeros(0, dtype=np.intp), {}) if "beta" in values else _fish(run, values)
+    span = Span(request.entry_age, request.exit_age, request.max_weight_fraction)
+    stock = Stock(values, fish, span, request.beta_method)
+    found = evaluate_stock(stock)
+    if found.is_empty:
         raise refuse("With this `exit_age` or `max_weight_fraction`, fish leave the stock before entering.", "exit_age")
-    _report(run, stock, fish, estimate_qb(stock, run.plan))
+
+    estimates = found.values if request.interval == "none" else _with_intervals(run, stock, found, errors, places)
+    positions = (sample.rows[places[:MOST_FISH_REPORTED]] + 1).tolist()
+    for (name, index), estimate in estimates.items():
+        run.estimate(name, estimate, None if index is None else str(positions[index]))
+    for name, elasticity in found.elasticities.items():
+        run.estimate("elasticity", elasticity, name)
+    for (name, kind), curve in found.curves.items():
+        run.series(name, kind, curve, ("Weight (g)", CURVES[name]))
 
 
-def _one_value(sample: Sample, name: str, otherwise: float) -> Array:
-    why = "a group is one stock. Name the column that tells the stocks apart in `group_by`."
-    return np.array([one_value(sample, name, otherwise, why)])
-
-
-def _add_fish(run: Run[PopulationRequest], values: dict[str, Array], errors: dict[str, Array]) -> Sample:
-    """The rows that beta is estimated from, in a canonical order."""
+def _fish(run: Run[PopulationRequest], stock: dict[str, float]) -> tuple[Index, dict[str, Array]]:
+    """The places of the rows that beta is estimated from, in a canonical order, and their values."""
     sample = run.sample
-    has_efficiency = ~sample.blank("conversion_efficiency")
-    usable = ~sample.blank("weight") & (has_efficiency | ~sample.blank("ration"))
-    if not usable.any():
-        raise refuse("Give `beta`, or `weight` with either `ration` or `conversion_efficiency`.", "columns.beta")
-    if not usable.all():
+    weight, ration, efficiency = columns = [sample.get(role.name, 0.0) for role in FISH_ROLES]
+    usable = np.logical_and(weight, ration + efficiency)
+    if unusable := len(usable) - np.count_nonzero(usable):
+        if unusable == len(usable):
+            raise refuse("Give `beta`, or `weight` with either `ration` or `conversion_efficiency`.", "columns.beta")
         rows = row_list(sample.row_numbers[~usable])
-        run.warn(
-            "rows_dropped", f"{int((~usable).sum())} left out for lack of a weight, ration or efficiency ({rows})."
-        )
-    fish = sample.take(usable)
-    fish = fish.take(np.lexsort([fish.get(role.name, 0.0) for role in reversed(FISH_ROLES)]))
-    values["weight"], errors["weight"] = fish["weight"], fish.get("weight_se", 0.0)
-    ration, ration_se = _grams_a_day(fish, "ration"), np.nan_to_num(_grams_a_day(fish, "ration_se"))
-    if "conversion_efficiency" not in fish:
-        values["ration"], errors["ration"] = ration, ration_se
-        return fish
-    derived, blank = fish_efficiency(values | {"ration": ration}), fish.blank("conversion_efficiency")
-    values["conversion_efficiency"] = np.where(blank, derived, fish["conversion_efficiency"])
-    errors["conversion_efficiency"] = np.where(
-        blank, derived * ration_se / ration, fish.get("conversion_efficiency_se", 0.0)
-    )
-    return fish
+        run.warn("rows_dropped", f"{unusable} left out for lack of a weight, ration or efficiency ({rows}).")
+    places = np.lexsort(columns[::-1])
+    places = places[usable[places]]
+    fish = {"weight": weight[places], "ration": _grams_a_day(sample, "ration")[places]}
+    if np.count_nonzero(efficiency := efficiency[places]):
+        derived = fish_efficiency(fish | {role: np.array(value) for role, value in stock.items()})
+        fish = {"weight": fish["weight"], "conversion_efficiency": np.where(efficiency > 0, efficiency, derived)}
+    return places, fish
 
 
-def _report(run: Run[PopulationRequest], stock: Stock, fish: Sample, found: StockQb) -> None:
-    for (name, index), estimate in found.estimates.items():
-        run.estimate(name, estimate, None if index is None else str(fish.rows[index] + 1))
-    for role, elasticity in found.elasticities.items():
-        run.estimate("elasticity", elasticity, role)
-    curves = {"ration": (found.ration, "Ration (g/day)"), "efficiency": (found.efficiency, "Conversion efficiency")}
-    if len(fish):
-        weight, efficiency = stock.values["weight"], fish_efficiency(stock.values)
-        growth = daily_growth(*(stock.values[role] for role in ("weight", "w_inf", "k", "length_weight_exponent")))
-        for name, y in (("ration", growth / efficiency), ("efficiency", efficiency)):
-            run.series(name, "observed", Curve(weight, y), ("Weight (g)", curves[name][1]))
-    for name, (curve, label) in curves.items():
-        run.series(name, "fitted", curve, ("Weight (g)", label))
+def _fish_errors(sample: Sample, fish: dict[str, Array]) -> dict[str, Array]:
+    errors = {"weight": sample.get("weight_se", 0.0)}
+    ration_se = np.nan_to_num(_grams_a_day(sample, "ration_se"))
+    if "ration" in fish:
+        return errors | {"ration": ration_se}
+    derived = fish["conversion_efficiency"] * ration_se / _grams_a_day(sample, "ration")
+    stated = sample.get("conversion_efficiency_se", 0.0)
+    return errors | {"conversion_efficiency": np.where(sample.blank("conversion_efficiency"), derived, stated)}
 
-    if run.request.interval == "none":
-        return
-    exact = [f"`{role}`" for role in found.elasticities if role in ("k", "z", "beta") and not stock.errors[role].any()]
+
+def _with_intervals(
+    run: Run[PopulationRequest], stock: Stock, found: StockQb, errors: dict[str, float], places: Index
+) -> dict[Key, Estimate]:
+    fish = run.sample.take(places)
+    fish_errors = _fish_errors(fish, stock.fish) if stock.fish else {}
+    estimates, impossible_draws, bias = stock_intervals(stock, found, errors, fish_errors, run.plan)
+    qb, resamples = estimates["qb", None], run.request.resamples
+    exact = [f"`{role}`" for role in ("k", "z", "beta") if errors.get(role) == 0]
     exact += ["the one fish's figures"] * (len(fish) == 1 and not any(f"{r.name}_se" in fish for r in FISH_ROLES))
-    if found.estimates["qb", None].method is None:
+    if qb.method is None:
         run.warn("no_interval", "No input has a standard error, so Q/B has no interval. Give `k_se`, `z_se` and so on.")
     elif exact:
         run.warn("assumption", f"The interval takes {', '.join(exact)} as exact. Give `<role>_se` where it is known.")
-    if found.impossible_draws > 0.01 * run.request.resamples:
+    if abs(bias) > SLIGHT_BIAS and (abs(bias) > LARGE_BIAS or abs(bias) * qb.value > qb.se):
         run.warn(
             "poorly_determined",
-            f"{found.impossible_draws} of {run.request.resamples} random draws of the inputs were impossible, such as "
+            f"The fish scatter so widely that the formula for beta is biased, and `qb` is likely about {abs(bias):.0%} "
+            f"too {'low' if bias < 0 else 'high'}. The interval allows for that. Check for outliers, or give the "
+            "means of size classes in place of single fish.",
+        )
+    if impossible_draws > 0.01 * resamples:
+        run.warn(
+            "poorly_determined",
+            f"{impossible_draws} of {resamples} random draws of the inputs were impossible, such as "
             "growth above the ration, and were left out. The interval is too narrow: check the standard errors.",
         )
+    return estimates
 
 
 ANALYSIS = Analysis(
@@ -184,7 +194,7 @@ ANALYSIS = Analysis(
     roles=[each for role in STOCK_ROLES + FISH_ROLES for each in (role, role.standard_error())],
     check=_check,
     intervals=("bootstrap", "wald"),
-    cost=Cost(0.002, 3e-5, 1e-5, 1e-7),
+    cost=Cost(0.0008, 1e-6, 1e-5, 1e-7, batched=0.35),
     outputs=(
         Output("qb", "Food eaten over mean biomass.", "1/year"),
         Output("maintenance_qb", "K / beta: the Q/B of fish at W_inf, which no longer grow.", "1/year"),

@@ -57,7 +57,9 @@ class Propagation(Generic[Name]):
         if plan.method == "none" or not uncertain.any():
             return plain
         if plan.method == "bootstrap":
-            return plain | self._drawn(plan, uncertain)
+            # An output may be infinite.
+            with np.errstate(invalid="ignore"):
+                return plain | self._drawn(plan, uncertain)
         for name, slope in self.slopes(uncertain).items():
             shares = (slope * self.inputs.spread[uncertain]) ** 2
             if shares.sum() > (1e-9 * self.values[name]) ** 2:

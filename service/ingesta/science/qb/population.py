@@ -6,6 +6,7 @@
 Weights are in g, and rates per year.
 """
 
+from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
@@ -35,18 +36,24 @@ def conversion_efficiency(weight: Array, w_inf: Array, beta: Array) -> Array:
     return efficiency
 
 
-def fit_beta(weight: Array, efficiency: Array, w_inf: Array, method: BetaMethod) -> tuple[Array, Array]:
-    """The slope of ln(1 - K1) on ln(W / W_inf) through the origin, and its standard error, along the last axis.
+def fish_efficiency(given: Mapping[str, Array]) -> Array:
+    """K1 of each fish: as given, or its growth over its ration."""
+    if "conversion_efficiency" in given:
+        return given["conversion_efficiency"]
+    return daily_growth(given["weight"], given["w_inf"], given["k"], given["length_weight_exponent"]) / given["ration"]
 
-    The error is the jackknife's, and NaN for a single fish.
-    """
-    x, y = np.log(weight / w_inf), np.log1p(-efficiency)
-    top, bottom = (y, x) if method == "ratio_of_means" else (x * y, x * x)
-    beta, n = top.sum(axis=-1) / bottom.sum(axis=-1), x.shape[-1]
-    if n == 1:
-        return beta, np.full_like(beta, np.nan)
-    left_out = (top.sum(axis=-1, keepdims=True) - top) / (bottom.sum(axis=-1, keepdims=True) - bottom)
-    return beta, np.sqrt((n - 1) * left_out.var(axis=-1))
+
+def beta_weights(x: Array, method: BetaMethod) -> Array:
+    """Each fish has its own beta, ln(1 - K1) / x with x = ln(W / W_inf). Either method is a weighted mean of those."""
+    return -x if method == "ratio_of_means" else x * x
+
+
+def fit_beta(given: Mapping[str, Array], method: BetaMethod, counted: Array | float = 1.0) -> Array:
+    """The slope of ln(1 - K1) on ln(W / W_inf) through the origin, along the last axis. Padding is not `counted`."""
+    x = np.log(given["weight"] / given["w_inf"])
+    weights = counted * beta_weights(x, method)
+    beta: Array = (weights * np.log1p(-fish_efficiency(given)) / x).sum(axis=-1) / weights.sum(axis=-1)
+    return beta
 
 
 def age_at_weight_fraction(fraction: float, k: Array, b: Array) -> Array:
@@ -56,16 +63,16 @@ def age_at_weight_fraction(fraction: float, k: Array, b: Array) -> Array:
 
 
 def population_qb(k: Array, z: Array, b: Array, beta: Array, entry: Array, exit_: Array) -> Array:
-    """For (m,) stocks, between two ages given in years after t0; the exit may be infinite.
+    """Between two ages given in years after t0; the exit may be infinite.
 
     Integrating over the share that has died, in place of age, takes N out of both integrals and makes them finite.
     """
-    k, z, b, beta, entry, exit_ = (a[:, None] for a in (k, z, b, beta, entry, exit_))
+    k, z, b, beta, entry, exit_ = (a[..., None] for a in (k, z, b, beta, entry, exit_))
     surviving = _NODES[::-1] + _NODES * np.exp(-z * (exit_ - entry))
     died = -_NODES * np.expm1(-z * (exit_ - entry))
     years = entry - np.where(died < 0.5, np.log1p(-np.minimum(died, 0.5)), np.log(surviving)) / z
     growth = np.minimum(k * years, 600.0)
     log_u = np.where(growth < 1, np.log(-np.expm1(-growth)), np.log1p(-np.exp(-np.maximum(growth, 1))))
     food = b * k * np.exp((b - 1) * log_u - growth) / -np.expm1(b * beta * log_u)
-    qb: Array = (food @ _WEIGHTS) / (np.exp(b * log_u) @ _WEIGHTS)
+    qb: Array = (food * _WEIGHTS).sum(axis=-1) / (np.exp(b * log_u) * _WEIGHTS).sum(axis=-1)
     return qb
