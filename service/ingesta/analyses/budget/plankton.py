@@ -1,6 +1,6 @@
 """POST /v1/budget/plankton"""
 
-from math import isfinite, isnan, nan
+from math import isnan, nan
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from ingesta.analyses.budget.plankton_request import (
     GRAZER_ROLES,
     ROLES,
     WATER_ROLES,
-    PlanktonConsumer,
     PlanktonRequest,
 )
 from ingesta.analyses.frame.cost import Cost
@@ -17,74 +16,48 @@ from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.one_value import one_value
 from ingesta.errors import Fault, InputError, refuse
-from ingesta.science.arrays import Array
 from ingesta.science.budget import plankton
+from ingesta.science.budget.grazing import Grazing, evaluate_grazing, grazing_intervals
 from ingesta.science.budget.plankton import ELEMENTS, Key
-from ingesta.science.inference.estimate import Curve
-from ingesta.science.inference.propagation import Inputs, Propagation
 from ingesta.tables.cells import quoted
 from ingesta.tables.roles import Role
 from ingesta.tables.sample import Sample, row_list
 
-TRAITS = [name for name in PlanktonConsumer.model_fields if name != "preset" and not name.endswith("_se")]
-FOOD_VALUES = [role.name for role in FOOD_ROLES] + ["access"]
-SIGNED = frozenset[Key](
-    (name, None) for name in ("net_growth", "total_net_growth", "nitrogen_growth", "phosphorus_growth")
-)
+FOOD_DEFAULTS = {"access": 1.0} | {
+    name: usual
+    for role in FOOD_ROLES
+    for name, usual in ((role.name, float(role.default or nan)), (f"{role.name}_se", 0.0))
+}
 MOST_FOODS = 200
 # 0.6 g of carbon in a litre, beyond any bloom.
 MOST_PLAUSIBLE_FOOD = 0.05
 APART = "Name the column that tells stations or hours apart in `group_by`."
+ONE_PLACE = f"a group is one place and time. {APART}"
 
 
 def run_plankton(run: Run[PlanktonRequest]) -> None:
     water = _of_group(run, WATER_ROLES, run.request.environment.given())
     grazer, (names, foods) = _grazer(run, water), _foods(run.sample)
-    traits = [name for name in TRAITS if name in grazer or name != "biomass"]
-
-    def formula(inputs: Array) -> dict[Key, Array]:
-        own = dict(zip(traits, inputs.T, strict=False))
-        by_food = dict(zip(FOOD_VALUES, np.split(inputs[:, len(traits) :], len(FOOD_VALUES), axis=1), strict=True))
-        # A draw may pass a share's upper limit.
-        own["sda"], by_food["assimilation"] = np.minimum(own["sda"], 1), np.minimum(by_food["assimilation"], 1)
-        return plankton.budget(own, by_food, water)
-
-    value, se = (
-        np.concatenate([[grazer.get(name + end, nan) for name in traits], *(foods[name + end] for name in FOOD_VALUES)])
-        for end in ("", "_se")
-    )
-    inputs = Inputs(value, np.nan_to_num(se), value > 0, np.full(len(value), np.inf))
-    if ((inputs.se > 0) & ~inputs.positive).any():
+    grazing = Grazing(grazer, foods, water)
+    uncertain = [value for value, se in grazing.inputs() if se > 0]
+    if not all(value > 0 for value in uncertain):
         raise refuse("A standard error (`_se`) is given for a value that is 0 or absent. Leave it out.", "columns")
-    propagation = Propagation(formula, inputs)
-    with np.errstate(invalid="ignore"):
-        estimates = propagation.estimates(run.plan, SIGNED)
+    found, responses = evaluate_grazing(grazing)
+    estimates = found if run.request.interval == "none" else grazing_intervals(grazing, run.plan)
     for (name, term), estimate in estimates.items():
         run.estimate(name, estimate, names[term] if isinstance(term, int) else term)
-    found = propagation.values
     for element in ELEMENTS if found["production", None] > 0 else ():
         if found["production_limit", element] <= found["production", None] * (1 + 1e-12):
             run.estimate("limiting_element", 1.0, element)
-    _warn(run, found, foods["concentration"], exact=not inputs.se.any())
-
-    if (food := foods["concentration"].sum()) > 0 and found["effective_food", None] > 0:
-        scale = np.linspace(0, 1, 41) ** 2 * max(1.25, 6 * grazer["k"] / found["effective_food", None])
-        scaled = np.tile(value, (len(scale), 1))
-        scaled[:, len(traits) : len(traits) + len(names)] *= scale[:, None]
-        with np.errstate(all="ignore"):
-            rates = formula(scaled)
-        labels = ("Food in the same mix (mol C/L)", "Carbon over body carbon (1/hour)")
-        for name in ("ingestion", "assimilation", "production", "net_growth"):
-            if isfinite(found[name, None]):
-                run.series("response", "fitted", Curve(scale * food, rates[name, None]), labels, name)
+    _warn(run, found, max(food["concentration"] for food in foods), exact=not uncertain)
+    labels = ("Food in the same mix (mol C/L)", "Carbon over body carbon (1/hour)")
+    for name, curve in responses.items():
+        run.series("response", "fitted", curve, labels, name)
 
 
 def _of_group(run: Run[PlanktonRequest], roles: tuple[Role, ...], asked: dict[str, float]) -> dict[str, float]:
     """The rows' values, and else the request's."""
-    own = {
-        role.name: one_value(run.sample, role.name, nan, f"a group is one place and time. {APART}") for role in roles
-    }
-    own = {name: value for name, value in own.items() if not isnan(value)}
+    own = {role.name: value for role in roles if not isnan(value := one_value(run.sample, role.name, nan, ONE_PLACE))}
     if differing := [f"`{name}`" for name, value in own.items() if asked.get(name, value) != value]:
         run.warn("assumption", f"The request's {', '.join(differing)} gave way to the table's.")
     return asked | own
@@ -106,31 +79,34 @@ def _grazer(run: Run[PlanktonRequest], water: dict[str, float]) -> dict[str, flo
     return grazer if "osmoregulation" in later else {"osmoregulation": 1.0} | grazer
 
 
-def _foods(sample: Sample) -> tuple[list[str], dict[str, Array]]:
+def _foods(sample: Sample) -> tuple[list[str], list[dict[str, float]]]:
     """In the order of their names."""
-    names = sorted(sample.labels("food").levels)
-    if len(names) > MOST_FOODS:
-        raise refuse(f"`food` has {len(names)} names, and a group can have {MOST_FOODS}. {APART}", "food")
-    foods = []
+    codes, levels = sample.texts["food"]
+    places: dict[str, list[int]] = {}
+    for place, code in enumerate(codes.tolist()):
+        places.setdefault(levels[code], []).append(place)
+    if len(places) > MOST_FOODS:
+        raise refuse(f"`food` has {len(places)} names, and a group can have {MOST_FOODS}. {APART}", "food")
+    names, foods = sorted(places), []
+    columns = [(role, sample[role]) for role in FOOD_DEFAULTS if role in sample.given]
     for name in names:
-        rows = sample.take(sample.is_text("food", name))
-        food = {"access": _access(rows, name), "access_se": 0.0}
-        why = f"they are surfaces of one food, {quoted(name)}. {APART}"
+        first, *further = places[name]
+        if further:
+            own = _of_surfaces(sample.take(np.array(places[name])), name)
+        else:
+            own = {role: value for role, column in columns if not isnan(value := column.item(first))}
+        foods.append(food := FOOD_DEFAULTS | own)
         for role in FOOD_ROLES:
-            food[role.name] = one_value(rows, role.name, nan if role.default is None else role.default, why)
-            food[f"{role.name}_se"] = one_value(rows, f"{role.name}_se", 0.0, why)
             if isnan(food[role.name]):
-                row = int(rows.row_numbers[0])
+                row = int(sample.row_numbers[first])
                 message = f"Row {row}: {quoted(name)} has no `{role.name}`. Give it, or `filter` the food out."
                 raise refuse(message, role.name, row, sample.headers.get(role.name))
-        foods.append(food)
-    return names, {name: np.array([food[name] for food in foods]) for name in foods[0]}
+    return names, foods
 
 
-def _access(rows: Sample, food: str) -> float:
+def _of_surfaces(rows: Sample, food: str) -> dict[str, float]:
+    """They agree in all but `access`, which is averaged by area."""
     access, area = rows.get("access", 1.0), rows.get("surface_area")
-    if len(rows) == 1:
-        return float(access[0])
     if not area.sum() > 0:
         raise refuse(
             f"{quoted(food)} stands in {row_list(rows.row_numbers)}. As its surfaces they each need a `surface_area`, "
@@ -138,14 +114,16 @@ def _access(rows: Sample, food: str) -> float:
             "surface_area",
             int(rows.row_numbers[0]),
         )
-    return float(np.sort(access * area).sum() / np.sort(area).sum())
+    why = f"they are surfaces of one food, {quoted(food)}. {APART}"
+    shared = {role: one_value(rows, role, usual, why) for role, usual in FOOD_DEFAULTS.items() if role != "access"}
+    return shared | {"access": float(np.sort(access * area).sum() / np.sort(area).sum())}
 
 
-def _warn(run: Run[PlanktonRequest], found: dict[Key, float], concentration: Array, exact: bool) -> None:
-    if concentration.max() > MOST_PLAUSIBLE_FOOD:
+def _warn(run: Run[PlanktonRequest], found: dict[Key, float], concentration: float, exact: bool) -> None:
+    if concentration > MOST_PLAUSIBLE_FOOD:
         run.warn(
             "implausible_units",
-            f"A `concentration` of {concentration.max():.3g} mol C per litre is beyond any bloom. "
+            f"A `concentration` of {concentration:.3g} mol C per litre is beyond any bloom. "
             "If it is in mg C/L or umol C/L, say so in `units.concentration`.",
         )
     if found["zero_growth_effective_food", None] == np.inf:
@@ -218,7 +196,7 @@ ANALYSIS = Analysis(
     run=run_plankton,
     roles=ROLES,
     intervals=("bootstrap", "wald"),
-    cost=Cost(0.002, 2e-4, 4e-6, 5e-7),
+    cost=Cost(0.001, 2e-5, 4e-6, 5e-7, batched=0.3),
     outputs=(*_RATES, *_TOTALS),
     citations=("EcoSym (2026). Feeding Mechanics. Documentation of the model, as updated on 20 April 2026.",),
     example={

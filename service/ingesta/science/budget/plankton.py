@@ -50,13 +50,13 @@ def needs(water: Mapping[str, float], salinity_optimum: float) -> tuple[list[str
     return feeding, later
 
 
-def budget(grazer: Mapping[str, Array], foods: Mapping[str, Array], water: Mapping[str, float]) -> dict[Key, Array]:
-    """The grazer's traits are (m,), and the foods' (m, foods). What `water` lacks does not limit."""
+def budget(grazer: Mapping[str, Array], foods: Mapping[str, Array], water: Mapping[str, Array]) -> dict[Key, Array]:
+    """The foods' values have one more axis than the others, the last. What `water` lacks does not limit."""
     activity, maintenance_oxygen = _in_water(grazer, water)
     reach = foods["preference"] * foods["access"]
-    effective = (reach * foods["concentration"]).sum(axis=1)
+    effective = (reach * foods["concentration"]).sum(axis=-1)
     # Litres cleared of each food.
-    clearance = (grazer["i_max"] * activity / (grazer["k"] + effective))[:, None] * reach
+    clearance = (grazer["i_max"] * activity / (grazer["k"] + effective))[..., None] * reach
     eaten = clearance * foods["concentration"]
 
     in_food, in_body = _per_carbon(foods), _per_carbon(grazer)
@@ -64,7 +64,7 @@ def budget(grazer: Mapping[str, Array], foods: Mapping[str, Array], water: Mappi
     for element in ELEMENTS:
         amount, efficiency = eaten * in_food[element], np.minimum(foods["assimilation"] * ADVANTAGE[element], 1)
         ingested[element], assimilated[element], faeces[element] = (
-            (amount * share).sum(axis=1) for share in (1, efficiency, 1 - efficiency)
+            (amount * share).sum(axis=-1) for share in (1, efficiency, 1 - efficiency)
         )
     sda = grazer["sda"] * assimilated["carbon"]
     limits = {each: (assimilated[each] - (sda if each == "carbon" else 0)) / in_body[each] for each in ELEMENTS}
@@ -80,7 +80,7 @@ def budget(grazer: Mapping[str, Array], foods: Mapping[str, Array], water: Mappi
         ("activity", None): activity,
         ("effective_food", None): effective,
         ("ingestion", None): ingested["carbon"],
-        **{("ingestion_by_food", food): own for food, own in enumerate(eaten.T)},
+        **{("ingestion_by_food", food): own for food, own in enumerate(np.moveaxis(eaten, -1, 0))},
         ("assimilation", None): assimilated["carbon"],
         ("sda", None): sda,
         ("production", None): production,
@@ -94,7 +94,7 @@ def budget(grazer: Mapping[str, Array], foods: Mapping[str, Array], water: Mappi
         ("maintenance_oxygen", None): maintenance_oxygen,
         ("oxygen_consumption", None): maintenance_oxygen + (sda + surplus["carbon"]) / grazer["rq"],
         ("co2_release", None): maintenance + sda + surplus["carbon"],
-        ("zero_growth_food", None): threshold * foods["concentration"].sum(axis=1) / effective,
+        ("zero_growth_food", None): threshold * foods["concentration"].sum(axis=-1) / effective,
         ("zero_growth_effective_food", None): threshold,
     }
     for element, salt in (("nitrogen", "ammonium"), ("phosphorus", "phosphate")):
@@ -107,7 +107,8 @@ def budget(grazer: Mapping[str, Array], foods: Mapping[str, Array], water: Mappi
         }
     if "biomass" in grazer:
         found |= {(f"total_{name}", None): found[name, None] * grazer["biomass"] for name in TOTALLED}
-        found |= {("grazing_mortality", food): own * grazer["biomass"] for food, own in enumerate(clearance.T)}
+        by_food = enumerate(np.moveaxis(clearance, -1, 0))
+        found |= {("grazing_mortality", food): own * grazer["biomass"] for food, own in by_food}
     return found
 
 
@@ -116,11 +117,11 @@ def _per_carbon(matter: Mapping[str, Array]) -> dict[str, Array]:
     return {"carbon": np.ones_like(nitrogen), "nitrogen": nitrogen, "phosphorus": nitrogen / matter["n_to_p"]}
 
 
-def _in_water(grazer: Mapping[str, Array], water: Mapping[str, float]) -> tuple[Array, Array]:
+def _in_water(grazer: Mapping[str, Array], water: Mapping[str, Array]) -> tuple[Array, Array]:
     """The factor on feeding, and the oxygen used for maintenance."""
     activity, oxygen = np.ones_like(grazer["k"]), grazer["maintenance"] * grazer["osmoregulation"]
-    if water.get("light", 1) < 1:
-        activity = grazer["night"] + (1 - grazer["night"]) * water["light"]
+    if "light" in water:
+        activity = np.where(water["light"] < 1, grazer["night"] + (1 - grazer["night"]) * water["light"], 1.0)
     if "oxygen" in water:
         activity = activity * water["oxygen"] / (grazer["k_activity"] + water["oxygen"])
         oxygen = oxygen * water["oxygen"] / (grazer["k_respiration"] + water["oxygen"])
