@@ -138,3 +138,18 @@ def test_a_row_without_a_ration_is_left_out_with_a_warning():
 )
 def test_refusals(table, words):
     assert words in str(refusal(PATH, rows=table))
+
+
+@pytest.mark.parametrize("interval", ["none", "wald"])
+def test_each_group_keeps_its_own_prey_warnings_and_refusal(interval):
+    fish = {"abundance": 2e6, "ration": 10, "ration_se": 1, "days": 100}
+    diets = {"a": {"herring": 0.25, "crab": 0.75}, "b": {"Herring": 0.9, "krill": 0.9}, "c": {"HERRING": 0.5}}
+    table = [fish | {"area": a, "prey": p, "diet_share": s} for a, diet in diets.items() for p, s in diet.items()]
+    table.append(fish | {"area": "d", "ration": None, "ration_se": None, "prey": "crab", "diet_share": 1})
+    result = analyse("stock/consumption", rows=table, group_by=["area"], interval=interval)
+    eaten = {(row["group"]["area"], row["term"]): row["value"] for row in result["estimates"] if "term" in row}
+    assert eaten == pytest.approx({("a", "herring"): 500, ("a", "crab"): 1500, ("c", "HERRING"): 1000})
+    said = {row["group"]["area"]: row["message"] for row in reversed(result["warnings"]) if row.get("group")}
+    assert "adds up to 1.8 for one predator (rows 3, 4)" in said["b"]
+    assert "does not add up to 1 in row 5" in said["c"]
+    assert "Give `ration` or `qb`" in said["d"]

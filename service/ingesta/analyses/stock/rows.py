@@ -6,18 +6,20 @@ from typing import Literal
 
 import numpy as np
 
-from ingesta.analyses.frame.run import R, Run
 from ingesta.analyses.stock.roles import LABELS, NUMBERS
+from ingesta.analyses.stock.stocks import Stocks
 from ingesta.analyses.stomach_table import prey_key
 from ingesta.errors import refuse
-from ingesta.science.arrays import Array, Index, Mask, distinct_rows
+from ingesta.science.arrays import Array, Index, Mask, distinct_rows, numbered
 from ingesta.science.stock.consumption import DAYS_A_YEAR, Factor, Feeding
-from ingesta.tables.sample import Invalid, Sample, row_list
+from ingesta.tables.sample import Invalid, Sample
 from ingesta.tables.table import Labels
 from ingesta.tables.units import PERCENT_BODY_WEIGHT
 
 SharedErrors = Literal["predator", "repeated_values"]
 GRAMS_A_TONNE = 1e6
+# Draws of every sum are kept until their limits are found.
+MOST_SUMS = 500
 
 
 class Pairing:
@@ -57,36 +59,55 @@ def impossible_rows(sample: Sample) -> Iterator[Invalid]:
     yield Invalid(sample.get("diet_share_se") > 0.5, "diet_share_se", "must be at most 0.5, or 50 as a percentage")
 
 
-def usable_rows(run: Run[R]) -> Sample:
+def keep_usable_rows(stocks: Stocks) -> None:
     """In an order that does not depend on the table's, with each label's levels sorted."""
-    sample = run.sample
+
+    def refuse_if(rows: Mask, message: str, field: str) -> None:
+        stocks.refuse(rows, lambda _: refuse(message, field))
+
     for one, other in (("abundance", "biomass"), ("ration", "qb")):
-        if one not in sample and other not in sample:
-            raise refuse(f"Give `{one}` or `{other}`, in `columns` or `constants`.", f"columns.{one}")
-    complete = Pairing(sample).complete
-    if not complete.any():
-        raise refuse("No row has both a stock (`abundance` or `biomass`) and its `ration` or `qb`.", "rows")
+        lacking = ~stocks.anywhere(~(stocks.sample.blank(one) & stocks.sample.blank(other)))
+        refuse_if(lacking, f"Give `{one}` or `{other}`, in `columns` or `constants`.", f"columns.{one}")
+    complete = Pairing(stocks.sample).complete
+    nothing = "No row has both a stock (`abundance` or `biomass`) and its `ration` or `qb`."
+    refuse_if(~stocks.anywhere(complete), nothing, "rows")
+    stocks.warn(
+        ~complete,
+        "rows_dropped",
+        lambda at: (
+            f"{len(at)} left out for lack of an abundance or biomass, or of a ration or Q/B "
+            f"({stocks.named(at)}). The sums do not include them."
+        ),
+    )
     if not complete.all():
-        run.warn(
-            "rows_dropped",
-            f"{int((~complete).sum())} left out for lack of an abundance or biomass, or of a ration or Q/B "
-            f"({row_list(sample.row_numbers[~complete])}). The sums do not include them.",
-        )
-    sample = sample.take(complete)
-    sample = replace(sample, texts={role.name: _sorted_labels(sample, role.name) for role in LABELS})
-    keys = [labels.codes for labels in sample.texts.values()] + [sample.get(n, -1.0) for n in sorted(sample.numbers)]
-    return sample.take(np.lexsort(keys))
+        stocks.keep(complete.nonzero()[0])
+    texts = {}
+    for role in (label.name for label in LABELS):
+        texts[role], counts = _sorted_labels(stocks, role)
+        crowded = f"`{role}` has more than {MOST_SUMS:,} values in one group. Use `group_by`."
+        refuse_if((counts > MOST_SUMS)[stocks.group], crowded, role)
+    stocks.sample = sample = replace(stocks.sample, texts=texts)
+    keys = [labels.codes for labels in texts.values()] + [sample.get(n, -1.0) for n in sorted(sample.numbers)]
+    stocks.keep(np.lexsort([*keys, stocks.group]))
 
 
-def _sorted_labels(sample: Sample, role: str) -> Labels:
-    """A role that is absent has no levels, and the code -1 throughout."""
-    if role not in sample:
-        return Labels(np.full(len(sample), -1), [])
-    codes, levels = sample.labels(role)
-    keys = [prey_key(level) if role == "prey" else level for level in levels]
-    names = dict(sorted(zip(keys, levels, strict=True), key=lambda pair: pair[1]))
-    places = {key: place for place, key in enumerate(sorted(names, key=_in_natural_order))}
-    return Labels(np.array([*(places[key] for key in keys), -1])[codes], [names[key] for key in places])
+def _sorted_labels(stocks: Stocks, role: str) -> tuple[Labels, Index]:
+    """Each group has levels of its own, and their number is given too. An absent role has the code -1 throughout."""
+    anew = np.full(len(stocks.sample), -1)
+    if role not in stocks.sample:
+        return Labels(anew, []), np.zeros(stocks.count, dtype=np.intp)
+    codes, levels = stocks.sample.labels(role)
+    keys, spellings = [prey_key(level) if role == "prey" else level for level in levels], sorted(levels)
+    key_places = {key: place for place, key in enumerate(sorted(set(keys), key=_in_natural_order))}
+    spelling_places = {level: place for place, level in enumerate(spellings)}
+    rows = np.flatnonzero(codes >= 0)
+    key = np.array([key_places[key] for key in keys])[codes[rows]]
+    distinct, anew[rows] = numbered(stocks.group[rows] * len(key_places) + key)
+    # Of a prey's spellings in a group, the last in the alphabet names it.
+    name = np.zeros(len(distinct), dtype=np.intp)
+    np.maximum.at(name, anew[rows], np.array([spelling_places[level] for level in levels])[codes[rows]])
+    counts = np.bincount(distinct // len(key_places), minlength=stocks.count)
+    return Labels(anew, [spellings[place] for place in name.tolist()]), counts
 
 
 def _in_natural_order(text: str) -> tuple[float, str]:
@@ -105,7 +126,8 @@ def alike(*columns: Array | Index | Mask) -> Index:
     return distinct_rows(*(column.astype(float) for column in columns))[1]
 
 
-def feeding_of(sample: Sample, shared: SharedErrors) -> Feeding:
+def feeding_of(stocks: Stocks, shared: SharedErrors) -> Feeding:
+    sample = stocks.sample
     pairing, predator, prey = Pairing(sample), sample.texts["predator"].codes, sample.texts["prey"].codes
 
     def factor(role: str, otherwise: float, *owners: Index, unless: tuple[Mask, str] | None = None) -> Factor:
@@ -114,8 +136,8 @@ def feeding_of(sample: Sample, shared: SharedErrors) -> Feeding:
             rows, other = unless
             value, se = np.where(rows, sample.get(other), value), np.where(rows, sample.get(f"{other}_se", 0.0), se)
         # Where nothing names the owner, a value that recurs with the same error is the same estimate.
-        by_owner = shared == "predator" and role != "diet_share" and (owners[0] >= 0).all()
-        return Factor(value, se, alike(*owners) if by_owner else alike(*owners, value, se), role == "diet_share")
+        by_value = shared != "predator" or role == "diet_share" or stocks.anywhere(owners[0] < 0)
+        return Factor(value, se, (stocks.group, *owners, value * by_value, se * by_value), role == "diet_share")
 
     per_day = np.where(pairing.uses_ration, 0.01 if pairing.is_percent else 1.0, 1 / DAYS_A_YEAR)
     return Feeding(

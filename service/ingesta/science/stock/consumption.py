@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse, special
 
+from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index, distinct_rows
 from ingesta.science.inference import bootstrap
 from ingesta.science.inference.estimate import Estimate, Plan, critical_value, wald_estimate
@@ -16,17 +16,21 @@ DAYS_A_YEAR = 365.0
 
 @dataclass(frozen=True)
 class Factor:
-    """One input, by row. Rows with the same `draw` err together; all others are independent.
+    """One input, by row. Rows that agree in all of `sharing` err together; all others are independent.
 
     It is lognormal, or a beta variable if it is a share, with its value as the mean and `se` as the deviation.
     """
 
     value: Array
     se: Array
-    draw: Index
+    sharing: tuple[Array | Index, ...]
     is_share: bool = False
 
-    @cached_property
+    @lazy
+    def draw(self) -> Index:
+        return distinct_rows(*(column.astype(float) for column in self.sharing))[1]
+
+    @lazy
     def cv(self) -> Array:
         return np.divide(self.se, self.value, out=np.zeros(len(self.se)), where=self.value > 0)
 
@@ -89,15 +93,15 @@ def mean_survival(z: Array, days: Array) -> Array:
     return survival
 
 
-def once_for_each_predator(predator: Index, prey: Index, share: Array) -> tuple[Array, Array]:
-    """By row: the weight that counts a predator's food once however many prey it has, and the sum of its shares.
+def once_for_each_predator(predator: Index, prey: Index, share: Array) -> tuple[Array, Array, Index]:
+    """By row: the weight that counts a predator's food once, the sum of its shares, and how often the prey is listed.
 
     A prey listed k times for predators that are alike in everything shows that there are k of them.
     """
     pairs, pair = distinct_rows(predator.astype(float), prey.astype(float))
-    alike = np.zeros(predator.max() + 1)
-    np.maximum.at(alike, pairs[:, 0].astype(np.intp), np.bincount(pair))
-    return (alike / np.bincount(predator))[predator], (np.bincount(predator, share) / alike)[predator]
+    alike, listings = np.zeros(predator.max() + 1, dtype=np.intp), np.bincount(pair)
+    np.maximum.at(alike, pairs[:, 0].astype(np.intp), listings)
+    return (alike / np.bincount(predator))[predator], (np.bincount(predator, share) / alike)[predator], listings[pair]
 
 
 def estimate_sums(feeding: Feeding, sums: Sums, plan: Plan) -> list[Estimate]:
@@ -107,8 +111,9 @@ def estimate_sums(feeding: Feeding, sums: Sums, plan: Plan) -> list[Estimate]:
     found = [Estimate(value) for value in values.tolist()]
     uncertain = np.flatnonzero(errors > 0).tolist()
     if plan.method == "wald":
+        critical = critical_value(plan.confidence)
         for i in uncertain:
-            found[i] = wald_estimate(found[i].value, float(errors[i]), critical_value(plan.confidence), positive=True)
+            found[i] = wald_estimate(found[i].value, float(errors[i]), critical, positive=True)
     elif uncertain:
         rng = plan.generator()
         draws = np.concatenate(
@@ -174,4 +179,7 @@ def _variance(weights: sparse.csr_array, slopes: Array, factor: Factor) -> Array
     """Of each sum, from one factor. `slopes` are the rows' in its logarithm."""
     rows = np.arange(len(slopes))
     by_draw = weights @ sparse.csr_array((slopes * factor.cv, (rows, factor.draw)))
-    return np.asarray(by_draw.multiply(by_draw).sum(axis=1), dtype=float)
+    # Added in the order of the draws, so that the rounding is the same whatever other sums there are.
+    by_draw.sort_indices()
+    sums = np.arange(weights.shape[0])
+    return np.bincount(sums.repeat(np.diff(by_draw.indptr)), by_draw.data**2, len(sums)).astype(float)
