@@ -70,6 +70,19 @@ def test_the_order_of_meals_changes_no_digit(interval):
     assert numbers(first) == numbers(second)
 
 
+@pytest.mark.parametrize(("model", "exponent"), [("linear", 0.0), ("square_root", 0.5)])
+def test_no_rate_on_a_fine_grid_fits_better_where_stomachs_run_empty(model, exponent):
+    rng, bend = np.random.default_rng(4), 1 - exponent
+    meal, hours = rng.choice([2.0, 5, 12], (40, 14)), rng.uniform(1, 50, (40, 14))
+    remaining = np.maximum(meal**0.5 - 0.06 * rng.lognormal(0, 0.4, meal.shape) * hours, 0) ** 2
+    table = rows(tank=np.arange(40).repeat(14), meal=meal.ravel(), hours=hours.ravel(), remaining=remaining.ravel())
+    result = analyse("evacuation/fit", rows=table, group_by=["tank"], models=[model], interval="none")
+    rates = np.geomspace(0.02, 2, 500)[:, None, None]
+    least = ((np.maximum(meal**bend - rates * bend * hours, 0) ** (1 / bend) - remaining) ** 2).sum(axis=2).min(axis=0)
+    found = [one(result["fits"], group={"tank": str(tank)})["rss"] for tank in range(40)]
+    assert found == pytest.approx(least, rel=0.02)
+
+
 def test_meals_that_do_not_decline_are_at_a_boundary():
     assert "boundary" in codes(analyse(FIT, rows=rows(meal=MEAL, remaining=MEAL, hours=HOURS), resamples=199))
 

@@ -1,6 +1,5 @@
 """POST /v1/evacuation/fit"""
 
-from dataclasses import replace
 from math import isnan
 from typing import Literal
 
@@ -17,7 +16,8 @@ from ingesta.analyses.frame.validation import Strict
 from ingesta.analyses.response_roles import warn_of_method
 from ingesta.errors import refuse
 from ingesta.science.inference.estimate import Curve, Estimate, Plan
-from ingesta.science.ration.evacuation_fit import LEAST_EXPONENT, MOST_EXPONENT, EvacuationFit, Meals
+from ingesta.science.ration.evacuation_fit import EvacuationFit
+from ingesta.science.ration.evacuation_problem import LEAST_EXPONENT, MOST_EXPONENT, Meals
 from ingesta.tables.roles import Role
 from ingesta.tables.sample import Sample, row_list
 from ingesta.tables.units import CONTENT, HOURS, PERCENT_BODY_WEIGHT
@@ -73,72 +73,63 @@ class EvacuationFitRequest(TableRequest):
 def fit_meals(request: EvacuationFitRequest, sample: Sample, model: str, plan: Plan) -> tuple[EvacuationFit, Design]:
     design = covariate_design(request.covariates, sample, "rate", "rate")
     meals = Meals(sample["meal"], sample["remaining"], sample["hours"], design.matrix)
-    return EvacuationFit(meals, model, 1.0 if request.scale == "mass" else 0.5, request.fixed.given(), plan), design
+    scale = 1.0 if request.scale == "mass" else 0.5
+    return EvacuationFit(meals, model, scale, request.fixed.given(), request.reference_meal, plan), design
 
 
 def run_fit(run: Run[EvacuationFitRequest]) -> None:
     request, sample = run.request, run.sample
     if sample.units["meal"] != sample.units["remaining"]:
         raise refuse("`meal` and `remaining` must both be weights, or both percent_body_weight.", "units.remaining")
-    if (swollen := sample["remaining"] > MOST_SWELLING * sample["meal"]).any():
+    if np.count_nonzero(swollen := sample["remaining"] > MOST_SWELLING * sample["meal"]):
         run.warn(
             "implausible_units",
             f"`remaining` is far above `meal` in {row_list(sample.row_numbers[swollen])}. Check `columns` and `units`.",
         )
-    meal = request.reference_meal or float(np.sort(sample["meal"]).mean())
     labels = "Time since the meal (h)", "Share of the meal that remains"
     run.series("evacuation", "observed", Curve(sample["hours"], sample["remaining"] / sample["meal"]), labels)
 
     def fit_model(model: str) -> None:
         fit, design = fit_meals(request, sample, model, run.plan)
-        _report(run, model, fit, design, meal)
+        _report(run, model, fit, design)
         if run.wants_series:
-            _draw(run, fit, meal, labels)
+            _draw(run, fit, labels)
 
     run.each_model(["power"] if request.fixed.exponent is not None else MODELS, fit_model)
 
 
-def _report(run: Run[EvacuationFitRequest], model: str, fit: EvacuationFit, design: Design, meal: float) -> None:
-    estimates, inference = fit.estimates(meal), fit.inference
+def _report(run: Run[EvacuationFitRequest], model: str, fit: EvacuationFit, design: Design) -> None:
+    estimates = fit.estimates()
     if run.request.fixed.rate:
         estimates["rate"] = Estimate(run.request.fixed.rate)
     content = run.units["meal"]
     unit = {"linear": f"{content}/h", "square_root": f"{content}^0.5/h", "exponential": "1/h"}.get(model)
     run.estimate("rate", estimates["rate"], unit=unit)
-    run.estimate("exponent", estimates["exponent"])
+    run.estimate("exponent", exponent := estimates["exponent"])
     for place, term in enumerate(design.terms):
         run.estimate("rate_effect", estimates[str(place)], term)
     for name in ("time_to_half", "time_to_empty"):
         run.estimate(name, estimates[name])
-    run.fit(fit.goodness)
+    run.fit(fit.best.goodness)
 
-    if fit.has_no_rate:
+    if fit.best.has_no_rate:
         run.warn("boundary", "The rate or an effect is at its limit: some meals did not decline, or were all gone.")
-    if inference.at_bound[-1]:
+    if fit.best.exponent_at_limit:
         run.warn("boundary", "`exponent` is at the limit of its range. Prefer a model with a fixed exponent.")
-    elif any(isnan(each.value) for each in estimates.values()) or np.ptp(_limits(estimates["exponent"])) > 1:
+    elif any(isnan(each.value) for each in estimates.values()) or exponent.upper - exponent.lower > 1:
         run.warn(
             "poorly_determined",
             "These data barely determine the curve. Hold `exponent`, or add meals of other sizes and later times.",
         )
-    warn_of_method(run, inference)
+    if run.request.interval != "none":
+        warn_of_method(run, fit.inference)
 
 
-def _limits(estimate: Estimate) -> list[float]:
-    return [estimate.lower, estimate.upper] if estimate.method else [estimate.value]
-
-
-def _draw(run: Run[EvacuationFitRequest], fit: EvacuationFit, meal: float, labels: tuple[str, str]) -> None:
-    """The curve is that of the reference meal at the mean covariates."""
-    meals = fit.problem.meals
-    hours = np.linspace(0, meals.hours.max(), 41)
-    curve = fit.inference.curve(hours, lambda theta: fit.log_share_left(theta, meal, hours))
-    if curve.upper is not None:
-        curve = replace(curve, upper=np.minimum(curve.upper, 1.0))
-    run.series("evacuation", "fitted", curve, labels)
+def _draw(run: Run[EvacuationFitRequest], fit: EvacuationFit, labels: tuple[str, str]) -> None:
+    run.series("evacuation", "fitted", fit.curve(), labels)
     unit = run.units["meal"].replace(PERCENT_BODY_WEIGHT, "% of body weight")
     residual = f"Residual ({unit}{'' if run.request.scale == 'mass' else ', square root'})"
-    run.series("evacuation", "residual", Curve(meals.hours, fit.residuals), (labels[0], residual))
+    run.series("evacuation", "residual", fit.best.residuals, (labels[0], residual))
 
 
 ANALYSIS = Analysis(
@@ -154,7 +145,7 @@ ANALYSIS = Analysis(
     roles=ROLES,
     models=MODELS,
     covariate_parameters=("rate",),
-    cost=Cost(0.01, 5e-5, 1e-5, 4e-7, default_models=4),
+    cost=Cost(0.0025, 1e-5, 1e-5, 4e-7, default_models=4, batched=0.2),
     outputs=(
         Output("rate", "R, where every covariate term is 0.", "{meal}^(1-exponent)/h"),
         Output("exponent", "B: 0 is linear, 0.5 square root, 1 exponential."),
