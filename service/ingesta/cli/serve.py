@@ -42,7 +42,7 @@ def serve_until_stopped(host: str, port: int, workers: int | None, allow_no_keys
             timeout_graceful_shutdown=SHUTDOWN_SECONDS,
         )
         # Only a redirect needs a proxy's scheme, so this goes innermost, where the analyses do not pass it.
-        app.user_middleware.append(Middleware(ProxyHeadersMiddleware, config.forwarded_allow_ips))  # type: ignore[arg-type]
+        app.user_middleware.append(Middleware(ProxyHeadersMiddleware, config.forwarded_allow_ips))
         server = uvicorn.Server(config)
         app.state.is_stopping = lambda: server.should_exit
         # uvicorn raises a stop signal again once it has finished; by then there is only the clean-up left to do.
