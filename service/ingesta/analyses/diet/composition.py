@@ -8,6 +8,7 @@ from ingesta.analyses.diet.prey_items import GroupedPreyRequest, PreyItems
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.run import Run
+from ingesta.analyses.one_value import one_each
 from ingesta.analyses.stomach_table import StomachTable, read_stomachs
 from ingesta.analyses.survey import design as survey
 from ingesta.errors import refuse
@@ -88,7 +89,7 @@ def _layout(
     used = table.record_of_row >= 0
     kept = table.sample if used.all() else table.sample.take(used)
     labels, weight = survey.stratification(run, kept)
-    stratum = survey.one_each(kept, labels.codes, table.record_of_row[used], "stratum", "stomach")
+    stratum = one_each(kept, labels.codes, table.record_of_row[used], "stratum", "stomach")
     return Layout(stratum, unit, weight, catch), labels.levels
 
 

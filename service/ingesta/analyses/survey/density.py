@@ -13,6 +13,7 @@ from ingesta.analyses.frame.covariates import Design, covariate_design
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.request import TableRequest
 from ingesta.analyses.frame.run import Run
+from ingesta.analyses.one_value import one_each
 from ingesta.analyses.survey import design as survey
 from ingesta.science.arrays import Array, Index, distinct_rows
 from ingesta.science.inference.estimate import Curve, Estimate
@@ -89,7 +90,7 @@ def _hauls(run: Run[TableRequest], stratum: Index) -> tuple[Index | None, Array]
 
 
 def _by_haul(sample: Sample, values: NDArray[Any], haul: Index | None, role: str) -> NDArray[Any]:
-    return values if haul is None else survey.one_each(sample, values, haul, role, "haul")
+    return values if haul is None else one_each(sample, values, haul, role, "haul")
 
 
 def _report_effects(run: Run[TableRequest], catches: Catches, design: Design, part: str) -> None:

@@ -3,16 +3,15 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from math import isfinite
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ingesta.analyses.frame.covariates import Design, sorted_levels
 from ingesta.analyses.frame.request import TableRequest
 from ingesta.analyses.frame.run import R, Run
+from ingesta.analyses.one_value import one_each
 from ingesta.errors import refuse
-from ingesta.science.arrays import Array, Index, Mask
+from ingesta.science.arrays import Array, Mask
 from ingesta.science.inference.estimate import Curve, Estimate, Plan
 from ingesta.science.survey.regression import Test
 from ingesta.tables.roles import Role, listed
@@ -37,19 +36,6 @@ def sorted_labels(sample: Sample, role: str) -> Labels:
     ordered = sorted_levels(sorted(levels))
     rank = {level: place for place, level in enumerate(ordered)}
     return Labels(np.array([*(rank[level] for level in levels), -1])[codes], ordered)
-
-
-def one_each(sample: Sample, values: NDArray[Any], owner: Index, role: str, kind: str) -> NDArray[Any]:
-    """The value that all rows of each owner (0, 1, ...) share, or a refusal that names two rows that differ."""
-    first = np.unique(owner, return_index=True)[1]
-    differs = ~np.isclose(values, values[first][owner], rtol=1e-9, atol=0, equal_nan=True)
-    if differs.any():
-        at = int(differs.argmax())
-        other, row = sample.row_numbers[[first[owner[at]], at]].tolist()
-        message = f"Rows {other} and {row} are of one `{kind}`, but differ in `{role}`."
-        advice = ' Give each haul a name of its own, or set `columns.haul` to "".' if kind == "haul" else ""
-        raise refuse(message + advice, role, row, sample.headers.get(role))
-    return values[first]
 
 
 def stratification(run: Run[R], sample: Sample) -> tuple[Labels, Array]:
