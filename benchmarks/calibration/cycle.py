@@ -43,6 +43,21 @@ class Survey:
         return Fish(rng.uniform(5, 9), [*phases, 24 - sum(phases)], *rates)
 
 
+def measured_rates(rng: np.random.Generator) -> tuple[dict, dict[str, float]]:
+    """Each rate is the mean of 20 skewed measurements, and comes with the standard error that they show."""
+    fish, level = Fish(5.5, [2.5, 6, 4.5, 11], rng.uniform(0.1, 0.4), rng.uniform(0.05, 0.3)), 2.0
+    request: dict = {"periods": [{"start": "05:30", "end": "08:00"}, {"start": "14:00", "end": "18:30"}]}
+    rates = {"evacuation_rate": fish.evacuation, "satiation_rate": fish.satiation, "asymptotic_content": level}
+    for name, rate in rates.items():
+        measured = rate * rng.gamma(3, 1 / 3, 20)
+        request |= {name: measured.mean(), f"{name}_se": measured.std(ddof=1) / np.sqrt(len(measured))}
+    return request, {
+        "daily_ration": level * fish.ration(),
+        "max_content": level * (1 + fish.evacuation / fish.satiation),
+        "residual_content/1": level * float(fish.content(np.array(fish.start))),
+    }
+
+
 HOURLY, TWO_HOURLY, THREE_HOURLY = (np.arange(0.0, 24, step) for step in (1, 2, 3))
 MOSTLY_BY_DAY = np.array([1, 5, 7, 8, 9.5, 11, 12, 14, 15, 17, 18.5, 21])
 
@@ -61,4 +76,5 @@ STUDIES = [
         "slow evacuation held at its true rate; 8 times of 2 hauls",
         Survey("constant_1", THREE_HOURLY, 0.25, 10, hauls=2, evacuation=(0.05, 0.15), holds_rate=True),
     ),
+    Study(f"{PATH}/predict", "two meals with satiation; each rate from 20 skewed measurements", measured_rates),
 ]
