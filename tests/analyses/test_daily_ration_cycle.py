@@ -292,6 +292,11 @@ def test_held_times_stay_with_their_period_when_it_comes_second_in_the_day():
     assert "boundary" not in codes(result)
 
 
+def test_the_fastest_rate_with_a_held_time_overflows_nothing():
+    result = fit_means(noisy(15), model="satiating_2", fixed={"evacuation_rate": 12, "feeding_start": "20:00"})
+    assert any(row["name"] == "feeding_start" and row["value"] == pytest.approx(20) for row in result["estimates"])
+
+
 def test_with_everything_held_nothing_has_an_interval():
     fixed = {"evacuation_rate": 0.22, "ingestion_rate": 0.5, "feeding_start": "20:00", "feeding_end": "5:00"}
     result = fit_means(noisy(10), fixed=fixed)

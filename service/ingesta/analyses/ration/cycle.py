@@ -181,7 +181,7 @@ ANALYSIS = Analysis(
     roles=(stomach.TIME, stomach.STOMACH_CONTENT, stomach.STOMACHS, stomach.PREDATOR_WEIGHT, stomach.HAUL),
     models=MODELS,
     intervals=("bootstrap",),
-    cost=Cost(0.035, 1e-5, 1.4e-4, 3e-8, default_models=4),
+    cost=Cost(0.01, 1e-5, 1.4e-4, 3e-8, default_models=4, batched=0.3),
     outputs=CYCLE_OUTPUTS,
     citations=(sources.JARRE_1991, sources.second_hand("Sainsbury (1986)")),
     example={

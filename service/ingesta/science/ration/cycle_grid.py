@@ -24,7 +24,10 @@ LEAST_SIZE = 1e-10
 
 
 def grid_starts(problem: CycleProblem, for_each_rate: int, thorough: bool = True) -> tuple[Array, Index, Array]:
-    """The points that fit best at each pair of rates, with the series and the objective of each."""
+    """The points that fit best at each pair of rates, with the series and the objective of each.
+
+    Where the limits leave few distinct rates, each gives twice as many.
+    """
     limits, hours = problem.limits, problem.hours
     low, high = zip(limits.evacuation_rate, limits.satiation_rate, strict=True)
     pairs = np.clip(GRID_RATES if thorough or limits.satiates else FEW_RATES, low, high)
@@ -42,7 +45,7 @@ def grid_starts(problem: CycleProblem, for_each_rate: int, thorough: bool = True
     block = max(BLOCK_POINTS // (len(rates) * choices.shape[1]), 1)
     parameters = np.column_stack([np.log(rates[:, 0]), rates[:, 1]][: 1 + limits.satiates])
     for series in np.split(np.arange(hours.shape[1]), range(block, hours.shape[1], block)):
-        switches, misfits = _misfits(problem, times.take(series, axis=1), choices, series, rates)
+        switches, misfits = _misfits(problem, times.T[series], choices, series, rates)
         first = 0
         for kind in kinds:
             most = min(keep, kind.shape[1])
@@ -61,14 +64,16 @@ def grid_starts(problem: CycleProblem, for_each_rate: int, thorough: bool = True
     return theta, owner, value
 
 
+# Patterns whose switches are out of order may overflow before they are passed over.
+@np.errstate(over="ignore", invalid="ignore")
 def _misfits(problem: CycleProblem, times: Array, choices: Index, series: Index, rates: Array) -> tuple[Array, Array]:
     """The switches, as (switches, series, patterns), and the objective, as (rates, series, patterns).
 
-    A sum over the samples in a phase is that over all samples after its start, less that over all after its end. So
-    the samples are summed once for each of the `times`, and not for each pattern.
+    A sum over the samples in a phase is that over all days after its start, less what is left of that after its end.
+    So the samples are summed once for each of the `times`, which are (series, times), and not for each pattern.
     """
     limits, count = problem.limits, len(choices)
-    switches = times.T.take(choices, axis=1).transpose(1, 0, 2).copy()
+    switches = times.take(choices, axis=1).transpose(1, 0, 2).copy()
     for j in range(1, count):
         switches[j] = switches[j - 1] + on_the_clock(switches[j] - switches[j - 1])
     durations, shape = phase_durations(switches), (len(rates), *switches.shape[1:])
@@ -78,8 +83,8 @@ def _misfits(problem: CycleProblem, times: Array, choices: Index, series: Index,
 
     samples = (problem.hours, problem.weight, problem.target)
     hours, weight, target = (each.take(series, axis=1)[:, None, :, None] for each in samples)
-    later, weighted = on_the_clock(hours - times.T), weight * target
-    # Of a constant, that trick takes the hours to each sample; of a decay, it takes all days to come.
+    later, weighted = on_the_clock(hours - times), weight * target
+    # Sums that do not fade follow from the hours to each sample, which jump by a day for those within the phase.
     plain = np.stack([(each * later).sum(axis=0) for each in (weighted, weight)]) / DAY
     totals = np.stack([each.cumsum(axis=0)[-1] for each in (weighted, weight)]) / DAY
     cross, size = np.zeros(shape), np.zeros(shape)

@@ -88,7 +88,7 @@ class Ends(NamedTuple):
 
 
 class _Race:
-    """Keeps the best fit so far of each series, and judges starts by it. A `thorough` one lets them all run."""
+    """Keeps the best fit so far of each series, and judges starts by it. A `thorough` one drops none for lagging."""
 
     def __init__(self, problem: CycleProblem, thorough: bool) -> None:
         self._problem, self._least, self._thorough = problem, np.full(problem.hours.shape[1], np.inf), thorough
@@ -138,7 +138,7 @@ def search(problem: CycleProblem) -> Ends:
 
 
 def search_near(problem: CycleProblem, minima: Ends) -> Ends:
-    """Likewise, from the ranked `minima` of the same series in coarser means."""
+    """Ranked minima near the ranked `minima` of the same series in coarser means."""
     race, starts = _Race(problem, thorough=False), minima.leading(REFINED)
     ends = _descend(problem, starts.theta, starts.owner, THOROUGH_STEPS[2], race.across_cells(starts.owner))
     return _refine(problem, _ranked(problem, ends, FINE), thorough=False)
@@ -158,7 +158,7 @@ def _search(problem: CycleProblem, thorough: bool) -> Ends:
 
 
 def _is_unresolved(problem: CycleProblem, best: Ends) -> Mask:
-    """Whether each fit hardly changes in some direction, or has a phase as short as is allowed."""
+    """Whether each fit lies on a ridge, has a phase as short as is allowed, has not converged, or is poor."""
     limits = problem.limits
     free = np.less(*limits.box(best.theta[:1]))[0]
     curvature = problem.objective(best.owner)(best.theta, best.owner).curvature[:, free][:, :, free]
