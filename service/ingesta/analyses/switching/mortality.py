@@ -172,13 +172,17 @@ def _from_fit(run: Run[MortalityRequest], study: ChoiceStudy, fit: SwitchingFit)
     def parameters(theta: Array) -> tuple[Array, Array]:
         return theta[:, 0], theta[:, : typical.shape[1]] @ typical.T
 
-    for index, name in enumerate(study.prey):
-        risk = PreyAtRisk(index, densities)
+    def log_shares(risk: PreyAtRisk, x: Array, theta: Array) -> Array:
+        return risk.log_share(*parameters(theta), x)
+
+    risks = [PreyAtRisk(index, densities) for index in range(len(densities))]
+    # All at once, so that any profiles are traced as one batch.
+    found = fit.estimates_of({key: each for risk in risks for key, each in _quantities(risk, parameters).items()})
+    for index, (name, risk) in enumerate(zip(study.prey, risks, strict=True)):
         x = _curve_densities(run.request, risk, *parameters(fit.optimum.theta[None]))
-        quantities, log_shares = _quantities(risk, x, parameters)
-        found = fit.estimates_of(quantities)
-        _report(run, name, risk, found["share"], found["limit"], fit.inference.curve(x, log_shares))
-        if (limit := found["limit"].value) > 0 and not seen[0, index] <= limit <= np.nanmax(seen[:, index]):
+        share, limit = found[f"share/{index}"], found[f"limit/{index}"]
+        _report(run, name, risk, share, limit, fit.inference.curve(x, partial(log_shares, risk, x)))
+        if limit.value > 0 and not seen[0, index] <= limit.value <= np.nanmax(seen[:, index]):
             run.warn(
                 "extrapolation", f"The `regulation_limit` of {quoted(name)} lies outside its densities in the data."
             )
@@ -190,10 +194,8 @@ def _from_fit(run: Run[MortalityRequest], study: ChoiceStudy, fit: SwitchingFit)
     switching_fit.warn_of_route(run, fit)
 
 
-def _quantities(
-    risk: PreyAtRisk, x: Array, parameters: Callable[[Array], tuple[Array, Array]]
-) -> tuple[dict[str, Quantity], Callable[[Array], Array]]:
-    """The estimates, and the curve of log shares, as functions of a fit's parameters."""
+def _quantities(risk: PreyAtRisk, parameters: Callable[[Array], tuple[Array, Array]]) -> dict[str, Quantity]:
+    """One prey's estimates, as functions of a fit's parameters."""
 
     def log_share(theta: Array) -> Array:
         return risk.log_share(*parameters(theta), np.array([risk.density]))[:, 0]
@@ -201,13 +203,14 @@ def _quantities(
     def limit(theta: Array) -> Array:
         return risk.relative_limit(*parameters(theta))
 
-    quantities = {
-        "share": Quantity(
+    return {
+        f"share/{risk.prey}": Quantity(
             lambda t: np.exp(log_share(t)), lambda t: log_share(t) - np.log(-np.expm1(log_share(t))), 0.0
         ),
-        "limit": Quantity(lambda t: risk.density * np.maximum(limit(t), 0), lambda t: np.arcsinh(limit(t)), 0.0),
+        f"limit/{risk.prey}": Quantity(
+            lambda t: risk.density * np.maximum(limit(t), 0), lambda t: np.arcsinh(limit(t)), 0.0
+        ),
     }
-    return quantities, lambda t: risk.log_share(*parameters(t), x)
 
 
 def _curve_densities(request: MortalityRequest, risk: PreyAtRisk, exponent: Array, log_preference: Array) -> Array:
