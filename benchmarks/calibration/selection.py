@@ -49,7 +49,10 @@ def depleted(rng):
 
 
 def field_rates(rng):
-    fit = {"rows": switching.long_table(**switching.field_rates(rng, 1.5, 16, 1.2))} | switching.REPLACED
+    density = rng.lognormal(5, 1.2, (16, 2))
+    odds = [1.7, 1] * density**1.5
+    eaten = 0.1 * odds / odds.sum(axis=1, keepdims=True) * rng.gamma(4, 1 / 4, density.shape)
+    fit = {"rows": switching.long_table(density=density, eaten=eaten)} | switching.REPLACED
     return chained(fit, 1.5, (1.7, 1), (60, 200))
 
 
@@ -101,7 +104,7 @@ STUDIES = [
     Study(MORTALITY, "from overdispersed counts of three prey, b = 1.8", partial(overdispersed, 1.8), after=FIT),
     Study(MORTALITY, "the same with b = 1.15, near the edge of regulation", partial(overdispersed, 1.15), after=FIT),
     Study(MORTALITY, "from 30 depleted trials, b = 1.6", depleted, after=FIT),
-    Study(MORTALITY, "from intake rates at 16 sites, b = 1.5, errors on both axes", field_rates, after=FIT),
+    Study(MORTALITY, "from skewed intake rates at 16 sites, b = 1.5", field_rates, after=FIT),
     Study(MORTALITY, "from b = 1.6 known to 0.25, and a preference to 30%", stated),
     Study("switching/electivity", "7 patchy hauls, one scarce prey", few_hauls),
     Study(DIET, "four prey, measured to 10 to 30%", partial(foraging, 0.02)),
