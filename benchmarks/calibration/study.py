@@ -102,10 +102,10 @@ def repeat(study: Study, times: int, first: int = 0, **request_fields: Any) -> T
 
 def score(row: dict[str, Any], truth: float) -> float:
     """The error of an estimate, on a scale that is 1.96 at the limit on the truth's side. Logarithmic if positive."""
-    points = np.array(
-        [row["value"], truth, row.get("upper", np.inf) if truth > row["value"] else row.get("lower", -np.inf)]
-    )
-    value, truth, limit = np.log(points) if (points > 0).all() and row.get("lower", 0) > 0 else points
+    value, lower, upper = row["value"], row.get("lower", -np.inf), row.get("upper", np.inf)
+    if lower > 0 and truth > 0:
+        value, lower, upper, truth = np.log([value, lower, upper, truth])
+    limit = upper if truth > value else lower
     return 0.0 if value == truth else 1.96 * (value - truth) / max(abs(limit - value), 1e-12 * abs(value - truth))
 
 
