@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ingesta.analyses import sources
-from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.run import Run
+from ingesta.analyses.response.fit_cost import fit_cost
 from ingesta.analyses.response.fit_report import report_fit, report_type
 from ingesta.analyses.response.fit_series import Figure
 from ingesta.analyses.response.trials import (
@@ -110,7 +110,7 @@ ANALYSIS = Analysis(
     check=impossible_rows,
     models=DESCRIPTIONS,
     covariate_parameters=PARAMETERS,
-    cost=Cost(0.01, 2e-5, 2e-5, 3e-7, default_models=8),
+    cost_for=fit_cost,
     outputs=(
         Output(
             "attack_rate",
