@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
@@ -6,6 +8,8 @@ from ingesta.science.inference import bootstrap
 from ingesta.science.inference.estimate import Plan
 from ingesta.science.inference.likelihoods import LIKELIHOODS, Expected
 from ingesta.science.inference.optimise import Surface, minimise
+from ingesta.science.inference.problem import Quantity
+from ingesta.science.inference.profile import profile_limits
 from ingesta.science.inference.propagation import Inputs, Propagation
 
 
@@ -43,6 +47,16 @@ def test_a_contest_leaves_the_dropped_at_their_start_and_the_others_unaffected()
     assert (found.theta[::2] == minimise(rosenbrock, STARTS, *bounds).theta[::2]).all()
     assert (found.theta[1::2] == STARTS[1::2]).all()
     assert found.converged.tolist() == [True, False] * 25
+
+
+def test_a_far_profile_limit_is_followed_to_its_end_once_it_is_bracketed():
+    def quartic(theta, members):
+        x = theta / 70
+        return Surface(x[:, 0] ** 4, 4 * x**3 / 70, 12 * x[..., None] ** 2 / 70**2)
+
+    problem = SimpleNamespace(units=1, lower=np.array([-1e3]), upper=np.array([1e3]), objective=lambda counts: quartic)
+    itself = Quantity(lambda theta: theta[:, 0], lambda theta: theta[:, 0])
+    assert profile_limits(problem, np.zeros(1), [itself], 1.0, np.ones(1))[0] == pytest.approx([-70, 70], rel=1e-4)
 
 
 def test_bca_agrees_with_scipy():

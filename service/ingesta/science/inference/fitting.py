@@ -215,7 +215,7 @@ class Inference:
             return {}
         critical = critical_value(self.plan.confidence, scatter.df)
         factor = max(scatter.factor, 1e-12)
-        errors = reading.working.se(factor * inverse(self._near.information, self._near.free))[0, list(quantities)]
+        errors = reading.working.se(factor * inverse(self._information[None], self._near.free))[0, list(quantities)]
         steps = np.clip(np.nan_to_num(critical * errors, nan=1.0), 1e-9, 1.0)
         limits = profile_limits(self.problem, self.theta, list(quantities.values()), factor * critical**2 / 2, steps)
         return {place: (low, high) for place, (low, high) in zip(quantities, limits.tolist(), strict=True)}

@@ -13,7 +13,7 @@ from ingesta.science.inference.optimise import Objective, Surface, minimise
 from ingesta.science.inference.problem import Problem, Quantity, slopes, whole_sample
 
 STIFFNESS = 20.0
-# On the working scale; a limit not met within this distance does not exist.
+# On the working scale; a limit not passed by a target this far out does not exist.
 HORIZON = 60.0
 ROUNDS = 40
 
@@ -56,7 +56,8 @@ def profile_limits(
         inner[live[short]], inner_miss[live[short]] = distance[live[short]], miss[short]
         outer[live[~short]], outer_miss[live[~short]] = distance[live[~short]], miss[~short]
         found[live[hit | ~short]] = True
-        live = live[~hit & (inner[live] < HORIZON) & (inner[live] < outer[live] * (1 - 1e-7))]
+        in_sight = (inner[live] < HORIZON) | np.isfinite(outer[live])
+        live = live[~hit & in_sight & (inner[live] < outer[live] * (1 - 1e-7))]
         if not live.size:
             break
         with np.errstate(all="ignore"):
