@@ -155,7 +155,7 @@ class Resampled:
 
         def surface(theta: Array, members: Index) -> Surface:
             # Resamples all start from one point.
-            if len(theta) > 100 and theta[0, 0] == theta[-1, 0] and (theta == theta[0]).all():
+            if len(theta) > 10 and theta[0, 0] == theta[-1, 0] and (theta == theta[0]).all():
                 theta = theta[:1]
             observed = whole.observed if total is None else total.take(members, axis=0)
             return whole.surface(theta, members, observed, weight.take(members, axis=0))

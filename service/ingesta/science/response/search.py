@@ -6,7 +6,7 @@ import numpy as np
 
 from ingesta.science.arrays import Array, Index, distinct_rows
 from ingesta.science.inference.fitting import best_of_each
-from ingesta.science.inference.optimise import Minimum, minimise
+from ingesta.science.inference.optimise import Minimum, Surface, minimise
 from ingesta.science.response.models import HANDLING
 from ingesta.science.response.problem import ResponseProblem
 from ingesta.science.response.starts import nudged, starting_points
@@ -22,19 +22,18 @@ class Search:
     """`best` has a row for each group. `restricted` has each null's least objective by group, and its df.
 
     Fits under a null hypothesis start from the full model's optima and lend it theirs, so it is never the worse.
+    `pulse` is called often, and may raise to stop the work.
     """
 
     def __init__(self, problem: ResponseProblem, nulls: Sequence[Null], pulse: Callable[[], None]) -> None:
-        self._problem, each = problem, np.arange(len(problem.lower))
+        self._problem, self._pulse, each = problem, pulse, np.arange(len(problem.lower))
         starts, groups = starting_points(problem)
         self._ends, self._groups = self._minimise(starts, groups, problem.lower, problem.upper), groups
         self.restricted: list[tuple[list[float], int]] = []
         if nulls:
             found = self._best().theta
-            starts, groups, lent = np.concatenate([starts, found]), np.concatenate([groups, each]), []
-            for null in nulls:
-                pulse()
-                lent.append((self._restrict(null, starts, groups), each))
+            starts, groups = np.concatenate([starts, found]), np.concatenate([groups, each])
+            lent = [(self._restrict(null, starts, groups), each) for null in nulls]
             self._add(*map(np.concatenate, zip(*lent, nudged(problem, found), strict=True)))
         self.best = self._best()
         self._drop_idle_plateaus()
@@ -46,8 +45,11 @@ class Search:
         return ends.theta[first[(gaps > 0) & (gaps < RIVAL_REACH) & ends.converged[first]][:MOST_RIVALS]]
 
     def _minimise(self, starts: Array, groups: Index, lower: Array, upper: Array) -> Minimum:
-        objective = self._problem.objective
-        return minimise(lambda theta, members: objective(theta, groups[members]), starts, lower[groups], upper[groups])
+        def objective(theta: Array, members: Index) -> Surface:
+            self._pulse()
+            return self._problem.objective(theta, groups[members])
+
+        return minimise(objective, starts, lower[groups], upper[groups])
 
     def _best(self) -> Minimum:
         return _rows(self._ends, best_of_each(self._ends, self._groups, len(self._problem.lower)))
