@@ -98,10 +98,9 @@ class Binomial(_Counts):
         offered = np.rint(expected.mean + expected.left)
         spared = offered - observed
         ways = special.gammaln(offered + 1) - special.gammaln(observed + 1) - special.gammaln(spared + 1)
-        chance: Array = special.xlogy(observed, expected.mean / offered) + special.xlogy(
-            spared, expected.left / offered
-        )
-        return ways + chance
+        chance: Array = ways + special.xlogy(observed, expected.mean / offered)
+        chance += special.xlogy(spared, expected.left / offered)
+        return chance
 
     def squared_residuals(self, observed: Array, weight: Array, expected: Expected) -> Array:
         mean, left = expected
