@@ -270,6 +270,12 @@ def test_degenerate_groups_and_their_neighbours_get_what_they_would_alone(model,
     assert one(among["warnings"], code="group_failed")["group"] == {"site": "2"}
 
 
+def test_a_ridge_that_ends_at_two_sampling_times_is_followed():
+    """A brief meal just before 07:00 fits as well as one of six hours, with a far greater ration."""
+    hours, content = random_series(1)[1:]
+    assert "poorly_determined" in codes(fit_means(content, hours, "satiating_1", interval="none"))
+
+
 def test_food_at_one_time_is_too_little():
     assert "only 1 of the sampling times" in str(fit_means(np.eye(12)[3])["warnings"])
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.inference.optimise import Contest, minimise
-from ingesta.science.ration.cycle import on_the_clock, phase_durations
+from ingesta.science.ration.cycle import DAY, on_the_clock, phase_durations, round_the_clock
 from ingesta.science.ration.cycle_grid import grid_starts
 from ingesta.science.ration.cycle_noise import LEAST_ERROR
 from ingesta.science.ration.cycle_problem import CycleProblem
@@ -130,7 +130,7 @@ def search(problem: CycleProblem) -> Ends:
     """Distinct local minima, ranked: by series, and then best first."""
     found = _search(problem, thorough=False)
     # On a ridge, the starts that lag show how far it runs, and may lead off it to a better fit.
-    again = _is_unresolved(problem, found.take(found.firsts())).nonzero()[0]
+    again = _is_unresolved(problem, found).nonzero()[0]
     if not again.size:
         return found
     more = _search(problem.of_series(again), thorough=True)
@@ -157,14 +157,18 @@ def _search(problem: CycleProblem, thorough: bool) -> Ends:
     return _ranked(problem, _refine(problem, ends.leading(race.effort.settled), thorough).joined(ends), COARSE)
 
 
-def _is_unresolved(problem: CycleProblem, best: Ends) -> Mask:
+def _is_unresolved(problem: CycleProblem, found: Ends) -> Mask:
     """Whether each fit lies on a ridge, has a phase as short as is allowed, has not converged, or is poor."""
-    limits = problem.limits
+    limits, best = problem.limits, found.take(found.firsts())
     free = np.less(*limits.box(best.theta[:1]))[0]
     curvature = problem.objective(best.owner)(best.theta, best.owner).curvature[:, free][:, :, free]
     flattest = np.linalg.eigvalsh(curvature).min(axis=1, initial=np.inf)
     shortest = phase_durations(best.theta.T[: limits.phases]).min(axis=0)
     unresolved: Mask = (flattest < FLAT * best.value + LEAST_ERROR**2) | (shortest < limits.shortest_phase + 1e-3)
+    # Where a ridge ends at a kink, the curvature may be that of the other side. Ties at other times show it.
+    ties = found.leading(len(found.owner), 1 + TIE)
+    marks = [np.sort(each[:, : limits.phases] % DAY) for each in (ties.theta, best.theta[ties.owner])]
+    unresolved[ties.owner[np.abs(round_the_clock(marks[0] - marks[1])).max(axis=1) > 0.5 / COARSE]] = True
     return unresolved | ~best.converged | (best.value > RAGGED)
 
 
