@@ -20,6 +20,7 @@ suppressMessages(library(frair))
 trials <- read.csv(file("stdin"))
 fit <- function() frair_fit(eaten ~ density, trials, "rogersII", list(a = 2, h = 0.1), list(T = 1))
 fitted <- fit()
+set.seed(1)
 one <- system.time(for (i in 1:20) fit())[["elapsed"]] / 20
 invisible(capture.output(all <- system.time(frair_boot(fitted, nboot = {RESAMPLES}, para = FALSE, ncores = 1))))
 cat(all[["elapsed"]], one, coef(fitted)[["h"]])
@@ -44,7 +45,8 @@ def trials() -> tuple[np.ndarray, str]:
 def with_frair(table: str) -> list[float] | None:
     if not shutil.which("Rscript"):
         return None
-    run = subprocess.run(["Rscript", "-e", FRAIR], input=table, capture_output=True, text=True)
+    # On an odd resample frair can search without end, so it has a seed and a limit.
+    run = subprocess.run(["Rscript", "-e", FRAIR], input=table, capture_output=True, text=True, timeout=180)
     return [float(word) for word in run.stdout.split()[-3:]] if run.returncode == 0 else None
 
 
