@@ -68,7 +68,8 @@ def test_uneven_catches_get_the_jackknife_and_fewer_degrees_of_freedom():
         result = analyse(PATH, rows=hauls_by_catch(catch), interval=interval)
         row = estimate(result, "percent_occurrence", term="crab")
         assert row["se"] == pytest.approx(100 * se)
-        assert [row["lower"], row["upper"]] == pytest.approx(100 * special.expit(special.logit(mean) + [-reach, reach]))
+        limits = special.logit(mean) + np.array([-reach, reach])
+        assert [row["lower"], row["upper"]] == pytest.approx(100 * special.expit(limits))
         assert f"count as {effective:.1f}" in one(result["warnings"], code="poorly_determined")["message"]
     assert "poorly_determined" not in codes(analyse(PATH, rows=hauls_by_catch(catch + 50)))
 

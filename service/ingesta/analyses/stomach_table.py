@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from math import nan
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ from ingesta.analyses import stomach_roles
 from ingesta.analyses.frame.run import R, Run
 from ingesta.analyses.stomach_cells import UNIDENTIFIED, distinct_prey, joined_codes, joined_numbers, sorted_codes
 from ingesta.errors import refuse
+from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index, Mask, distinct_rows, numbered, run_starts
 from ingesta.science.ragged import Ragged, numbered_below
 from ingesta.science.together import together
@@ -124,37 +124,37 @@ class StomachTable:
         """The sum over each record's items."""
         return np.bincount(self.item_record, by_item, len(self)).astype(float)
 
-    @cached_property
+    @lazy
     def has_food(self) -> Mask:
         """Whether the record lists any prey, weighed or not."""
         return np.bincount(self.item_record, minlength=len(self)) > 0
 
-    @cached_property
+    @lazy
     def content(self) -> Array:
         """The weight of each record's items; NaN if one of them was not weighed."""
         return self.total(self.item_weight)
 
-    @cached_property
+    @lazy
     def stomachs(self) -> Array:
         return self.get("stomachs", 1.0)
 
-    @cached_property
+    @lazy
     def regurgitated(self) -> Array:
         """How many of each record's fish."""
         return self.get("regurgitated", 0.0)
 
-    @cached_property
+    @lazy
     def intact(self) -> Array:
         """How many of each record's fish did not regurgitate."""
         return self.stomachs - self.regurgitated if "regurgitated" in self.values else self.stomachs
 
-    @cached_property
+    @lazy
     def with_food(self) -> Array:
         """How many of each record's fish held food and kept it. Unless stated: all, if the record lists a prey."""
         listing, stated = self.intact * self.has_food, self.values.get("stomachs_with_food")
         return listing if stated is None else np.where(np.isnan(stated), listing, np.minimum(stated, self.intact))
 
-    @cached_property
+    @lazy
     def catch_sample(self) -> Index:
         """One code for the records that were taken from one catch: alike in haul, `catch_class` and `catch`."""
         catch = self.get("catch")

@@ -1,12 +1,12 @@
 """The arrays of several groups laid end to end, for steps that count and sort rather than fit."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ingesta.lazy import lazy
 from ingesta.science.arrays import Index, Mask, numbered
 
 
@@ -22,7 +22,7 @@ class Ragged:
     def __len__(self) -> int:
         return len(self.sizes)
 
-    @cached_property
+    @lazy
     def owner(self) -> Index:
         """Each element's group."""
         return self.spread(np.arange(len(self)))

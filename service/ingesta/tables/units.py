@@ -3,7 +3,9 @@
 import re
 import unicodedata
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import lru_cache
+
+from ingesta.lazy import lazy
 
 PERCENT_BODY_WEIGHT = "percent_body_weight"
 
@@ -30,11 +32,11 @@ class Dimension:
     # Units that cannot be converted, in which the results are then given.
     kept: tuple[str, ...] = ()
 
-    @cached_property
+    @lazy
     def names(self) -> list[str]:
         return [spellings.split(",")[0] for spellings in (*self.factors, *self.kept)]
 
-    @cached_property
+    @lazy
     def _units(self) -> dict[str, Unit]:
         units: dict[str, Unit] = {}
         for name, spellings in zip(self.names, (*self.factors, *self.kept), strict=True):

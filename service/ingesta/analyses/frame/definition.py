@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, Generic, Literal
 
 from pydantic import Field, create_model
@@ -12,6 +12,7 @@ from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.request import Cell, TableRequest
 from ingesta.analyses.frame.run import R, Run
 from ingesta.analyses.frame.validation import Strict
+from ingesta.lazy import lazy
 from ingesta.science.inference.estimate import Method
 from ingesta.tables.roles import Role
 from ingesta.tables.sample import Invalid, Sample
@@ -67,16 +68,16 @@ class Analysis(Generic[R]):
     def takes_table(self) -> bool:
         return issubclass(self.request, TableRequest)
 
-    @cached_property
+    @lazy
     def name(self) -> str:
         """The path as an identifier, such as daily_ration_cycle."""
         return re.sub(r"\W", "_", self.path)
 
-    @cached_property
+    @lazy
     def output_units(self) -> dict[str, str]:
         return {output.name: output.unit for output in self.outputs}
 
-    @cached_property
+    @lazy
     def schema(self) -> type[R]:
         """The request with `columns`, `constants`, `units` and `models` typed for this analysis."""
         prefix = self.name.title().replace("_", "")

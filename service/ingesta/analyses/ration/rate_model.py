@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from math import inf, isfinite, log, nan
 from typing import Any
 
@@ -14,6 +13,7 @@ from ingesta.analyses.frame.request import Covariate
 from ingesta.analyses.frame.run import R, Run
 from ingesta.analyses.ration.evacuation_option import VARIABLES, Evacuation
 from ingesta.errors import refuse
+from ingesta.lazy import lazy
 from ingesta.science.arrays import Array
 from ingesta.science.ration.evacuation import ModelError, Rates
 from ingesta.tables.cells import quoted
@@ -59,7 +59,7 @@ class RateModel:
     error: ModelError
     content_unit: str | None
 
-    @cached_property
+    @lazy
     def exponent(self) -> float:
         return float(self.parameters[-1])
 

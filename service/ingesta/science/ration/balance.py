@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, run_starts
 from ingesta.science.inference import bootstrap
 from ingesta.science.inference.estimate import Estimate, Plan, critical_value, wald_estimate
@@ -69,7 +69,7 @@ class DielSeries:
         self.sample = TimeMeans(stomachs, values, bin_hours, self._compares_times)
         self.span = DAY if closed else float(self.sample.hours[-1] - self.sample.hours[0])
 
-    @cached_property
+    @lazy
     def spacing(self) -> Spacing:
         return Spacing(self.sample.hours[None], self.closed)
 
@@ -98,7 +98,7 @@ class DielSeries:
             estimates.append(estimate)
         return estimates
 
-    @cached_property
+    @lazy
     def _strays(self) -> Array:
         """How far each mean lies from the line between its neighbours, as the error of one stomach.
 

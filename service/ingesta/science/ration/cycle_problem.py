@@ -5,11 +5,12 @@ and is solved for.
 """
 
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cache
 from math import inf
 
 import numpy as np
 
+from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index
 from ingesta.science.inference.optimise import Objective, Surface
 from ingesta.science.ration.cycle import DAY, Cycle, phase_durations
@@ -45,12 +46,12 @@ class CycleLimits:
     def level_is_free(self) -> bool:
         return self.ingestion_rate is None and self.asymptotic_content is None
 
-    @cached_property
+    @lazy
     def free_parameters(self) -> int:
         rates = sum(low < high for low, high in (self.evacuation_rate, self.satiation_rate))
         return self.phases - len(self.switches) + rates + self.level_is_free
 
-    @cached_property
+    @lazy
     def rate_bounds(self) -> Array:
         """The lower and the upper bounds of the parameters after the switches."""
         return np.array([np.log(self.evacuation_rate), self.satiation_rate]).T[:, : 1 + self.satiates]

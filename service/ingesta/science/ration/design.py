@@ -4,10 +4,9 @@ A mean is linear in the values, so it is held as one coefficient for each unit o
 hundreds of prey sparse.
 """
 
-from functools import cached_property
-
 import numpy as np
 
+from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index, Mask, numbered
 from ingesta.science.ragged import numbered_below
 from ingesta.science.ration.cycle import DAY
@@ -66,13 +65,13 @@ class SamplingDesign:
     def has_sampling_error(self) -> bool:
         return self.compares_times or not self.is_lone.any()
 
-    @cached_property
+    @lazy
     def trapezoid(self) -> Array:
         """Each time's share in the mean over time."""
         shares: Array = (self.gaps + self.gaps[np.arange(len(self.gaps)) - 1]) / (2 * self.gaps.sum())
         return shares
 
-    @cached_property
+    @lazy
     def daily_gain(self) -> Array:
         """The weights on the times that give an open series' change in 24 hours."""
         weights = np.zeros(len(self.hours))
@@ -183,7 +182,7 @@ class SurveyMean:
         scaled: Array = pull * np.sqrt(1 - 1 / design.units)[time, None] / rest
         return scaled
 
-    @cached_property
+    @lazy
     def _by_time(self) -> list[Array]:
         return [self.design.by_time(each)[:, None] for each in (self.size, self._has, self._lacks)]
 

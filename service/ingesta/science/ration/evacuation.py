@@ -1,11 +1,11 @@
 """Gastric evacuation, dS/dt = -R S^exponent, and its published parameters."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from math import log
 
 import numpy as np
 
+from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index
 
 
@@ -32,7 +32,7 @@ class ModelError:
     covariance: Array
     df: float = np.inf
 
-    @cached_property
+    @lazy
     def root(self) -> Array:
         """Turns independent errors of unit size into the parameters' errors."""
         variances, axes = np.linalg.eigh(self.covariance)

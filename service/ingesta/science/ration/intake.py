@@ -4,10 +4,10 @@ Each prey leaves in proportion to its share of the whole content S: at rate_fact
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index, run_starts
 from ingesta.science.inference.estimate import Estimate, Plan
 from ingesta.science.ration.cycle import DAY
@@ -104,16 +104,16 @@ class Intake:
         sums = np.bincount(cells, self._leaving * self._mean.boost[food.record], times * food.prey_count)
         return self._mean.time_means(sums.reshape(times, food.prey_count).astype(float))
 
-    @cached_property
+    @lazy
     def _raised(self) -> Array:
         return self.food.weight * self.records.raising[self.food.record]
 
-    @cached_property
+    @lazy
     def _own_content(self) -> Array:
         """Each item's weight in one of its record's fed stomachs."""
         return self.food.weight / self.records.fed[self.food.record]
 
-    @cached_property
+    @lazy
     def _driving_content(self) -> Array:
         """The S that sets each item's rate under the model."""
         record, records = self.food.record, self.records
@@ -126,7 +126,7 @@ class Intake:
         content: Array = np.bincount(sample, self._raised)[sample] / fed * (fed + unknown) / fish
         return content
 
-    @cached_property
+    @lazy
     def _leaving(self) -> Array:
         """The grams of each item that leave in an hour, from all of the predators that its record stands for."""
         rates, fish = self.rates, self.records.fish

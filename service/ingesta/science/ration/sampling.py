@@ -1,10 +1,10 @@
 """Stomachs averaged within sampling times, and the sampling error of those means."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index, Mask, distinct_rows, run_starts
 from ingesta.science.ration.cycle import DAY
 
@@ -60,19 +60,19 @@ class TimeMeans:
         self._order, self._time, self._row_weight = order, time, weight
         self._haul, self._whole_hauls = stomachs.haul, whole_hauls
 
-    @cached_property
+    @lazy
     def row_time(self) -> Index:
         row_time: Index = np.empty_like(self._time)
         row_time[self._order] = self._time
         return row_time
 
-    @cached_property
+    @lazy
     def unit_time(self) -> Index:
         unit_time = np.empty(len(self._unit_weight), dtype=np.intp)
         unit_time[self._unit] = self._time
         return unit_time
 
-    @cached_property
+    @lazy
     def units(self) -> Index:
         return np.bincount(self.unit_time)
 
@@ -80,29 +80,29 @@ class TimeMeans:
     def is_replicated(self) -> Mask:
         return self.units > 1
 
-    @cached_property
+    @lazy
     def splits_hauls(self) -> bool:
         """Whether some haul's stomachs at one time are resampled one by one."""
         return self._haul is not None and len(self.unit_time) > len(
             distinct_rows(self._time.astype(float), self._haul[self._order].astype(float))[0]
         )
 
-    @cached_property
+    @lazy
     def _unit(self) -> Index:
         if self._haul is None:
             return np.arange(len(self._time))
         return _units(self._time, self._haul[self._order], self._whole_hauls)
 
-    @cached_property
+    @lazy
     def _unit_weight(self) -> Array:
         weight: Array = np.bincount(self._unit, self._row_weight).astype(float)
         return weight
 
-    @cached_property
+    @lazy
     def _unit_total(self) -> Array:
         return np.column_stack([np.bincount(self._unit, column) for column in self._weighted.T])
 
-    @cached_property
+    @lazy
     def influence(self) -> Array:
         """Each unit's pull on the means of its time, scaled so that the squares add up to their variance."""
         time = self.unit_time
@@ -110,7 +110,7 @@ class TimeMeans:
         scaled: Array = pull * np.sqrt(self.units / np.maximum(self.units - 1, 1))[time, None]
         return scaled
 
-    @cached_property
+    @lazy
     def variance(self) -> Array:
         """Of each mean; 0 where a time has one unit."""
         return np.add.reduceat(self.influence**2, run_starts(self.unit_time))

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.inference import bootstrap
 from ingesta.science.inference.estimate import Estimate, Plan, critical_value, studentised, wald_estimate
@@ -34,7 +34,7 @@ class Block:
     value: Array
     slopes: Callable[[], Array] | None = None
 
-    @cached_property
+    @lazy
     def boosted(self) -> Array:
         return self.value * self.mean.boost[self.record]
 
@@ -73,13 +73,13 @@ class SurveyRatios:
                 estimates[at] = interval(Estimate(value, se), drawn, skew, df, plan.confidence, self.design.closed)
         return estimates
 
-    @cached_property
+    @lazy
     def _matrices(self) -> list[sparse.csr_array]:
         """Each block's (units, columns) totals."""
         shape = len(self.design.unit_time), self.columns
         return [sparse.csr_array((b.boosted, (self.design.unit[b.record], b.column)), shape) for b in self.blocks]
 
-    @cached_property
+    @lazy
     def _model_slopes(self) -> list[Array]:
         """Each block's (columns, parameters) slopes, along independent errors of unit size."""
         slopes: list[Array] = []
@@ -90,7 +90,7 @@ class SurveyRatios:
             slopes.append(own @ self.error.root)
         return slopes
 
-    @cached_property
+    @lazy
     def _strays(self) -> Array:
         """(lone times, columns): the error that each time without replicates adds to the totals."""
         design = self.design

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from ingesta.errors import refuse
+from ingesta.lazy import lazy
 from ingesta.science.arrays import Array
 from ingesta.science.inference.estimate import Estimate, Goodness, Plan, critical_value, normal_log_likelihood
 from ingesta.science.inference.fitting import Inference, Optimum, maximise_likelihood
@@ -114,13 +114,13 @@ class HungerFit:
             capacity = -steps[:, 1] / self.optimum.theta[1]
         return np.column_stack([0 * capacity if "attack_rate" in self.held else steps[:, 0] - capacity, capacity])
 
-    @cached_property
+    @lazy
     def _response(self) -> Array:
         """How the parameters follow each tank's prey eaten, as (2, tanks)."""
         moving = (self.problem.lower < self.problem.upper) & [not self.saturated, True]
         return np.linalg.pinv(self._slopes * moving)
 
-    @cached_property
+    @lazy
     def _influence(self) -> Array:
         """The step that leaving out each tank would undo, as (tanks, 2)."""
         leverage = np.einsum("tp,pt->t", self._slopes, self._response)

@@ -1,12 +1,12 @@
 """When a prey is in the stomachs: binomial GLMs on the time of day."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from math import nan
 
 import numpy as np
 from scipy import sparse, special
 
+from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index, Mask, distinct_rows
 from ingesta.science.inference import bootstrap
 from ingesta.science.inference.estimate import Estimate, Plan, critical_value
@@ -115,7 +115,7 @@ class DielFit:
     def _regression(self, design: Array) -> Regression:
         return Regression(design, self._hits / self.sample.trials, self.sample.trials, "binomial")
 
-    @cached_property
+    @lazy
     def _by_haul(self) -> tuple[Index, Array, Array]:
         """The stomachs with the prey, their fitted share, and the variance of their number."""
         sample, fitted = self.sample, self.fit.glm.fitted
@@ -149,13 +149,13 @@ class DielFit:
         """Between two designs."""
         return _cautious_test(self._regression(full), self._regression(reduced), self.among_replicates)
 
-    @cached_property
+    @lazy
     def is_abrupt(self) -> bool:
         """Whether all stomachs or none hold the prey at some times, so that a coefficient of time is infinite."""
         times = np.eye(len(self.sample.is_time))[self.sample.is_time & self.fit.kept]
         return self.fit.is_separated and not self.fit.is_determined(times).all()
 
-    @cached_property
+    @lazy
     def errors(self) -> Errors:
         sample, fit, replicates = self.sample, self.fit, None
         if self.plan.method == "bootstrap" and not fit.is_separated:
@@ -163,7 +163,7 @@ class DielFit:
             replicates = fit.resampled(self.plan)
         return Errors(fit, self.plan, fit.root * self._scatter.factor**0.5, self._scatter.df, None, replicates)
 
-    @cached_property
+    @lazy
     def _steady(self) -> Errors:
         """An abrupt pattern is kept finite much as by Firth's penalty: a few more stomachs, half with the prey."""
         if not self.is_abrupt:
@@ -241,7 +241,7 @@ class Pattern:
         peaks: Array = (after - before) / np.maximum(2 * (2 * at - before - after), 1e-300) * self.day.duration[top]
         return hours + peaks
 
-    @cached_property
+    @lazy
     def timetable(self) -> Array:
         """The share of the day's occurrence that falls at each point: as fitted, and then in each draw."""
         logits = self.logits[None] if self.errors.plan.method == "none" else np.vstack([self.logits, self._drawn()])

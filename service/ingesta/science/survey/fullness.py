@@ -1,11 +1,11 @@
 """Whether older food puts a fish off feeding (after Rindorf 2002)."""
 
 from dataclasses import replace
-from functools import cached_property
 from math import nan
 
 import numpy as np
 
+from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.inference import bootstrap
 from ingesta.science.inference.estimate import Curve, Estimate, Goodness, Plan, student_stretch
@@ -66,7 +66,7 @@ class Feeding(FullnessRegression):
         """Averaged over the fish's covariates."""
         return self.errors.shares(*self._mean_logit(fullness))
 
-    @cached_property
+    @lazy
     def _halving(self) -> Array:
         """As fitted, and then in each draw: x = -ln(2 + e^a) / b, with a the logit without older food."""
         at_zero, slope = self._mean_logit(np.zeros(1))

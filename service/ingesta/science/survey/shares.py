@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index, run_starts
 from ingesta.science.inference.estimate import Estimate, Plan, critical_value
 from ingesta.science.ragged import Ragged, numbered_below
@@ -53,7 +53,7 @@ class Clusters:
             width = int(taken_from.max()) + 1
             self._catch = catch, numbered_below(self.unit * width + taken_from, len(pairs) * width)[1]
 
-    @cached_property
+    @lazy
     def resampled(self) -> Strata:
         """Of a single survey."""
         return Strata(self.stratum_of_unit, self._weight)
@@ -90,7 +90,7 @@ class Ratio:
     def shares(self, counts: Array) -> Array:
         return np.asarray(self.amounts @ (counts * self.clusters.factors(counts * self.totals)).T).T
 
-    @cached_property
+    @lazy
     def weights(self) -> Array:
         """How much each unit's own shares count. Those of a survey add up to 1."""
         weights: Array = self.totals * self.clusters.factors(self.totals[None])[0]

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import legendre
 from scipy import sparse, special
 
+from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.inference.estimate import Estimate, Goodness, Plan, critical_values
 from ingesta.science.survey.regression import Hauls, Regression, Test, deviance_test, haul_counts, haul_test
@@ -26,18 +26,18 @@ class Measured:
     pattern: Index
     haul: Index | None
 
-    @cached_property
+    @lazy
     def hauls(self) -> int:
         return 0 if self.haul is None else int(self.haul.max()) + 1
 
-    @cached_property
+    @lazy
     def pooled(self) -> Array:
         """(patterns, classes)."""
         pooled = np.zeros((len(self.covariates), len(self.classes)))
         np.add.at(pooled, self.pattern, self.counts)
         return pooled
 
-    @cached_property
+    @lazy
     def by_haul(self) -> sparse.csr_array:
         """The fish of each haul and pattern."""
         assert self.haul is not None
@@ -114,7 +114,7 @@ class SizeFit:
             contrasts[:, 1 + term, own + term * shared : own + (term + 1) * shared] = block.shared
         return contrasts
 
-    @cached_property
+    @lazy
     def _patterns(self) -> Array:
         return np.column_stack([np.ones(len(self.measured.covariates)), self.measured.covariates])
 
@@ -128,7 +128,7 @@ class SizeFit:
         reach = np.concatenate([ones, np.cumprod(special.expit(-logits), axis=2)], axis=2)
         return stop, reach * np.concatenate([stop, ones], axis=2)
 
-    @cached_property
+    @lazy
     def _fitted(self) -> tuple[Array, Array]:
         stop, shares = self._shares([fit.coefficients[None] for fit in self.fits])
         return stop[0], shares[0]
@@ -138,7 +138,7 @@ class SizeFit:
         """(patterns, classes)."""
         return self._fitted[1]
 
-    @cached_property
+    @lazy
     def _replicates(self) -> tuple[list[Array], Array]:
         """Each block's coefficients, and the proportions, in each resample of the hauls."""
         chunks, proportions = [], []
