@@ -44,7 +44,7 @@ def test_mortality_follows_from_a_stored_fit(service):
     assert service.analyse(MORTALITY, **result["request"])["estimates"] == result["estimates"]
     wrong = service.client.post(f"/v1/{MORTALITY}", json={"result_id": result["id"]})
     assert wrong.status_code == 422
-    assert "not of switching/fit" in wrong.json()["detail"]
+    assert "a result of switching/fit, not of switching/mortality" in wrong.json()["detail"]
 
 
 def test_the_indices_of_one_sample():

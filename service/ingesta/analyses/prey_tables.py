@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from ingesta.analyses.frame.request import Cell, TableRequest
@@ -127,6 +128,15 @@ class PreyMatrix:
         """Values of the rows as (samples, prey, ...), with 0 where a prey is not listed."""
         blank = np.zeros((1, *by_row.shape[1:]), by_row.dtype)
         return np.concatenate([by_row, blank]).take(self.row, axis=0)
+
+    def of_samples(self, sample: Sample, role: str, by_row: NDArray[Any], advice: str = "") -> NDArray[Any]:
+        """The value of `role` that each sample's rows share, or a refusal."""
+        values: NDArray[Any] = by_row[self.first_row]
+        if (differs := (self.row >= 0) & (by_row[self.row] != values[:, None])).any():
+            row = int(sample.row_numbers[self.row[differs].min()])
+            message = f"Row {row}: `{role}` differs from that of an earlier row of the same `sample`. {advice}"
+            raise refuse(message.rstrip(), role, row, sample.headers.get(role))
+        return values
 
     def errors(self, sample: Sample, role: str) -> Array:
         """The role `density_se` or `eaten_se` as (samples, prey), with NaN where it is not given."""

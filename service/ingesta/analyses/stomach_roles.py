@@ -7,6 +7,7 @@ import numpy as np
 from ingesta.analyses.frame.definition import Output
 from ingesta.analyses.frame.run import R, Run
 from ingesta.errors import refuse
+from ingesta.science.arrays import Array
 from ingesta.science.inference.estimate import Curve, Estimate
 from ingesta.science.ration.sampling import Stomachs, TimeMeans
 from ingesta.tables.roles import Role
@@ -94,15 +95,24 @@ def report_ration(run: Run[R], ration: Estimate, to_percent: float | None = None
         run.estimate("daily_ration_percent", ration.scaled(to_percent))
 
 
+def time_axis(hours: Array, closed: bool) -> Array:
+    """An open series counts from its first midnight."""
+    return hours if closed else hours - 24 * np.floor(hours[0] / 24)
+
+
+def time_label(closed: bool) -> str:
+    return "Time of day (h)" if closed else "Hours from the first midnight"
+
+
 def content_labels(sample: Sample, closed: bool = True) -> tuple[str, str]:
-    x_label = "Time of day (h)" if closed else "Hours from the first midnight"
-    return x_label, f"Stomach content ({'% of body weight' if is_percent(sample) else sample.units['content']})"
+    unit = "% of body weight" if is_percent(sample) else sample.units["content"]
+    return time_label(closed), f"Stomach content ({unit})"
 
 
 def report_sampling(run: Run[R], means: TimeMeans, closed: bool, advice: str) -> None:
     """The observed means, and what is doubtful about the samples."""
     if run.wants_series:
-        hours = means.hours if closed else means.hours - 24 * np.floor(means.hours[0] / 24)
+        hours = time_axis(means.hours, closed)
         run.series("content", "observed", Curve(hours, means.means[:, 0]), content_labels(run.sample, closed))
     warn_of_gap(run, *means.longest_gap(closed), advice)
 

@@ -52,7 +52,7 @@ def run_composition(run: Run[GroupedPreyRequest]) -> None:
     by_haul, by_catch = "haul" in run.sample, "catch" in run.sample
     table = read_stomachs(run, needs=["catch"] * by_catch)
     if by_catch:
-        table = shared.without(run, table, table.values["catch"] == 0, "their `catch` is 0")
+        table = stomach_table.leave_out(run, table, table.values["catch"] == 0, "their `catch` is 0")
     items = shared.prey_items(run, table)
     if by_catch and not by_haul:
         advice = 'name its column in `columns.haul`, or set `columns.catch` to "".'

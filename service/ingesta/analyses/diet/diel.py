@@ -224,7 +224,7 @@ def _report_pattern(run: Run[DielRequest], pattern: Pattern, term: str, names: l
     for period, share in zip(names, occurrence, strict=False):
         run.estimate("period_occurrence", share, f"{term}: {period}")
     if series and occurrence:
-        run.series(series, "fitted", survey.curve_of(pattern.day.hours, occurrence), LABELS, term)
+        run.series(series, "fitted", Curve.of(pattern.day.hours, occurrence), LABELS, term)
 
 
 def _report_covariates(run: Run[DielRequest], fit: DielFit, design: Design, name: str) -> bool:

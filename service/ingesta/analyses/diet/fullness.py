@@ -81,7 +81,7 @@ def _contents(run: Run[FreshnessRequest]) -> tuple[StomachTable, Array, Array]:
     weight = table.item_weight
     unknown = table.total(np.isnan(weight) | (np.isnan(fresh) & (weight > 0))) > 0
     older, meal = (100 * table.total(weight * (fresh == flag)) / table.get("predator_weight") for flag in (0, 1))
-    table = shared.without(run, table, unknown, "a prey in them lacks `prey_weight` or `fresh`")
+    table = stomach_table.leave_out(run, table, unknown, "a prey in them lacks `prey_weight` or `fresh`")
     return table, older[~unknown], meal[~unknown]
 
 
@@ -114,7 +114,7 @@ def _report_threshold(run: Run[FreshnessRequest], feeding: Feeding, grid: Array)
     run.estimate("feeding_chance", chances[0])
     run.estimate("half_fullness", half)
     run.estimate("share_above", feeding.share_above())
-    run.series("feeding", "fitted", survey.curve_of(grid, chances), (X_LABEL, "Share with fresh food"))
+    run.series("feeding", "fitted", Curve.of(grid, chances), (X_LABEL, "Share with fresh food"))
     if not isfinite(half.value):
         run.warn("boundary", "Fuller fish fed no less often, so no fullness halves the chance of feeding.")
     elif half.value > grid[-1]:

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from ingesta.analyses import stomach_table
 from ingesta.analyses.frame.covariates import Design, covariate_design
 from ingesta.analyses.frame.request import Cell, TableRequest
-from ingesta.analyses.frame.run import R, Run
+from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
 from ingesta.analyses.stomach_cells import EMPTY
 from ingesta.analyses.stomach_table import StomachTable, prey_key, read_stomachs
@@ -160,18 +160,8 @@ def single_fish(run: Run[Any], needs: Iterable[str]) -> StomachTable:
     """Intact single stomachs that have `needs` and the covariates. No others can show that a food is absent."""
     covariates = [f"covariates.{index}.column" for index in range(len(run.request.covariates))]
     table = read_stomachs(run, [*needs, *covariates])
-    table = without(run, table, table.stomachs > 1, "they pool several `stomachs`")
-    return without(run, table, table.regurgitated > 0, "they had `regurgitated`")
-
-
-def without(run: Run[R], table: StomachTable, records: Mask, why: str) -> StomachTable:
-    if not np.count_nonzero(records):
-        return table
-    if records.all():
-        raise refuse(f"No stomach can be used, because {why}.", "rows")
-    rows = row_list(table.row_numbers(records))
-    run.warn("rows_dropped", f"Of {len(table)} records, {int(records.sum())} left out because {why} ({rows}).")
-    return table.take(~records)
+    table = stomach_table.leave_out(run, table, table.stomachs > 1, "they pool several `stomachs`")
+    return stomach_table.leave_out(run, table, table.regurgitated > 0, "they had `regurgitated`")
 
 
 def fish_rows(table: StomachTable) -> Sample:

@@ -57,10 +57,8 @@ def covariate_design(covariates: Sequence[Covariate], sample: Sample, parameter:
                     role,
                 )
             own = {f"{header}={level}": codes == seen.index(level) for level in levels[1:]}
-        elif covariate.transform == "log":
-            own = {header: np.log(sample[role]) - log(1.0 if covariate.centre is None else covariate.centre)}
         else:
-            own = {header: sample[role] - (covariate.centre or 0.0)}
+            own = {header: numeric_term(covariate, sample[role])}
         if set(own) & set(terms):
             raise refuse(f"`{role}`: {quoted(header)} is given twice for `{parameter}`.", role)
         matrix = np.concatenate([matrix, np.array([*own.values()], dtype=float).T], axis=1)
@@ -68,6 +66,16 @@ def covariate_design(covariates: Sequence[Covariate], sample: Sample, parameter:
         owners += [index] * len(own)
         _require_new_information(matrix, header, role)
     return Design(np.ascontiguousarray(matrix), terms, np.array(owners, dtype=np.intp))
+
+
+def numeric_term(covariate: Covariate, values: Array) -> Array:
+    """For a covariate that is no factor."""
+    return (np.log(values) if covariate.transform == "log" else values) - term_centre(covariate)
+
+
+def term_centre(covariate: Covariate) -> float:
+    """On the term's scale."""
+    return log(covariate.centre or 1.0) if covariate.transform == "log" else covariate.centre or 0.0
 
 
 def sorted_levels(levels: Sequence[str]) -> list[str]:

@@ -75,6 +75,14 @@ def prepare(analysis: Analysis[Any], request: Request, table: Table | None) -> P
     return Prepared(analysis, request, binding.sample, [({}, members)], warnings, columns, row_labels)
 
 
+def stored_result(analysis: Analysis[Any], stored: Stored, result_id: str, place: str) -> dict[str, Any]:
+    """A result that must be of `analysis`. `place` is the field that names it."""
+    result = stored.result(result_id, place)
+    if result["analysis"] != analysis.path:
+        raise refuse(f"`{place}` must name a result of {analysis.path}, not of {result['analysis']}.", place)
+    return result
+
+
 def prepare_again(analysis: Analysis[R], result: dict[str, Any], stored: Stored, place: str) -> tuple[R, Prepared]:
     """A stored result's request and groups, to fit again. `place` is the field that names the result."""
     request = validate(analysis.schema, result["request"])

@@ -141,6 +141,10 @@ class Run(Generic[R]):
             row["conclusion"] = conclusion
         self.tables["tests"].append(row)
 
+    def conclusion(self, p_value: float, found: str, otherwise: str = "inconclusive") -> str:
+        """A test's, at the request's confidence."""
+        return found if p_value < 1 - self.request.confidence else otherwise
+
     def series(
         self, name: str, kind: SeriesKind, curve: Curve, labels: tuple[str, str], term: str | None = None
     ) -> None:

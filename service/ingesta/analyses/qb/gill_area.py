@@ -89,7 +89,7 @@ def _report(run: Run[TableRequest], names: tuple[str, str, str], fitted: Line, e
     if errors[1] > 1e-10 * (abs(fitted.slope[0]) + abs(fitted.intercept[0])):
         t = float(fitted.slope[0] / errors[1])
         p_value = two_sided_p(t, species - 2)
-        trend = "no clear trend" if p_value >= 1 - run.request.confidence else "rises" if t > 0 else "falls"
+        trend = run.conclusion(p_value, "rises" if t > 0 else "falls", "no clear trend")
         run.test(names[1], t, p_value, trend, df=species - 2)
     if species < FEW_SPECIES:
         run.warn("poorly_determined", f"`{names[1]}` rests on {species} species, so its interval is rough. Add more.")

@@ -233,8 +233,8 @@ def _warn_of_intervals(run: Run[ByPreyRequest], design: SamplingDesign, food: Fo
 
 def _draw(run: Run[ByPreyRequest], intake: Intake, names: list[str]) -> None:
     design, hourly = intake.design, intake.hourly_evacuation()
-    hours = design.hours if design.closed else design.hours - 24 * np.floor(design.hours[0] / 24)
-    labels = "Time of day (h)" if design.closed else "Hours from the first midnight", "Food leaving a stomach (g/h)"
+    hours = stomach.time_axis(design.hours, design.closed)
+    labels = stomach.time_label(design.closed), "Food leaving a stomach (g/h)"
     run.series("evacuation", "observed", Curve(hours, hourly.sum(axis=1)), labels, "all prey")
     for prey in sorted((-design.trapezoid @ hourly).argsort(kind="stable")[:MOST_PREY_DRAWN].tolist()):
         run.series("evacuation", "observed", Curve(hours, hourly[:, prey]), labels, names[prey])

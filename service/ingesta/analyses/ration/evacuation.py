@@ -157,7 +157,7 @@ def _report_series(run: Run[EvacuationRationRequest], series: DielSeries) -> Non
         start = int(x[0] == 0)
         line = Curve(np.array([0.0, *x[start:], 24.0]), np.array([midnight, *y[start:], midnight]))
     else:
-        line = Curve(hours - 24 * np.floor(hours[0] / 24), content)
+        line = Curve(stomach.time_axis(hours, closed=False), content)
     run.series("content", "fitted", line, stomach.content_labels(run.sample, series.closed))
 
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ingesta.analyses.evacuation import fit as experiment
-from ingesta.analyses.frame.preparation import prepare_again
+from ingesta.analyses.frame.covariates import term_centre
+from ingesta.analyses.frame.preparation import prepare_again, stored_result
 from ingesta.analyses.frame.request import Covariate
 from ingesta.analyses.frame.run import R, Run
 from ingesta.analyses.ration.evacuation_option import VARIABLES, Evacuation
@@ -147,9 +148,7 @@ class _Refit:
 
 def _stored_model(run: Run[R], evacuation: Evacuation, result_id: str) -> RateModel:
     memory = evacuation.memory
-    result = memory["result"] = memory.get("result") or run.stored.result(result_id, FIELD)
-    if result["analysis"] != experiment.ANALYSIS.path:
-        raise refuse(f"`{FIELD}` must name an evacuation/fit, but names a {result['analysis']}.", FIELD)
+    result = memory["result"] = memory.get("result") or stored_result(experiment.ANALYSIS, run.stored, result_id, FIELD)
     chosen = _chosen_fit(result["fits"], evacuation, run.group)
     key = chosen["model"], *chosen["group"].items()
     refit = memory[key] = memory.get(key) or _refit(run, result, chosen)
@@ -199,9 +198,8 @@ def _refit(run: Run[R], result: dict[str, Any], chosen: dict[str, Any]) -> _Refi
     terms, covariates = [], []
     for name, owner, column in zip(design.terms, design.owners.tolist(), design.matrix.T, strict=True):
         role, covariate = f"covariates.{owner}.column", request.covariates[owner]
-        is_log, centre = covariate.transform == "log", covariate.centre
-        shift = 0.0 if centre is None else log(centre) if is_log else centre
-        terms.append(Term(name, None, is_log, shift, seen=(float(column.min()), float(column.max()))))
+        seen = float(column.min()), float(column.max())
+        terms.append(Term(name, None, covariate.transform == "log", term_centre(covariate), seen=seen))
         covariates.append((covariate, sample.headers[role], sample.labels(role).levels if role in sample.texts else []))
     error = fit.error(equal_scatter=request.interval in ("wald", "profile"))
     return _Refit(RateModel(fit.parameters, terms, error, sample.units["meal"]), covariates)

@@ -35,7 +35,7 @@ def run_aggregation(run: Run[TableRequest]) -> None:
         run.estimate(name, estimate)
     for name, (statistic, df, p_value) in found.tests.items():
         verdict = "positive" if statistic > 0 else "negative"
-        run.test(name, statistic, p_value, verdict if p_value < 1 - run.request.confidence else "inconclusive", df=df)
+        run.test(name, statistic, p_value, run.conclusion(p_value, verdict), df=df)
     if empty := int(np.count_nonzero(~hauls.has_prey)):
         run.warn(
             "assumption",

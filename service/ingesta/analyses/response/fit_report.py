@@ -37,7 +37,6 @@ def report_fit(run: Run[ResponseRequest], experiment: Experiment, model: str, fi
         term = experiment.designs[name.removesuffix("_effect")].terms[int(place)] if place else None
         run.estimate(name, estimate, term, units.get(name))
     run.fit(fit.goodness)
-    level = 1 - run.request.confidence
     for (name, terms), test in zip(experiment.nulls(model), fit.ratio_tests(), strict=True):
         if terms is None:
             verdict = "type III" if estimates[SHAPE].value > 0 else "negative shape"
@@ -45,7 +44,7 @@ def report_fit(run: Run[ResponseRequest], experiment: Experiment, model: str, fi
         else:
             owner = experiment.designs[name].owners[terms[0]]
             name, term, verdict = f"{name}_effect", experiment.sample.headers[f"covariates.{owner}.column"], "effect"
-        run.test(name, test.statistic, test.p_value, verdict if test.p_value < level else "inconclusive", term, test.df)
+        run.test(name, test.statistic, test.p_value, run.conclusion(test.p_value, verdict), term, test.df)
     for message in _boundaries(model, fit, estimates):
         run.warn("boundary", message)
     _warn_of_doubts(run, model, fit, estimates)

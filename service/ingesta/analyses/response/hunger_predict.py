@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output
-from ingesta.analyses.frame.preparation import prepare_again
+from ingesta.analyses.frame.preparation import prepare_again, stored_result
 from ingesta.analyses.frame.request import NotNegative, Positive, Request
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.response import hunger
@@ -95,11 +95,7 @@ def _stated(run: Run[HungerPredictRequest]) -> Source:
 
 def _fitted(run: Run[HungerPredictRequest], result_id: str) -> Iterator[Source]:
     """Fits each group again: a table of estimates does not hold how a, b and the volume law err together."""
-    result = run.stored.result(result_id, "result_id")
-    if result["analysis"] != hunger.ANALYSIS.path:
-        raise refuse(
-            f"`result_id` must name a result of {hunger.ANALYSIS.path}, not {result['analysis']}.", "result_id"
-        )
+    result = stored_result(hunger.ANALYSIS, run.stored, result_id, "result_id")
     request, prepared = prepare_again(hunger.ANALYSIS, result, run.stored, "result_id")
     fitted, answered = [fit["group"] for fit in result["fits"]], False
     for done, (run.group, members) in enumerate(prepared.groups):

@@ -88,9 +88,7 @@ def _report(run: Run[MultiPreyRequest], menu: Menu, model: str, fit: MultiPreyFi
     if model == "real" and isnan(menu.held.shape):
         statistic, p_value = fit.shape_test()
         verdict = "type III" if fit.inference.theta[-2] > 0 else "negative shape"
-        run.test(
-            "no_shape", statistic, p_value, verdict if p_value < 1 - run.request.confidence else "inconclusive", df=1
-        )
+        run.test("no_shape", statistic, p_value, run.conclusion(p_value, verdict), df=1)
     _warn_of_boundaries(run, menu, fit, estimates)
     _warn_of_doubts(run, menu, model, fit, estimates)
 

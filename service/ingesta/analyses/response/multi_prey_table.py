@@ -14,12 +14,12 @@ from ingesta.analyses.frame.request import Cell, NotNegative, Positive
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
 from ingesta.analyses.prey_tables import MeasuredPreyRequest, PreyMatrix
-from ingesta.analyses.response.trials import DURATION, PREDATORS, REPLICATES, LikelihoodName
+from ingesta.analyses.response.likelihood_choice import LikelihoodName, beyond_likelihood, chosen_likelihood
+from ingesta.analyses.response.trials import DURATION, PREDATORS, REPLICATES
 from ingesta.errors import refuse
-from ingesta.science.arrays import Array, Mask, is_whole
-from ingesta.science.inference.likelihoods import LIKELIHOODS, Likelihood
+from ingesta.science.arrays import Array, Mask
+from ingesta.science.inference.likelihoods import Likelihood
 from ingesta.science.inference.overdispersed import MOST_SPREAD, OVERDISPERSED, Overdispersed
-from ingesta.science.response.fit import default_likelihood
 from ingesta.science.response.multi_prey_problem import Held, Offers
 from ingesta.science.response.scales import LEAST_SHAPE, MOST_SHAPE
 from ingesta.tables.cells import quoted
@@ -86,17 +86,8 @@ def roles_for(request: MultiPreyRequest) -> list[Role]:
 def check_rows(request: MultiPreyRequest, sample: Sample) -> Iterator[Invalid]:
     yield from prey_tables.check_prey_rows(request, sample)
     yield from prey_tables.check_depleted_rows(request, sample)
-    name = request.likelihood
-    for density_role, role in request.role_pairs():
-        density, eaten, reason = sample[density_role], sample[role], f"in a {name} likelihood"
-        if name in ("binomial", "beta_binomial"):
-            yield Invalid((sample["replaced"] == 1) & (eaten > density), role, f"cannot exceed the density {reason}")
-            yield Invalid(~is_whole(density) & (density > 0), density_role, f"must be whole {reason}")
-        if name in ("binomial", "poisson", *OVERDISPERSED):
-            yield Invalid(~is_whole(eaten) & (eaten > 0), role, f"must be whole {reason}")
-        if name in ("lognormal", "gamma"):
-            zero = (eaten == 0) & (density > 0) & (sample["predators"] > 0)
-            yield Invalid(zero, role, f"must be above 0 {reason} (tweedie allows zeros)")
+    for roles in request.role_pairs():
+        yield from beyond_likelihood(request.likelihood, sample, roles, sample["predators"] > 0)
 
 
 @dataclass(frozen=True)
@@ -116,7 +107,8 @@ def read_menu(run: Run[MultiPreyRequest]) -> Menu:
     if not request.prey_columns:
         # Sorted, so that the numbers do not depend on the order of the rows.
         matrix = matrix.reordered(sorted(matrix.prey))
-    exposure = _of_sample(sample, matrix, "predators") * _of_sample(sample, matrix, "duration")
+    predators, duration = (matrix.of_samples(sample, role, sample[role]) for role in ("predators", "duration"))
+    exposure = predators * duration
     seen = (matrix.density > 0) & ~np.isnan(matrix.eaten)
     seen &= _usable_samples(run, matrix, exposure, seen)[:, None]
     eaten = np.where(seen, matrix.eaten, 0.0)
@@ -138,7 +130,8 @@ def read_menu(run: Run[MultiPreyRequest]) -> Menu:
         raise refuse("`eaten` equals `density` in every sample, so feeding rates have no upper limit.", "eaten")
     replicates, errors = matrix.cells(sample.get("replicates", 1.0))[cells], matrix.errors(sample, "eaten_se")[cells]
     has_errors = bool((errors[seen] >= 0).any())
-    likelihood = _likelihood(request, has_errors, replicates[seen], density[seen], eaten[seen], replaced[seen])
+    trials, replicated = (density[seen], eaten[seen], replaced[seen]), bool((replicates[seen] != 1).any())
+    likelihood = chosen_likelihood(request.likelihood, *trials, has_errors=has_errors, replicated=replicated)
     weight = replicates
     if has_errors:
         errors = _filled_errors(run, prey, errors, replicates, seen)
@@ -149,16 +142,6 @@ def read_menu(run: Run[MultiPreyRequest]) -> Menu:
 
 def _named(matrix: PreyMatrix, which: ArrayLike) -> list[str]:
     return [name for name, chosen in zip(matrix.prey, np.ravel(which), strict=True) if chosen]
-
-
-def _of_sample(sample: Sample, matrix: PreyMatrix, role: str) -> Array:
-    values = sample[role][matrix.first_row]
-    differs = (matrix.row >= 0) & (matrix.cells(sample[role]) != values[:, None])
-    if differs.any():
-        row = int(sample.row_numbers[matrix.row[differs].min()])
-        message = f"Row {row}: `{role}` differs from that of an earlier row of the same `sample`."
-        raise refuse(message, role, row, sample.headers.get(role))
-    return values
 
 
 def _usable_samples(run: Run[MultiPreyRequest], matrix: PreyMatrix, exposure: Array, seen: Mask) -> Mask:
@@ -178,21 +161,6 @@ def _usable_samples(run: Run[MultiPreyRequest], matrix: PreyMatrix, exposure: Ar
         where = row_list(np.unique(rows[matrix.row[blank]]))
         run.warn("rows_dropped", f"`eaten` is missing in {where}. Those prey count only as rivals of the others there.")
     return usable
-
-
-def _likelihood(
-    request: MultiPreyRequest, has_errors: bool, replicates: Array, density: Array, eaten: Array, replaced: Mask
-) -> Likelihood | Overdispersed:
-    are_means = has_errors or bool((replicates != 1).any())
-    if not request.likelihood:
-        if are_means:
-            return LIKELIHOODS["gaussian" if has_errors else "tweedie"]
-        return default_likelihood(density, eaten, replaced)
-    likelihood = OVERDISPERSED.get(request.likelihood) or LIKELIHOODS[request.likelihood]
-    if likelihood.is_count and are_means:
-        message = f"`eaten_se` or `replicates` marks means, which a {likelihood.name} `likelihood` cannot describe."
-        raise refuse(message, "likelihood")
-    return likelihood
 
 
 def _filled_errors(run: Run[MultiPreyRequest], prey: list[str], errors: Array, replicates: Array, seen: Mask) -> Array:

@@ -222,9 +222,8 @@ def _report(run: PredictRun, group: dict[str, str], members: Index, at: Conditio
         if density:
             run.estimate("share_eaten", estimate.scaled(1 / density))
     run.group = group
-    y, lower, upper = np.array([(each.value, each.lower, each.upper) for each in found]).T
     labels = axis_label("Prey density", run.sample, "density"), "Prey eaten"
-    run.series("response", "fitted", Curve(at.density, y, lower, upper), labels)
+    run.series("response", "fitted", Curve.of(at.density, found), labels)
 
 
 ANALYSIS = Analysis(

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from math import inf, log
+from math import inf
 from typing import Any
 
 import numpy as np
 
-from ingesta.analyses.frame.covariates import covariate_roles, sorted_levels
-from ingesta.analyses.frame.preparation import prepare_again
+from ingesta.analyses.frame.covariates import covariate_roles, numeric_term, sorted_levels
+from ingesta.analyses.frame.preparation import prepare_again, stored_result
 from ingesta.analyses.frame.run import Stored
 from ingesta.analyses.response import fit
 from ingesta.analyses.response.trials import Experiment, read_experiment
@@ -50,11 +50,7 @@ class FittedGroup:
 
 class StoredFit:
     def __init__(self, stored: Stored, result_id: str) -> None:
-        self._result = stored.result(result_id, "result_id")
-        if self._result["analysis"] != fit.ANALYSIS.path:
-            raise refuse(
-                f"`result_id` is a result of {self._result['analysis']}, not of {fit.ANALYSIS.path}.", "result_id"
-            )
+        self._result = stored_result(fit.ANALYSIS, stored, result_id, "result_id")
         self.request, self._prepared = prepare_again(fit.ANALYSIS, self._result, stored, "result_id")
 
     def groups(self, table: Table | None, rows: Index) -> Iterator[FittedGroup]:
@@ -98,8 +94,7 @@ class StoredFit:
             else:
                 invalid.append(Invalid(new.blank(role), role, "is needed by the fit"))
                 with np.errstate(all="ignore"):
-                    is_log = each.transform == "log"
-                    own = [np.log(new[role]) - log(each.centre or 1.0) if is_log else new[role] - (each.centre or 0.0)]
+                    own = [numeric_term(each, new[role])]
             columns.setdefault(each.parameter or ATTACK, []).extend(own)
         if invalid := [each for each in invalid if each.rows.any()]:
             raise binding.refusal(invalid[:1])

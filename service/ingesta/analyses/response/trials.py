@@ -11,13 +11,14 @@ from ingesta.analyses import response_roles as shared
 from ingesta.analyses.frame.covariates import Design, covariate_design
 from ingesta.analyses.frame.request import NotNegative, Positive, TableRequest
 from ingesta.analyses.frame.validation import Strict
+from ingesta.analyses.response.likelihood_choice import LikelihoodName, beyond_likelihood, chosen_likelihood
 from ingesta.errors import refuse
-from ingesta.science.arrays import Array, is_whole
+from ingesta.science.arrays import Array
 from ingesta.science.inference.estimate import Plan
-from ingesta.science.inference.likelihoods import LIKELIHOODS, Likelihood
-from ingesta.science.inference.overdispersed import MOST_SPREAD, OVERDISPERSED, Overdispersed
+from ingesta.science.inference.likelihoods import Likelihood
+from ingesta.science.inference.overdispersed import MOST_SPREAD, Overdispersed
 from ingesta.science.response.design import parameters_of
-from ingesta.science.response.fit import ResponseFit, default_likelihood
+from ingesta.science.response.fit import ResponseFit
 from ingesta.science.response.lines import Line
 from ingesta.science.response.models import ATTACK, MODELS, MORTALITY, PARAMETERS, SHAPE, Conditions, Response
 from ingesta.science.response.optima import Task
@@ -44,9 +45,6 @@ ROLES = (
     Role("eaten_se", "Standard error of `eaten`, where that is a mean.", at_least=0),
     REPLICATES,
 )
-LikelihoodName = Literal[
-    "binomial", "poisson", "beta_binomial", "negative_binomial", "tweedie", "gaussian", "lognormal", "gamma"
-]
 Depletion = Literal["exact", "initial_density"]
 PredatorMeasure = Literal["count", "density"]
 ABOUT_DEPLETION = (
@@ -117,18 +115,13 @@ class Experiment:
 
 
 def impossible_rows(request: ResponseRequest, sample: Sample) -> Iterator[Invalid]:
-    density, eaten, likelihood = sample["density"], sample["eaten"], request.likelihood or ""
+    density, eaten = sample["density"], sample["eaten"]
     yield Invalid((density == 0) & (eaten > 0), "eaten", "must be 0 where `density` is 0")
-    too_many, because = (density > 0) & (eaten > density), f"in a {likelihood} likelihood"
-    yield Invalid(too_many & (sample["replaced"] == 0), "eaten", "cannot exceed `density` unless prey are `replaced`")
-    if likelihood in ("binomial", "beta_binomial"):
-        yield Invalid(too_many & (sample["replaced"] == 1), "eaten", f"cannot exceed `density` {because}")
-        yield Invalid(~is_whole(density) & (density > 0), "density", f"must be whole {because}")
-    if likelihood in ("binomial", "poisson", *OVERDISPERSED):
-        yield Invalid(~is_whole(eaten) & (eaten > 0), "eaten", f"must be whole {because}")
-    if likelihood in ("lognormal", "gamma"):
-        zero = (eaten == 0) & (density > 0) & ((sample["predators"] > 0) | _controls_lost_prey(sample))
-        yield Invalid(zero, "eaten", f"must be above 0 {because} (tweedie allows zeros)")
+    too_many = (density > 0) & (eaten > density) & (sample["replaced"] == 0)
+    yield Invalid(too_many, "eaten", "cannot exceed `density` unless prey are `replaced`")
+    if request.likelihood:
+        is_fitted = (sample["predators"] > 0) | _controls_lost_prey(sample)
+        yield from beyond_likelihood(request.likelihood, sample, ("density", "eaten"), is_fitted)
 
 
 def read_experiment(request: ResponseRequest, sample: Sample, warn: Warn) -> Experiment:
@@ -182,18 +175,9 @@ def _without(sample: Sample, role: str, why: str, warn: Warn) -> Sample:
 
 
 def _likelihood(request: ResponseRequest, sample: Sample) -> Likelihood | Overdispersed:
-    are_means = "eaten_se" in sample or ("replicates" in sample and (sample["replicates"] != 1).any())
-    if request.likelihood:
-        likelihood = OVERDISPERSED.get(request.likelihood) or LIKELIHOODS[request.likelihood]
-        if likelihood.is_count and are_means:
-            raise refuse(
-                f"A {likelihood.name} `likelihood` is for single trials, but `eaten_se` or `replicates` marks means.",
-                "likelihood",
-            )
-        return likelihood
-    if are_means:
-        return LIKELIHOODS["gaussian" if "eaten_se" in sample else "tweedie"]
-    return default_likelihood(sample["density"], sample["eaten"], sample["replaced"] == 1)
+    replicated = "replicates" in sample and bool((sample["replicates"] != 1).any())
+    trials = sample["density"], sample["eaten"], sample["replaced"] == 1
+    return chosen_likelihood(request.likelihood, *trials, has_errors="eaten_se" in sample, replicated=replicated)
 
 
 def _weights(sample: Sample, likelihood: Likelihood | Overdispersed, warn: Warn) -> Array:

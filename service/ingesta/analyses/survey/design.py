@@ -1,6 +1,6 @@
 """How a survey was laid out: its hauls and strata, and tests that allow for them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from math import isfinite
 
@@ -12,7 +12,7 @@ from ingesta.analyses.frame.run import R, Run
 from ingesta.analyses.one_value import one_each
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Mask
-from ingesta.science.inference.estimate import Curve, Estimate, Plan
+from ingesta.science.inference.estimate import Plan
 from ingesta.science.survey.regression import Test
 from ingesta.tables.roles import Role, listed
 from ingesta.tables.sample import Sample
@@ -73,12 +73,10 @@ def warn_of_few_hauls(run: Run[R], hauls: int) -> None:
         )
 
 
-def report_test(run: Run[R], name: str, test: Test, term: str | None = None, found: str = "effect") -> bool:
-    """Whether the hypothesis was rejected. A test that the data cannot carry is reported without numbers."""
-    rejected = test.p_value < 1 - run.request.confidence
-    conclusion = "untestable" if not isfinite(test.p_value) else found if rejected else "inconclusive"
+def report_test(run: Run[R], name: str, test: Test, term: str | None = None, found: str = "effect") -> None:
+    """A test that the data cannot carry is reported without numbers."""
+    conclusion = run.conclusion(test.p_value, found) if isfinite(test.p_value) else "untestable"
     run.test(name, test.statistic, test.p_value, conclusion, term, test.df)
-    return rejected
 
 
 def haul_plan(run: Run[R], hauls: int) -> Plan:
@@ -108,7 +106,3 @@ def factor_levels(
             terms = [f"{sample.headers[role]}={level}" for level in sorted_levels(sample.labels(role).levels)]
             yield terms[0], matrix[:, columns].sum(axis=1) == 0
             yield from ((design.terms[column], matrix[:, column] > 0) for column in columns)
-
-
-def curve_of(x: Array, estimates: Sequence[Estimate]) -> Curve:
-    return Curve(x, *np.array([(each.value, each.lower, each.upper) for each in estimates]).T)

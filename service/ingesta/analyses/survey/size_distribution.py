@@ -151,7 +151,7 @@ def _report_proportions(run: Run[SizeDistributionRequest], sample: Sample, fit: 
     unit = run.sample.units.get("size_class")
     labels = f"Class ({unit})" if unit else "Class", "Proportion"
     run.series("distribution", "observed", Curve(classes, pooled.sum(axis=0) / pooled.sum()), labels)
-    run.series("distribution", "fitted", survey.curve_of(classes, proportions), labels)
+    run.series("distribution", "fitted", Curve.of(classes, proportions), labels)
     for term, rows in survey.factor_levels(run.request, sample, design, measured.covariates):
         fish = pooled[rows].sum(axis=1)
         run.series("by_level", "observed", Curve(classes, pooled[rows].sum(axis=0) / fish.sum()), labels, term)

@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 from ingesta.analyses import sources
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output
-from ingesta.analyses.frame.preparation import prepare_again
+from ingesta.analyses.frame.preparation import prepare_again, stored_result
 from ingesta.analyses.frame.request import Cell, NotNegative, Positive, Request
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
@@ -126,17 +126,15 @@ def _from_parameters(run: Run[MortalityRequest]) -> None:
         x = _curve_densities(request, risk, value[:1], np.log(value[None, 1:]))
         with np.errstate(all="ignore"):
             found = Propagation(partial(formula, risk, x), inputs, len(x)).estimates(plan)
-        y, lower, upper = np.transpose([(found[i].value, found[i].lower, found[i].upper) for i in range(len(x))])
-        shares = Curve(x, y, lower, np.minimum(upper, 1.0))
+        shares = Curve.of(x, (found[point] for point in range(len(x))))
         _report(run, each.name if request.prey else None, risk, found["share"], found["limit"], shares)
     _warn_without_switching(run, value[0])
 
 
 def _studies(run: Run[MortalityRequest], result_id: str) -> Iterator[tuple[dict[str, str], str, ChoiceStudy, Plan]]:
     """Each group of the stored result, read again from its data, with its model."""
-    result, analysis = run.stored.result(result_id, "result_id"), switching_fit.ANALYSIS
-    if result["analysis"] != analysis.path:
-        raise refuse(f"`result_id` names a result of {result['analysis']}, not of {analysis.path}.", "result_id")
+    analysis = switching_fit.ANALYSIS
+    result = stored_result(analysis, run.stored, result_id, "result_id")
     fits = [fit for fit in result["fits"] if run.request.model in (None, fit["model"])]
     if not fits:
         known = listed(dict.fromkeys(fit["model"] for fit in result["fits"]))

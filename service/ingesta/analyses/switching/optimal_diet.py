@@ -92,10 +92,7 @@ def run_optimal_diet(run: Run[OptimalDietRequest]) -> None:
     ranks = np.arange(1.0, len(names) + 1)
     labels = "Rank of the prey", f"Energy in unit time ({run.units['gain']})".removesuffix(" ()")
     for name in ("profitability", "cumulative_intake_rate"):
-        y, lower, upper = np.transpose(
-            [(found[name, i].value, found[name, i].lower, found[name, i].upper) for i in order]
-        )
-        run.series("optimal_diet", "fitted", Curve(ranks, y, lower, upper), labels, name)
+        run.series("optimal_diet", "fitted", Curve.of(ranks, (found[name, prey] for prey in order)), labels, name)
 
 
 def _by_name(sample: Sample) -> tuple[list[str], Sample]:

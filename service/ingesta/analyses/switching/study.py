@@ -119,16 +119,8 @@ def _individuals(sample: Sample, matrix: PreyMatrix) -> Index | None:
     if "individual" not in sample:
         return None
     codes, names = sample.labels("individual")
-    if (mixed := (codes[matrix.row] != codes[matrix.first_row, None]) & (matrix.row >= 0)).any():
-        row = int(sample.row_numbers[matrix.row[mixed].min()])
-        raise refuse(
-            f"Row {row}: `individual` differs from that of an earlier row of its `sample`. Give each predator's "
-            "stomach or trial its own `sample`.",
-            "individual",
-            row,
-            sample.headers.get("individual"),
-        )
-    return np.argsort(sorted(range(len(names)), key=names.__getitem__))[codes[matrix.first_row]]
+    own = matrix.of_samples(sample, "individual", codes, "Give each predator's stomach or trial its own `sample`.")
+    return np.argsort(sorted(range(len(names)), key=names.__getitem__)).take(own)
 
 
 def _eaten_cv(run: Run[SwitchingRequest], eaten: Array, se: Array, used: Mask, rows: Index) -> Array:

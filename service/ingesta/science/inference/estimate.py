@@ -1,6 +1,6 @@
 """What inference is asked for, and what it gives back."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from math import exp, isinf, log, nan
 from typing import Literal
@@ -41,6 +41,10 @@ class Curve:
     y: Array
     lower: Array | None = None
     upper: Array | None = None
+
+    @staticmethod
+    def of(x: Array, estimates: Iterable[Estimate]) -> "Curve":
+        return Curve(x, *np.array([(each.value, each.lower, each.upper) for each in estimates]).T)
 
 
 @dataclass(frozen=True)
