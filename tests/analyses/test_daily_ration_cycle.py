@@ -280,6 +280,12 @@ def test_food_at_one_time_is_too_little():
     assert "only 1 of the sampling times" in str(fit_means(np.eye(12)[3])["warnings"])
 
 
+def test_without_an_interval_a_short_ridge_is_named():
+    """A meal from 07:00 to 08:00 lies between samples, where a longer and slower one leaves the same contents."""
+    result = fit_means(constant_feeding(HOURS, 7, 1, 0.2, 1), interval="none")
+    assert "fit equally well" in one(result["warnings"], code="poorly_determined")["message"]
+
+
 def test_exact_contents_leave_a_meal_between_two_samples_open():
     result = fit_means(constant_feeding(HOURS, 7, 1, 0.2, 1))
     ration = estimate(result, "daily_ration")

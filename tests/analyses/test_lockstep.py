@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks.calibrate import all_studies
-from benchmarks.many_groups import grouped
+from benchmarks.many_groups import grouped, spoilt
 from ingesta.analyses.frame import runner
 from ingesta.analyses.frame.lockstep import in_lockstep
 from ingesta.analyses.frame.result import TABLE_ROWS
@@ -22,8 +22,9 @@ STUDIES = [study for study in all_studies() if grouped(study, 1)[0]]
 @pytest.mark.parametrize("interval", ["none", "wald"])
 @pytest.mark.parametrize("study", STUDIES, ids=lambda study: f"{study.path} {study.design}")
 def test_a_group_is_the_same_to_the_last_bit_in_any_batch(study, interval, monkeypatch):
-    rows, request = grouped(study, 4)
-    table, request = table_from_records(rows), request | {"interval": interval, "resamples": 19}
+    rows, request = grouped(study, 5)
+    table = table_from_records(spoilt(rows, np.random.default_rng(len(interval))))
+    request |= {"interval": interval, "resamples": 19, "on_invalid": "drop"}
     among = analyse(study.path, table, **request)
     monkeypatch.setattr(runner, "BATCH_GROUPS", 1)
     alone = analyse(study.path, table, **request)

@@ -29,8 +29,8 @@ SWITCHES = ("feeding_start", "feeding_end", "feeding_start_2", "feeding_end_2")
 FASTEST_RATE = 12.0
 # An interval whose limits differ by more than this factor says little.
 WIDE = 3.0
-# Likewise for rations that fit equally well.
-AMBIGUOUS = 1.25
+# Likewise for rations that fit equally well. An interval takes them in; without one, only a warning can show them.
+AMBIGUOUS, AMBIGUOUS_WITHOUT_INTERVAL = 1.25, 1.03
 FEWEST_FED_TIMES = 3
 FIX_RATE = "Hold `evacuation_rate` in `fixed` at a value from an evacuation experiment."
 
@@ -151,7 +151,7 @@ def _doubt(fit: CycleFit) -> str | None:
     ration, (least, most) = fit.estimates["daily_ration", None], fit.tied_rations
     if ration.upper > WIDE * max(ration.lower, 0):
         return f"The data allow any daily ration from {ration.lower:.3g} to {ration.upper:.3g}."
-    if most > AMBIGUOUS * least:
+    if most > (AMBIGUOUS if ration.method else AMBIGUOUS_WITHOUT_INTERVAL) * least:
         return f"Cycles with daily rations from {least:.3g} to {most:.3g} fit equally well."
     return None
 
