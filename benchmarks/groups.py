@@ -11,37 +11,28 @@ import tracemalloc
 from benchmarks.calibrate import all_studies
 from benchmarks.calibration.study import Study
 from benchmarks.many_groups import grouped
-from benchmarks.timing import fresh_service, hardware, median_seconds
+from benchmarks.timing import fresh_service, hardware, median_seconds, seconds
 from ingesta.tables.records import table_from_records
 from tests.processes import Service
 from tests.support import analyse
 
-# One study for each family, by the start of its design.
-DESIGNS = {
-    "functional-response/fit": "48 overdispersed trials with depletion",
-    "switching/fit": "three prey",
-    "daily-ration/cycle": "12 means",
-    "daily-ration/evacuation": "one haul",
-    "evacuation/fit": "30 meals",
-    "qb/population": "12 fish",
-    "diet/composition": "4 prey",
-    "survey/density": "60 hauls",
-    "stock/consumption": "4 ages surveyed apart",
-    "budget/plankton": "two patchy foods",
-}
+# By the start of its design, the study that stands for an analysis. For the others it is the first.
+DESIGNS = {"switching/fit": "three prey", "daily-ration/evacuation": "one haul", "qb/population": "12 fish"}
 
 
 def over_http(service: Service, study: Study, groups: int) -> float:
     rows, request = grouped(study, groups)
     request |= {"dataset_id": service.client.post("/v1/datasets/rows", json={"rows": rows}).json()["id"]}
+    request["interval"] = "none"
     del rows
 
     def post() -> None:
-        answer = service.client.post(f"/v1/{study.path}", json=request | {"interval": "none"})
+        answer = service.client.post(f"/v1/{study.path}", json=request, headers={"Prefer": "wait=110"})
         assert answer.status_code == 201, answer.text[:300]
-        assert b"group_failed" not in answer.content or answer.content.count(b"group_failed") < groups / 50
+        assert answer.content.count(b"group_failed") < groups / 50
 
-    return median_seconds(post, 21 if groups == 1 else 3)
+    first = seconds(post)
+    return first if first > 2 else median_seconds(post, 21 if groups == 1 else 3)
 
 
 def in_process(study: Study, groups: int, traced: bool = False) -> float:
@@ -70,23 +61,23 @@ def main() -> None:
     parser.add_argument("words", nargs="*", help="any study whose path or design holds one of these")
     parser.add_argument("--in-process", action="store_true")
     options = parser.parse_args()
-    studies = [
-        study
-        for study in all_studies()
-        if any(word in f"{study.path} {study.design}" for word in options.words)
-        or (not options.words and study.path in DESIGNS and study.design.startswith(DESIGNS[study.path]))
-    ]
+    studies = [study for study in all_studies() if grouped(study, 1)[0]]
+    if options.words:
+        studies = [study for study in studies if any(word in f"{study.path} {study.design}" for word in options.words)]
+    else:
+        chosen = [study for study in studies if study.design.startswith(DESIGNS.get(study.path, ""))]
+        studies = [next(each for each in chosen if each.path == path) for path in sorted({s.path for s in chosen})]
     print(hardware())
     if options.in_process:
         for study in studies:
             one, many = in_process(study, 1), in_process(study, 500) / 500
             print(f"{study.path}, {study.design}: {1000 * one:.2f} ms alone, {1000 * many:.3f} ms among 500")
         return
-    print("| analysis | one group | 1,000 groups | over one | over 100 | memory, 100 over 10 |\n" + "| --- " * 6 + "|")
+    print("| analysis | one group | 1,000 groups | over one | over 100 | memory, 30 over 3 |\n" + "| --- " * 6 + "|")
     with fresh_service(workers=2) as service:
         for study in studies:
             one, hundred, thousand = (over_http(service, study, groups) for groups in (1, 100, 1000))
-            few, many = (in_process(study, groups, traced=True) for groups in (10, 100))
+            few, many = (in_process(study, groups, traced=True) for groups in (3, 30))
             ratios = f"{thousand / one:.0f} | {thousand / hundred:.1f} | {many / few:.1f}"
             print(f"| `{study.path}` | {1000 * one:.1f} ms | {thousand:.2f} s | {ratios} |", flush=True)
 

@@ -1,4 +1,4 @@
-"""How cost grows with groups and rows, for one analysis of each family, on copies of its example and without intervals.
+"""How cost grows with a group's rows, for one analysis of each family, on copies of its example, without intervals.
 
 Times are over HTTP and stored, on one worker. Memory is the peak of Python's and NumPy's allocations, in process.
 """
@@ -32,15 +32,11 @@ ROWS = 5000
 ROWS_OF = {"budget/plankton": 20, "stock/consumption": 100}
 
 
-def copied(path: str, copies: int, as_groups: bool) -> tuple[list[dict], dict]:
+def copied(path: str, copies: int) -> tuple[list[dict], dict]:
     request = ANALYSES[path].example | FAMILIES[path] | {"interval": "none"}
     example = request.pop("rows")
-    if as_groups:
-        request["group_by"] = ["copy", *request.get("group_by", [])]
-        return [row | {"copy": copy} for copy in range(copies) for row in example], request
-    return [
-        row | {n: f"{row[n]} {copy}" for n in NAMES & row.keys()} for copy in range(copies) for row in example
-    ], request
+    rows = [row | {n: f"{row[n]} {copy}" for n in NAMES & row.keys()} for copy in range(copies) for row in example]
+    return rows, request
 
 
 def time_taken(service: Service, path: str, rows: list[dict], request: dict) -> float:
@@ -67,19 +63,14 @@ def peak_memory(path: str, rows: list[dict], request: dict) -> int:
 
 def main(*words: str) -> None:
     print(hardware())
-    print("| analysis | one group | 1,000 over one | ten times the groups | memory | ten times the rows | memory |")
-    print("| --- " * 7 + "|")
+    print("| analysis | rows | ten times as many: time | memory |\n" + "| --- " * 4 + "|")
     with fresh_service(workers=1) as service:
         for path in (path for path in FAMILIES if not words or any(word in path for word in words)):
-            one, hundred, thousand = (time_taken(service, path, *copied(path, n, True)) for n in (1, 100, 1000))
-            few, many = (peak_memory(path, *copied(path, n, True)) for n in (10, 100))
             copies = ROWS_OF.get(path, ROWS) // len(ANALYSES[path].example["rows"])
-            tables = [copied(path, n, False) for n in (copies, 10 * copies)]
+            tables = [copied(path, n) for n in (copies, 10 * copies)]
             short, long = (time_taken(service, path, *table) for table in tables)
             small, large = (peak_memory(path, *table) for table in tables)
-            tenfold = thousand / hundred, many / few, long / short, large / small
-            ratios = " | ".join([f"{thousand / one:.0f}", *(f"{ratio:.1f}" for ratio in tenfold)])
-            print(f"| `{path}` | {1000 * one:.0f} ms | {ratios} |", flush=True)
+            print(f"| `{path}` | {len(tables[0][0]):,} | {long / short:.1f} | {large / small:.1f} |", flush=True)
 
 
 if __name__ == "__main__":
