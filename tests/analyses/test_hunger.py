@@ -162,6 +162,15 @@ def test_limits_of_prey_eaten_follow_the_model_up_to_an_empty_tank():
     assert all(point["upper"] <= point["x"] for point in result["series"][0]["points"])
 
 
+def test_a_vague_attack_rate_leaves_prey_eaten_room_on_both_sides():
+    fish = {"volume": 1, "prey_weight": 0.1, "digestion_rates": [{"temperature": 15, "rate": 0.21}], "density": 60}
+    errors = {"attack_rate_se": 0.32, "capacity_factor_se": 0.029}
+    result = analyse(PREDICT, **fish, **errors, attack_rate=0.32, capacity_factor=0.29, replaced=False)
+    eaten, sides = estimate(result, "eaten"), (-1.959964, 1.959964)
+    ends = [by_solver(0.32 * np.exp(z), 0.29 * np.exp(0.1 * z), 0.1, 0.21, 60, 1, replaced=False) for z in sides]
+    assert [eaten["lower"], eaten["upper"]] == pytest.approx(ends, rel=1e-3)
+
+
 def test_predictions_from_a_fit_do_not_count_the_volume_law_s_height_twice():
     shelf, law = Shelf(), {"rows": rows(predator_length=LENGTHS, stomach_volume=MEALS)}
     fitted = {"stored": shelf, "result_id": shelf.keep(PATH, **request(stomach_volume=law))}

@@ -129,7 +129,7 @@ class Inference:
             if self.plan.method == "bootstrap":
                 left_out = height(self._jackknife)
                 columns = zip(values, height(self.replicates).T, (left_out.mean(axis=0) - left_out).T, strict=True)
-                return [self._bca(*column) for column in columns]
+                return [self._bca(*column, with_percentiles=self._is_near_bound) for column in columns]
             errors = self._near.tangent(height).se(self._covariance[None])[0].tolist()
         critical = critical_value(self.plan.confidence, self.scatter.df)
         return [wald_estimate(value, se, critical, positive=True) for value, se in zip(values, errors, strict=True)]
@@ -183,9 +183,20 @@ class Inference:
         influence: Array = left_out.mean() - left_out if np.isfinite(left_out).all() else np.zeros(1)
         return influence
 
-    def _bca(self, value: float, replicates: Array, influence: Array) -> Estimate:
+    @lazy
+    def _is_near_bound(self) -> bool:
+        """Whether so many resamples end on a bound that they reach into the interval. BCa then misreads the bias."""
+        on_bound = self.free & ((self.replicates <= self.problem.lower) | (self.replicates >= self.problem.upper))
+        return bool(on_bound.any(axis=1).sum() > (1 - self.plan.confidence) / 2 * len(self.replicates))
+
+    def _bca(self, value: float, replicates: Array, influence: Array, with_percentiles: bool = False) -> Estimate:
+        confidence = self.plan.confidence
         df = bootstrap.effective_df(influence, int(self.free.sum())) if self._student else np.inf
-        return bootstrap.bca_estimate(value, replicates, bootstrap.acceleration(influence), self.plan.confidence, df)
+        estimate = bootstrap.bca_estimate(value, replicates, bootstrap.acceleration(influence), confidence, df)
+        if not with_percentiles:
+            return estimate
+        plain = bootstrap.percentile_estimate(value, replicates, confidence, df)
+        return estimate.widened(plain.lower, plain.upper)
 
     def _bootstrap(self, reading: Reading, quantities: Mapping[int, Quantity]) -> dict[int, Estimate]:
         """Here and below, quantities go by their places in `reading`."""

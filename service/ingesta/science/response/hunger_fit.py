@@ -8,6 +8,7 @@ import numpy as np
 from ingesta.errors import refuse
 from ingesta.lazy import lazy
 from ingesta.science.arrays import Array
+from ingesta.science.inference.bootstrap import effective_df
 from ingesta.science.inference.estimate import Estimate, Goodness, Plan, critical_value, normal_log_likelihood
 from ingesta.science.inference.fitting import Inference, Optimum, maximise_likelihood
 from ingesta.science.inference.problem import Scatter
@@ -89,12 +90,15 @@ class HungerFit:
                 estimates[name] = _with_error(estimates[name], spread, reach)
         return estimates | {name: Estimate(value) for name, value in self.held.items()}
 
-    def tank_moves(self) -> Array:
-        """Two independent standard errors of (ln a, ln b), as rows, that allow for unequal scatter among the tanks."""
+    def tank_moves(self) -> tuple[Array, list[float]]:
+        """Two independent standard errors of (ln a, ln b), as rows, that allow for unequal scatter among the tanks.
+
+        With the degrees of freedom of each, which are few where a few tanks decide it.
+        """
         moves = self._as_logs(self._influence)
         roots, axes = np.linalg.eigh(moves.T @ moves)
         independent: Array = (axes * np.sqrt(np.maximum(roots, 0))).T
-        return independent
+        return independent, [min(effective_df(moves @ axis, len(moves) - self.df), self.df) for axis in axes.T]
 
     def side_moves(self, side_errors: list[SideError]) -> Array:
         """How far each error moves (ln a, ln b)."""

@@ -14,6 +14,8 @@ from ingesta.science.response.hunger_inputs import VolumeLaw
 DAY = 24.0
 # In logarithms. A limit farther out than this says nothing, and the integration would lose its digits.
 FARTHEST = 20.0
+# Limits a factor of 5 from the estimate, on either side.
+VAGUE = np.log(5)
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,9 @@ class Parameters:
     @classmethod
     def fitted(cls, fit: HungerFit, side_errors: list[SideError], law: VolumeLaw | None) -> "Parameters":
         """The first of `side_errors` are the law's. A larger V is made up for by a smaller b, so they mostly cancel."""
-        moves = np.vstack([fit.side_moves(side_errors), fit.tank_moves()])
-        df = np.array([*(error.df for error in side_errors), fit.df, fit.df])
+        tank_moves, tank_df = fit.tank_moves()
+        moves = np.vstack([fit.side_moves(side_errors), tank_moves])
+        df = np.array([*(error.df for error in side_errors), *tank_df])
         parameters = cls.of(fit.problem.logs(fit.optimum.theta[None])[0], moves, df)
         if law:
             parameters.moves[: len(law.errors), 2:] = law.errors
@@ -109,9 +112,11 @@ def forecast(
         # values where the parameters reach their limits, in the direction that moves it most.
         push = moves * critical
         push = np.stack([-push, push]) * critical / np.maximum(np.linalg.norm(push, axis=0), 1e-300)
-        more_attack, more_capacity = (
-            np.exp(np.clip((push * each).sum(axis=1), -FARTHEST, FARTHEST)) for each in (in_attack, in_capacity)
-        )
+        logs = [(push * each).sum(axis=1) for each in (in_attack, in_capacity)]
+        reaches = [np.linalg.norm(each * critical, axis=0) for each in (in_attack, in_capacity)]
+        # A vague attack rate takes the slope with it, so both parameters then go to their own limits.
+        logs = [np.where(reaches[0] > VAGUE, [-reach, reach], own) for own, reach in zip(logs, reaches, strict=True)]
+        more_attack, more_capacity = np.exp(np.clip(logs, -FARTHEST, FARTHEST))
         ends = share_eaten(search * more_attack * more_capacity, filling * more_attack, turnover, replaced).eaten
         lower, upper = np.where(np.isfinite(eaten.se), ends * offered, np.nan)
         eaten = eaten._replace(lower=np.minimum(lower, eaten.value), upper=np.maximum(upper, eaten.value))
