@@ -1,6 +1,5 @@
 """A result as a figure."""
 
-import gc
 from typing import Annotated, Literal, cast
 
 import anyio
@@ -11,6 +10,7 @@ from ingesta.analyses.frame.result import Result
 from ingesta.api.messages import OwnWorkspace, Parameters, file_response
 from ingesta.api.problems import declared
 from ingesta.api.results import ResultId
+from ingesta.jobs.memory import release_memory
 from ingesta.store.results import WorkspaceLookup
 
 router = APIRouter(prefix="/v1/results", tags=["results"])
@@ -45,7 +45,7 @@ async def plot_result(workspace: OwnWorkspace, result_id: ResultId, query: Annot
         result = cast(Result, WorkspaceLookup(workspace).result(result_id, "id"))
         picture = render(result, query.format, query.view, query.model, query.page)
         # A figure is a cycle of objects that holds all its pixels.
-        gc.collect()
+        release_memory()
         headers = {"X-Pages": str(picture.pages), "X-Content-Type-Options": "nosniff"}
         return Response(picture.content, 200, headers, MEDIA_TYPES[query.format])
 

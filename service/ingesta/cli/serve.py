@@ -14,7 +14,7 @@ from ingesta.analyses.registry import ANALYSES
 from ingesta.api.app import create_app
 from ingesta.cli.database import Database, on_stop_signal, opened_database
 from ingesta.errors import SetupError
-from ingesta.jobs.garbage import collect_garbage_seldom
+from ingesta.jobs.memory import tune_memory
 from ingesta.jobs.supervisor import Supervisor
 from ingesta.logs import configure_logs
 from ingesta.store.keys import list_keys
@@ -49,7 +49,7 @@ def serve_until_stopped(host: str, port: int, workers: int | None, allow_no_keys
         on_stop_signal(lambda *_: setattr(server, "should_exit", True))
         # The event loop then waits one millisecond for a computing thread, not five.
         sys.setswitchinterval(0.001)
-        collect_garbage_seldom()
+        tune_memory()
         with _supervisor(database, workers):
             listener.listen(2048)
             where = f"in {settings.home}" if database.embedded else "in the database of INGESTA_DATABASE_URL"

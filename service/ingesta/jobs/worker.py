@@ -21,7 +21,7 @@ from ingesta.analyses.frame.validation import validate
 from ingesta.analyses.registry import find_analysis
 from ingesta.errors import IngestaError, InputError, NotFoundError
 from ingesta.jobs.attempt import Attempt, Claim
-from ingesta.jobs.garbage import collect_garbage_seldom
+from ingesta.jobs.memory import release_memory, tune_memory
 from ingesta.jobs.queue import TASK
 from ingesta.jobs.watchdog import StoppedError, Watchdog, out_of_memory
 from ingesta.logs import configure_logs, log_context
@@ -60,6 +60,9 @@ class PartRunner:
                 patiently(partial(attempt.fail, *self._failure(error)))
         except StoppedError:
             logger.info("Left the part unfinished")
+        finally:
+            # The queue's own work leaves cycles, too few to start a collection.
+            release_memory()
 
     def _compute(self, attempt: Attempt, claim: Claim, is_shutting_down: Callable[[], bool]) -> None:
         workspace = Workspace(self._engine, claim.workspace)
@@ -120,10 +123,10 @@ def _end_with_supervisor() -> None:
 def main() -> None:
     settings = load_settings()
     configure_logs(settings.log_level)
+    tune_memory()
     threading.Thread(target=_end_with_supervisor, daemon=True).start()
     url = parse_url(settings.database_url or "").set(drivername="postgresql").render_as_string(hide_password=False)
     queue = App(connector=PsycopgConnector(conninfo=url.replace("+", "%20"), min_size=1, max_size=2, timeout=5))
-    collect_garbage_seldom()
     with connected(url) as engine:
         queue.task(name=TASK, pass_context=True)(PartRunner(engine, settings).run)
         try:
