@@ -5,22 +5,25 @@ The groups are simulated studies that differ in values and size. `--in-process` 
 
 import argparse
 import gc
+import statistics
 import time
 import tracemalloc
+from collections.abc import Callable
 
 from benchmarks.calibrate import all_studies
 from benchmarks.calibration.study import Study
 from benchmarks.many_groups import grouped
 from benchmarks.timing import fresh_service, hardware, median_seconds, seconds
 from ingesta.tables.records import table_from_records
-from tests.processes import Service
+from tests.processes import Service, wait_for
 from tests.support import analyse
 
+ROUNDS, ENOUGH_SECONDS = 7, 4.0
 # By the start of its design, the study that stands for an analysis. For the others it is the first.
 DESIGNS = {"switching/fit": "three prey", "daily-ration/evacuation": "one haul", "qb/population": "12 fish"}
 
 
-def over_http(service: Service, study: Study, groups: int) -> float:
+def posting(service: Service, study: Study, groups: int) -> Callable[[], None]:
     rows, request = grouped(study, groups)
     request |= {"dataset_id": service.client.post("/v1/datasets/rows", json={"rows": rows}).json()["id"]}
     request["interval"] = "none"
@@ -31,8 +34,16 @@ def over_http(service: Service, study: Study, groups: int) -> float:
         assert answer.status_code == 201, answer.text[:300]
         assert answer.content.count(b"group_failed") < groups / 50
 
-    first = seconds(post)
-    return first if first > 2 else median_seconds(post, 21 if groups == 1 else 3)
+    return post
+
+
+def over_http(service: Service, study: Study) -> list[float]:
+    """The median seconds of 1, 100 and 1,000 groups. They take turns, since a machine's speed drifts."""
+    one, hundred, thousand = (posting(service, study, groups) for groups in (1, 100, 1000))
+    rounds: list[tuple[float, float, float]] = []
+    while len(rounds) < ROUNDS and sum(map(sum, rounds)) < ENOUGH_SECONDS:
+        rounds.append((median_seconds(one, 11), seconds(hundred), seconds(thousand)))
+    return [statistics.median(each) for each in zip(*rounds, strict=True)]
 
 
 def in_process(study: Study, groups: int, traced: bool = False) -> float:
@@ -74,9 +85,10 @@ def main() -> None:
             print(f"{study.path}, {study.design}: {1000 * one:.2f} ms alone, {1000 * many:.3f} ms among 500")
         return
     print("| analysis | one group | 1,000 groups | over one | over 100 | memory, 30 over 3 |\n" + "| --- " * 6 + "|")
-    with fresh_service(workers=2) as service:
+    with fresh_service(workers=2, max_json_mb=500) as service:
+        wait_for(lambda: "ingesta_workers 2.0" in service.client.get("/metrics").text)
         for study in studies:
-            one, hundred, thousand = (over_http(service, study, groups) for groups in (1, 100, 1000))
+            one, hundred, thousand = over_http(service, study)
             few, many = (in_process(study, groups, traced=True) for groups in (3, 30))
             ratios = f"{thousand / one:.0f} | {thousand / hundred:.1f} | {many / few:.1f}"
             print(f"| `{study.path}` | {1000 * one:.1f} ms | {thousand:.2f} s | {ratios} |", flush=True)

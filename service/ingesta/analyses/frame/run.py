@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from math import isfinite, nan
+from operator import lt
 from typing import Any, Generic, Protocol, TypeVar, cast
 
 import numpy as np
@@ -196,7 +197,8 @@ def _points(curve: Curve, summarise: bool) -> list[Point]:
     if len(curve.x) <= FEW_POINTS and curve.lower is None and curve.upper is None:
         across, up = np.asarray(curve.x, dtype=float).tolist(), np.asarray(curve.y, dtype=float).tolist()
         if isfinite(sum(across) + sum(up)):
-            return [{"x": a, "y": b} for a, b in sorted(zip(across, up, strict=True))]
+            pairs = zip(across, up, strict=True)
+            return [{"x": a, "y": b} for a, b in (pairs if all(map(lt, across, across[1:])) else sorted(pairs))]
     usable = np.flatnonzero(np.isfinite(curve.x) & np.isfinite(curve.y))
     order = usable[np.lexsort((curve.y[usable], curve.x[usable]))]
     x, y = curve.x[order].astype(float), curve.y[order].astype(float)
