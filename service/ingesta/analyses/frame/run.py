@@ -115,7 +115,8 @@ class Run(Generic[R]):
 
     def fit(self, goodness: Goodness, term: str | None = None) -> None:
         row = self._row(None, term)
-        row |= {"likelihood": goodness.likelihood, "n": int(goodness.n), "parameters": int(goodness.parameters)}
+        row["likelihood"] = goodness.likelihood
+        _add_numbers(row, n=goodness.n, parameters=goodness.parameters)
         _add_numbers(row, log_likelihood=goodness.log_likelihood, aic=goodness.aic, aicc=goodness.aicc)
         _add_numbers(row, rss=goodness.rss, dispersion=goodness.dispersion)
         row["converged"] = bool(goodness.converged)
