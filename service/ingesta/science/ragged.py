@@ -40,9 +40,13 @@ class Ragged:
         counts: list[int] = self.among(marked.nonzero()[0]).sizes.tolist()
         return counts
 
+    @lazy
+    def slices(self) -> list[slice]:
+        return list(map(slice, self.starts.tolist(), self.ends.tolist()))
+
     def split(self, joined: Any) -> list[Any]:
         """Each group's slice of an array or a list."""
-        return [joined[start:end] for start, end in zip(self.starts.tolist(), self.ends.tolist(), strict=True)]
+        return [joined[own] for own in self.slices]
 
 
 def numbered_below(codes: Index, bound: int) -> tuple[Index, Index]:

@@ -12,6 +12,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from ingesta.science.arrays import Array
+from ingesta.science.ragged import Ragged
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -59,8 +60,9 @@ def padded_width(size: int) -> int:
 
 def padded(arrays: Sequence[Array], width: int, fill: float | None = 0.0) -> Array:
     """(len(arrays), width, ...). With `fill` None, each array's last row is repeated, which keeps values possible."""
-    sizes = np.array([len(each) for each in arrays])
-    places = np.minimum(np.arange(width), sizes[:, None] - 1) + (sizes.cumsum() - sizes)[:, None]
+    groups = Ragged([len(each) for each in arrays])
+    sizes = groups.sizes
+    places = np.minimum(np.arange(width), sizes[:, None] - 1) + groups.starts[:, None]
     stacked: Array = np.concatenate(arrays).take(places, axis=0)
     if fill is not None:
         stacked[np.arange(width) >= sizes[:, None]] = fill

@@ -1,7 +1,6 @@
 """From a table's rows to the cells of its samples and prey, with what the raw diet shows before any fit."""
 
 from collections.abc import Hashable, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from ingesta.analyses.frame.covariates import Design
 from ingesta.analyses.prey_tables import PreyMatrix
 from ingesta.science.arrays import Array, Index, Mask, is_whole
 from ingesta.science.inference.estimate import Curve
+from ingesta.science.ragged import Ragged
 from ingesta.science.selection.choices import Choices, SwitchingLikelihood, compared_cells
 from ingesta.science.together import together
 
@@ -62,8 +62,8 @@ def read_cells(groups: Sequence[Rows]) -> list[Cells]:
         np.concatenate([getattr(each.matrix, name) for each in groups])
         for name in ("density", "eaten", "row", "first_row")
     )
-    samples, rows = np.array([(len(each.matrix.row), len(each.replaced)) for each in groups]).T
-    starts, before = samples.cumsum() - samples, (rows.cumsum() - rows).repeat(samples)
+    samples, rows = Ragged([len(each.matrix.row) for each in groups]), Ragged([len(each.replaced) for each in groups])
+    starts, before = samples.starts, samples.spread(rows.starts)
     listed, row = row >= 0, row + before[:, None]
     depleted = ~listed | (np.concatenate([each.replaced for each in groups]).take(row) == 0)
 
@@ -76,7 +76,7 @@ def read_cells(groups: Sequence[Rows]) -> list[Cells]:
     fractions = zip(groups, _anywhere(~is_whole(eaten), starts).tolist(), strict=True)
     likelihoods = [each.likelihood or ("lognormal" if any_part else "multinomial") for each, any_part in fractions]
     compared = compared_cells(
-        density, eaten, depleted, np.repeat([each == "lognormal" for each in likelihoods], samples)
+        density, eaten, depleted, np.repeat([each == "lognormal" for each in likelihoods], samples.sizes)
     )
     unused = _anywhere(((density > 0) & ~compared) | ~compared.any(axis=1, keepdims=True), starts)
 
@@ -94,13 +94,9 @@ def read_cells(groups: Sequence[Rows]) -> list[Cells]:
             tuple(whose),
             each.individual,
         )
-        for each, likelihood, whose, own in zip(groups, likelihoods, of_prey.tolist(), _slices(samples), strict=True)
+        for each, likelihood, whose, own in zip(groups, likelihoods, of_prey.tolist(), samples.slices, strict=True)
     ]
     return list(map(Cells, choices, unused.tolist(), far.tolist(), _ratios(density, eaten, depleted, starts)))
-
-
-def _slices(sizes: Index) -> list[slice]:
-    return [slice(*ends) for ends in pairwise([0, *sizes.cumsum().tolist()])]
 
 
 def _anywhere(cells: Mask, starts: Index) -> Mask:
@@ -108,8 +104,8 @@ def _anywhere(cells: Mask, starts: Index) -> Mask:
     return np.asarray(np.logical_or.reduceat(cells, starts).any(axis=1))
 
 
-def _is_far(terms: Array, rows: Index) -> Mask:
-    starts = rows.cumsum() - rows
+def _is_far(terms: Array, groups: Ragged) -> Mask:
+    starts, rows = groups.starts, groups.sizes
     about = terms - (np.add.reduceat(terms, starts) / rows[:, None]).repeat(rows, axis=0)
     far: Mask = np.minimum.reduceat(np.abs(terms), starts) > FAR * np.sqrt(
         np.add.reduceat(about**2, starts) / rows[:, None]
@@ -128,6 +124,6 @@ def _ratios(density: Array, eaten: Array, depleted: Mask, starts: Index) -> list
             spans[:, -1] = high
         points = np.where(high > low * (1 + 1e-12), len(ALONG), low > 0).tolist()
         shown = np.isfinite(across) & np.isfinite(up)
-        across, up, each = across[shown], up[shown], _slices(np.add.reduceat(shown, starts, dtype=np.intp))
+        across, up, each = across[shown], up[shown], Ragged(np.add.reduceat(shown, starts, dtype=np.intp)).slices
         by_prey.append([Ratios(Curve(across[own], up[own]), spans[at, : points[at]]) for at, own in enumerate(each)])
     return [list(own) for own in zip(*by_prey, strict=True)]

@@ -9,6 +9,7 @@ import numpy as np
 from ingesta.science.arrays import Array, Index, run_starts
 from ingesta.science.inference.likelihoods import Likelihood
 from ingesta.science.inference.overdispersed import Overdispersed
+from ingesta.science.ragged import Ragged
 from ingesta.science.response.models import Conditions
 from ingesta.science.together import padded_width
 
@@ -82,14 +83,14 @@ class Stack:
         self.groups, self.likelihood, self.has_controls = groups, groups[0].likelihood, groups[0].has_controls
         self.designs = np.array([len(each.at.density) for each in groups])
         self.units = np.array([len(each.eaten) for each in groups])
-        self._places = np.minimum(np.arange(width), self.designs[:, None] - 1) + _starts(self.designs)[:, None]
+        self._places = np.minimum(np.arange(width), self.designs[:, None] - 1) + Ragged(self.designs).starts[:, None]
         self.at = Conditions.joined([each.at for each in groups]).take(self._places)
         self.is_design = np.arange(width) < self.designs[:, None]
         self.is_hunted = self.is_design & (self.at.predators > 0)
 
         self.eaten = np.concatenate([each.eaten for each in groups])
         self.weight = np.concatenate([each.weight for each in groups])
-        self.starts, self.owner = _starts(self.units), np.arange(len(groups)).repeat(self.units)
+        self.starts, self.owner = Ragged(self.units).starts, np.arange(len(groups)).repeat(self.units)
         self._cell = self.owner * width + np.concatenate([each.design for each in groups])
 
     def by_trial(self, by_design: Array) -> Array:
@@ -106,8 +107,3 @@ class Stack:
 
     def group_sums(self, by_trial: Array) -> Array:
         return np.add.reduceat(by_trial, self.starts)
-
-
-def _starts(sizes: Index) -> Index:
-    starts: Index = sizes.cumsum() - sizes
-    return starts

@@ -12,6 +12,7 @@ from ingesta.science.arrays import Array, Index
 from ingesta.science.inference.estimate import Estimate, Goodness, Plan, critical_value, normal_log_likelihood
 from ingesta.science.inference.estimate import wald_estimate as wald
 from ingesta.science.inference.propagation import satterthwaite
+from ingesta.science.ragged import Ragged
 from ingesta.science.survey.strata import Strata, share_estimates, variance_df
 from ingesta.science.together import together
 
@@ -148,8 +149,8 @@ def summarise(surveys: Sequence[tuple[Array, Strata]]) -> list[Catches]:
     n = np.concatenate([strata.sizes for _, strata in surveys])
     weight = np.concatenate([strata.weight for _, strata in surveys])
     layers = np.array([len(strata.sizes) for _, strata in surveys])
-    firsts = layers.cumsum() - layers
-    sums, totals = (partial(np.add.reduceat, indices=starts, axis=-1) for starts in (n.cumsum() - n, firsts))
+    firsts = Ragged(layers).starts
+    sums, totals = (partial(np.add.reduceat, indices=starts, axis=-1) for starts in (Ragged(n).starts, firsts))
 
     m, log_catch = sums(np.sign(catch)), totals(sums(_logs(catch)))
     caught, some = totals(m), np.maximum(m, 1)
