@@ -13,6 +13,7 @@ import numpy as np
 from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index
 from ingesta.science.inference.optimise import Objective, Surface
+from ingesta.science.inference.slices import sliced
 from ingesta.science.ration.cycle import DAY, Cycle, phase_durations
 
 # Phases are kept long enough by a spring, stiff beside a sum of squares that is scaled to at most 1.
@@ -110,14 +111,7 @@ class CycleProblem:
     def objective(self, owner: Index) -> Objective:
         # A lone cycle is quicker than a few, since NumPy then runs along the times.
         block = BLOCK_CELLS // len(self.hours) if len(self.hours) < BLOCK_CELLS // 12 else 1
-
-        def surface(theta: Array, members: Index) -> Surface:
-            if len(theta) <= block:
-                return self._surface(theta, owner[members])
-            parts = (surface(theta[i : i + block], members[i : i + block]) for i in range(0, len(theta), block))
-            return Surface(*map(np.concatenate, zip(*parts, strict=True)))
-
-        return surface
+        return sliced(lambda theta, members: self._surface(theta, owner[members]), block)
 
     def reach(self, theta: Array, step: Array) -> Array:
         """Stops a step where a phase first becomes too short, so that the spring takes over from there."""

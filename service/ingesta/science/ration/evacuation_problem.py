@@ -9,6 +9,7 @@ import numpy as np
 from ingesta.science.arrays import Array, Index
 from ingesta.science.inference.optimise import Objective, Surface
 from ingesta.science.inference.problem import Quantity
+from ingesta.science.inference.slices import slice_size, sliced
 from ingesta.science.together import padded
 
 LEAST_EXPONENT, MOST_EXPONENT = -1.0, 3.0
@@ -99,7 +100,7 @@ class Experiments:
             value = np.einsum("mn,mn->m", weights * residual, residual) / 2
             return Surface(value, -np.einsum("mpn,mn->mp", weighted, residual), weighted @ slopes.transpose(0, 2, 1))
 
-        return surface
+        return sliced(surface, slice_size(self.counted.shape[1]))
 
     def sums_of_squares(self, theta: Array) -> Array:
         """At (experiments, m, p) points."""

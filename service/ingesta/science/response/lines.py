@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ingesta.science.arrays import Array, Index
+from ingesta.science.inference.slices import in_slices, slice_size
 from ingesta.science.response.models import Conditions
 from ingesta.science.response.problem import ResponseProblem
 
@@ -48,4 +49,4 @@ class Lines:
             eaten = problem.predict(theta, groups, at).mean / self._per.take(groups, axis=0)
             return np.concatenate([eaten, problem.risk(theta, groups, at)], axis=1)
 
-        return np.concatenate(problem.in_slices(both, theta, groups, at.density.shape[1]))
+        return np.concatenate(in_slices(both, theta, groups, slice_size(problem.depth * at.density.shape[1])))

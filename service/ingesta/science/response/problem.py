@@ -1,7 +1,6 @@
 """Feeding trials as a likelihood problem, for several groups at once."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import TypeVar
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -10,17 +9,14 @@ from ingesta.science.inference.likelihoods import Expected
 from ingesta.science.inference.optimise import Objective, Surface
 from ingesta.science.inference.overdispersed import MOST_SPREAD, Overdispersed
 from ingesta.science.inference.problem import weighted_squares
+from ingesta.science.inference.slices import in_slices, slice_size, sliced
 from ingesta.science.response.models import MORTALITY, Conditions, Lost, Response, Values
 from ingesta.science.response.mortality import NODES
 from ingesta.science.response.scales import Scales
 from ingesta.science.response.trials import Stack, Trials
 
 SPREAD = "overdispersion"
-# Numbers in one working array. Larger ones leave the processor's cache, and are slower for each number.
-SLICE_CELLS = 16_000
 FEW_DESIGNS = 32
-
-T = TypeVar("T")
 
 
 class ResponseProblem:
@@ -51,13 +47,14 @@ class ResponseProblem:
             self.observed = stack.design_sums(weights * self.likelihood.transform(stack.eaten))
         # The numbers in the largest working array, for each point and design.
         self.depth = max(NODES * has_mortality, self.lower.shape[1])
+        self.slice = slice_size(self.depth * self._weight.shape[1])
         # A binomial count cannot exceed the prey offered, even where they are replaced.
         self._is_capped = self.likelihood.name in ("binomial", "beta_binomial") and self.at.any_replaced
         self._has_corner = response.model.law == "rectilinear" and self.at.any_replaced
 
     def objective(self, theta: Array, groups: Index) -> Surface:
         """Of the data as observed."""
-        return _joined(self.in_slices(lambda t, g: self.surface(t, g, *self._data(g)), theta, groups))
+        return sliced(lambda t, g: self.surface(t, g, *self._data(g)), self.slice)(theta, groups)
 
     def values(self, theta: Array, groups: Index) -> Array:
         """The objective without its slopes."""
@@ -69,7 +66,7 @@ class ResponseProblem:
                 return _row_sums(weight * self.likelihood.terms(observed, expected, theta[:, -1:]).value)
             return _row_sums(self.likelihood.terms(observed, weight, expected).value)
 
-        return np.concatenate(self.in_slices(value, theta, groups))
+        return np.concatenate(in_slices(value, theta, groups, self.slice))
 
     def predict(self, theta: Array, groups: Index, at: Conditions | None = None) -> Lost:
         """In each of the group's designs, or else under its row of `at`."""
@@ -79,11 +76,6 @@ class ResponseProblem:
     def risk(self, theta: Array, groups: Index, at: Conditions) -> Array:
         at = self._of(groups, at)
         return self.response.risk(self.scales.take(groups).values(theta, at.covariates), at)
-
-    def in_slices(self, work: Callable[[Array, Index], T], theta: Array, groups: Index, width: int = 0) -> list[T]:
-        """`width` is the number of conditions for each point, if they are not the designs."""
-        size = max(1, SLICE_CELLS // (self.depth * (width or self._weight.shape[1])))
-        return [work(theta[first : first + size], groups[first : first + size]) for first in range(0, len(theta), size)]
 
     def on_corner(self, theta: Array) -> Mask:
         """For one point of each group."""
@@ -160,7 +152,7 @@ class Resampled:
             observed = whole.observed if total is None else total.take(members, axis=0)
             return whole.surface(theta, members, observed, weight.take(members, axis=0))
 
-        return lambda theta, members: _joined(whole.in_slices(surface, theta, members))
+        return sliced(surface, whole.slice)
 
     def _pooled(self, counts: Array, by_trial: Array) -> Array:
         """Each resample's sums by design. With few designs a matrix product is the quicker, for all its zeros."""
@@ -168,10 +160,6 @@ class Resampled:
             return np.add.reduceat(counts * by_trial, self._firsts, axis=1)
         sums: Array = counts @ ((self._trials.design[:, None] == np.arange(len(self._firsts))) * by_trial[:, None])
         return sums
-
-
-def _joined(parts: Sequence[Surface]) -> Surface:
-    return parts[0] if len(parts) == 1 else Surface(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _row_sums(terms: Array) -> Array:

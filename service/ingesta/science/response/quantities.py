@@ -11,6 +11,7 @@ import numpy as np
 
 from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.inference.problem import Quantity
+from ingesta.science.inference.slices import in_slices
 from ingesta.science.response.models import ATTACK, HANDLING, SATURATION, SHAPE, Model, Values
 from ingesta.science.response.problem import SPREAD, ResponseProblem
 from ingesta.science.response.scales import RIDGE_END
@@ -141,7 +142,7 @@ class Quantities:
 
         if len(suspects):
             groups = np.zeros_like(suspects) if self._groups is None else self._groups[suspects]
-            saturated[suspects] = np.concatenate(problem.in_slices(is_saturated, theta[suspects], groups))
+            saturated[suspects] = np.concatenate(in_slices(is_saturated, theta[suspects], groups, problem.slice))
         return saturated
 
 
