@@ -7,7 +7,9 @@ import platform
 # Python's 700 would search a large result's rows, which hold no cycles, again and again as they grow.
 NEW_OBJECTS = 20_000
 # From glibc's malloc.h.
-M_ARENA_MAX = -8
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8
+# The most that glibc would raise its threshold to by itself.
+LARGEST_ON_HEAP = 32 << 20
 _GLIBC = ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
 
 
@@ -18,6 +20,9 @@ def tune_memory() -> None:
     if _GLIBC:
         # Else each thread gets its own heap, and every heap grows to the largest work that it ever held.
         _GLIBC.mallopt(M_ARENA_MAX, 1)
+        # Else a batch's working arrays go back to the kernel after every step, and each page is faulted in anew.
+        _GLIBC.mallopt(M_MMAP_THRESHOLD, LARGEST_ON_HEAP)
+        _GLIBC.mallopt(M_TRIM_THRESHOLD, 2 * LARGEST_ON_HEAP)
 
 
 def release_memory() -> None:
