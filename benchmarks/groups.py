@@ -14,6 +14,7 @@ from benchmarks.calibrate import all_studies
 from benchmarks.calibration.study import Study
 from benchmarks.many_groups import grouped
 from benchmarks.timing import fresh_service, hardware, median_seconds, seconds
+from ingesta.jobs.memory import tune_memory
 from ingesta.tables.records import table_from_records
 from tests.processes import Service, wait_for
 from tests.support import analyse
@@ -52,7 +53,7 @@ def in_process(study: Study, groups: int, traced: bool = False) -> float:
     table = table_from_records(rows)
     del rows
     gc.collect()
-    gc.freeze()
+    tune_memory()
     if traced:
         tracemalloc.start()
         analyse(study.path, table, **request, interval="none")
