@@ -12,13 +12,13 @@ from fastapi import APIRouter, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from ingesta.analyses.frame.validation import parse_json, validate
-from ingesta.api.datasets import Dataset
+from ingesta.api.datasets import Dataset, created
 from ingesta.api.derive_request import Derivation, DerivedEstimate, DerivedSource
-from ingesta.api.messages import OwnLimits, OwnWorkspace, json_body, json_response
+from ingesta.api.messages import OwnLimits, OwnWorkspace, json_body
 from ingesta.api.problems import declared
 from ingesta.errors import InputError, refuse
 from ingesta.settings import Limits
-from ingesta.store.datasets import NewDataset, add_dataset, get_table
+from ingesta.store.datasets import NewDataset, get_table
 from ingesta.store.lineage import uploads_behind
 from ingesta.store.results import WorkspaceLookup
 from ingesta.store.workspace import Workspace
@@ -57,8 +57,7 @@ async def derive_dataset(workspace: OwnWorkspace, limits: OwnLimits, request: Re
     """Store a table made by joining results' estimates, with their standard errors, and other data sets."""
 
     def store(body: bytes) -> Response:
-        dataset = add_dataset(workspace, derive(workspace, validate(Derivation, parse_json(body, limits)), limits))
-        return json_response(dataset, 201, f"/v1/datasets/{dataset['id']}")
+        return created(workspace, derive(workspace, validate(Derivation, parse_json(body, limits)), limits))
 
     return await run_in_threadpool(store, await request.body())
 
