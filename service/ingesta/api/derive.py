@@ -25,7 +25,7 @@ from ingesta.store.workspace import Workspace
 from ingesta.tables.cells import cleaned, quoted
 from ingesta.tables.estimates import Pick, estimates_table
 from ingesta.tables.joining import Join, check_bytes, join, new_table, overlay, take
-from ingesta.tables.reading import check_size
+from ingesta.tables.options import check_size
 from ingesta.tables.roles import find_column
 from ingesta.tables.selection import Condition, filter_rows
 from ingesta.tables.table import Column, Table
