@@ -24,6 +24,7 @@ from ingesta.store.results import WorkspaceLookup
 from ingesta.store.workspace import Workspace
 from ingesta.tables.cells import cleaned, quoted
 from ingesta.tables.estimates import Pick, estimates_table
+from ingesta.tables.export import cells_to_csv
 from ingesta.tables.joining import Join, check_bytes, join, new_table, overlay, take
 from ingesta.tables.options import check_size
 from ingesta.tables.roles import find_column
@@ -80,7 +81,7 @@ def derive(workspace: Workspace, request: Derivation, limits: Limits) -> NewData
     assert table is not None
     table, doubts = _filled(table, request.fill, notes, limits), list(dict.fromkeys(doubts))
     table = replace(table, notes=notes + doubts, doubts=doubts)
-    content = _as_csv(table)
+    content = cells_to_csv(table)
     check_bytes(len(content), limits, "sources")
     as_run = request.model_dump(exclude_none=True)
     named = [{"dataset_id": each.get("dataset_id"), "result_id": each.get("result_id")} for each in parents]
@@ -147,14 +148,3 @@ def _filled(table: Table, fill: dict[str, str], notes: list[str], limits: Limits
         columns[column] = overlay(column, _constant(header, value, len(table)), column.name, "fill")
         notes.append(f"`fill` put {quoted(value)} in {int(column.missing.sum()):,} blanks of {quoted(column.name)}.")
     return new_table(list(columns.values()))
-
-
-def _as_csv(table: Table) -> bytes:
-    """The data set's file. A leading apostrophe keeps a spreadsheet from running text as a formula."""
-
-    def inert(cells: pl.Series) -> pl.Series:
-        is_formula = cells.str.contains(r"^[=+@-]") & ~cells.str.contains(r"^[+-][\d.,]+([eE][+-]?\d+)?$")
-        return ("'" + cells).zip_with(is_formula.fill_null(False), cells)
-
-    cells = {f"c{i}": inert(pl.concat([pl.Series([c.name]), c.cells])) for i, c in enumerate(table.columns)}
-    return pl.DataFrame(cells).write_csv(include_header=False).encode()
