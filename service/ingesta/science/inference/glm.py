@@ -1,34 +1,18 @@
 """Generalised linear models, fitted many at a time."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ingesta.science.arrays import Array, Index, Mask
-from ingesta.science.inference.estimate import normal_log_likelihood
-from ingesta.science.inference.fitting import Optimum
-from ingesta.science.inference.likelihoods import LIKELIHOODS, Expected
+from ingesta.science.inference.likelihoods import LIKELIHOODS
 from ingesta.science.inference.optimise import Minimum, Surface, minimise
-from ingesta.science.together import padded, padded_width, together
 
 # With the logit, log, log and identity links.
 Family = Literal["binomial", "poisson", "gamma", "gaussian"]
 # A fitted share this near 0 or 1 on the logit scale, or a count this near 0, means that a coefficient is infinite.
 SEPARATED = 16.0
-
-
-class GlmProblem:
-    """`response` is a share of `weight` trials for the binomial; otherwise `weight` is a prior weight.
-
-    `design` must have full rank.
-    """
-
-    def __init__(self, design: Array, response: Array, family: Family, weight: Array | None = None) -> None:
-        self.design, self.response, self.family = design, response, family
-        self.weight = np.ones(len(response)) if weight is None else weight
 
 
 class _Deviances:
@@ -81,27 +65,38 @@ def _mean(family: Family, predictor: Array) -> Array:
 
 
 class GlmStack(NamedTuple):
-    """The fields of `Glm`, with a leading axis of fits."""
+    """Arrays with a leading axis of fits. The parameters `theta` are on orthogonal axes.
+
+    The columns of `root` are directions in the coefficients. `information` is what each had before it was scaled to
+    have 1, when it moved the rows by about 1.
+    """
 
     theta: Array
     converged: Mask
     to_coefficients: Array
-    scale: Array
     coefficients: Array
-    covariance: Array
+    root: Array
+    information: Array
     fitted: Array
     deviance: Array
     pearson: Array
     separated: Mask
 
+    @property
+    def covariance(self) -> Array:
+        """At dispersion 1."""
+        return self.root @ self.root.mT
+
 
 def fit_stack(design: Array, response: Array, family: Family, weight: Array, rows: Index) -> GlmStack:
-    """`design` is (fits, rows, columns). Past a fit's `rows` it and `weight` are 0, and `response` is possible."""
+    """`design` is (fits, rows, columns) and of full rank. Past a fit's `rows` it and `weight` are 0, and `response` is
+    possible. That is a share of `weight` trials for the binomial; otherwise `weight` is a prior weight.
+    """
     axes, triangle = np.linalg.qr(design)
     scale = np.ones(len(rows))
     if family == "gaussian":
         # A normal response may be of any size, which the parameters and the objective must not inherit.
-        own = np.arange(design.shape[1]) < rows[:, None]
+        own = weight > 0
         centred = own * (response - ((own * response).sum(axis=1) / rows)[:, None])
         spread = np.sqrt((centred**2).sum(axis=1) / rows)
         scale = np.where(spread > 0, spread, 1.0)
@@ -123,9 +118,9 @@ def fit_stack(design: Array, response: Array, family: Family, weight: Array, row
         ends.theta,
         ends.converged,
         to_coefficients,
-        scale,
         (to_coefficients @ ends.theta[:, :, None])[:, :, 0],
-        root @ root.transpose(0, 2, 1),
+        root,
+        roots / scale[:, None] ** 2,
         mean,
         deviance=2 * at_optimum.value * scale**2,
         pearson=(weight * (response - mean) ** 2 / np.maximum(variance, 1e-300)).sum(axis=1),
@@ -140,89 +135,6 @@ def _linked(family: Family, response: Array, weight: Array) -> Array:
     return response if family == "gaussian" else np.log(response + (family == "poisson") / 2)
 
 
-@dataclass(frozen=True)
-class Glm:
-    """`covariance` is at dispersion 1: multiply it by `dispersion` for measurements or overdispersed counts.
-
-    The parameters of `optimum` are on orthogonal axes, in units of `scale`; `to_coefficients` turns them back.
-    """
-
-    problem: GlmProblem
-    optimum: Optimum
-    to_coefficients: Array
-    scale: float
-    coefficients: Array
-    covariance: Array
-    fitted: Array
-    deviance: float
-    pearson: float
-    df: int
-    separated: bool
-
-    @property
-    def dispersion(self) -> float:
-        return self.pearson / self.df if self.df > 0 else np.nan
-
-    @property
-    def log_likelihood(self) -> float:
-        """With its constants, at the best dispersion."""
-        y, weight, family = self.problem.response, self.problem.weight, self.problem.family
-        if family == "gaussian":
-            return normal_log_likelihood(self.pearson, len(y)) + float(np.log(weight).sum()) / 2
-        if family == "gamma":
-            return LIKELIHOODS["gamma"].log_likelihood(y, weight, Expected(self.fitted, self.fitted))
-        if family == "poisson":
-            saturated = weight * (special.xlogy(y, y) - y - special.gammaln(y + 1))
-        else:
-            hits, misses = weight * y, weight * (1 - y)
-            ways = special.gammaln(weight + 1) - special.gammaln(hits + 1) - special.gammaln(misses + 1)
-            saturated = ways + special.xlogy(hits, y) + special.xlogy(misses, 1 - y)
-        return float(saturated.sum()) - self.deviance / 2
-
-    def refit(self, response: Array, weight: Array) -> Array:
-        """The coefficients for each row of `response` and `weight`, as (members, coefficients)."""
-        axes = (self.to_coefficients.T @ self.problem.design.T)[None]
-        deviances = _Deviances(self.problem.family, axes, response, weight / self.scale**2)
-        ends = deviances.minimum(np.tile(self.optimum.theta, (len(response), 1)), 1e-7)
-        coefficients: Array = ends.theta @ self.to_coefficients.T
-        return coefficients
-
-
-def _kind(problem: GlmProblem) -> tuple[Family, int, int]:
-    return problem.family, padded_width(len(problem.design)), problem.design.shape[1]
-
-
-def _cells(problem: GlmProblem) -> int:
-    return problem.design.size
-
-
-@together(alike=_kind, cells=_cells)
-def fit_glm(problems: Sequence[GlmProblem]) -> list[Glm]:
-    sizes = [len(each.response) for each in problems]
-    height, width = padded_width(sizes[0]), problems[0].design.shape[1]
-    fits = fit_stack(
-        padded([each.design for each in problems], height),
-        padded([each.response for each in problems], height, None),
-        problems[0].family,
-        padded([each.weight for each in problems], height),
-        np.array(sizes),
-    )
-    plain = (each.tolist() for each in (fits.converged, fits.scale, fits.deviance, fits.pearson, fits.separated))
-    return [
-        Glm(
-            problem,
-            Optimum(fits.theta[at], deviance / (2 * scale**2), converged),
-            fits.to_coefficients[at],
-            scale,
-            fits.coefficients[at],
-            fits.covariance[at],
-            fits.fitted[at, :rows],
-            deviance,
-            pearson,
-            rows - width,
-            separated,
-        )
-        for at, (problem, rows, converged, scale, deviance, pearson, separated) in enumerate(
-            zip(problems, sizes, *plain, strict=True)
-        )
-    ]
+def refit(axes: Array, start: Array, response: Array, family: Family, weight: Array) -> Array:
+    """The parameters on one fit's (parameters, rows) `axes`, for each row of `response` and `weight`."""
+    return _Deviances(family, axes[None], response, weight).minimum(np.tile(start, (len(response), 1)), 1e-7).theta

@@ -1,6 +1,6 @@
 """How covariates act within strata on the chance of a catch, and on the size of the catches that are not 0."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from math import nan
 from typing import NamedTuple
 
@@ -9,9 +9,10 @@ from scipy import special
 
 from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.inference.estimate import Estimate, Plan, critical_value, wald_estimate
-from ingesta.science.inference.glm import Family, GlmStack, fit_stack
+from ingesta.science.inference.glm import Family
 from ingesta.science.survey.density import Catches
-from ingesta.science.survey.identified import directions, independent_columns, is_determined, orthonormal_basis
+from ingesta.science.survey.fits import Fits
+from ingesta.science.survey.identified import orthonormal_basis
 from ingesta.science.survey.regression import Test, deviance_test
 from ingesta.science.survey.strata import variance_df
 from ingesta.science.together import padded, padded_width, together
@@ -80,29 +81,17 @@ def _cells(hauls: _Hauls) -> int:
 @together(alike=_kind, cells=_cells)
 def _regress(groups: Sequence[_Hauls]) -> list[_Regressed]:
     stack, family, owners = _Stack(groups), groups[0].family, np.array(groups[0].owners)
-    effects, errors = np.empty((2, len(groups), len(owners)))
-    deviance, rank, df = np.empty((3, len(groups)))
-    contrasts = np.eye(stack.design.shape[2])[-len(owners) :]
-    for members, kept, fits in stack.fits(stack.design):
-        design, weight, rows = stack.design[members], stack.weight[members], stack.rows[members]
-        to_coefficients = np.zeros((len(rows), len(kept), kept.sum()))
-        to_coefficients[:, kept] = fits.to_coefficients / fits.scale[:, None, None]
-        information = weight * fits.fitted * (1 - fits.fitted) if family == "binomial" else weight
-        ways, sound = directions(design, to_coefficients, information, rows)
-        determined = is_determined(contrasts, design, kept, ways * ~sound[:, None, :])
-        effects[members] = np.where(determined, (contrasts[:, kept] @ fits.coefficients[:, :, None])[:, :, 0], nan)
-        deviance[members], rank[members], spare = fits.deviance, kept.sum(), rows - kept.sum()
-        dispersion = 1.0 if family == "binomial" else (fits.pearson / np.maximum(spare, 1))[:, None]
-        errors[members] = np.sqrt(dispersion * (ways[:, -len(owners) :] ** 2 * sound[:, None, :]).sum(axis=2))
-        if family == "gamma":
-            # Catches are far from normal, so their dispersion is less sure than its degrees of freedom say.
-            squares = weight * (stack.response[members] / fits.fitted - 1) ** 2
-            spare = variance_df(squares.sum(axis=1), (squares**2).sum(axis=1), rows, spare)
-        df[members] = np.inf if family == "binomial" else spare
+    fits = stack.fits(stack.design)
+    effects, df = fits.values(np.eye(stack.design.shape[2])[-len(owners) :]), fits.df
+    errors = np.sqrt((fits.spread[:, -len(owners) :] ** 2).sum(axis=2))
+    if family == "gamma":
+        # Catches are far from normal, so their dispersion is less sure than its degrees of freedom say.
+        squares = stack.weight * (stack.response / fits.fitted - 1) ** 2
+        df = variance_df(squares.sum(axis=1), (squares**2).sum(axis=1), stack.rows, df)
     tests = {}
     for owner in dict.fromkeys(groups[0].owners):
         own = np.concatenate([np.zeros(groups[0].strata, dtype=bool), owners == owner])
-        tests[owner] = stack.ratio_tests(own, deviance, rank) if family == "binomial" else stack.score_tests(own)
+        tests[owner] = stack.ratio_tests(own, fits) if family == "binomial" else stack.score_tests(own)
     return [
         _Regressed(*numbers, {owner: each[at] for owner, each in tests.items()})
         for at, numbers in enumerate(zip(effects.tolist(), errors.tolist(), df.tolist(), strict=True))
@@ -126,23 +115,13 @@ class _Stack:
             np.sign(catch) if self.family == "binomial" else catch if self.family == "gamma" else np.log(catch)
         )
 
-    def fits(self, design: Array) -> Iterator[tuple[Index, Mask, GlmStack]]:
-        """For each set of columns that some groups' rows can tell apart: those groups, the set, and their fits."""
-        independent, left = independent_columns(design), np.arange(len(design))
-        while len(left):
-            kept = independent[left[0]]
-            same = (independent[left] == kept).all(axis=1)
-            members, left = left[same], left[~same]
-            own = design[members].compress(kept, axis=2)
-            fits = fit_stack(own, self.response[members], self.family, self.weight[members], self.rows[members])
-            yield members, kept, fits
+    def fits(self, design: Array) -> Fits:
+        return Fits(design, self.response, self.weight, self.family)
 
-    def ratio_tests(self, own: Mask, deviance: Array, rank: Array) -> list[Test]:
-        """Of the columns `own`, by the likelihood ratio. `deviance` and `rank` are those of the fits with them."""
-        gain, df = -deviance, rank.astype(np.intp)
-        for members, kept, reduced in self.fits(self.design.compress(~own, axis=2)):
-            gain[members] += reduced.deviance
-            df[members] -= kept.sum()
+    def ratio_tests(self, own: Mask, full: Fits) -> list[Test]:
+        """Of the columns `own`, by the likelihood ratio."""
+        reduced = self.fits(self.design.compress(~own, axis=2))
+        gain, df = reduced.deviance - full.deviance, full.rank - reduced.rank
         return [deviance_test(*each) for each in zip(gain.tolist(), df.tolist(), strict=True)]
 
     def score_tests(self, own: Mask) -> list[Test]:
@@ -151,8 +130,8 @@ class _Stack:
         The gamma's deviance would raise false alarms on catches with a longer tail than its own.
         """
         others, residual = self.design.compress(~own, axis=2), self.response * self.weight
-        for members, _, reduced in self.fits(others) if self.family == "gamma" else ():
-            residual[members] /= reduced.fitted
+        if self.family == "gamma":
+            residual /= self.fits(others).fitted
         basis = orthonormal_basis(np.concatenate([others, self.design.compress(own, axis=2)], axis=2))
         known, new = np.split(basis, [others.shape[2]], axis=1)
         residual = residual - _projected(residual, known)

@@ -84,6 +84,11 @@ class DielSample:
     def hits(self, stomachs: Index) -> Array:
         return np.bincount(self._row[stomachs], minlength=len(self.trials)).astype(float)
 
+    def hauls(self, stomachs: Index) -> Hauls:
+        assert self.haul is not None
+        holds = np.bincount(stomachs, minlength=len(self.haul)).astype(float)
+        return Hauls(self.haul, self._row, holds, np.ones(len(holds)), len(self.haul_sizes))
+
     def by_haul(self, stomachs: Index) -> sparse.csr_array:
         assert self.haul is not None
         places, shape = (self.haul[stomachs], self._row[stomachs]), (int(self.haul.max()) + 1, len(self.trials))
@@ -118,7 +123,7 @@ class DielFit:
     @lazy
     def _by_haul(self) -> tuple[Index, Array, Array]:
         """The stomachs with the prey, their fitted share, and the variance of their number."""
-        sample, fitted = self.sample, self.fit.glm.fitted
+        sample, fitted = self.sample, self.fit.stack.fitted[self.fit.at, : len(self._hits)]
         assert sample.haul is not None
         found = np.bincount(sample.haul[self.stomachs], minlength=len(sample.haul_sizes))
         share = np.clip(sample.haul_trials @ fitted / sample.haul_sizes, 1e-12, 1 - 1e-12)
@@ -152,15 +157,17 @@ class DielFit:
     @lazy
     def is_abrupt(self) -> bool:
         """Whether all stomachs or none hold the prey at some times, so that a coefficient of time is infinite."""
-        times = np.eye(len(self.sample.is_time))[self.sample.is_time & self.fit.kept]
-        return self.fit.is_separated and not self.fit.is_determined(times).all()
+        times = np.eye(len(self.sample.is_time))[self.sample.is_time & self.fit.stack.kept[self.fit.at]]
+        return self.fit.is_separated and bool(np.isnan(self.fit.values(times)).any())
 
     @lazy
     def errors(self) -> Errors:
         sample, fit, replicates = self.sample, self.fit, None
         if self.plan.method == "bootstrap" and not fit.is_separated:
-            fit.hauls = Hauls(sample.by_haul(self.stomachs), sample.haul_trials)
-            replicates = fit.resampled(self.plan)
+            hauls = sample.hauls(self.stomachs)
+            replicates = Regression(sample.design, fit.stack.response[0], sample.trials, "binomial", hauls).resampled(
+                self.plan
+            )
         return Errors(fit, self.plan, fit.root * self._scatter.factor**0.5, self._scatter.df, None, replicates)
 
     @lazy
@@ -169,7 +176,7 @@ class DielFit:
         if not self.is_abrupt:
             return self.errors
         sample = self.sample
-        axes = np.linalg.qr(sample.design[:, self.fit.kept] * np.sqrt(sample.trials)[:, None])[0]
+        axes = np.linalg.qr(sample.design[:, self.fit.stack.kept[self.fit.at]] * np.sqrt(sample.trials)[:, None])[0]
         added = (axes**2).sum(axis=1) * (1 + sample.is_time.sum()) / self.fit.rank
         hits = self._hits + added / 2
         fit = Regression(sample.design, hits / (sample.trials + added), sample.trials + added, "binomial")
@@ -190,7 +197,7 @@ def _scatter(residual: Array, variance: Array, df: int) -> Scatter:
 
 def _cautious_test(full: Regression, reduced: Regression, scatter: Scatter) -> Test:
     """Over the dispersion, unless independent fish would give a larger p-value."""
-    gain, df = reduced.glm.deviance - full.glm.deviance, full.rank - reduced.rank
+    gain, df = reduced.deviance - full.deviance, full.rank - reduced.rank
     plain, scaled = deviance_test(gain, df), deviance_test(gain, df, scatter.factor, scatter.df)
     return scaled if scaled.p_value > plain.p_value else plain
 

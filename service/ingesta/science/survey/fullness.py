@@ -10,6 +10,7 @@ from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.inference import bootstrap
 from ingesta.science.inference.estimate import Curve, Estimate, Goodness, Plan, student_stretch
 from ingesta.science.inference.glm import Family
+from ingesta.science.inference.likelihoods import LIKELIHOODS, Expected
 from ingesta.science.survey.regression import (
     Errors,
     Hauls,
@@ -28,7 +29,7 @@ class FullnessRegression:
     """On an intercept, the fullness and the covariates, with one row a fish."""
 
     def __init__(self, design: Array, response: Array, family: Family, haul: Index | None, plan: Plan) -> None:
-        self._ones, hauls = np.ones(len(response)), None
+        self._response, self._ones, hauls = response, np.ones(len(response)), None
         if haul is not None and len(np.unique(haul)) > 1:
             haul = np.unique(haul, return_inverse=True)[1]
             hauls = Hauls.of(haul, np.arange(len(haul)), response, self._ones, (int(haul.max()) + 1, len(haul)))
@@ -40,11 +41,11 @@ class FullnessRegression:
 
     def test(self) -> Test:
         """That fullness has no effect. An infinite effect has no error, and is tested from the fit without it."""
-        fit, problem = self.fit, self.fit.glm.problem
+        fit = self.fit
         if np.isfinite(self.effects[0].value) or not fit.is_separated:
             return self.errors.test(np.eye(fit.design.shape[1])[FULLNESS])
         others = np.delete(fit.design, FULLNESS, 1)
-        reduced = Regression(others, problem.response, self._ones, problem.family, fit.hauls)
+        reduced = Regression(others, self._response, self._ones, fit.stack.family, fit.hauls)
         if fit.hauls is None:
             return nested_test(fit, reduced)
         return haul_test([reduced.haul_evidence(fit.design[:, [FULLNESS]])])
@@ -117,7 +118,8 @@ class Meals(FullnessRegression):
         return Curve(fullness, *np.exp(np.minimum(logs, 700)).T)
 
     def goodness(self) -> Goodness:
-        glm = self.fit.glm
-        return Goodness(
-            len(glm.fitted), self.fit.rank + 1, glm.log_likelihood, glm.optimum.converged, "gamma", nan, glm.dispersion
-        )
+        stack, at, fish = self.fit.stack, self.fit.at, len(self._ones)
+        fitted = stack.fitted[at, :fish]
+        log_likelihood = LIKELIHOODS["gamma"].log_likelihood(self._response, self._ones, Expected(fitted, fitted))
+        converged, dispersion = bool(stack.converged[at]), float(stack.scale[at])
+        return Goodness(fish, self.fit.rank + 1, log_likelihood, converged, "gamma", nan, dispersion)

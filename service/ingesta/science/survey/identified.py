@@ -2,10 +2,7 @@
 
 import numpy as np
 
-from ingesta.science.arrays import Array, Index, Mask
-
-# Information this small, against a well-filled row's, means that a coefficient has run off to infinity.
-NO_INFORMATION = 1e-7
+from ingesta.science.arrays import Array, Mask
 
 
 def orthonormal_basis(design: Array) -> Array:
@@ -26,21 +23,8 @@ def independent_columns(design: Array) -> Mask:
     return np.asarray(orthonormal_basis(design).any(axis=-1))
 
 
-def directions(design: Array, to_coefficients: Array, information: Array, rows: Index | int) -> tuple[Array, Mask]:
-    """Columns of directions in the coefficients, and which are determined. Those have unit information.
-
-    `to_coefficients` holds directions that move the rows by about 1, and `information` is by row.
-    """
-    axes = design @ to_coefficients
-    roots, turn = np.linalg.eigh(axes.mT * information[..., None, :] @ axes)
-    sound = roots > NO_INFORMATION * np.asarray(rows)[..., None]
-    return to_coefficients @ turn / np.sqrt(np.where(sound, roots, 1.0))[..., None, :], sound
-
-
 def is_determined(contrasts: Array, design: Array, kept: Mask, flat: Array) -> Mask:
     """Which rows of `contrasts` hang neither on a column that is not `kept` nor on the `flat` directions."""
-    if kept.all() and not flat.any():
-        return np.ones((*design.shape[:-2], len(contrasts)), dtype=bool)
     aliases = np.tile(np.eye(len(kept))[:, ~kept], (*design.shape[:-2], 1, 1))
     if aliases.size:
         aliases[..., kept, :] = -np.linalg.pinv(design[..., kept]) @ design[..., ~kept]

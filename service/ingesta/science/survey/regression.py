@@ -1,15 +1,15 @@
-"""GLMs of fish that come in hauls: their errors, and tests of their terms."""
+"""GLMs of fish that come in hauls, one by one: their errors, and tests of their terms."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from math import nan
+from math import isnan, nan
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, special
 
 from ingesta.lazy import lazy
-from ingesta.science.arrays import Array, Index, Mask, distinct_rows
+from ingesta.science.arrays import Array, Index, distinct_rows
 from ingesta.science.inference import bootstrap
 from ingesta.science.inference.estimate import (
     Estimate,
@@ -19,159 +19,109 @@ from ingesta.science.inference.estimate import (
     deviance_p,
     student_stretch,
 )
-from ingesta.science.inference.glm import Family, GlmProblem, fit_glm
-from ingesta.science.survey.identified import directions, independent_columns, is_determined
+from ingesta.science.inference.glm import Family
+from ingesta.science.survey import fits
+from ingesta.science.survey.fits import Evidence, Fits, haul_tests
+from ingesta.science.survey.fits import Test as Test
 from ingesta.science.survey.strata import effective_df
 
 DRAWS = 2000
 
 
-class Test(NamedTuple):
-    statistic: float
-    df: float
-    p_value: float
+class Fit:
+    """One of a stack of `Fits`, without its padding."""
 
-
-class Evidence(NamedTuple):
-    """By haul: its scores on axes of unit information, its part of that information, and what the fit took of it."""
-
-    scores: Array
-    information: Array
-    absorbed: Array
-
-
-class Hauls(NamedTuple):
-    """(hauls, rows of the design): each haul's part of the response's weighted total, and of the weight."""
-
-    total: sparse.csr_array
-    weight: sparse.csr_array
-
-    @classmethod
-    def of(cls, haul: Index, row: Index, total: Array, weight: Array, shape: tuple[int, int]) -> "Hauls":
-        return cls(*(sparse.csr_array((values, (haul, row)), shape=shape) for values in (total, weight)))
-
-
-class Regression:
-    """A GLM on the columns of `design` that the rows can tell apart. The others' coefficients are held at 0."""
-
-    def __init__(self, design: Array, response: Array, weight: Array, family: Family, hauls: Hauls | None = None):
-        self.design, self.hauls = design, hauls
-        self.kept = independent_columns(design)
-        self.rank = int(self.kept.sum())
-        self.glm = fit_glm(GlmProblem(design[:, self.kept], response, family, weight))
-        self.coefficients = self._widened(self.glm.coefficients)
-        mean = self.glm.fitted
-        # By row, at unit weight: the information, and the score for each unit of residual.
-        self._information = mean * (1 - mean) if family == "binomial" else np.ones(len(mean))
-        self._score = 1 / mean if family == "gamma" else np.ones(len(mean))
-        self.scale = 1.0 if family == "binomial" else self.glm.dispersion
-        self.df = np.inf if family == "binomial" else float(self.glm.df)
+    def __init__(self, stack: Fits, at: int) -> None:
+        self.stack, self.at = stack, at
+        self.coefficients: Array = stack.coefficients[at]
 
     @lazy
-    def _directions(self) -> tuple[Array, Array]:
-        """Directions in the coefficients: the determined ones, each of unit information, and those without any."""
-        glm = self.glm
-        to_coefficients = self._widened(glm.to_coefficients.T / glm.scale).T
-        ways, sound = directions(self.design, to_coefficients, glm.problem.weight * self._information, len(self.design))
-        return ways[:, sound], ways[:, ~sound]
-
-    @property
     def root(self) -> Array:
         """The model's covariance at dispersion 1 is root @ root.T."""
-        return self._directions[0]
+        root: Array = self.stack.root[self.at].compress(self.stack.sound[self.at], axis=1)
+        return root
 
     @property
-    def is_separated(self) -> bool:
-        return bool(self._directions[1].size)
-
-    def is_determined(self, contrasts: Array) -> Mask:
-        """Which rows of `contrasts` have a finite estimate that does not hang on a column that was held at 0."""
-        return is_determined(contrasts, self.design, self.kept, self._directions[1])
-
-    @lazy
-    def _residuals(self) -> sparse.csr_array:
-        assert self.hauls is not None
-        return sparse.csr_array((self.hauls.total - self.hauls.weight * self.glm.fitted) * self._score)
-
-    @lazy
-    def haul_scores(self) -> Array:
-        """(hauls, directions of `root`). Each column's squares add up to about 1 if the fish are independent."""
-        return np.asarray(self._residuals @ (self.design @ self.root))
-
-    @lazy
     def pulls(self) -> Array:
-        """(hauls, directions of `root`): how far leaving out each haul moves the fit, by one scoring step."""
-        assert self.hauls is not None
-        axes, scores = self.design @ self.root, self.haul_scores
-        hauls, width = scores.shape
-        information = sparse.csr_array(self.hauls.weight * self._information)
-        pulls, size = np.zeros_like(scores), max(1, 8 * bootstrap.CHUNK_CELLS // max(width, 1) ** 2)
-        for first in range(0, hauls if width else 0, size):
-            own = np.stack([information[first : first + size] @ (axes * axis[:, None]) for axis in axes.T], axis=1)
-            # The margin keeps a direction that rests on one haul, whose score is 0, from dividing by 0.
-            rest = (1 + 1e-4) * np.eye(width) - own
-            pulls[first : first + size] = np.linalg.solve(rest, scores[first : first + size, :, None])[..., 0]
-        scaled: Array = pulls * np.sqrt(1 - 1 / hauls)
-        return scaled
+        """(hauls, directions of `root`)."""
+        stack, at = self.stack, self.at
+        assert stack.hauls is not None
+        return stack.pulls[at, : stack.hauls.numbers[at]].compress(stack.sound[at], axis=1)
+
+    def values(self, contrasts: Array) -> Array:
+        """Of each row of `contrasts` times the coefficients; NaN for one that the data leave infinite or open."""
+        values: Array = self.stack.values(contrasts, slice(self.at, self.at + 1))[0]
+        return values
+
+    @lazy
+    def _by_row(self) -> tuple[Array, sparse.csr_array, sparse.csr_array]:
+        """The response, and each haul's part of its total and of its weight."""
+        stack, rows = self.stack, self.stack.weight[self.at] > 0
+        assert stack.hauls is not None
+        return stack.response[self.at, rows], *stack.hauls.of_fit(self.at, rows)
 
     def refit(self, counts: Array) -> Array:
         """The coefficients with each haul taken counts[member, haul] times."""
-        assert self.hauls is not None
-        problem = self.glm.problem
-        total, weight = counts @ self.hauls.total, counts @ self.hauls.weight
-        response = np.where(weight > 0, total / np.where(weight > 0, weight, 1.0), problem.response)
-        response = np.minimum(response, 1) if problem.family == "binomial" else response
-        return self._widened(self.glm.refit(response, weight))
+        stack, (observed, totals, weights) = self.stack, self._by_row
+        total, weight = counts @ totals, counts @ weights
+        response = np.where(weight > 0, total / np.where(weight > 0, weight, 1.0), observed)
+        return stack.refit(self.at, np.minimum(response, 1) if stack.family == "binomial" else response, weight)
 
     def resampled(self, plan: Plan) -> Array:
-        assert self.hauls is not None
-        return np.concatenate([self.refit(c) for c in haul_counts(plan, self.hauls.total.shape[0], self.design.size)])
-
-    def goodness(self) -> Goodness:
-        """Of a binomial fit, by the likelihood of each fish's outcome, which does not depend on how rows are pooled."""
-        logits, trials = self.design @ self.coefficients, self.glm.problem.weight
-        hits = trials * self.glm.problem.response
-        log_likelihood = float(hits @ special.log_expit(logits) + (trials - hits) @ special.log_expit(-logits))
-        converged = self.glm.optimum.converged or self.is_separated
-        return Goodness(round(float(trials.sum())), self.rank, log_likelihood, converged, "binomial")
+        hauls, rows = self._by_row[1].shape
+        return np.concatenate([self.refit(c) for c in haul_counts(plan, hauls, rows * len(self.coefficients))])
 
     def errors(self, plan: Plan, replicates: Array | None = None) -> "Errors":
-        """From the jackknife over hauls. A binomial's are in no direction smaller than for independent fish."""
-        if self.hauls is None:
-            return Errors(self, plan, self.root * np.sqrt(self.scale), self.df)
-        roots, turn = np.linalg.eigh(self.pulls.T @ self.pulls)
-        # An estimated dispersion already holds the hauls' share, so it stands in only where the jackknife is blind.
-        blind = roots < self.scale * (1.0 if np.isinf(self.df) else 0.01)
-        spread = self.root @ turn * np.sqrt(np.where(blind, self.scale, roots))
-        hauls = int((np.diff(self.hauls.weight.indptr) > 0).sum())
-        return Errors(self, plan, spread, max(hauls - 1, 1), self.pulls @ self.root.T, replicates)
+        stack, at = self.stack, self.at
+        spread, df = stack.spread[at], float(stack.spread_df[at])
+        if stack.hauls is None:
+            return Errors(self, plan, spread.compress(stack.sound[at], axis=1), df)
+        return Errors(self, plan, spread[:, : self.root.shape[1]], df, self.pulls @ self.root.T, replicates)
+
+
+class Hauls(NamedTuple):
+    """The entries of a single fit."""
+
+    haul: Index
+    row: Index
+    total: Array
+    weight: Array
+    number: int
+
+    @classmethod
+    def of(cls, haul: Index, row: Index, total: Array, weight: Array, shape: tuple[int, int]) -> "Hauls":
+        return cls(haul, row, total, weight, shape[0])
+
+
+class Regression(Fit):
+    """One model fitted on its own."""
+
+    def __init__(self, design: Array, response: Array, weight: Array, family: Family, hauls: Hauls | None = None):
+        stacked = hauls and fits.Hauls(np.zeros_like(hauls.haul), *hauls[:4], np.array([hauls.number]))
+        stack = Fits(design[None], response[None], weight[None], family, stacked)
+        super().__init__(stack, 0)
+        self.design, self.hauls, self.rank, self.deviance = design, hauls, int(stack.rank[0]), float(stack.deviance[0])
+        self.is_separated, self.converged = bool(stack.is_separated[0]), bool(stack.converged[0])
+        self.glm = self.optimum = self
+
+    @property
+    def haul_scores(self) -> Array:
+        assert self.hauls is not None
+        return self.stack.haul_scores[0, : self.hauls.number].compress(self.stack.sound[0], axis=1)
 
     def haul_evidence(self, extra: Array) -> Evidence:
-        """For adding the columns `extra`."""
-        assert self.hauls is not None
-        information, axes = self.glm.problem.weight * self._information, self.design @ self.root
-        new = extra / np.maximum(np.sqrt(information @ extra**2), 1e-300)
-        new = new - axes @ (axes.T * information @ new)
-        roots, turn = np.linalg.eigh(new.T * information @ new)
-        sound = (roots > 1e-10) & (information.sum() > 1e-6)
-        new = new @ turn[:, sound] / np.sqrt(roots[sound])
-        own = sparse.csr_array(self.hauls.weight * self._information)
-        absorbed = np.zeros(own.shape[0])
-        for column in new.T:
-            absorbed += ((own @ (axes * column[:, None])) ** 2).sum(axis=1)
-        return Evidence(np.asarray(self._residuals @ new), own @ (new**2).sum(axis=1), absorbed)
+        return self.stack.evidence(extra[None])
 
-    def _widened(self, values: Array) -> Array:
-        wide = np.zeros((*values.shape[:-1], len(self.kept)))
-        wide[..., self.kept] = values
-        return wide
+    def goodness(self) -> Goodness:
+        fish, log_likelihood = float(self.stack.weight.sum()), float(self.stack.log_likelihood[0])
+        return Goodness(round(fish), self.rank, log_likelihood, self.converged, "binomial")
 
 
 @dataclass(frozen=True)
 class Errors:
     """The covariance of a fit's coefficients is spread @ spread.T. `pulls` and `replicates` are by haul."""
 
-    fit: Regression
+    fit: Fit
     plan: Plan
     spread: Array
     df: float
@@ -184,7 +134,7 @@ class Errors:
 
     def estimates(self, contrasts: Array) -> list[Estimate]:
         """Of each row of `contrasts` times the coefficients; NaN for one that the data leave infinite or open."""
-        values = np.where(self.fit.is_determined(contrasts), contrasts @ self.fit.coefficients, nan)
+        values = self.fit.values(contrasts)
         if self.plan.method == "none" or self.df < 1:
             return [Estimate(value) for value in values.tolist()]
         df, confidence = self._df(contrasts), self.plan.confidence
@@ -211,7 +161,7 @@ class Errors:
     def test(self, contrast: Array) -> Test:
         """Student's, that one contrast is 0."""
         se, df = float(np.linalg.norm(contrast @ self.spread)), float(self._df(contrast[None])[0])
-        if not (se > 0 and df > 0 and self.fit.is_determined(contrast[None])[0]):
+        if not (se > 0 and df > 0 and not isnan(self.fit.values(contrast[None])[0])):
             return Test(nan, nan, nan)
         statistic = float(contrast @ self.fit.coefficients) / se
         return Test(statistic, df, 2 * float(special.stdtr(df, -abs(statistic))))
@@ -253,30 +203,15 @@ def deviance_test(gain: float, df: int, dispersion: float = 1.0, dispersion_df: 
 
 def nested_test(full: Regression, reduced: Regression) -> Test:
     """For independent rows."""
-    return deviance_test(reduced.glm.deviance - full.glm.deviance, full.rank - reduced.rank, full.scale, full.df)
+    dispersion = float(full.stack.scale[full.at]), float(full.stack.df[full.at])
+    return deviance_test(reduced.deviance - full.deviance, full.rank - reduced.rank, *dispersion)
 
 
 def haul_test(evidence: Sequence[Evidence]) -> Test:
-    """The score test over the dispersion among hauls, for the `haul_evidence` of one or more fits.
-
-    Under the hypothesis each haul's score could as well have the other sign. The statistic is referred to the
-    chi-square with the mean and variance that this gives it, which holds for few and for unequal hauls.
-    """
-    scores = np.column_stack([each.scores for each in evidence])
-    information, absorbed = np.sum([(each.information, each.absorbed) for each in evidence], axis=0)
-    own = (scores**2).sum(axis=1)
-    products = scores.T @ scores if len(scores) > scores.shape[1] else scores @ scores.T
-    mean, variance = float(own.sum()), 2 * float((products**2).sum() - (own**2).sum())
-    if mean < 1e-9 or not variance > 1e-12 * mean**2:
-        return Test(nan, nan, nan)
-    # The fit leans towards the large hauls, and so hides more of their scatter.
-    hidden = information / np.maximum(information - absorbed, 1e-6 * information + 1e-300)
-    dispersion, df = float(own @ hidden) / scores.shape[1], 2 * mean**2 / variance
-    statistic = float((scores.sum(axis=0) ** 2).sum()) / dispersion
-    return Test(statistic, scores.shape[1], float(special.chdtrc(df, statistic * df / scores.shape[1])))
+    return haul_tests(evidence)[0]
 
 
-def mean_share(fit: Regression, designs: Array, weight: Array) -> tuple[Array, Array]:
+def mean_share(fit: Fit, designs: Array, weight: Array) -> tuple[Array, Array]:
     """The logit of a binomial fit's mean over the kinds of fish in `designs`, (points, kinds, coefficients).
 
     Also its slope in the coefficients, which vanishes along those that have run off to infinity.
