@@ -28,6 +28,22 @@ def test_ranks_with_ties_and_zeros_are_spearmans_whatever_the_units_and_order():
     assert numbers(scaled) == pytest.approx(numbers(result))
 
 
+@pytest.mark.parametrize("hauls", [13, 80])
+def test_errors_are_those_of_leaving_out_each_haul(hauls):
+    prey, predators = np.floor(PREY[:hauls] / 5), np.floor(PREDATORS[:hauls] / 3)
+
+    def statistics(prey, predators):
+        x, caught = np.log(prey[prey > 0]), predators[prey > 0]
+        positive = stats.linregress(x[caught > 0], np.log(caught[caught > 0])).slope
+        presence = stats.linregress(x, caught > 0).slope / np.mean(caught > 0)
+        return positive + presence, positive, presence, stats.spearmanr(prey, predators).statistic
+
+    others = [statistics(np.delete(prey, at), np.delete(predators, at)) for at in range(hauls)]
+    found = analyse(PATH, rows=rows(prey_catch=prey, predator_catch=predators), interval="wald")["estimates"]
+    assert [row["value"] for row in found] == pytest.approx(statistics(prey, predators))
+    assert [row["se"] for row in found] == pytest.approx(np.sqrt((hauls - 1) * np.var(others, axis=0)))
+
+
 def test_predators_that_follow_prey_only_by_their_presence_are_seen():
     rng = np.random.default_rng(2)
     prey = np.exp(rng.uniform(0, 4, 3000))

@@ -1,7 +1,5 @@
 """POST /v1/functional-response/aggregation"""
 
-import numpy as np
-
 from ingesta.analyses import sources
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
@@ -10,7 +8,7 @@ from ingesta.analyses.frame.run import Run
 from ingesta.analyses.response.trials import axis_label
 from ingesta.science.inference.estimate import Curve
 from ingesta.science.inference.fitting import FEW_UNITS
-from ingesta.science.response.aggregation import Hauls, aggregation
+from ingesta.science.response.aggregation import aggregation
 from ingesta.tables.roles import Role
 from ingesta.tables.units import LABEL
 
@@ -28,24 +26,24 @@ ROLES = tuple(
 
 
 def run_aggregation(run: Run[TableRequest]) -> None:
-    sample = run.sample
-    hauls = Hauls(sample["prey_catch"], sample["predator_catch"])
-    found = aggregation(hauls, run.plan)
-    for name, estimate in found.estimates.items():
+    sample, plan = run.sample, run.plan
+    prey, predators = sample["prey_catch"], sample["predator_catch"]
+    found = aggregation(prey, predators, plan)
+    for name, estimate in found.estimates(plan).items():
         run.estimate(name, estimate)
-    for name, (statistic, df, p_value) in found.tests.items():
+    for name, (statistic, df, p_value) in found.tests().items():
         verdict = "positive" if statistic > 0 else "negative"
         run.test(name, statistic, p_value, run.conclusion(p_value, verdict), df=df)
-    if empty := int(np.count_nonzero(~hauls.has_prey)):
+    if empty := len(sample) - found.with_prey:
         run.warn(
             "assumption",
             f"`prey_catch` is 0 in {empty} of {len(sample)} hauls. They have no place on a log scale, so they count in "
             "`rank_correlation` but not in the slopes.",
         )
-    if (usable := int(hauls.has_both.sum())) < FEW_UNITS / 2:
+    if (usable := found.with_both) < FEW_UNITS / 2:
         run.warn("poorly_determined", f"Only {usable} hauls hold both prey and predators, so the intervals are rough.")
     labels = axis_label("Prey catch", sample, "prey_catch"), axis_label("Predator catch", sample, "predator_catch")
-    run.series("aggregation", "observed", Curve(hauls.prey, hauls.predators), labels)
+    run.series("aggregation", "observed", Curve(prey, predators), labels)
     run.series("aggregation", "fitted", found.curve, labels)
 
 
@@ -61,7 +59,7 @@ ANALYSIS = Analysis(
     run=run_aggregation,
     roles=ROLES,
     intervals=("bootstrap", "wald"),
-    cost=Cost(0.002, 2e-5, 1e-6, 1e-7),
+    cost=Cost(0.001, 1e-5, 1e-6, 5e-8, batched=0.25),
     outputs=(
         Output("aggregation_slope", "Of ln(mean predator catch) on ln(prey catch): 0 is none, 1 in proportion."),
         Output("positive_catch_slope", "Its part from the size of positive catches, where some are 0."),
