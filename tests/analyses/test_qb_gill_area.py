@@ -45,6 +45,24 @@ def test_three_species_of_equal_gill_area_and_fin(interval):
     assert not result["tests"]
 
 
+@pytest.mark.parametrize("interval", ["bootstrap", "wald"])
+def test_species_that_lie_on_the_first_line_show_no_trend_with_the_fin(interval):
+    result = analyse(PATH, rows=[row | {"gill_area": 17 * row["weight"] ** -0.23} for row in ROWS], interval=interval)
+    assert value(result, "weight_exponent") == pytest.approx(-0.23)
+    assert {row["value"] for row in result["estimates"] if row["name"].startswith(("residual", "aspect"))} == {0}
+    assert not result["tests"]
+
+
+def test_the_median_gill_area_decides_whether_its_unit_is_doubted():
+    def warned(middle):
+        areas = [900] * 6 + middle + [1] * 6
+        rows = [row | {"gill_area": area} for row, area in zip(ROWS, areas, strict=True)]
+        return "implausible_units" in codes(analyse(PATH, rows=rows, interval="none"))
+
+    assert warned([112, 90])
+    assert not warned([108, 90])
+
+
 @pytest.mark.parametrize("rows", [ROWS[8:], [row | {"weight": 100} for row in ROWS]])
 def test_the_first_line_needs_intermediate_species_of_several_weights(rows):
     assert "`activity` is intermediate" in str(refusal(PATH, rows=rows))

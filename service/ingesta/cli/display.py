@@ -8,8 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ingesta.analyses.frame.result import Result, group_text
-from ingesta.tables.cells import printable
+from ingesta.analyses.frame.result import Result
 
 _SHOWN = {
     "estimates": ("name", "term", "value", "lower", "upper", "unit"),
@@ -64,9 +63,9 @@ def _cell(value: Any) -> str:
 
 
 def _label(row: Mapping[str, Any]) -> str:
-    return group_text(row.get("group", {}))
+    return ", ".join(f"{header} = {value}" for header, value in row.get("group", {}).items())
 
 
 def _text(text: str, style: str = "") -> Text:
     """Users' labels must not reach the terminal as escape codes."""
-    return Text(printable(text), style)
+    return Text("".join(character if character.isprintable() else " " for character in text), style)

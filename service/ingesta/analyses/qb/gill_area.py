@@ -1,21 +1,20 @@
 """POST /v1/qb/gill-area"""
 
-import numpy as np
-
 from ingesta.analyses import sources
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.request import TableRequest
 from ingesta.analyses.frame.run import Run
 from ingesta.errors import refuse
-from ingesta.science.arrays import Array, Mask
-from ingesta.science.inference.estimate import Curve, two_sided_p
-from ingesta.science.qb.gill_area import Gills, Line, line_estimates, standard_errors
+from ingesta.science.arrays import Index
+from ingesta.science.inference.estimate import Plan, two_sided_p
+from ingesta.science.qb.gill_area import FEWEST_SPECIES, Line, fit_gills
 from ingesta.tables.roles import Role
 from ingesta.tables.sample import Sample
 from ingesta.tables.units import MASS, Dimension
 
-FEWEST_SPECIES, FEW_SPECIES, MOST_RESIDUALS = 3, 10, 2000
+FEW_SPECIES, MOST_RESIDUALS = 10, 2000
+SIZE_AXES, FIN_AXES = ("ln weight (g)", "ln gill area (cm2/g)"), ("ln aspect ratio", "Residual gill area (cm2/g)")
 # The letters are Ursin's codes.
 ACTIVITY = {"active": "a", "intermediate": "u", "sluggish": "s"}
 ROLES = (
@@ -41,76 +40,55 @@ ROLES = (
 
 
 def run_gill_area(run: Run[TableRequest]) -> None:
-    sample = run.sample
-    intermediate = sample.is_text("activity", "intermediate")
-    order = np.lexsort([intermediate, *(sample.get(role, 0.0) for role in ("aspect_ratio", "gill_area", "weight"))])
-    sample = sample.take(order)
-    log_aspect, has_fin = np.log(sample.get("aspect_ratio", 1.0)), ~sample.blank("aspect_ratio")
-    gills = Gills(np.log(sample["weight"]), sample["gill_area"], log_aspect, intermediate[order], has_fin)
-    if not _carries_a_line(gills.log_weight, gills.intermediate):
+    sample, plan = run.sample, run.plan
+    aspect_ratio, intermediate = sample.get("aspect_ratio", 0.0), sample.is_text("activity", "intermediate")
+    found = fit_gills(sample["weight"], sample["gill_area"], aspect_ratio, intermediate, plan)
+    size, fin = found.size, found.fin
+    if not size.is_carried:
         raise refuse(
             f"The line of gill area on weight needs {FEWEST_SPECIES} species whose `activity` is intermediate, and "
-            f"whose `weight` is not all the same. There are {int(gills.intermediate.sum())}.",
+            f"whose `weight` is not all the same. There are {size.species}.",
             "activity",
         )
-    with np.errstate(all="ignore"):
-        size, fin, (residual,) = gills.lines(np.ones((1, len(sample))))
-        errors = standard_errors(gills, run.plan)
-        _report(run, ("weight_intercept", "weight_exponent", "weight_correlation"), size, errors[0], gills.intermediate)
-        _draw_sizes(run, gills, size)
-        if _carries_a_line(log_aspect, has_fin):
-            names = ("aspect_ratio_intercept", "aspect_ratio_slope", "aspect_ratio_correlation")
-            _report(run, names, fin, errors[1], has_fin)
-            labels, x = ("ln aspect ratio", "Residual gill area (cm2/g)"), log_aspect[has_fin]
-            ends = np.array([x.min(), x.max()])
-            run.series("residual", "observed", Curve(x, residual[has_fin]), labels)
-            run.series("residual", "fitted", Curve(ends, fin.intercept + fin.slope * ends), labels)
-        elif "aspect_ratio" in sample.given:
-            message = (
-                f"The line on `aspect_ratio` was left out: it needs {FEWEST_SPECIES} species, not all alike in it."
-            )
-            run.warn("model_skipped", message)
+    _report(run, ("weight_intercept", "weight_exponent", "weight_correlation"), size, plan)
+    run.series("gill_area", "observed", size.observed, SIZE_AXES, "intermediate")
+    if size.species < len(sample):
+        run.series("gill_area", "observed", found.others, SIZE_AXES, "other")
+    run.series("gill_area", "fitted", size.fitted, SIZE_AXES, "intermediate")
+    if fin.is_carried:
+        _report(run, ("aspect_ratio_intercept", "aspect_ratio_slope", "aspect_ratio_correlation"), fin, plan)
+        run.series("residual", "observed", fin.observed, FIN_AXES)
+        run.series("residual", "fitted", fin.fitted, FIN_AXES)
+    elif "aspect_ratio" in sample.given:
+        message = f"The line on `aspect_ratio` was left out: it needs {FEWEST_SPECIES} species, not all alike in it."
+        run.warn("model_skipped", message)
     if len(sample) <= MOST_RESIDUALS:
-        for term, value in zip(_terms(sample), residual.tolist(), strict=True):
+        for term, value in zip(_terms(sample, found.order), found.residuals.tolist(), strict=True):
             run.estimate("residual", value, term)
-    if np.median(gills.area) > 100:
+    if found.median_area > 100:
         message = "`gill_area` is mostly above 100 cm2 per g. It must be divided by weight; or set `units.gill_area`."
         run.warn("implausible_units", message)
 
 
-def _carries_a_line(x: Array, used: Mask) -> bool:
-    return bool(used.sum() >= FEWEST_SPECIES and x[used].var() > 1e-18)
-
-
-def _report(run: Run[TableRequest], names: tuple[str, str, str], fitted: Line, errors: Array, used: Mask) -> None:
-    species = int(used.sum())
-    for name, estimate in zip(names, line_estimates(fitted, errors, species, run.plan), strict=True):
+def _report(run: Run[TableRequest], names: tuple[str, str, str], line: Line, plan: Plan) -> None:
+    for name, estimate in zip(names, line.estimates(plan), strict=True):
         run.estimate(name, estimate)
-    if errors[1] > 1e-10 * (abs(fitted.slope[0]) + abs(fitted.intercept[0])):
-        t = float(fitted.slope[0] / errors[1])
-        p_value = two_sided_p(t, species - 2)
-        trend = run.conclusion(p_value, "rises" if t > 0 else "falls", "no clear trend")
-        run.test(names[1], t, p_value, trend, df=species - 2)
+    (intercept, slope, _), error, species = line.values, line.errors[1], line.species
+    if error > 1e-10 * (abs(slope) + abs(intercept)):
+        p_value = two_sided_p(slope / error, species - 2)
+        trend = run.conclusion(p_value, "rises" if slope > 0 else "falls", "no clear trend")
+        run.test(names[1], slope / error, p_value, trend, df=species - 2)
     if species < FEW_SPECIES:
         run.warn("poorly_determined", f"`{names[1]}` rests on {species} species, so its interval is rough. Add more.")
 
 
-def _draw_sizes(run: Run[TableRequest], gills: Gills, size: Line) -> None:
-    labels = ("ln weight (g)", "ln gill area (cm2/g)")
-    for term, shown in (("intermediate", gills.intermediate), ("other", ~gills.intermediate)):
-        if shown.any():
-            run.series("gill_area", "observed", Curve(gills.log_weight[shown], np.log(gills.area[shown])), labels, term)
-    ends = gills.log_weight[[0, -1]]
-    run.series("gill_area", "fitted", Curve(ends, size.intercept + size.slope * ends), labels, "intermediate")
-
-
-def _terms(sample: Sample) -> list[str]:
+def _terms(sample: Sample, order: Index) -> list[str]:
     """The species' names if those tell the rows apart, and else the rows' positions."""
     if "species" in sample:
         codes, levels = sample.labels("species")
         if len(levels) == len(sample):
-            return [levels[code] for code in codes]
-    return [str(row + 1) for row in sample.rows.tolist()]
+            return [levels[code] for code in codes[order].tolist()]
+    return [str(row + 1) for row in sample.rows[order].tolist()]
 
 
 ANALYSIS = Analysis(
@@ -125,7 +103,7 @@ ANALYSIS = Analysis(
     run=run_gill_area,
     roles=ROLES,
     intervals=("bootstrap", "wald"),
-    cost=Cost(0.001, 5e-6, 1e-6, 8e-8),
+    cost=Cost(0.0006, 5e-6, 1e-6, 8e-8, batched=0.3),
     outputs=(
         Output("weight_intercept", "ln of the gill area (cm2 per g) of an intermediate species of 1 g."),
         Output("weight_exponent", "The slope of ln gill area on ln weight."),

@@ -4,101 +4,139 @@ ln G = a + b ln W   among the species of intermediate activity
 G - exp(a + b ln W) = c + d ln A   among all species with an aspect ratio A
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from math import atanh, nan, tanh
 from typing import NamedTuple
 
 import numpy as np
 
-from ingesta.science.arrays import Array, Mask
-from ingesta.science.inference import bootstrap
-from ingesta.science.inference.estimate import Estimate, Plan, critical_value, wald_estimate
+from ingesta.science.arrays import Array, Index, Mask
+from ingesta.science.inference.estimate import Curve, Estimate, Plan, critical_value, wald_estimate
+from ingesta.science.inference.stack import Stack, Units
+from ingesta.science.ragged import Ragged
+from ingesta.science.together import together
+
+FEWEST_SPECIES = 3
+# A correlation beyond this is perfect, as among two species, and has no place on Fisher's scale.
+PERFECT = 1 - 1e-12
 
 
 class Line(NamedTuple):
-    intercept: Array
-    slope: Array
-    correlation: Array
+    """`values` are the intercept, the slope and the correlation, whose entry in `errors` is that of Fisher's z."""
+
+    species: int
+    # Whether it has enough species, and they differ in x.
+    is_carried: bool
+    values: list[float]
+    errors: list[float]
+    observed: Curve
+    fitted: Curve
+
+    def estimates(self, plan: Plan) -> Sequence[Estimate | float]:
+        """Student limits; for the correlation on Fisher's scale."""
+        if plan.method == "none":
+            return self.values
+        critical, r, error = critical_value(plan.confidence, self.species - 2), self.values[2], self.errors[2]
+        found = [
+            wald_estimate(value, se, critical, positive=False, method=plan.method)
+            for value, se in zip(self.values[:2], self.errors, strict=False)
+        ]
+        reach = error * (critical if plan.method == "bootstrap" else critical_value(plan.confidence))
+        z = atanh(r) if abs(r) < PERFECT else nan
+        return [*found, Estimate(r, error * (1 - r * r), min(tanh(z - reach), r), max(tanh(z + reach), r), plan.method)]
 
 
-@dataclass(frozen=True)
-class Gills:
-    """By species. `log_aspect` is 0 where `has_fin` is false."""
-
-    log_weight: Array
-    area: Array
-    log_aspect: Array
-    intermediate: Mask
-    has_fin: Mask
-
-    def lines(self, counts: Array) -> tuple[Line, Line, Array]:
-        """Both regressions and the residuals between them, for each row of (resamples, species) counts."""
-        size = line(self.log_weight, np.log(self.area), counts * self.intermediate)
-        residual = self.area - np.exp(size.intercept[:, None] + size.slope[:, None] * self.log_weight)
-        return size, line(self.log_aspect, residual, counts * self.has_fin), residual
+class GillFit(NamedTuple):
+    size: Line
+    fin: Line
+    # The species that are not intermediate, on the axes of `size`.
+    others: Curve
+    # In order of weight: each species' place among those given, and its residual.
+    order: Index
+    residuals: Array
+    median_area: float
 
 
-def line(x: Array, y: Array, counts: Array) -> Line:
-    """Least squares along the last axis. NaN where x does not vary."""
-    share = counts / counts.sum(axis=-1, keepdims=True)
-    mean_x, mean_y = (share * x).sum(axis=-1), (share * y).sum(axis=-1)
-    dx, dy = x - mean_x[:, None], y - mean_y[:, None]
-    xx, xy, yy = ((share * product).sum(axis=-1) for product in (dx * dx, dx * dy, dy * dy))
-    slope = np.where(xx > 1e-20, xy / xx, np.nan)
-    varies = yy > 1e-24 * mean_y**2
-    return Line(mean_y - slope * mean_x, slope, np.where(varies, np.clip(slope * np.sqrt(xx / yy), -1, 1), np.nan))
+def fit_gills(weight: Array, area: Array, aspect_ratio: Array, intermediate: Mask, plan: Plan) -> GillFit:
+    """By species. `aspect_ratio` is 0 where it is not known.
 
-
-def standard_errors(gills: Gills, plan: Plan) -> Array:
-    """As (regression, 3): of the intercept, the slope and Fisher's z of the correlation.
-
-    Wald's are the textbook ones, which take the residuals as exact and of equal variance. The bootstrap resamples
-    species through both regressions.
+    Wald's errors are the textbook ones, which take the residuals as exact and of equal variance. The bootstrap
+    resamples species through both regressions.
     """
-    size, fin, residual = gills.lines(np.ones((1, len(gills.area))))
-    if plan.method != "bootstrap":
-        stages = (
-            (size, gills.log_weight, np.log(gills.area), gills.intermediate),
-            (fin, gills.log_aspect, residual[0], gills.has_fin),
-        )
-        return np.array([_textbook(fitted, x[used], y[used]) for fitted, x, y, used in stages])
-    rng, parts = plan.generator(), []
-    for resamples in bootstrap.chunks(plan, len(gills.area)):
-        lines = gills.lines(bootstrap.draw_counts(rng, resamples, len(gills.area)))[:2]
-        parts.append([[each.intercept, each.slope, _fisher(each.correlation)] for each in lines])
-    errors = np.full((2, 3), np.nan)
-    for stage, (draws, used) in enumerate(
-        zip(np.concatenate(parts, axis=2), (gills.intermediate, gills.has_fin), strict=True)
-    ):
-        for at, values in enumerate(draws):
-            if len(values := values[np.isfinite(values)]) > 1 and used.sum() > 2:
-                # Resampling loses the two degrees of freedom of the line.
-                errors[stage, at] = values.std(ddof=1) * np.sqrt(used.sum() / (used.sum() - 2))
-    return errors
+    return _fit_gills(Units((weight, area, aspect_ratio, intermediate.astype(float)), plan))
 
 
-def line_estimates(fitted: Line, errors: Array, species: int, plan: Plan) -> list[Estimate]:
-    """Student limits; for the correlation on Fisher's scale."""
-    values = [float(each[0]) for each in fitted]
-    if plan.method == "none":
-        return [Estimate(value) for value in values]
-    critical, r = critical_value(plan.confidence, species - 2), values[2]
-    found = [
-        wald_estimate(v, se, critical, positive=False, method=plan.method)
-        for v, se in zip(values[:2], errors.tolist(), strict=False)
-    ]
-    reach = errors[2] * (critical if plan.method == "bootstrap" else critical_value(plan.confidence))
-    lower, upper = np.tanh(_fisher(np.array(r)) + np.array([-reach, reach])).tolist()
-    return [*found, Estimate(r, errors[2] * (1 - r * r), min(lower, r), max(upper, r), plan.method)]
+@together(alike=Units.kind, cells=lambda species: species.size)
+def _fit_gills(groups: Sequence[Units]) -> list[GillFit]:
+    stack = Stack(groups)
+    weight, area, aspect_ratio, activity = stack.columns
+    intermediate, has_fin = stack.own & (activity > 0), stack.own & (aspect_ratio > 0)
+    log_weight, log_area, log_aspect = np.log([weight, area, np.where(has_fin, aspect_ratio, 1.0)])
+
+    def regressions(counts: Array | float) -> tuple[_Regression, _Regression]:
+        size = _Regression(log_weight, log_area, counts * intermediate)
+        residual = area - np.exp(size.at(log_weight))
+        # What rounding leaves of a species on the line would pass for a trend with the fin.
+        residual[np.abs(residual) < 1e-12 * area] = 0.0
+        return size, _Regression(log_aspect, residual, counts * has_fin)
+
+    with np.errstate(all="ignore"):
+        size, fin = regressions(1.0)
+        if stack.plan.method == "bootstrap":
+            draws = [[each.on_fishers_scale() for each in regressions(counts)] for counts in stack.resamples()]
+            errors = stack.errors(np.concatenate(draws, axis=2), np.array([[size.species], [fin.species]]))
+        else:
+            errors = np.array([size.textbook_errors(), fin.textbook_errors()])
+        lines = size.lines(errors[0], stack.own), fin.lines(errors[1], has_fin)
+    species, others = Ragged(stack.sizes), size.points(stack.own & ~intermediate)
+    orders, residuals = species.split(stack.order[stack.own]), species.split(fin.y[stack.own])
+    return list(map(GillFit, *lines, others, orders, residuals, _medians(area, stack).tolist()))
 
 
-def _fisher(correlation: Array) -> Array:
-    """NaN for a perfect correlation, as among two species."""
-    return np.where(np.abs(correlation) < 1 - 1e-12, np.arctanh(correlation), np.nan)
+class _Regression:
+    """Least squares on (groups, species), each taken `counts` times; NaN where x does not vary.
+
+    `y` and `counts` may have a leading axis of resamples. Use it with NumPy's warnings off.
+    """
+
+    def __init__(self, x: Array, y: Array, counts: Array) -> None:
+        n = self.species = counts.sum(axis=-1)
+        self.x, self.y, self._counts = x, y, counts
+        self._mean_x, mean_y = np.vecdot(counts, x) / n, np.vecdot(counts, y) / n
+        dx, dy = x - self._mean_x[..., None], y - mean_y[..., None]
+        weighted = counts * dx
+        self._xx, xy, yy = np.vecdot(weighted, dx) / n, np.vecdot(weighted, dy) / n, np.vecdot(counts * dy, dy) / n
+        self.slope = np.where(self._xx > 1e-20, xy / self._xx, nan)
+        self.intercept = mean_y - self.slope * self._mean_x
+        self.correlation = np.where(yy > 1e-24 * mean_y**2, (self.slope * np.sqrt(self._xx / yy)).clip(-1, 1), nan)
+
+    def at(self, x: Array) -> Array:
+        height: Array = self.intercept[..., None] + self.slope[..., None] * x
+        return height
+
+    def on_fishers_scale(self) -> list[Array]:
+        z = np.where(np.abs(self.correlation) < PERFECT, np.arctanh(self.correlation), nan)
+        return [self.intercept, self.slope, z]
+
+    def textbook_errors(self) -> list[Array]:
+        n, misses = self.species, np.where(self._counts, self.y - self.at(self.x), 0.0)
+        slope = np.sqrt(np.vecdot(misses, misses) / ((n - 2) * n * self._xx))
+        return [slope * np.sqrt(self._xx + self._mean_x**2), slope, np.where(n > 3, 1 / np.sqrt(n - 3), nan)]
+
+    def lines(self, errors: Array, spanned: Mask) -> list[Line]:
+        """Each group's, drawn across its `spanned` species."""
+        is_carried = (self.species >= FEWEST_SPECIES) & (self._xx > 1e-18)
+        values = np.array([self.intercept, self.slope, self.correlation])
+        ends = np.array([self.x.min(1, initial=np.inf, where=spanned), self.x.max(1, initial=-np.inf, where=spanned)]).T
+        plain = (each.tolist() for each in (self.species.astype(int), is_carried, values.T, errors.T))
+        return list(map(Line, *plain, self.points(self._counts > 0), map(Curve, ends, self.at(ends))))
+
+    def points(self, shown: Mask) -> list[Curve]:
+        groups = Ragged(shown.sum(axis=1))
+        return list(map(Curve, groups.split(self.x[shown]), groups.split(self.y[shown])))
 
 
-def _textbook(fitted: Line, x: Array, y: Array) -> list[float]:
-    if (n := len(x)) < 3:
-        return [np.nan] * 3
-    variance = ((y - fitted.intercept - fitted.slope * x) ** 2).sum() / (n - 2)
-    slope = np.sqrt(variance / (n * x.var()))
-    return [slope * np.sqrt((x * x).mean()), slope, 1 / np.sqrt(n - 3) if n > 3 else np.nan]
+def _medians(values: Array, stack: Stack) -> Array:
+    ordered, groups = np.sort(np.where(stack.own, values, np.inf)), np.arange(len(values))
+    medians: Array = (ordered[groups, (stack.sizes - 1) // 2] + ordered[groups, stack.sizes // 2]) / 2
+    return medians
