@@ -10,6 +10,7 @@ from typing import Literal
 
 from ingesta.errors import refuse
 from ingesta.lazy import lazy
+from ingesta.phrases import in_words
 from ingesta.tables.cells import quoted
 from ingesta.tables.table import Column
 from ingesta.tables.units import Dimension
@@ -129,4 +130,4 @@ def listed(texts: Iterable[str], conjunction: str = "or", most: int = 12) -> str
     """Users' texts as a phrase."""
     names = list(texts)
     shown = [quoted(name) for name in names[:most]] + ([f"{len(names) - most} more"] if len(names) > most else [])
-    return f"{', '.join(shown[:-1])} {conjunction} {shown[-1]}" if len(shown) > 1 else "".join(shown)
+    return in_words(shown, conjunction)

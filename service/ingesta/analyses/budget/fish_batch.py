@@ -10,6 +10,7 @@ from ingesta.analyses.budget.fish_request import COHORT_ROLES, FEEDING_ROLES, RO
 from ingesta.analyses.budget.fish_species import is_parameter_table
 from ingesta.analyses.frame.run import Run
 from ingesta.errors import Fault, InputError, refuse
+from ingesta.phrases import names_of
 from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.budget.ledger import Feeding
 from ingesta.tables.cells import quoted
@@ -102,7 +103,7 @@ def batch_of(run: Run[FishRequest]) -> Batch:
     for name in ("first_day", "last_day", "initial_weight"):
         batch.fail(np.isnan(values[name]), name, f"`{name}` is needed.")
     unfed = np.all([np.isnan(values[mode]) for mode in MODES], axis=0)
-    batch.fail(unfed, "feeding", f"`feeding` is needed, with one of {', '.join(f'`{mode}`' for mode in MODES)}.")
+    batch.fail(unfed, "feeding", f"`feeding` is needed, with one of {names_of(MODES, 'or')}.")
     values["first_day"], values["last_day"] = np.round(values["first_day"]), np.round(values["last_day"])
     days = values["last_day"] - values["first_day"] + 1
     batch.fail(days < 1, "last_day", "`last_day` must not be before `first_day`.")

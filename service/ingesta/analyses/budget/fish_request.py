@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, create_model, model_validator
 
 from ingesta.analyses.frame.request import Finite, NotNegative, Positive, TableRequest
 from ingesta.analyses.frame.validation import Strict
+from ingesta.phrases import names_of
 from ingesta.science.budget.growth import OXYCALORIFIC
 from ingesta.science.budget.physiology import NEEDS
 from ingesta.science.budget.species import SPECIES
@@ -149,8 +150,8 @@ class FishFeeding(Strict):
 
     @model_validator(mode="after")
     def _has_one_mode(self) -> Self:
-        if len(modes := [f"`{name}`" for name in self.given() if not name.endswith("_se")]) > 1:
-            raise ValueError(f"Give only one of {' and '.join(modes)}.")
+        if len(modes := [name for name in self.given() if not name.endswith("_se")]) > 1:
+            raise ValueError(f"Give only one of {names_of(modes)}.")
         return self
 
 

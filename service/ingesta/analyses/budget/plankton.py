@@ -16,6 +16,7 @@ from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.one_value import one_value
 from ingesta.errors import Fault, InputError, refuse
+from ingesta.phrases import names_of
 from ingesta.science.budget import plankton
 from ingesta.science.budget.grazing import Grazing, evaluate_grazing, grazing_intervals
 from ingesta.science.budget.plankton import ELEMENTS, Key
@@ -58,8 +59,8 @@ def run_plankton(run: Run[PlanktonRequest]) -> None:
 def _of_group(run: Run[PlanktonRequest], roles: tuple[Role, ...], asked: dict[str, float]) -> dict[str, float]:
     """The rows' values, and else the request's."""
     own = {role.name: value for role in roles if not isnan(value := one_value(run.sample, role.name, nan, ONE_PLACE))}
-    if differing := [f"`{name}`" for name, value in own.items() if asked.get(name, value) != value]:
-        run.warn("assumption", f"The request's {', '.join(differing)} gave way to the table's.")
+    if differing := [name for name, value in own.items() if asked.get(name, value) != value]:
+        run.warn("assumption", f"The request's {names_of(differing)} gave way to the table's.")
     return asked | own
 
 

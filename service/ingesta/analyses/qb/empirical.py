@@ -14,6 +14,7 @@ from ingesta.analyses.frame.request import TableRequest
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.stomach_roles import WATER_TEMPERATURE
 from ingesta.errors import refuse
+from ingesta.phrases import names_of
 from ingesta.science.inference.estimate import Curve, Estimate, critical_value
 from ingesta.science.qb.empirical import CALIBRATED, EQUATIONS, Equation, Traits
 from ingesta.tables.roles import Role
@@ -155,14 +156,14 @@ def _with_interval(qb: float, equation: Equation, critical: float, interval: str
 
 def _lacking(models: list[str], fish: Traits) -> str:
     """What the equation that lacks least would need."""
-    gaps = {model: [f"`{name}`" for name in EQUATIONS[model].needs if isnan(fish[name])] for model in models}
+    gaps = {model: [name for name in EQUATIONS[model].needs if isnan(fish[name])] for model in models}
     model = min(models, key=lambda name: len(gaps[name]))
     advice = [
-        f" To find `{name}` from `{role}`, give {' and '.join(f'`{each}`' for each in PARTNERS[role])}."
+        f" To find `{name}` from `{role}`, give {names_of(PARTNERS[role])}."
         for role, name in STAND_INS.items()
-        if f"`{name}`" in gaps[model] and not isnan(fish[role])
+        if name in gaps[model] and not isnan(fish[role])
     ]
-    return f"{model} needs {' and '.join(gaps[model]) or 'a `temperature` above 0'}.{''.join(advice)}"
+    return f"{model} needs {names_of(gaps[model]) or 'a `temperature` above 0'}.{''.join(advice)}"
 
 
 def _warn_of_doubts(run: Run[EmpiricalRequest], outside: dict[str, list[int]]) -> None:

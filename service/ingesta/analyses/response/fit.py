@@ -15,11 +15,11 @@ from ingesta.analyses.response.trials import (
     Experiment,
     ResponseRequest,
     impossible_rows,
-    names_of,
     read_experiment,
     unit_labels,
 )
 from ingesta.errors import refuse
+from ingesta.phrases import names_of
 from ingesta.science.response.design import distinguishable_models
 from ingesta.science.response.models import ATTACK, MORTALITY, PARAMETERS, SHAPE
 from ingesta.science.response.response_type import response_type

@@ -7,7 +7,8 @@ import numpy as np
 
 from ingesta.analyses import response_roles as shared
 from ingesta.analyses.frame.run import Run
-from ingesta.analyses.response.trials import Experiment, ResponseRequest, names_of
+from ingesta.analyses.response.trials import Experiment, ResponseRequest
+from ingesta.phrases import names_of
 from ingesta.science.inference.estimate import Estimate
 from ingesta.science.response.fit import ResponseFit
 from ingesta.science.response.models import ATTACK, HANDLING, INTERFERENCE, MODELS, MORTALITY, SATURATION, SHAPE
@@ -117,7 +118,7 @@ def _warn_of_doubts(run: Run[ResponseRequest], model: str, fit: ResponseFit, est
         apart = " A parameter may be 0 or infinite in one treatment: fit them apart with `group_by`."
         run.warn(
             "poorly_determined",
-            f"These data barely determine {names_of(list(dict.fromkeys(vague)))}. Prefer a simpler model, or hold "
+            f"These data barely determine {names_of(dict.fromkeys(vague))}. Prefer a simpler model, or hold "
             f"one in `fixed`.{apart * bool(scales.effects)}",
         )
     goodness = fit.goodness

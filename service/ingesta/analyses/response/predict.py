@@ -15,8 +15,9 @@ from ingesta.analyses.frame.request import NotNegative, Positive, TableRequest
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.response import fit, trials
 from ingesta.analyses.response.stored_fit import FittedGroup, StoredFit
-from ingesta.analyses.response.trials import axis_label, names_of, unit_labels
+from ingesta.analyses.response.trials import axis_label, unit_labels
 from ingesta.errors import refuse
+from ingesta.phrases import names_of
 from ingesta.science.arrays import Array, Index
 from ingesta.science.inference.estimate import Curve, Estimate
 from ingesta.science.response.models import ATTACK, HANDLING, MODELS, MORTALITY, PARAMETERS, Conditions, Response

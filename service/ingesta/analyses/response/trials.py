@@ -154,11 +154,6 @@ def axis_label(text: str, sample: Sample, role: str) -> str:
     return f"{text} ({sample.units[role]})" if role in sample.units else text
 
 
-def names_of(parameters: Sequence[str]) -> str:
-    named = [f"`{name}`" for name in parameters]
-    return f"{', '.join(named[:-1])} and {named[-1]}" if len(named) > 1 else "".join(named)
-
-
 def _controls_lost_prey(sample: Sample) -> bool:
     return bool(np.count_nonzero(sample["eaten"][sample["predators"] == 0] > 0))
 

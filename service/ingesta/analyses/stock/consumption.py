@@ -17,6 +17,7 @@ from ingesta.analyses.stock.rows import Pairing, SharedErrors, as_number, feedin
 from ingesta.analyses.stock.stocks import Stocks
 from ingesta.analyses.stock.sums import BREAKDOWNS, Key, sums_of
 from ingesta.errors import InputError
+from ingesta.phrases import names_of
 from ingesta.science.arrays import Index, Mask
 from ingesta.science.inference.estimate import Curve, Estimate
 from ingesta.science.stock.consumption import Feeding, estimate_sums
@@ -138,7 +139,7 @@ def _warn_of_errors(stocks: Stocks, feeding: Feeding) -> None:
     exact = np.array([used.get(role, True) & (sample.get(role) > 0) & sample.blank(f"{role}_se") for role in roles])
 
     def taken_as_exact(places: Index) -> str:
-        names = ", ".join(f"`{role}`" for role in compress(roles, (own[places].any() for own in exact)))
+        names = names_of(compress(roles, (own[places].any() for own in exact)))
         return f"The intervals take {names} as exact in some or all rows. Give `<role>_se` where it is known."
 
     stocks.warn(has_interval & exact.any(axis=0), "assumption", taken_as_exact)

@@ -32,10 +32,10 @@ STRATUM_WEIGHT = Role(
 
 def sorted_labels(sample: Sample, role: str) -> Labels:
     """Numbered in the order of their names, so that the order of the rows does not matter."""
-    codes, levels = sample.labels(role)
-    ordered = sorted_levels(sorted(levels))
+    labels = sample.labels(role)
+    ordered = sorted_levels(sorted(labels.levels))
     rank = {level: place for place, level in enumerate(ordered)}
-    return Labels(np.array([*(rank[level] for level in levels), -1])[codes], ordered)
+    return Labels(labels.recoded([rank[level] for level in labels.levels]), ordered)
 
 
 def stratification(run: Run[R], sample: Sample) -> tuple[Labels, Array]:

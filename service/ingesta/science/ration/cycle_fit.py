@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ingesta.errors import refuse
+from ingesta.phrases import counted
 from ingesta.science.arrays import Array, Mask
 from ingesta.science.inference.estimate import Curve, Estimate, Goodness, normal_log_likelihood
 from ingesta.science.ration.cycle import DAY, Cycle, round_the_clock
@@ -87,7 +88,7 @@ def fit_cycle(data: CycleData, limits: CycleLimits) -> CycleFit:
     times, free = len(data.pooled.hours), limits.free_parameters
     if times <= free:
         raise refuse(
-            f"`time` takes {times} distinct value{'s' * (times > 1)}, and a model with {free} free parameters needs "
+            f"`time` takes {counted(times, 'distinct value')}, and a model with {free} free parameters needs "
             f"at least {free + 1}. Hold some in `fixed`, or use daily-ration/evacuation.",
             "time",
         )

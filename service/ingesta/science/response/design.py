@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ingesta.errors import refuse
+from ingesta.phrases import counted
 from ingesta.science.inference.overdispersed import Overdispersed
 from ingesta.science.response.models import ATTACK, HANDLING, INTERFERENCE, MODELS, MORTALITY, Model, Response
 from ingesta.science.response.problem import SPREAD
@@ -64,7 +65,7 @@ def check_design(trials: Trials, name: str, response: Response, fixed: Mapping[s
     if designs < len(of_density):
         raise refuse(
             f"{name} cannot tell {' from '.join(f'`{each}`' for each in of_density[-2:])}: it has {len(of_density)} "
-            f"parameters for density, but `density` takes only {designs} value{'s' * (designs > 1)}. Hold one in "
+            f"parameters for density, but `density` takes only {counted(designs, 'value')}. Hold one in "
             "`fixed`, or add densities.",
             "density",
         )

@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import polars as pl
 
-from ingesta.tables.formats.source import Format, Layout, Source, Stomachs, counted, hours_from_hhmm
+from ingesta.phrases import counted
+from ingesta.tables.formats.source import Format, Layout, Source, Stomachs, hours_from_hhmm
 from ingesta.tables.formats.stomachs import EMPTY
 from ingesta.tables.roles import listed
 

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from ingesta.errors import refuse
+from ingesta.phrases import counted
 from ingesta.tables.cells import quoted
 from ingesta.tables.roles import header_key, listed
 from ingesta.tables.table import Column, Table
@@ -140,10 +141,6 @@ class Format:
             elif not layout.optional:
                 return {}
         return found
-
-
-def counted(count: float, noun: str) -> str:
-    return f"{count:,.0f} {noun}{'s' * (count != 1)}"
 
 
 def joined(*parts: pl.Series | pl.Expr) -> pl.Expr:

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
+from ingesta.phrases import counted
 from ingesta.tables.cells import ColumnType
-from ingesta.tables.formats.source import Source, Stomachs, counted
+from ingesta.tables.formats.source import Source, Stomachs
 from ingesta.tables.roles import header_key, listed, split_header
 from ingesta.tables.table import Column, Table
 

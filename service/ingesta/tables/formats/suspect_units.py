@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from ingesta.tables.formats.source import Stomachs, counted
+from ingesta.phrases import counted
+from ingesta.tables.formats.source import Stomachs
 
 SOUND = "none"
 MILLIMETRES, KILOGRAMS, UNCLEAR = "length in mm", "weight in kg", "length or weight"
