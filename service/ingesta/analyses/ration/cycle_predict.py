@@ -81,7 +81,7 @@ def run_predict(run: Run[PredictRequest]) -> None:
     def formula(inputs: Array) -> dict[Key, Array]:
         return cycle_quantities(*cycle(inputs))
 
-    inputs = Inputs(value, se, np.ones(3, dtype=bool), np.full(3, np.inf))
+    inputs = Inputs(value, se, np.ones(3, dtype=bool))
     for (name, period), estimate in Propagation(formula, inputs, len(switches) ** 2).estimates(run.plan).items():
         if name != "satiation_rate" or not request.ingestion_rate:
             run.estimate(name, estimate, period)

@@ -82,4 +82,4 @@ def grazing_intervals(grazing: Grazing, plan: Plan) -> dict[Key, Estimate]:
 
     value, se = np.array(grazing.inputs()).T
     with np.errstate(invalid="ignore"):
-        return Propagation(formula, Inputs(value, se, value > 0, np.full(len(value), np.inf))).estimates(plan, _SIGNED)
+        return Propagation(formula, Inputs(value, se, value > 0)).estimates(plan, _SIGNED)

@@ -34,7 +34,7 @@ def uncertain_budget(
         return {key: np.where(ledger.failed, np.nan, ledger.totals[key]) for key in existing}
 
     value, se = (np.array([each[name] for name in names], dtype=float) for each in (fish, errors))
-    inputs = Inputs(value, se, ~np.isin(names, _SIGNED.split()), np.full(len(names), np.inf))
+    inputs = Inputs(value, se, ~np.isin(names, _SIGNED.split()))
     # Chunks four times the usual size: every day costs the same calls, however few the draws.
     propagation = Propagation(formula, inputs, int(fish["days"]) // 4)
     return propagation.estimates(plan, _SIGNED_OUTPUTS), propagation.impossible_draws

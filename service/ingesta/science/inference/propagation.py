@@ -22,7 +22,7 @@ class Inputs:
     value: Array
     se: Array
     positive: Mask
-    df: Array
+    df: Array | float = np.inf
 
     def shifted(self, errors: Array) -> Array:
         """The inputs moved by `errors`, which are relative for the positive ones."""
@@ -40,6 +40,7 @@ class Propagation(Generic[Name]):
         self.formula, self.inputs, self._cells_each = formula, inputs, max(cells_each, len(inputs.value))
         self.impossible_draws = 0
         count = len(inputs.value)
+        self._df = np.broadcast_to(inputs.df, count)
         self.values = {name: float(value[0]) for name, value in self._evaluate(np.zeros((1, count))).items()}
 
     def slopes(self, among: Mask) -> dict[Name, Array]:
@@ -63,13 +64,13 @@ class Propagation(Generic[Name]):
         for name, slope in self.slopes(uncertain).items():
             shares = (slope * self.inputs.spread[uncertain]) ** 2
             if shares.sum() > (1e-9 * self.values[name]) ** 2:
-                critical = critical_value(plan.confidence, satterthwaite(shares, self.inputs.df[uncertain]))
+                critical = critical_value(plan.confidence, satterthwaite(shares, self._df[uncertain]))
                 se = float(np.sqrt(shares.sum()))
                 plain[name] = wald_estimate(self.values[name], se, critical, positive=name not in signed)
         return plain
 
     def _drawn(self, plan: Plan, uncertain: Mask) -> dict[Name, Estimate]:
-        rng, df, parts = plan.generator(), self.inputs.df, []
+        rng, df, parts = plan.generator(), self._df, []
         student = uncertain & np.isfinite(df)
         for size in bootstrap.chunks(plan, self._cells_each):
             errors = rng.standard_normal((size, len(df)))

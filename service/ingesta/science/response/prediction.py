@@ -33,7 +33,6 @@ def from_parameters(
         np.array([values[name] for name in names]),
         np.array([errors[name] for name in names]),
         np.array([name != SHAPE for name in names]),
-        np.full(len(names), np.inf),
     )
 
     def estimates(part: Conditions) -> list[Estimate]:
