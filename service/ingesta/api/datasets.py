@@ -19,6 +19,7 @@ from ingesta.api.messages import (
 from ingesta.api.problems import declared
 from ingesta.store import datasets
 from ingesta.store.paging import bad_cursor
+from ingesta.store.workspace import Workspace
 from ingesta.tables.cells import ColumnType
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"], responses=declared(422, 503))
@@ -90,6 +91,12 @@ class RowPage(TypedDict):
 
 class Deletion(Parameters):
     cascade: bool = Field(False, description="Also delete the results that use it.")
+
+
+def created(workspace: Workspace, new: datasets.NewDataset) -> Response:
+    """Stores it, and answers as every route that makes a data set does."""
+    dataset = datasets.add_dataset(workspace, new)
+    return json_response(dataset, 201, f"/v1/datasets/{dataset['id']}")
 
 
 @router.get("", response_model=DatasetPage, operation_id="list_datasets")

@@ -12,20 +12,21 @@ from fastapi import APIRouter, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from ingesta.analyses.frame.validation import parse_json, validate
-from ingesta.api.datasets import Dataset
+from ingesta.api.datasets import Dataset, created
 from ingesta.api.derive_request import Derivation, DerivedEstimate, DerivedSource
-from ingesta.api.messages import OwnLimits, OwnWorkspace, json_body, json_response
+from ingesta.api.messages import OwnLimits, OwnWorkspace, json_body
 from ingesta.api.problems import declared
 from ingesta.errors import InputError, refuse
 from ingesta.settings import Limits
-from ingesta.store.datasets import NewDataset, add_dataset, get_table
+from ingesta.store.datasets import NewDataset, get_table
 from ingesta.store.lineage import uploads_behind
 from ingesta.store.results import WorkspaceLookup
 from ingesta.store.workspace import Workspace
 from ingesta.tables.cells import cleaned, quoted
 from ingesta.tables.estimates import Pick, estimates_table
+from ingesta.tables.export import cells_to_csv
 from ingesta.tables.joining import Join, check_bytes, join, new_table, overlay, take
-from ingesta.tables.reading import check_size
+from ingesta.tables.options import check_size
 from ingesta.tables.roles import find_column
 from ingesta.tables.selection import Condition, filter_rows
 from ingesta.tables.table import Column, Table
@@ -57,8 +58,7 @@ async def derive_dataset(workspace: OwnWorkspace, limits: OwnLimits, request: Re
     """Store a table made by joining results' estimates, with their standard errors, and other data sets."""
 
     def store(body: bytes) -> Response:
-        dataset = add_dataset(workspace, derive(workspace, validate(Derivation, parse_json(body, limits)), limits))
-        return json_response(dataset, 201, f"/v1/datasets/{dataset['id']}")
+        return created(workspace, derive(workspace, validate(Derivation, parse_json(body, limits)), limits))
 
     return await run_in_threadpool(store, await request.body())
 
@@ -81,7 +81,7 @@ def derive(workspace: Workspace, request: Derivation, limits: Limits) -> NewData
     assert table is not None
     table, doubts = _filled(table, request.fill, notes, limits), list(dict.fromkeys(doubts))
     table = replace(table, notes=notes + doubts, doubts=doubts)
-    content = _as_csv(table)
+    content = cells_to_csv(table)
     check_bytes(len(content), limits, "sources")
     as_run = request.model_dump(exclude_none=True)
     named = [{"dataset_id": each.get("dataset_id"), "result_id": each.get("result_id")} for each in parents]
@@ -148,14 +148,3 @@ def _filled(table: Table, fill: dict[str, str], notes: list[str], limits: Limits
         columns[column] = overlay(column, _constant(header, value, len(table)), column.name, "fill")
         notes.append(f"`fill` put {quoted(value)} in {int(column.missing.sum()):,} blanks of {quoted(column.name)}.")
     return new_table(list(columns.values()))
-
-
-def _as_csv(table: Table) -> bytes:
-    """The data set's file. A leading apostrophe keeps a spreadsheet from running text as a formula."""
-
-    def inert(cells: pl.Series) -> pl.Series:
-        is_formula = cells.str.contains(r"^[=+@-]") & ~cells.str.contains(r"^[+-][\d.,]+([eE][+-]?\d+)?$")
-        return ("'" + cells).zip_with(is_formula.fill_null(False), cells)
-
-    cells = {f"c{i}": inert(pl.concat([pl.Series([c.name]), c.cells])) for i, c in enumerate(table.columns)}
-    return pl.DataFrame(cells).write_csv(include_header=False).encode()

@@ -10,16 +10,11 @@ from starlette.concurrency import run_in_threadpool
 
 from ingesta.analyses.frame.request import ABOUT_MISSING, Cell
 from ingesta.analyses.frame.validation import Strict, parse_json, validate
-from ingesta.api.datasets import Dataset
-from ingesta.api.messages import (
-    OwnLimits,
-    OwnWorkspace,
-    json_body,
-    json_response,
-)
+from ingesta.api.datasets import Dataset, created
+from ingesta.api.messages import OwnLimits, OwnWorkspace, json_body
 from ingesta.api.problems import declared
-from ingesta.store import datasets
 from ingesta.store.datasets import NewDataset
+from ingesta.tables.cells import printable
 from ingesta.tables.options import DateOrder, Mark, ReadOptions, check_bytes
 from ingesta.tables.reading import FORMAT_NAMES, read_table, with_missing
 from ingesta.tables.remarks import column_notes
@@ -70,15 +65,13 @@ def upload_dataset(
     """Store a table from a file."""
     check_bytes(file.size or 0, limits, "")
     content = file.file.read()
-    filename = _printable(re.split(r"[/\\]", file.filename or "")[-1])[-LONGEST_NAME:] or "upload"
+    filename = printable(re.split(r"[/\\]", file.filename or "")[-1], "_")[-LONGEST_NAME:] or "upload"
     codes = [code for code in missing or () if code]
     options = ReadOptions(
         encoding, delimiter, decimal, sheet, format, codes, date_order, header_row, last_row, pad_rows, correct_units
     )
     table = read_table(content, filename, options, limits)
-    return _created(
-        datasets.add_dataset(workspace, NewDataset(_printable(name or filename), "upload", filename, content, table))
-    )
+    return created(workspace, NewDataset(printable(name or filename, "_"), "upload", filename, content, table))
 
 
 @router.post(
@@ -96,14 +89,6 @@ async def create_dataset(workspace: OwnWorkspace, limits: OwnLimits, request: Re
         new = NewDataset.from_rows(given.rows, given.name, "rows", limits)
         table = with_missing(new.table, given.missing)
         table = replace(table, notes=table.notes + column_notes(table))
-        return _created(datasets.add_dataset(workspace, replace(new, table=table)))
+        return created(workspace, replace(new, table=table))
 
     return await run_in_threadpool(store, await request.body())
-
-
-def _created(dataset: dict[str, Any]) -> Response:
-    return json_response(dataset, 201, f"/v1/datasets/{dataset['id']}")
-
-
-def _printable(text: str) -> str:
-    return "".join(character if character.isprintable() else "_" for character in text)

@@ -8,7 +8,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ingesta.analyses.frame.result import Result
+from ingesta.analyses.frame.result import Result, group_text
+from ingesta.tables.cells import printable
 
 _SHOWN = {
     "estimates": ("name", "term", "value", "lower", "upper", "unit"),
@@ -63,9 +64,9 @@ def _cell(value: Any) -> str:
 
 
 def _label(row: Mapping[str, Any]) -> str:
-    return ", ".join(f"{header} = {value}" for header, value in row.get("group", {}).items())
+    return group_text(row.get("group", {}))
 
 
 def _text(text: str, style: str = "") -> Text:
     """Users' labels must not reach the terminal as escape codes."""
-    return Text("".join(character if character.isprintable() else " " for character in text), style)
+    return Text(printable(text), style)

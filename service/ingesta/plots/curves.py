@@ -9,14 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ingesta.analyses.frame.result import EstimateRow, Result, SeriesRow
-from ingesta.plots.style import COLOURS, DASHES, GREY, MARKERS, group_text, log_scale, panel_grid, plain
+from ingesta.analyses.frame.result import EstimateRow, Result, SeriesRow, group_text
+from ingesta.plots.style import COLOURS, DASHES, GREY, MARKERS, WIDE_SPAN, log_scale, panel_grid, plain
 from ingesta.science.arrays import Array
 
 # More terms than colours cannot be told apart.
 MOST_TERMS = len(COLOURS)
-# Values that span more than this factor get a logarithmic axis.
-WIDE_SPAN = 300.0
 
 
 @dataclass(frozen=True)

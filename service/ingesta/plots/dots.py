@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ingesta.analyses.frame.result import EstimateRow, Result
-from ingesta.plots.style import COLOURS, log_scale, panel_grid, plain
+from ingesta.plots.style import COLOURS, WIDE_SPAN, log_scale, panel_grid, plain
 
 ROWS_A_PANEL = 30
 # An interval that reaches this many times further than the largest estimate runs off the panel, as an arrow.
@@ -53,7 +53,7 @@ def _draw_panel(axes: Axes, rows: list[EstimateRow]) -> None:
     shown = np.clip(shown[np.isfinite(shown)], -reach, reach)
     margin = 0.1 * (np.ptp(shown) or abs(shown[0]) or 1.0)
     low, high = shown.min() - margin, shown.max() + margin
-    if shown.min() > 0 and value.max() > 300 * value.min():
+    if shown.min() > 0 and value.max() > WIDE_SPAN * value.min():
         low, high = shown.min() / 1.5, shown.max() * 1.5
         log_scale(axes, "x", low, high)
     else:

@@ -1,7 +1,7 @@
 """The look that all figures share."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from math import ceil
 from typing import Any
 
@@ -9,12 +9,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from ingesta.tables.cells import printable
+
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart. Shapes repeat the message.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES = ("-", "--", "-.", ":")
 MARKERS = ("o", "s", "^", "D", "v", "P")
 GREY = "#333333"
 PANELS_A_PAGE = 12
+# Values that span more than this factor get a logarithmic axis.
+WIDE_SPAN = 300.0
 
 SETTINGS: dict[Any, Any] = {
     # Users' labels are text, whatever dollar signs they hold.
@@ -35,12 +39,7 @@ SETTINGS: dict[Any, Any] = {
 
 
 def plain(text: str, width: int = 46, lines: int = 2) -> str:
-    printable = "".join(character if character.isprintable() else " " for character in text[:400])
-    return textwrap.fill(printable, width, max_lines=lines, placeholder="…")
-
-
-def group_text(group: Mapping[str, str]) -> str:
-    return ", ".join(f"{header} = {value}" for header, value in group.items())
+    return textwrap.fill(printable(text[:400]), width, max_lines=lines, placeholder="…")
 
 
 def panel_grid(count: int, width: float, height: float, most_across: int = 3) -> tuple[Figure, Sequence[Axes]]:

@@ -16,7 +16,7 @@ from ingesta.tables.roles import Role, find_column, listed, namesakes, split_hea
 from ingesta.tables.sample import Invalid, Sample
 from ingesta.tables.table import Column, Labels, Numbers, Rows, Table
 from ingesta.tables.temperatures import COLDEST, LEAST_WRITTEN, MOST_WRITTEN, WARMEST, looks_foreign, unit_advice
-from ingesta.tables.times import TIME_UNITS, parse_times
+from ingesta.tables.times import DATE_ORDERS, NUMBER_STYLES, TIME_UNITS, parse_times
 from ingesta.tables.units import TEMPERATURE, Unit
 
 MOST_FAULTS = 20
@@ -195,13 +195,13 @@ class Binding:
         if times.guess:
             self.guesses.append(
                 f"Column {quoted(column.name)} was read as {times.guess}. If that is wrong, set `units.{role.name}` "
-                f"to {listed(TIME_UNITS[6:] if times.guess.startswith('the date') else TIME_UNITS[:6])}."
+                f"to {listed(DATE_ORDERS if times.guess.startswith('the date') else NUMBER_STYLES)}."
             )
         return labels.lookup(times.hours)
 
     def _choices(self, role: Role, labels: Labels) -> Labels:
         values, meanings = role.choice_values, [role.choices.get(level.casefold()) for level in labels.levels]
-        codes = np.array([values.index(meaning) if meaning else -1 for meaning in meanings] + [-1])[labels.codes]
+        codes = labels.recoded([values.index(meaning) if meaning else -1 for meaning in meanings])
         if None in meanings:
             self._reject((codes < 0) & (labels.codes >= 0), role, f"must be {listed(values)}")
         return Labels(codes, values)

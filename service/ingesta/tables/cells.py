@@ -127,6 +127,11 @@ def quoted(text: str, most: int = 60) -> str:
     return repr(text if len(text) <= most else text[: most - 1] + "…")
 
 
+def printable(text: str, instead: str = " ") -> str:
+    """Without the control characters by which a user's text could steer a terminal or break a header."""
+    return "".join(character if character.isprintable() else instead for character in text)
+
+
 def spelling_key(name: str) -> str:
     """Equal for names that differ only in case or spaces."""
     return "".join(name.casefold().split())

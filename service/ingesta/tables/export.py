@@ -10,10 +10,13 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from ingesta.errors import refuse
+from ingesta.tables.table import Table
 
 Header = Sequence[str]
 Cells = Sequence[Sequence[Any]]
 
+# A spreadsheet would run text that begins like this, unless it is a number. A leading apostrophe stops that.
+_FORMULA = re.compile(r"^\s*[=+@-]")
 _PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?([eE][+-]?\d+)?")
 _PARQUET_TYPES = {str: pl.String, float: pl.Float64, int: pl.Int64, bool: pl.Boolean}
 _SHEET_ROWS, _SHEET_COLUMNS, _CELL_CHARACTERS = 1_048_576, 16_384, 32_767
@@ -69,13 +72,22 @@ def to_csv(header: Header, rows: Cells) -> bytes:
     return buffer.getvalue().encode()
 
 
+def cells_to_csv(table: Table) -> bytes:
+    """Each cell as it was written, so a number may have a decimal comma or marks between thousands."""
+
+    def inert(cells: pl.Series) -> pl.Series:
+        is_formula = cells.str.contains(_FORMULA.pattern) & ~cells.str.contains(r"^[+-][\d.,]+([eE][+-]?\d+)?$")
+        return ("'" + cells).zip_with(is_formula.fill_null(False), cells)
+
+    cells = {f"c{i}": inert(pl.concat([pl.Series([c.name]), c.cells])) for i, c in enumerate(table.columns)}
+    return pl.DataFrame(cells).write_csv(include_header=False).encode()
+
+
 def _inert(cell: Any) -> Any:
-    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
     if isinstance(cell, bool):
         return str(cell).upper()
-    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) and not _PLAIN_NUMBER.fullmatch(cell):
-        return f"'{cell}"
-    return cell
+    is_formula = isinstance(cell, str) and _FORMULA.match(cell) and not _PLAIN_NUMBER.fullmatch(cell)
+    return f"'{cell}" if is_formula else cell
 
 
 class _Exact(float):

@@ -10,6 +10,7 @@ from ingesta.tables import units
 from ingesta.tables.cells import MISSING, is_value, plain_text, quoted
 from ingesta.tables.grid import Grid
 from ingesta.tables.options import MARGIN_ROWS
+from ingesta.tables.roles import listed
 from ingesta.tables.sample import row_list
 
 Row = list[str]
@@ -77,9 +78,9 @@ def distinct_names(headers: Iterable[tuple[int, str]]) -> tuple[list[str], list[
             name = f"{name} ({position})"
         names[name] = None
         if name != written:
-            changed.append(quoted(name))
-    shown = ", ".join(changed[:12]) + ", ..." * (len(changed) > 12)
-    return list(names), [f"Columns without a header of their own were named {shown}."] if changed else []
+            changed.append(name)
+    note = f"Columns without a header of their own were named {listed(changed, 'and')}."
+    return list(names), [note] if changed else []
 
 
 def _columns_in_use(rows: list[Row]) -> tuple[set[int], set[int]]:

@@ -9,9 +9,9 @@ import polars as pl
 
 from ingesta.errors import TooLargeError, refuse
 from ingesta.settings import Limits
-from ingesta.tables.cells import number_text, parse_numbers, quoted
-from ingesta.tables.reading import check_size
-from ingesta.tables.roles import find_column, header_key
+from ingesta.tables.cells import number_text, parse_numbers, quoted, spelling_key
+from ingesta.tables.options import check_size
+from ingesta.tables.roles import find_column, header_key, listed
 from ingesta.tables.table import PLAIN, Column, Mask, Rows, Table
 
 How = Literal["left", "inner", "full", "append"]
@@ -113,7 +113,7 @@ def _append(left: Table, right: Table, rule: Join, limits: Limits) -> Joined:
         np.concatenate([np.full(len(left), -1), np.arange(len(right))]),
     )
     lone = [c for c in left.columns + right.columns if c not in shared and c not in shared.values()]
-    names = ", ".join(quoted(column.name) for column in lone[:12])
+    names = listed((column.name for column in lone), "and")
     notes = [f"`{rule.place}`: only one of the two tables has {names}; the other's rows are blank."] * bool(lone)
     return Joined(_combine(left, right, rows, shared, rule, limits, notes), notes=notes)
 
@@ -138,7 +138,7 @@ def _combine(
     clashes = {theirs: ours for theirs, ours in _same_names(left, right).items() if theirs not in keys}
     if clashes and rule.on_clash == "refuse":
         raise refuse(
-            f"`{rule.place}` has {', '.join(quoted(column.name) for column in list(clashes)[:12])}, as the table "
+            f"`{rule.place}` has {listed((column.name for column in clashes), 'and')}, as the table "
             "before it does. Use its `rename` or `columns`, or set its `on_clash` to fill or replace.",
             f"{rule.place}.on_clash",
         )
@@ -189,7 +189,7 @@ def _key_codes(pairs: Sequence[tuple[Column, Column]], ignore_case: bool) -> tup
         parts = []
         for column in pair:
             levels = [known.setdefault(text, len(known)) for text in _comparable(column, ignore_case)]
-            parts.append(np.array([*levels, -1])[column.labels.codes])
+            parts.append(column.labels.recoded(levels))
         each = np.concatenate(parts)
         blank |= each < 0
         codes = np.unique(codes * (len(known) + 1) + each + 1, return_inverse=True)[1]
@@ -202,7 +202,7 @@ def _comparable(column: Column, ignore_case: bool) -> list[str]:
     levels = column.labels.levels
     if column.type == "number":
         return [number_text(value) for value in parse_numbers(pl.Series(levels, dtype=pl.String), column.style)]
-    return ["".join(level.casefold().split()) for level in levels] if ignore_case else levels
+    return list(map(spelling_key, levels)) if ignore_case else levels
 
 
 def _distinct_rows(table: Table, key: Rows, key_columns: Sequence[Column]) -> Rows:

@@ -49,7 +49,7 @@ def doubts(binding: Binding, kept: Mask) -> Iterator[tuple[str, str]]:
 def _merged(labels: Labels) -> Labels:
     first: dict[str, int] = {}
     codes = [first.setdefault(spelling_key(level), code) for code, level in enumerate(labels.levels)]
-    return labels if len(first) == len(codes) else Labels(np.array([*codes, -1])[labels.codes], labels.levels)
+    return labels if len(first) == len(codes) else Labels(labels.recoded(codes), labels.levels)
 
 
 def _has(sample: Sample, role: str, unit: str) -> bool:

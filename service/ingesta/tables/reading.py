@@ -23,7 +23,7 @@ from ingesta.tables.table import Column, Table
 from ingesta.tables.times import iso_dates
 from ingesta.tables.workbooks import workbook_grid
 
-__all__ = ["FORMAT_NAMES", "ReadOptions", "check_size", "read_table", "with_missing"]
+__all__ = ["FORMAT_NAMES", "ReadOptions", "read_table", "with_missing"]
 
 # What `format` may call a file, and the reader that this means.
 FILE_KINDS = (

@@ -81,8 +81,10 @@ def _nearly(levels: list[str], values: Sequence[str]) -> list[str]:
 def _among(column: Column, values: Sequence[str], field: str) -> tuple[Mask, list[str]]:
     values = [plain_text(value).strip() for value in values]
     if column.type == "text":
-        wanted = np.array([level in values for level in column.labels.levels] + [False])
-        return wanted[column.labels.codes], [value for value in values if value not in column.labels.levels]
+        levels = column.labels.levels
+        return column.labels.where([level in values for level in levels]), [
+            each for each in values if each not in levels
+        ]
     cells, keys = _comparable(column, values, field)
     return np.isin(cells, keys), [value for value, seen in zip(values, np.isin(keys, cells), strict=True) if not seen]
 
@@ -91,8 +93,7 @@ def _within(table: Table, column: Column, condition: Condition, considered: Mask
     limits = [limit.strip() for limit in (condition.minimum, condition.maximum) if limit is not None]
     if column.type == "text" and np.isnan(_numbers(limits)).any():
         inside = [(condition.minimum or "") <= level <= (condition.maximum or level) for level in column.labels.levels]
-        mask: Mask = np.array([*inside, False])[column.labels.codes]
-        return mask
+        return column.labels.where(inside)
     if column.type == "text":
         _require_numbers(table, column, considered, field)
     if column.type == "datetime" and condition.maximum and ":" not in condition.maximum:

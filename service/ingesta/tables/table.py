@@ -1,7 +1,7 @@
 """A table whose cells are kept as they were written, and converted only when a role asks."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
@@ -31,6 +31,14 @@ class Labels(NamedTuple):
     def lookup(self, by_level: list[float]) -> Numbers:
         """A number for each level, spread over the rows; NaN where the text is missing."""
         return np.array([*by_level, np.nan], dtype=float)[self.codes]
+
+    def recoded(self, by_level: Sequence[int]) -> Rows:
+        """A new code for each level, spread over the rows. What is missing stays -1."""
+        return np.array([*by_level, -1])[self.codes]
+
+    def where(self, by_level: Sequence[bool]) -> Mask:
+        """The rows of the marked levels."""
+        return np.array([*by_level, False])[self.codes]
 
 
 class Column:

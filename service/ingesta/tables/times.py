@@ -12,7 +12,9 @@ from ingesta.errors import refuse
 from ingesta.tables.cells import quoted
 from ingesta.tables.table import Rows
 
-TIME_UNITS = ("hours", "hhmm", "hh.mm", "day_fraction", "spreadsheet", "elapsed_hours", "day_first", "month_first")
+NUMBER_STYLES = ("hours", "hhmm", "hh.mm", "day_fraction", "spreadsheet", "elapsed_hours")
+DATE_ORDERS = ("day_first", "month_first")
+TIME_UNITS = (*NUMBER_STYLES, *DATE_ORDERS)
 _MEANINGS = {"hours": "decimal hours (7.30 is 07:18)", "hh.mm": "hours and minutes (7.30 is 07:30)"}
 
 _CLOCK = re.compile(
@@ -47,10 +49,10 @@ def parse_times(texts: list[str], unit: str | None = None, column: str = "time")
         return Times(
             [found.get(text, nan if moments.dated else _clock(text)[0]) for text in texts], moments.dated, moments.guess
         )
-    if len(numbers) < len(texts) / 2 and unit not in TIME_UNITS[:6]:
+    if len(numbers) < len(texts) / 2 and unit not in NUMBER_STYLES:
         # Among clock times, 7.30 or 0.5 could mean anything.
         numbers = [text for text in numbers if text.isdigit()]
-    style, guess = (unit, None) if unit in TIME_UNITS[:6] else _numeric_style(numbers)
+    style, guess = (unit, None) if unit in NUMBER_STYLES else _numeric_style(numbers)
     found = {text: _from_number(float(text.replace(",", ".")), style or "hours") for text in numbers}
     hours = [found[text] if text in found else _clock(text)[0] for text in texts]
     return Times(hours, style in ("spreadsheet", "elapsed_hours"), guess)
@@ -143,7 +145,7 @@ def _date_times(matches: dict[str, re.Match[str]], unit: str | None, column: str
     parts = [match.groups() for match in matches.values()]
     if not any(clock for *_, clock in parts):
         raise refuse(f"Column {quoted(column)} holds dates without a `time` of day.", "columns.time", column=column)
-    readings = {order: [_day(a, b, c, order) for a, b, c, _ in parts] for order in ("day_first", "month_first")}
+    readings = {order: [_day(a, b, c, order) for a, b, c, _ in parts] for order in DATE_ORDERS}
     guess = None
     if unit not in readings:
         day_first, month_first = readings.values()

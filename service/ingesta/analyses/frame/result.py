@@ -1,5 +1,6 @@
 """The one shape of every result: flat tables. A value that does not exist is left out."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, NotRequired
 
 from pydantic import Field
@@ -158,6 +159,10 @@ TABLE_ROWS: dict[str, Any] = {
     "series": SeriesRow,
     "warnings": WarningRow,
 }
+
+
+def group_text(group: Mapping[str, str]) -> str:
+    return ", ".join(f"{header} = {value}" for header, value in group.items())
 
 
 def empty_tables() -> Tables:

@@ -14,7 +14,7 @@ from ingesta import __version__
 from ingesta.analyses.frame.definition import Analysis
 from ingesta.analyses.frame.lockstep import in_lockstep
 from ingesta.analyses.frame.preparation import Prepared
-from ingesta.analyses.frame.result import Provenance, Tables, empty_tables
+from ingesta.analyses.frame.result import Provenance, Tables, empty_tables, group_text
 from ingesta.analyses.frame.run import Run, Stored
 from ingesta.errors import Fault, InputError, refuse
 from ingesta.tables.cells import quoted
@@ -178,7 +178,7 @@ def _all_failed(prepared: Prepared, whole: Part) -> InputError:
 
 
 def _failure(label: dict[str, str], error: InputError) -> Part:
-    name = ", ".join(f"{header} = {quoted(value)}" for header, value in label.items())
+    name = group_text({header: quoted(value) for header, value in label.items()})
     faults = [asdict(fault) for fault in error.faults]
     if label:
         faults[0]["message"] = f"No group could be analysed. The first, {name}: {faults[0]['message']}"
