@@ -20,8 +20,6 @@ from tests.processes import Service, wait_for
 from tests.support import analyse
 
 ROUNDS, ENOUGH_SECONDS = 7, 4.0
-# By the start of its design, the study that stands for an analysis. For the others it is the first.
-DESIGNS = {"switching/fit": "three prey", "daily-ration/evacuation": "one haul", "qb/population": "12 fish"}
 
 
 def posting(service: Service, study: Study, groups: int) -> Callable[[], None]:
@@ -74,25 +72,22 @@ def main() -> None:
     parser.add_argument("--in-process", action="store_true")
     options = parser.parse_args()
     studies = [study for study in all_studies() if grouped(study, 1)[0]]
-    if options.words:
-        studies = [study for study in studies if any(word in f"{study.path} {study.design}" for word in options.words)]
-    else:
-        chosen = [study for study in studies if study.design.startswith(DESIGNS.get(study.path, ""))]
-        studies = [next(each for each in chosen if each.path == path) for path in sorted({s.path for s in chosen})]
+    studies = [each for each in studies if any(word in f"{each.path} {each.design}" for word in options.words or [""])]
     print(hardware())
     if options.in_process:
         for study in studies:
             one, many = in_process(study, 1), in_process(study, 500) / 500
             print(f"{study.path}, {study.design}: {1000 * one:.2f} ms alone, {1000 * many:.3f} ms among 500")
         return
-    print("| analysis | one group | 1,000 groups | over one | over 100 | memory, 30 over 3 |\n" + "| --- " * 6 + "|")
+    print("| study | one group | 1,000 groups | over one | over 100 | memory, 30 over 3 |\n" + "| --- " * 6 + "|")
     with fresh_service(workers=2, max_json_mb=500) as service:
         wait_for(lambda: "ingesta_workers 2.0" in service.client.get("/metrics").text)
         for study in studies:
             one, hundred, thousand = over_http(service, study)
             few, many = (in_process(study, groups, traced=True) for groups in (3, 30))
             ratios = f"{thousand / one:.0f} | {thousand / hundred:.1f} | {many / few:.1f}"
-            print(f"| `{study.path}` | {1000 * one:.1f} ms | {thousand:.2f} s | {ratios} |", flush=True)
+            times = f"{1000 * one:.1f} ms | {thousand:.2f} s"
+            print(f"| `{study.path}`: {study.design} | {times} | {ratios} |", flush=True)
 
 
 if __name__ == "__main__":
