@@ -15,10 +15,10 @@ from ingesta.analyses.frame.run import Run
 from ingesta.analyses.prey_tables import PREY
 from ingesta.analyses.response_roles import EATEN
 from ingesta.errors import refuse
-from ingesta.science.arrays import Array, is_whole
-from ingesta.science.inference.estimate import Curve, Estimate
+from ingesta.science.arrays import Array, Index, is_whole
+from ingesta.science.inference.estimate import Curve, Estimate, Plan
 from ingesta.science.inference.propagation import Inputs, Propagation
-from ingesta.science.selection.optimal_diet import optimal_diet
+from ingesta.science.selection.optimal_diet import Menu, OptimalDiet, optimal_diet, optimal_diets
 from ingesta.tables.cells import quoted
 from ingesta.tables.roles import Role, listed
 from ingesta.tables.sample import Sample
@@ -38,13 +38,11 @@ MEASURES = (
 )
 OBSERVED = replace(EATEN, description="The number or amount of this prey in the observed diet.", required=False)
 _PER_TIME = re.compile(r"(?:.*(?:/|\bper\b)\s*(\w+)|(?:.*\s)?([^\W\d]+?)\s*(?:\^?-1|⁻¹))", re.IGNORECASE)
-BY_PREY = {
-    "profitability": "profitability",
-    "cumulative_intake_rate": "cumulative_rate",
-    "diet_share": "share",
-    "threshold_encounter_rate": "threshold_rate",
-    "threshold_factor": "threshold_factor",
-}
+ERRORS = tuple(role.standard_error() for role in MEASURES)
+# The estimates by prey that can have an interval.
+BY_PREY = OptimalDiet._fields[2:]
+# What has an interval, by its name and its prey's place.
+Intervals = dict[tuple[str, int], Estimate]
 
 
 class OptimalDietRequest(TableRequest):
@@ -52,51 +50,50 @@ class OptimalDietRequest(TableRequest):
 
 
 def run_optimal_diet(run: Run[OptimalDietRequest]) -> None:
-    names, sample = _by_name(run.sample)
-    value = np.concatenate([sample[role.name] for role in MEASURES])
-    se = np.concatenate([sample.get(f"{role.name}_se", 0.0) for role in MEASURES])
-    if not sample["encounter_rate"].any():
+    sample = run.sample
+    names, rows = _by_name(sample)
+    if not np.count_nonzero(sample["encounter_rate"]):
         raise refuse("Every `encounter_rate` is 0, so there is nothing to eat.", "encounter_rate")
-    per_handling, eaten = _encounter_factor(run), sample.get("eaten", 0.0)
+    menu = Menu(np.array([sample[role.name] for role in MEASURES]).take(rows, axis=1), _encounter_factor(run))
+    diet = optimal_diet(menu)
+    found = {} if (plan := run.plan).method == "none" else _intervals(sample.take(rows), menu, plan)
+    order, breadth = sorted(range(len(names)), key=diet.rank.__getitem__), int(sum(diet.included))
+    run.estimate("intake_rate", found.get(("intake_rate", 0), diet.cumulative_intake_rate[order[breadth - 1]]))
+    run.estimate("diet_breadth", breadth)
+    for prey in order:
+        for name, values in zip(diet._fields, diet, strict=True):
+            run.estimate(name, found.get((name, prey), values[prey]), names[prey])
+    if "eaten" in sample:
+        _report_excluded(run, sample.get("eaten", 0.0)[rows], diet.included, found.get(("excluded", 0)))
+    factors = [(names[prey], each) for (name, prey), each in found.items() if name == "threshold_factor"]
+    if unsure := [name for name, factor in factors if factor.lower < 1 < factor.upper]:
+        run.warn("poorly_determined", f"Within the errors given, {listed(unsure, 'and')} may be in the diet or not.")
+    if run.wants_series:
+        ranks = np.arange(1.0, len(names) + 1)
+        labels = "Rank of the prey", f"Energy in unit time ({run.units['gain']})".removesuffix(" ()")
+        for name in ("profitability", "cumulative_intake_rate"):
+            plain = Curve(ranks, np.array(getattr(diet, name))[order])
+            curve = Curve.of(ranks, (found[name, prey] for prey in order)) if found else plain
+            run.series("optimal_diet", "fitted", curve, labels, name)
+
+
+def _intervals(sample: Sample, menu: Menu, plan: Plan) -> Intervals:
+    """`excluded` is the amount eaten of the prey that are not in the diet."""
+    value, eaten = menu.measures.ravel(), sample.get("eaten", 0.0)
+    se = np.concatenate([sample.get(role.name, 0.0) for role in ERRORS])
 
     def formula(inputs: Array) -> dict[tuple[str, int], Array]:
-        energy, handling, encounter = np.split(inputs, 3, axis=1)
-        diet = optimal_diet(energy, handling, encounter * per_handling)
-        diet = replace(diet, threshold_rate=diet.threshold_rate / per_handling)
-        by_prey = {(name, i): getattr(diet, field)[:, i] for name, field in BY_PREY.items() for i in range(len(names))}
-        outside = (~diet.included * eaten).sum(axis=1)
-        return by_prey | {("intake_rate", 0): diet.intake_rate, ("excluded", 0): outside}
+        diet = optimal_diets(inputs.reshape(-1, *menu.measures.shape), menu.per_handling)
+        by_prey = {(name, prey): each for name in BY_PREY for prey, each in enumerate(getattr(diet, name).T)}
+        outside = ((1 - diet.included) * eaten).sum(axis=1)
+        return by_prey | {("intake_rate", 0): diet.cumulative_intake_rate.max(axis=1), ("excluded", 0): outside}
 
     inputs = Inputs(value, se, np.ones(len(value), dtype=bool), np.full(len(value), np.inf))
-    # The best prey's thresholds are infinite.
-    with np.errstate(invalid="ignore"):
-        found = Propagation(formula, inputs).estimates(run.plan)
-    best = optimal_diet(
-        sample["energy"][None], sample["handling_time"][None], sample["encounter_rate"][None] * per_handling
-    )
-    worth, included = best.profitability[0], best.included[0]
-    order = np.argsort(-worth, kind="stable")
-    run.estimate("intake_rate", found["intake_rate", 0])
-    run.estimate("diet_breadth", float(included.sum()))
-    for rank, prey in enumerate(order.tolist(), 1):
-        run.estimate("rank", rank, names[prey])
-        run.estimate("included", float(included[prey]), names[prey])
-        for name in BY_PREY:
-            run.estimate(name, found[name, prey], names[prey])
-    if "eaten" in sample:
-        _report_excluded(run, eaten, found["excluded", 0], bool(included.all()))
-    factors = [found["threshold_factor", prey] for prey in range(len(names))]
-    if unsure := [name for name, factor in zip(names, factors, strict=True) if factor.lower < 1 < factor.upper]:
-        run.warn("poorly_determined", f"Within the errors given, {listed(unsure, 'and')} may be in the diet or not.")
-
-    ranks = np.arange(1.0, len(names) + 1)
-    labels = "Rank of the prey", f"Energy in unit time ({run.units['gain']})".removesuffix(" ()")
-    for name in ("profitability", "cumulative_intake_rate"):
-        run.series("optimal_diet", "fitted", Curve.of(ranks, (found[name, prey] for prey in order)), labels, name)
+    return Propagation(formula, inputs).estimates(plan)
 
 
-def _by_name(sample: Sample) -> tuple[list[str], Sample]:
-    """Sorted, so that the numbers do not depend on the order of the rows."""
+def _by_name(sample: Sample) -> tuple[list[str], Index]:
+    """The prey and their rows. Sorted, so that the numbers do not depend on the order of the rows."""
     codes, names = sample.labels("prey")
     if len(names) < len(sample):
         again = int(np.flatnonzero(codes != np.arange(len(codes)))[0])
@@ -105,16 +102,16 @@ def _by_name(sample: Sample) -> tuple[list[str], Sample]:
         raise refuse(message, "prey", row, sample.headers.get("prey"))
     if len(names) > MOST_PREY:
         raise refuse(f"`prey` has {len(names)} names, and at most {MOST_PREY} can be ranked.", "prey")
-    return sorted(names), sample.take(np.array(sorted(range(len(names)), key=names.__getitem__)))
+    return sorted(names), np.array(sorted(range(len(names)), key=names.__getitem__))
 
 
 def _encounter_factor(run: Run[OptimalDietRequest]) -> float:
     """What turns encounter rates into rates for each unit of handling time. It also names the units of the results."""
     energy, time, rate = (run.sample.units.get(role.name, "") for role in MEASURES)
     run.units |= {"gain": f"{energy} per {time}" if energy and time else "", "encounter_rate": rate}
-    for role, unit in zip(MEASURES, (energy, time, rate), strict=True):
-        if run.sample.units.get(f"{role.name}_se", unit) != unit:
-            raise refuse(f"`{role.name}_se` must be in the unit of `{role.name}`.", f"units.{role.name}_se")
+    for role, error, unit in zip(MEASURES, ERRORS, (energy, time, rate), strict=True):
+        if run.sample.units.get(error.name, unit) != unit:
+            raise refuse(f"`{error.name}` must be in the unit of `{role.name}`.", f"units.{error.name}")
     per = (match[1] or match[2]) if (match := _PER_TIME.fullmatch(rate)) else rate
     handled, searched = (HOURS.find(unit) or HOURS.find(f"{unit}s") if unit else None for unit in (time, per))
     if handled and searched:
@@ -128,15 +125,18 @@ def _encounter_factor(run: Run[OptimalDietRequest]) -> float:
     return 1.0
 
 
-def _report_excluded(run: Run[OptimalDietRequest], eaten: Array, outside: Estimate, takes_all: bool) -> None:
+def _report_excluded(
+    run: Run[OptimalDietRequest], eaten: Array, included: list[float], outside: Estimate | None
+) -> None:
     """`outside` is the amount of excluded prey. It has limits where the errors leave open which prey those are."""
-    total = float(eaten.sum())
-    if not total:
+    amounts = eaten.tolist()
+    if not (total := sum(amounts)):
         run.warn("no_diet", "Nothing was `eaten`, so there is no `excluded_share`.")
         return
-    share, tail = outside.value / total, (1 - run.plan.confidence) / 2
-    estimate, ends = Estimate(share), np.nan_to_num([outside.lower, outside.upper], nan=outside.value)
-    if run.plan.method != "none" and (ends[1] or not takes_all):
+    share = sum(amount for amount, is_in in zip(amounts, included, strict=True) if not is_in) / total
+    estimate = Estimate(share)
+    if outside and (outside.upper > 0 or not all(included)):
+        ends, tail = np.nan_to_num([outside.lower, outside.upper], nan=outside.value), (1 - run.request.confidence) / 2
         if is_whole(eaten).all():
             lower, upper = special.betaincinv(ends + 0.5, total - ends + 0.5, [tail, 1 - tail])
             se = hypot(sqrt(share * (1 - share) / total), np.nan_to_num(outside.se) / total)
@@ -159,11 +159,11 @@ ANALYSIS = Analysis(
     roles=(
         replace(PREY, description="The prey's name.", required=True),
         *MEASURES,
-        *(role.standard_error() for role in MEASURES),
+        *ERRORS,
         OBSERVED,
     ),
     intervals=("bootstrap",),
-    cost=Cost(0.002, 3e-4, 1e-6, 5e-7),
+    cost=Cost(0.002, 3e-4, 1e-6, 5e-7, batched=0.06),
     outputs=(
         Output("intake_rate", "Energy gained in a unit of time on the optimal diet.", "{gain}"),
         Output("diet_breadth", "How many prey it includes."),
