@@ -1,4 +1,4 @@
-"""Switching fits of many groups, and without intervals."""
+"""Prey selection in many groups, and without intervals."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,7 @@ from scipy import stats
 
 from benchmarks.calibration.switching import STUDIES, counts, long_table
 from tests.grouping import assert_same_among_others
-from tests.support import analyse, one, value
+from tests.support import analyse, one, rows, value
 
 PATH = "switching/fit"
 
@@ -31,6 +31,35 @@ def test_unlike_and_degenerate_groups_get_what_they_get_alone():
     tables = [long_table(density=offered, eaten=taken, x=own) for offered, taken, own in cells]
     request = {"covariates": [{"column": "x"}], "constants": {"replaced": True}}
     assert_same_among_others(PATH, tables, **request, interval="none")
+
+
+def test_electivity_among_groups_with_idle_samples_and_absent_or_eaten_up_prey():
+    rng = np.random.default_rng(1)
+    density = np.ceil(rng.lognormal(2.5, 1, (11, 3)))
+    eaten, gaps = rng.binomial(density.astype(int), 0.4), rng.random(density.shape) > 0.35
+    cells = [
+        (density, eaten, True),
+        (density[:9], eaten[:9], False),
+        (density[:1], eaten[:1], False),
+        (density * gaps, eaten * gaps, False),
+        (density * gaps, eaten, True),
+        (density * [1, 0, 1], eaten * [1, 0, 1], True),
+        (density, np.where(gaps, eaten, density), False),
+        (density, 0 * eaten, True),
+    ]
+    tables = [long_table(density=offered, eaten=taken, replaced=replaced) for offered, taken, replaced in cells]
+    assert_same_among_others("switching/electivity", tables, interval="none")
+
+
+def test_optimal_diets_among_groups_with_other_prey_and_ties():
+    rng = np.random.default_rng(2)
+    menus = [*rng.lognormal(0, 1, (3, 3, 4)), rng.lognormal(0, 1, (3, 1)), np.ones((3, 4))]
+    menus += [np.ones((3, 4)) * [[1], [1], [0]]]
+    tables = [
+        rows(prey="dcba"[: len(e)], energy=e, handling_time=h, encounter_rate=rate, eaten=np.arange(len(e)))
+        for e, h, rate in menus
+    ]
+    assert_same_among_others("switching/optimal-diet", tables, interval="none")
 
 
 @pytest.mark.parametrize(("study", "interval"), [(1, "profile"), (2, "wald"), (3, "wald")])

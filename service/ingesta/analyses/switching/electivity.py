@@ -1,7 +1,8 @@
 """POST /v1/switching/electivity"""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -19,9 +20,8 @@ from ingesta.analyses.prey_tables import (
     prey_matrix,
 )
 from ingesta.errors import refuse
-from ingesta.science.arrays import Mask
 from ingesta.science.inference.estimate import Curve
-from ingesta.science.selection.electivity import Diets, Electivity
+from ingesta.science.selection.electivity import INDICES, Catch, Diets, Electivity, Uncertainty, electivity
 from ingesta.tables.roles import Role, listed
 from ingesta.tables.sample import Invalid, Sample, row_list
 
@@ -44,63 +44,62 @@ def _check(request: ElectivityRequest, sample: Sample) -> Iterator[Invalid]:
 
 
 def run_electivity(run: Run[ElectivityRequest]) -> None:
-    matrix, diets = _read(run)
-    electivity = Electivity(diets)
-    for name, by_prey in electivity.estimates(run.plan).items():
-        for prey, estimate in zip(matrix.prey, by_prey, strict=True):
-            run.estimate(name, estimate, prey)
-    for prey, r, p in zip(matrix.prey, electivity.diet, electivity.environment, strict=True):
-        run.series("electivity", "observed", Curve(np.array([p]), np.array([r])), LABELS, prey)
-    even = np.array([0.0, max(electivity.diet.max(), electivity.environment.max())])
-    run.series("electivity", "fitted", Curve(even, even), LABELS, "no selection")
-    _warn(run, matrix.prey, diets)
-
-
-def _read(run: Run[ElectivityRequest]) -> tuple[PreyMatrix, Diets]:
-    sample = run.sample
-    matrix = prey_matrix(run.request, sample, MOST_PREY)
+    matrix = prey_matrix(run.request, run.sample, MOST_PREY)
     # Sorted, so that the numbers do not depend on the order of the rows.
     matrix = matrix.reordered(sorted(matrix.prey))
-    offered, eaten = matrix.density > 0, matrix.eaten > 0
-    useful = ((offered | eaten).sum(axis=1) > 1) & eaten.any(axis=1) & offered.any(axis=1)
-    if not useful.any() or offered[useful].any(axis=0).sum() < 2:
+    catch = Catch(matrix.density, matrix.eaten, (run.sample["replaced"].take(matrix.row) == 0) & (matrix.density > 0))
+    found = electivity(catch)
+    if found.on_offer < 2:
         raise refuse(
             "Electivity needs two or more `prey` with a `density`, in a sample with something `eaten`.", "prey"
         )
-    if not useful.all():
+    _warn_of_data(run, matrix, found)
+    prey, indices = list(compress(matrix.prey, found.present)), found.indices.compress(found.present, axis=1).tolist()
+    if (plan := run.plan).method != "none":
+        errors = (np.nan_to_num(matrix.errors(run.sample, role.name)) for role in ERROR_ROLES)
+        diets = Diets(*(cells[found.samples].compress(found.present, axis=1) for cells in (*catch, *errors)))
+        indices = Uncertainty(found, diets).estimates(plan)
+        _warn_of_intervals(run, prey, diets)
+    for name, by_prey in zip(INDICES, indices, strict=True):
+        for term, estimate in zip(prey, by_prey, strict=True):
+            run.estimate(name, estimate, term)
+    if run.wants_series:
+        for at, term in compress(enumerate(matrix.prey), found.present):
+            point = Curve(found.environment[at : at + 1], found.diet[at : at + 1])
+            run.series("electivity", "observed", point, LABELS, term)
+        even = np.array([0.0, max(found.diet.tolist() + found.environment.tolist())])
+        run.series("electivity", "fitted", Curve(even, even), LABELS, "no selection")
+
+
+def _named(prey: list[str], among: Iterable[bool]) -> str:
+    return listed(compress(prey, among), "and")
+
+
+def _warn_of_data(run: Run[ElectivityRequest], matrix: PreyMatrix, found: Electivity) -> None:
+    if idle := len(matrix.row) - len(found.samples):
         run.warn(
             "rows_dropped",
-            f"{int((~useful).sum())} samples with one prey, or with nothing on offer or eaten, show no choice and "
-            f"were left out ({row_list(sample.row_numbers[matrix.first_row[~useful]])}).",
+            f"{idle} samples with one prey, or with nothing on offer or eaten, show no choice and were left out "
+            f"({row_list(run.sample.row_numbers[np.delete(matrix.first_row, found.samples)])}).",
         )
-    present = [name for name, seen in zip(matrix.prey, (offered | eaten)[useful].T, strict=True) if seen.any()]
-    if absent := [name for name in matrix.prey if name not in present]:
-        run.warn("rows_dropped", f"{listed(absent, 'and')} was neither on offer nor eaten, and was left out.")
-    matrix = matrix.reordered(present)
-    errors = (np.nan_to_num(matrix.errors(sample, role.name)) for role in ERROR_ROLES)
-    depleted = (matrix.cells(sample["replaced"]) == 0) & (matrix.density > 0)
-    return matrix, Diets(*(cells[useful] for cells in (matrix.density, matrix.eaten, depleted, *errors)))
-
-
-def _warn(run: Run[ElectivityRequest], prey: list[str], diets: Diets) -> None:
-    def named(among: Mask | np.bool_) -> str:
-        return listed((name for name, chosen in zip(prey, np.atleast_1d(among), strict=True) if chosen), "and")
-
-    offered, eaten = diets.density > 0, diets.eaten > 0
-    if (unseen := (eaten & ~offered).any(axis=0)).any():
+    if not all(found.present):
+        absent = _named(matrix.prey, (not each for each in found.present))
+        run.warn("rows_dropped", f"{absent} was neither on offer nor eaten, and was left out.")
+    if any(found.unseen):
         run.warn(
             "boundary",
-            f"{named(unseen)} was eaten where its `density` is 0. Chesson's alpha leaves those amounts out, and an "
-            "infinite forage ratio is not given. The gear may miss this prey.",
+            f"{_named(matrix.prey, found.unseen)} was eaten where its `density` is 0. Chesson's alpha leaves those "
+            "amounts out, and an infinite forage ratio is not given. The gear may miss this prey.",
         )
-    if (gone := (diets.depleted & (diets.eaten >= diets.density)).any(axis=0)).any():
+    if any(found.gone):
         run.warn(
             "boundary",
-            f"{named(gone)} was eaten up, where Manly's alpha is infinite. Half a prey (1% of an amount that is no "
-            "count) was taken to be left, so its alpha may be too low. Shorter trials avoid this.",
+            f"{_named(matrix.prey, found.gone)} was eaten up, where Manly's alpha is infinite. Half a prey (1% of an "
+            "amount that is no count) was taken to be left, so its alpha may be too low. Shorter trials avoid this.",
         )
-    if run.plan.method == "none":
-        return
+
+
+def _warn_of_intervals(run: Run[ElectivityRequest], prey: list[str], diets: Diets) -> None:
     if len(diets.eaten) > 1:
         if diets.density_se.any() and (np.ptp(diets.density, axis=0) == 0).all():
             run.warn(
@@ -116,8 +115,8 @@ def _warn(run: Run[ElectivityRequest], prey: list[str], diets: Diets) -> None:
         run.warn(
             "no_interval", "One sample of amounts that are not counts has no interval. Give `sample` or `eaten_se`."
         )
-    elif (exact := (eaten & (diets.eaten_se == 0)).any(axis=0)).any():
-        run.warn("assumption", f"{named(exact)} has no `eaten_se`, and the amount eaten was taken as exact.")
+    elif (exact := (diets.eaten[0] > 0) & (diets.eaten_se[0] == 0)).any():
+        run.warn("assumption", f"{_named(prey, exact)} has no `eaten_se`, and the amount eaten was taken as exact.")
 
 
 ANALYSIS = Analysis(
@@ -134,7 +133,7 @@ ANALYSIS = Analysis(
     roles_for=_roles,
     check=_check,
     intervals=("bootstrap",),
-    cost=Cost(0.005, 1e-5, 5e-6, 1e-7),
+    cost=Cost(0.001, 2e-6, 5e-6, 1e-7, batched=0.2),
     outputs=(
         Output("ivlev", "(r - p) / (r + p), from -1 to 1."),
         Output("forage_ratio", "r / p; 1 without selection."),
