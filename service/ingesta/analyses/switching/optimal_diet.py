@@ -88,7 +88,7 @@ def _intervals(sample: Sample, menu: Menu, plan: Plan) -> Intervals:
         outside = ((1 - diet.included) * eaten).sum(axis=1)
         return by_prey | {("intake_rate", 0): diet.cumulative_intake_rate.max(axis=1), ("excluded", 0): outside}
 
-    inputs = Inputs(value, se, np.ones(len(value), dtype=bool), np.full(len(value), np.inf))
+    inputs = Inputs(value, se, np.ones(len(value), dtype=bool))
     return Propagation(formula, inputs).estimates(plan)
 
 

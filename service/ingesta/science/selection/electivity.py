@@ -75,7 +75,8 @@ def exposure(density: Array, eaten: Array, depleted: Mask) -> Array:
 def chesson_alpha(weights: Array, eaten: Array, exposed: Array) -> Array:
     """(groups, m, prey), for (groups, m, samples) weights. It is the multinomial's fit, by iterative scaling."""
     eaten, environment = eaten * (exposed > 0), _shares(exposed)
-    pooled, totals = weights @ eaten, weights * eaten.sum(axis=2)[:, None]
+    pooled: Array = weights @ eaten
+    totals: Array = weights * eaten.sum(axis=2)[:, None]
     is_met, found, live = totals @ environment > 0, np.empty_like(pooled), np.arange(len(pooled))
     alpha: Array = np.ones_like(pooled)
     # Resamples need fewer digits than the estimate.
