@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from math import nan
+from math import isnan, nan
 from typing import NamedTuple
 
 import numpy as np
@@ -118,11 +118,12 @@ class StomachTable:
         """A role's value for each record. Text is given as its code in `sample.texts`."""
         if role not in self.values:
             return np.full(len(self), otherwise)
-        return np.where(np.isnan(self.values[role]), otherwise, self.values[role])
+        values = self.values[role]
+        return values if isnan(otherwise) else np.where(np.isnan(values), otherwise, values)
 
     def total(self, by_item: Array | Mask) -> Array:
         """The sum over each record's items."""
-        return np.bincount(self.item_record, by_item, len(self)).astype(float)
+        return np.bincount(self.item_record, by_item, len(self)).astype(float, copy=False)
 
     @lazy
     def has_food(self) -> Mask:
@@ -177,11 +178,11 @@ class StomachTable:
         """Records, hauls and prey are numbered anew."""
         renumbered = np.append(np.where(records, np.cumsum(records) - 1, -1), -1)
         items = records[self.item_record]
-        present, item_prey = np.unique(self.item_prey[items], return_inverse=True)
+        present, item_prey = numbered_below(self.item_prey[items], len(self.prey))
         return StomachTable(
             self.sample,
             renumbered[self.record_of_row],
-            np.unique(self.haul[records], return_inverse=True)[1],
+            numbered_below(self.haul[records], len(self))[1],
             {role: values[records] for role, values in self.values.items()},
             [self.prey[code] for code in present.tolist()],
             renumbered[self.item_record[items]],
@@ -201,7 +202,7 @@ def read_stomachs(run: Run[R], needs: Iterable[str] = (), per_fish: Iterable[str
     """
     sample, needs = run.sample, list(needs)
     roles = tuple(role for role in dict.fromkeys([*_FISH_ROLE_NAMES, *needs, *per_fish]) if role in sample.given)
-    table, conflicts, nameless = _arranged((sample, roles))
+    table, faults, nameless = _arranged((sample, roles))
     if nameless is not None:
         name = spellings_of_prey(sample).get(UNIDENTIFIED, UNIDENTIFIED)
         run.warn(
@@ -209,9 +210,6 @@ def read_stomachs(run: Run[R], needs: Iterable[str] = (), per_fish: Iterable[str
             f"`prey` is blank or empty in {row_list(sample.row_numbers[nameless])}, but `prey_weight` is above 0. "
             f"That food counts as {quoted(name)}. For an empty stomach set the weight to 0.",
         )
-    advice = "Give each fish its own `stomach`, or name the `haul`."
-    faults = [(records, role, "differs between the fish's rows", advice) for role, records in conflicts.items()]
-    faults = [fault for fault in faults + _impossible_counts(table) if np.count_nonzero(fault[0])]
     if faults and getattr(run.request, "on_invalid", "refuse") == "refuse":
         records, role, reason, advice = faults[0]
         raise _refusal(table, records, role, f"{reason}. {advice}")
@@ -230,10 +228,16 @@ def read_stomachs(run: Run[R], needs: Iterable[str] = (), per_fish: Iterable[str
     return table
 
 
+class _Fault(NamedTuple):
+    records: Mask
+    role: str
+    reason: str
+    advice: str
+
+
 class _Arranged(NamedTuple):
     table: StomachTable
-    # By role: the records whose rows differ in it.
-    conflicts: dict[str, Mask]
+    faults: list[_Fault]
     # The rows with a weight but no name, if there are any. That food is not thrown away.
     nameless: Mask | None
 
@@ -262,14 +266,20 @@ def _arranged(groups: Sequence[tuple[Sample, tuple[str, ...]]]) -> list[_Arrange
     records, items, item_row = rows.among(starts), rows.among(listing), order[listing]
     first_rows = order[starts]
 
-    values, conflicts = {}, {}
+    values, faults, advice = {}, [], "Give each fish its own `stomach`, or name the `haul`."
     for role in roles:
         column = joined_numbers(samples, role)
         lowest = column[first_rows]
         if not (lowest[fish] == column).all():
             lowest, highest = np.fmin.reduceat(column[order], starts), np.fmax.reduceat(column[order], starts)
-            conflicts[role] = records.split(highest - lowest > 1e-9 * np.abs(highest))
-        values[role] = records.split(lowest)
+            differs = highest - lowest > 1e-9 * np.abs(highest)
+            faults.append(_Fault(differs, role, "differs between the fish's rows", advice))
+        values[role] = lowest
+    faults += _impossible_counts(values, fish, weight)
+    own_faults: list[list[_Fault]] = [[] for _ in samples]
+    for fault in (fault for fault in faults if np.count_nonzero(fault.records)):
+        for group in np.unique(records.owner[fault.records]).tolist():
+            own_faults[group].append(fault._replace(records=fault.records[records.slices[group]]))
 
     held, item_prey = numbered_below(items.owner * len(names) + prey[item_row], len(rows) * len(names))
     kinds = Ragged(np.bincount(held // len(names), minlength=len(rows)))
@@ -279,7 +289,7 @@ def _arranged(groups: Sequence[tuple[Sample, tuple[str, ...]]]) -> list[_Arrange
         samples,
         rows.split(fish),
         records.split(haul[first_rows] - records.spread(haul[order[rows.starts]])),
-        [{role: each[group] for role, each in values.items()} for group in range(len(rows))],
+        [{role: each[own] for role, each in values.items()} for own in records.slices],
         kinds.split([names[code] for code in (held % len(names)).tolist()]),
         items.split(fish[item_row]),
         items.split(item_prey - items.spread(kinds.starts)),
@@ -288,10 +298,7 @@ def _arranged(groups: Sequence[tuple[Sample, tuple[str, ...]]]) -> list[_Arrange
         strict=True,
     )
     unnamed = [own if count else None for own, count in zip(rows.split(nameless), rows.count(nameless), strict=True)]
-    return [
-        _Arranged(StomachTable(*own), {role: each[group] for role, each in conflicts.items()}, unnamed[group])
-        for group, own in enumerate(fields)
-    ]
+    return list(map(_Arranged, (StomachTable(*own) for own in fields), own_faults, unnamed))
 
 
 def _in_order(fish_key: Index, prey: Index, kinds: int, weight: Array) -> tuple[Index, Index]:
@@ -309,9 +316,10 @@ def _in_order(fish_key: Index, prey: Index, kinds: int, weight: Array) -> tuple[
 
 def leave_out(run: Run[R], table: StomachTable, records: Mask, why: str) -> StomachTable:
     """The table without these records, with a warning that goes on from "because"."""
-    if records.all():
+    count = np.count_nonzero(records)
+    if count == len(table):
         raise refuse(f"No stomach can be used, because {why}.", "rows")
-    return table.take(~_report_loss(run, table, records, why)) if records.any() else table
+    return table.take(~_report_loss(run, table, records, why)) if count else table
 
 
 def read_whole_stomachs(run: Run[R], needs: Iterable[str] = ()) -> StomachTable:
@@ -339,7 +347,7 @@ def spellings_of_prey(sample: Sample) -> dict[str, str]:
 
 
 def _warn_of_classes(run: Run[R], table: StomachTable) -> None:
-    if table.haul.max() < table.catch_sample.max() < len(table) - 1:
+    if table.catch_sample is not table.haul and table.haul.max() < table.catch_sample.max() < len(table) - 1:
         run.warn(
             "assumption",
             "`catch` differs within hauls, as if by size class, and a haul's fish with equal values were taken to "
@@ -365,19 +373,20 @@ def _refusal(table: StomachTable, records: Mask, role: str, reason: str) -> Exce
     return refuse(message, role, int(sample.row_numbers[rows[0]]), sample.headers.get(role))
 
 
-def _impossible_counts(table: StomachTable) -> list[tuple[Mask, str, str, str]]:
-    if not {"regurgitated", "stomachs_with_food"} & table.values.keys():
-        return []
-    stomachs, lost, fed = table.stomachs, table.regurgitated, table.get("stomachs_with_food")
-    counting = "`stomachs` counts all of the record's fish: fed, empty and regurgitated."
-    return [
-        (lost < 0, "regurgitated", "is not yes, no or a count", "Use true, false, 1, 0, or how many fish did."),
-        (lost > stomachs, "regurgitated", "is more than `stomachs`", "For a single fish use 1 for yes and 0 for no."),
-        (fed + lost * (stomachs > 1) > stomachs, "stomachs_with_food", "is more than `stomachs` allows", counting),
-        (
-            (fed == 0) & (lost == 0) & (table.total(table.item_weight > 0) > 0),
-            "stomachs_with_food",
-            "is 0 though the record holds prey",
-            "Correct the count, or leave it blank.",
-        ),
-    ]
+def _impossible_counts(values: Mapping[str, Array], fish: Index, weight: Array) -> list[_Fault]:
+    """`values` are by record, and `fish` and `weight` by row."""
+    stomachs = np.nan_to_num(values["stomachs"], nan=1.0) if "stomachs" in values else 1.0
+    lost, faults = values.get("regurgitated"), []
+    if lost is not None:
+        flags, single = "Use true, false, 1, 0, or how many fish did.", "For a single fish use 1 for yes and 0 for no."
+        faults.append(_Fault(lost < 0, "regurgitated", "is not yes, no or a count", flags))
+        faults.append(_Fault(lost > stomachs, "regurgitated", "is more than `stomachs`", single))
+    if (fed := values.get(role := "stomachs_with_food")) is not None:
+        lost = np.zeros(len(fed)) if lost is None else np.nan_to_num(lost)
+        counting = "`stomachs` counts all of the record's fish: fed, empty and regurgitated."
+        faults.append(_Fault(fed + lost * (stomachs > 1) > stomachs, role, "is more than `stomachs` allows", counting))
+        denied = (fed == 0) & (lost == 0) & (np.bincount(fish, weight > 0) > 0)
+        faults.append(
+            _Fault(denied, role, "is 0 though the record holds prey", "Correct the count, or leave it blank.")
+        )
+    return faults

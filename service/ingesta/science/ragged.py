@@ -37,8 +37,13 @@ class Ragged:
 
     def count(self, marked: Mask) -> list[int]:
         """How many of each group's elements are marked."""
-        counts: list[int] = self.among(marked.nonzero()[0]).sizes.tolist()
+        places = marked.nonzero()[0]
+        counts: list[int] = (places.searchsorted(self.ends) - places.searchsorted(self.starts)).tolist()
         return counts
+
+    def sums(self, joined: NDArray[Any], axis: int = -1) -> NDArray[Any]:
+        """Over each group's elements. No group may be empty."""
+        return np.add.reduceat(joined, self.starts, axis=axis)
 
     @lazy
     def slices(self) -> list[slice]:

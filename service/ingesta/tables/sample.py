@@ -1,6 +1,8 @@
 """The values of the roles, in the methods' units, for some rows of a table."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from math import isnan
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +44,12 @@ class Sample:
 
     def __contains__(self, role: str) -> bool:
         """Whether the role was supplied, and has a value in any of these rows."""
-        return role in self.given and int(np.count_nonzero(self.blank(role))) < len(self.rows)
+        if role not in self.given or not len(self.rows):
+            return False
+        # The first row mostly settles it.
+        if role in self.texts and self.texts[role].codes[0] >= 0:
+            return True
+        return (role in self.numbers and not isnan(self.numbers[role][0])) or not self.blank(role).all()
 
     def blank(self, role: str) -> Mask:
         if role in self.texts:
@@ -77,6 +84,24 @@ class Sample:
         texts = {role: Labels(codes[which], levels) for role, (codes, levels) in self.texts.items()}
         rest = self.given, self.headers, self.units, self.dated
         return Sample(self.rows[which], self.row_numbers[which], numbers, texts, *rest)
+
+
+def joined_samples(samples: Sequence[Sample], roles: Iterable[str] | None = None) -> Sample:
+    """Samples of one table end to end, with all of their roles or just these."""
+    first = samples[0]
+    kept = {*first.numbers, *first.texts} if roles is None else set(roles)
+    return replace(
+        first,
+        rows=np.concatenate([each.rows for each in samples]),
+        row_numbers=np.concatenate([each.row_numbers for each in samples]),
+        numbers={role: np.concatenate([each[role] for each in samples]) for role in first.numbers if role in kept},
+        texts={
+            role: Labels(np.concatenate([each.texts[role].codes for each in samples]), levels)
+            for role, (_, levels) in first.texts.items()
+            if role in kept
+        },
+        given=first.given & kept,
+    )
 
 
 def row_list(row_numbers: Rows, most: int = 5) -> str:

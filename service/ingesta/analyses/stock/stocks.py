@@ -6,27 +6,14 @@ import numpy as np
 
 from ingesta.errors import InputError
 from ingesta.science.arrays import Index, Mask, run_starts
-from ingesta.tables.sample import Sample, row_list
-from ingesta.tables.table import Labels
+from ingesta.tables.sample import Sample, joined_samples, row_list
 
 
 class Stocks:
     """Each group's rows stand together, and `group` says whose they are. Groups are warned and refused one by one."""
 
     def __init__(self, samples: Sequence[Sample]) -> None:
-        first = samples[0]
-        self.sample = Sample(
-            np.concatenate([each.rows for each in samples]),
-            np.concatenate([each.row_numbers for each in samples]),
-            {role: np.concatenate([each.numbers[role] for each in samples]) for role in first.numbers},
-            {
-                role: Labels(np.concatenate([each.texts[role].codes for each in samples]), levels)
-                for role, (_, levels) in first.texts.items()
-            },
-            first.given,
-            first.headers,
-            first.units,
-        )
+        self.sample = joined_samples(samples)
         self.count = len(samples)
         self.group: Index = np.arange(self.count).repeat([len(each) for each in samples])
         self.warnings: list[list[tuple[str, str]]] = [[] for _ in samples]
