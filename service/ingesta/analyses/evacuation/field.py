@@ -1,7 +1,10 @@
 """POST /v1/evacuation/field"""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import Self
+from itertools import count, pairwise
+from math import isnan
+from typing import NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -13,15 +16,18 @@ from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.request import Cell, Clock, TableRequest
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
+from ingesta.analyses.joined_stomachs import joined
 from ingesta.analyses.stomach_roles import warn_of_hauls
 from ingesta.analyses.stomach_table import StomachTable, leave_out, prey_key, read_whole_stomachs
 from ingesta.errors import refuse
-from ingesta.science.arrays import Array
+from ingesta.science.arrays import Array, Mask
 from ingesta.science.inference.estimate import Curve
+from ingesta.science.ragged import Ragged
 from ingesta.science.ration.cycle import DAY
-from ingesta.science.ration.design import SamplingDesign
+from ingesta.science.ration.design import SamplingDesign, SamplingTimes, ratio
 from ingesta.science.ration.evacuation_field import Decline, standing_in
-from ingesta.science.ration.sampling import BIN_HOURS, MOST_CLOCK_TIMES, time_of_day
+from ingesta.science.ration.sampling import BIN_HOURS, time_of_day
+from ingesta.science.together import together
 from ingesta.tables.cells import quoted
 from ingesta.tables.roles import listed
 from ingesta.tables.times import clock_text, parse_clock
@@ -46,51 +52,104 @@ class FastingHours(Strict):
             raise ValueError("`start` and `end` must differ.")
         return self
 
+    def since_start(self, time: Array) -> Array:
+        return time_of_day(time - parse_clock(self.start))
+
+    def include(self, time: Array) -> Mask:
+        return self.since_start(time) <= self.since_start(np.array(parse_clock(self.end)))
+
 
 class FieldEvacuationRequest(TableRequest):
     prey: Cell = Field(min_length=1, description="The name of the prey whose rate is wanted.")
     fasting: FastingHours = Field(description="The hours when it is not eaten. Only samples from these are used.")
 
 
+class _Group(NamedTuple):
+    request: FieldEvacuationRequest
+    table: StomachTable
+    has_hauls: bool
+
+
+class _Fasts:
+    """The stomachs of the fasting hours of several groups, end to end. The lists have a value for each group."""
+
+    def __init__(self, request: FieldEvacuationRequest, table: StomachTable, groups: Ragged, has_hauls: bool) -> None:
+        wanted = {name for name in set(table.prey) if prey_key(name) == prey_key(request.prey)}
+        is_prey = np.array([name in wanted for name in table.prey], dtype=bool)[table.item_prey]
+        content = table.total(np.where(is_prey, table.item_weight, 0.0)) * (table.regurgitated == 0)
+
+        self.start = parse_clock(request.fasting.start)
+        times = SamplingTimes.of(groups, request.fasting.since_start(table.get("time")), closed=False)
+        width = times.surveys.spread(np.minimum(BIN_HOURS, times.hours[times.last] / 2))
+        times = times.binned(np.floor(ratio(times.hours, width) * (1 - 1e-9)), np.ones(len(table)))
+        design = SamplingDesign(groups, times, table.haul if has_hauls else None, compare_times=False)
+
+        # Weighed prey stands in for unweighed, and fed fish for the regurgitated.
+        unweighed, lost = np.isnan(content), (table.regurgitated > 0) | (table.with_food > table.has_food)
+        weight = standing_in(design, table.raising(), content > 0, unweighed & ~lost)
+        weight = standing_in(design, weight, table.has_food & ~lost, lost)
+        content[unweighed] = 0.0
+        self.decline = Decline(design, content, weight, request.models or MODELS)
+
+        self.holders = groups.count(table.total(is_prey) > 0)
+        self.unweighed = groups.count(unweighed)
+        food = table.total(np.where(np.isnan(table.item_weight), 0.0, table.item_weight))
+        self.other_food = (1 - ratio(groups.sums(content), groups.sums(food * (content > 0)))).tolist()
+
+
+def _company(group: _Group) -> Hashable:
+    """Intervals are found for one group at a time. First samples are padded, so sizes must be similar."""
+    if group.request.interval != "none":
+        return id(group)
+    return group.has_hauls, "catch" in group.table.sample, len(group.table).bit_length()
+
+
+@together(alike=_company, most=64, cells=lambda group: len(group.table.sample))
+def _fasts(groups: Sequence[_Group]) -> list[tuple[_Fasts, int] | None]:
+    """With each group's place among them. None for a group without a stomach in the fasting hours."""
+    request, table = groups[0].request, joined([group.table for group in groups])
+    is_fasting = request.fasting.include(table.get("time"))
+    sizes = Ragged([len(group.table) for group in groups]).count(is_fasting)
+    if not any(sizes):
+        return [None] * len(groups)
+    table = table if is_fasting.all() else table.take(is_fasting)
+    fasts = _Fasts(request, table, Ragged([size for size in sizes if size]), groups[0].has_hauls)
+    places = count()
+    return [(fasts, next(places)) if size else None for size in sizes]
+
+
 def run_field(run: Run[FieldEvacuationRequest]) -> None:
-    start = parse_clock(run.request.fasting.start)
-    table = _fasting_stomachs(run, start)
-    keys = [prey_key(name) for name in table.prey]
-    if prey_key(run.request.prey) not in keys:
-        held = f"They hold {listed(table.prey, 'and')}." if keys else "They are all empty."
-        raise refuse(f"`prey`: no stomach of the `fasting` hours holds {quoted(run.request.prey)}. {held}", "prey")
-    is_prey = table.item_prey == keys.index(prey_key(run.request.prey))
-    content = table.total(np.where(is_prey, table.item_weight, 0.0)) * (table.regurgitated == 0)
-
-    hours = time_of_day(table.get("time") - start)
-    if len(np.unique(hours)) > MOST_CLOCK_TIMES:
-        bins = np.unique(np.floor(hours / min(BIN_HOURS, hours.max() / 2) * (1 - 1e-9)), return_inverse=True)[1]
-        hours = (np.bincount(bins, hours) / np.bincount(bins))[bins]
-    design = SamplingDesign(hours, table.haul if "haul" in run.sample else None, table.raising(), False, False)
-    weight = _weights(run, table, design, content)
-    if len(design.hours) < 2 or not np.bincount(design.time, weight).all():
+    fasts, survey = _read_fast(run)
+    decline, design, start = fasts.decline, fasts.decline.design, fasts.start
+    own = design.times.surveys.slices[survey]
+    hours, occurrence = design.times.hours[own], decline.occurrence[own].tolist()
+    if len(hours) < 2 or any(map(isnan, occurrence)):
         raise refuse("`fasting` must span two or more sampling times, each with a usable stomach.", "fasting")
-    content = np.nan_to_num(content)
-    decline = Decline(design, content, weight)
-    if not decline.occurrence[0]:
-        first = clock_text(start + design.hours[0])
+    if not occurrence[0]:
+        first = clock_text(start + hours[0])
         raise refuse(f"No stomach held the `prey` at {first}, the first sample of the `fasting` hours.", "prey")
+    if unweighed := fasts.unweighed[survey]:
+        run.warn(
+            "rows_dropped",
+            f"{unweighed} stomachs hold the prey without a `prey_weight`. They count as holding it, in the "
+            "amounts that were weighed in their haul or at their time.",
+        )
+    _warn_of_biases(run, start + hours, occurrence, fasts.other_food[survey])
 
-    _warn_of_biases(run, table, decline, content, start)
     labels = f"Hours after {clock_text(start)}", "Mean root of the prey's weight (g^0.5)"
-    run.series("decline", "observed", Curve(design.hours, decline.mean_root), labels)
-    occurrence = Curve(design.hours, decline.occurrence)
-    run.series("occurrence", "observed", occurrence, (labels[0], "Share of stomachs with the prey"))
+    run.series("decline", "observed", Curve(hours, decline.mean_root[own]), labels)
+    shares = Curve(hours, decline.occurrence[own])
+    run.series("occurrence", "observed", shares, (labels[0], "Share of stomachs with the prey"))
 
     def estimate(model: str) -> None:
-        rate = decline.rate(model, run.plan)
-        if model == "occurrence" and not decline.occurrence[-1]:
+        rate = decline.rate(survey, model, run.plan)
+        if model == "occurrence" and not occurrence[-1]:
             rate = replace(rate, upper=np.inf)
             run.warn("boundary", "The prey had left every stomach, so the rate is at least this. Shorten `fasting`.")
         elif rate.value <= 0:
             run.warn("poorly_determined", "The prey did not decline. Check that it is not eaten during `fasting`.")
         run.estimate("rate", rate)
-        run.series("decline", "fitted", decline.expected(rate.value), labels)
+        run.series("decline", "fitted", decline.expected(survey, model), labels)
 
     run.each_model(MODELS, estimate)
     if run.request.interval != "none" and design.is_lone[[0, -1]].any():
@@ -99,46 +158,36 @@ def run_field(run: Run[FieldEvacuationRequest]) -> None:
         warn_of_hauls(run, design.splits_hauls, has_lone_times=False)
 
 
-def _fasting_stomachs(run: Run[FieldEvacuationRequest], start: float) -> StomachTable:
-    table = read_whole_stomachs(run, ["time"])
-    table = leave_out(run, table, table.stomachs != 1, "these methods need single fish, and `stomachs` is not 1")
-    length = time_of_day(np.array(parse_clock(run.request.fasting.end) - start))
-    fasting = time_of_day(table.get("time") - start) <= length
-    if not fasting.any():
+def _read_fast(run: Run[FieldEvacuationRequest]) -> tuple[_Fasts, int]:
+    request, table = run.request, read_whole_stomachs(run, ["time"])
+    if "stomachs" in run.sample.given:
+        table = leave_out(run, table, table.stomachs != 1, "these methods need single fish, and `stomachs` is not 1")
+    found = _fasts(_Group(request, table, "haul" in run.sample))
+    if found is None:
         raise refuse("No stomach was sampled in the `fasting` hours.", "fasting")
-    return table.take(fasting)
+    fasts, survey = found
+    if not fasts.holders[survey]:
+        others = table.take(request.fasting.include(table.get("time"))).prey
+        held = f"They hold {listed(others, 'and')}." if others else "They are all empty."
+        raise refuse(f"`prey`: no stomach of the `fasting` hours holds {quoted(request.prey)}. {held}", "prey")
+    return found
 
 
-def _weights(run: Run[FieldEvacuationRequest], table: StomachTable, design: SamplingDesign, content: Array) -> Array:
-    """Weighed prey stands in for unweighed, and fed fish for the regurgitated."""
-    unweighed, lost = np.isnan(content), (table.regurgitated > 0) | (table.with_food > table.has_food)
-    if unweighed.any():
-        run.warn(
-            "rows_dropped",
-            f"{int(unweighed.sum())} stomachs hold the prey without a `prey_weight`. They count as holding it, in the "
-            "amounts that were weighed in their haul or at their time.",
-        )
-    weight = standing_in(design, table.raising(), content > 0, unweighed & ~lost)
-    return standing_in(design, weight, table.has_food & ~lost, lost)
-
-
-def _warn_of_biases(
-    run: Run[FieldEvacuationRequest], table: StomachTable, decline: Decline, content: Array, start: float
-) -> None:
-    before, after = decline.occurrence[:-1], decline.occurrence[1:]
-    if (fast := (after < (1 - MOST_VANISHED) * before) & (before > before.max() / 4)).any():
-        first, second = (clock_text(start + decline.design.hours[fast.argmax() + step]) for step in (0, 1))
+def _warn_of_biases(run: Run[FieldEvacuationRequest], clock: Array, occurrence: list[float], other_food: float) -> None:
+    common = max(occurrence[:-1]) / 4
+    is_fast = [after < (1 - MOST_VANISHED) * before and before > common for before, after in pairwise(occurrence)]
+    if any(is_fast):
+        first, second = (clock_text(clock[is_fast.index(True) + i]) for i in (0, 1))
         run.warn(
             "assumption",
             f"Between {first} and {second} the prey vanished from most stomachs that held it. When it left is not "
             "seen, which biases the rate, mostly downwards. Sample more often.",
         )
-    other = 1 - content.sum() / table.total(np.nan_to_num(table.item_weight))[content > 0].sum()
-    if other > MOST_OTHER_FOOD:
+    if other_food > MOST_OTHER_FOOD:
         run.warn(
             "assumption",
-            f"Other food makes up {other:.0%} of the stomachs that hold the prey, and slows it. The rate is that of "
-            "the prey in this mixture, and too low for the prey alone.",
+            f"Other food makes up {other_food:.0%} of the stomachs that hold the prey, and slows it. The rate is that "
+            "of the prey in this mixture, and too low for the prey alone.",
         )
 
 

@@ -1,8 +1,5 @@
 """POST /v1/daily-ration/by-prey"""
 
-from dataclasses import replace
-from math import isnan
-
 import numpy as np
 
 from ingesta.analyses import sources
@@ -11,14 +8,13 @@ from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.ration.by_prey_request import ROLES, ByPreyRequest
-from ingesta.analyses.ration.rate_model import RateModel, rate_model, warn_if_exact
+from ingesta.analyses.ration.by_prey_surveys import DEFAULT_MODELS, Group, Surveys, read_surveys
+from ingesta.analyses.ration.rate_model import rate_model, warn_if_exact
 from ingesta.analyses.stomach_table import StomachTable, prey_key, read_whole_stomachs, spellings_of_prey
-from ingesta.errors import refuse
-from ingesta.science.arrays import Array, Mask
 from ingesta.science.inference.estimate import Curve
-from ingesta.science.ration.design import SamplingDesign
-from ingesta.science.ration.evacuation import Rates
-from ingesta.science.ration.intake import Food, Intake, Records, observed_pooling_factor, pooling_factor
+from ingesta.science.ration.design import SamplingDesign, SamplingTimes
+from ingesta.science.ration.intake import Food, Intake
+from ingesta.science.ration.sampling import longest_gap
 from ingesta.tables.roles import listed
 from ingesta.tables.sample import row_list
 
@@ -27,8 +23,6 @@ MODELS = {
     "pooled": "As if each sample's stomachs were one mean stomach, uncorrected. It shows the bias of pooling.",
     "ignoring_other_food": "As if each prey were alone in the stomach. It shows that bias.",
 }
-# K at exponent 0.5, where nothing else is known.
-DEFAULT_POOLING = 0.85
 MOST_PREY_DRAWN = 8
 # With a prey in fewer hauls or stomachs than this, no interval can be trusted.
 FEW_FINDS = 5
@@ -37,178 +31,85 @@ FEW_FINDS = 5
 def run_by_prey(run: Run[ByPreyRequest]) -> None:
     request = run.request
     model = rate_model(run, request.evacuation, "g", supplied=("energy_density",))
-    needs = [role for role in model.needs("g") if role != "energy_density"]
-    table = read_whole_stomachs(run, needs)
-    records, weight = _records(run, table)
-    food, names, items = _food(run, table, records, weight)
-    rates, capacity = _rates(run, model, table, food, items)
-    design = _design(run, table, records)
-    pooling = _pooling(run, table, design, records, food, model.exponent)
+    table = read_whole_stomachs(run, [role for role in model.needs("g") if role != "energy_density"])
+    given = frozenset(role for role in ("time", "haul", "catch") if role in run.sample)
+    surveys, survey = read_surveys(Group(request, model, table, given))
+    design, names = surveys.design, surveys.names[survey]
+    _warn_of_unweighed(run, table, surveys, survey)
+    for doubt in surveys.rate_doubts[survey]:
+        run.warn(*doubt)
+    _warn_of_design(run, given, design.times, survey)
+    _warn_of_pooling(run, table, surveys, survey, model.exponent)
 
     def estimate(name: str) -> None:
-        own = _design_of_pools(table, records, design) if name == "pooled" else design
-        intake = Intake(own, records, food, rates, pooling, name)
-        plan = run.plan if name != "pooled" or not own.splits_hauls else replace(run.plan, method="none")
-        estimates = intake.estimates(capacity, request.max_content_share, plan)
-        for (output, prey), each in estimates.items():
+        intake, wants_intervals = surveys.intakes[name], request.interval != "none"
+        has_error = intake.design.has_sampling_error and not (name == "pooled" and intake.design.splits_hauls)
+        values = intake.values(survey)
+        for (output, prey), each in (intake.estimates(run.plan) if wants_intervals and has_error else values).items():
             run.estimate(output, each, None if prey is None else names[prey])
         _report_absent(run, names)
-        if falling := [names[i] for i in range(len(names)) if estimates["daily_intake", i].value < 0]:
+        if falling := [names[i] for i in range(len(names)) if values["daily_intake", i] < 0]:
             run.warn(
                 "poorly_determined",
                 f"Contents of {listed(falling, 'and')} fell faster than `evacuation` allows, so intake is negative. "
                 "If the samples are not one series from one place, set `closed_cycle`.",
             )
-        if plan.method != request.interval or (plan.method != "none" and not own.has_sampling_error):
+        if wants_intervals and not has_error:
             run.warn("no_interval", "So few samples show no sampling error. Give more stomachs, hauls or times.")
         if run.wants_series:
-            _draw(run, intake, names)
+            _draw(run, intake, survey, names)
 
-    run.each_model(["individual"], estimate)
+    run.each_model(DEFAULT_MODELS, estimate)
     if request.interval != "none" and design.has_sampling_error:
         warn_if_exact(run, request.evacuation)
-        _warn_of_intervals(run, design, food, names)
+        _warn_of_intervals(run, design, surveys.food, names)
 
 
-def _records(run: Run[ByPreyRequest], table: StomachTable) -> tuple[Records, Array]:
-    """With each item's total weight in its record."""
-    weight, fed = table.item_weight, table.with_food
-    if run.request.pooling.weights == "mean":
-        weight = weight * table.stomachs[table.item_record]
-    unweighed = np.isnan(weight) & (fed > 0)[table.item_record]
-    as_zero = run.request.unweighed == "zero"
-    weight = np.nan_to_num(weight) if as_zero else weight
-    content = table.total(weight)
-    lost = (fed > 0) & (np.isnan(content) | ~table.has_food)
-    if unweighed.any():
-        rows = row_list(np.sort(run.sample.row_numbers[table.item_row[unweighed]]))
+def _warn_of_unweighed(run: Run[ByPreyRequest], table: StomachTable, surveys: Surveys, survey: int) -> None:
+    if count := surveys.unweighed_counts[survey]:
+        unweighed = table.item_row[surveys.is_unweighed[surveys.items.slices[survey]]]
+        rows, lost = row_list(np.sort(run.sample.row_numbers[unweighed])), surveys.lost_fish[survey]
         then = (
             "They count as 0 g, so intake is too low."
-            if as_zero
+            if run.request.unweighed == "zero"
             else (
-                f"Their {fed[lost].sum():g} fish count as fed, and take the mean of the fed fish in their samples. "
+                f"Their {lost:g} fish count as fed, and take the mean of the fed fish in their samples. "
                 "If the prey were mere traces, set `unweighed` to zero."
             )
         )
-        run.warn("rows_dropped", f"{int(unweighed.sum())} prey have no `prey_weight` ({rows}). {then}")
-    unknown, fed = table.regurgitated + fed * lost, fed * (content > 0)
-    if unknown.any() and not fed.any():
-        raise refuse(
-            "Every fish that had fed is `regurgitated` or lacks a `prey_weight`, so nothing shows how much they ate.",
-            "prey_weight",
-        )
-    return Records(table.stomachs, fed, unknown, table.raising(), table.get("predator_weight")), weight
+        run.warn("rows_dropped", f"{count} prey have no `prey_weight` ({rows}). {then}")
 
 
-def _food(
-    run: Run[ByPreyRequest], table: StomachTable, records: Records, weight: Array
-) -> tuple[Food, list[str], Mask]:
-    """The items that count, the names of their prey, and their places among the table's items."""
-    items = (weight > 0) & (records.fed > 0)[table.item_record]
-    found = np.bincount(table.item_prey[items], minlength=len(table.prey)) > 0
-    places = items.nonzero()[0]
-    factor, individual = (run.request.by_item(table, name)[places] for name in ("rate_factor", "individual_weight"))
-    food = Food(
-        table.item_record[places],
-        (found.cumsum() - 1)[table.item_prey[places]],
-        weight[places],
-        np.where(np.isnan(factor), 1.0, factor),
-        np.where(np.isnan(individual), 0.0, 1 / individual),
-        int(found.sum()),
-    )
-    return food, [name for name, is_found in zip(table.prey, found.tolist(), strict=True) if is_found], items
-
-
-def _rates(
-    run: Run[ByPreyRequest], model: RateModel, table: StomachTable, food: Food, items: Mask
-) -> tuple[Rates, Rates]:
-    """R for each stomach's own content, and for a stomach that is full of the whole group's diet."""
-
-    def with_energy(energy: Array) -> Rates:
-        return model.rates(lambda role: energy if role == "energy_density" else table.get(role), len(table), "g")
-
-    if "energy_density" not in model.needs("g"):
-        rates = capacity = with_energy(np.empty(0))
-    else:
-        density = run.request.by_item(table, "energy_density")[items]
-        if np.isnan(density).any():
-            lacking = [table.prey[code] for code in np.unique(table.item_prey[items][np.isnan(density)]).tolist()]
-            raise refuse(
-                f"The evacuation model needs the `energy_density` of {listed(lacking, 'and')}. Give it in `prey`, in "
-                "a column, or for all other prey in `constants.energy_density`.",
-                "energy_density",
-            )
-        stated = [prey.energy_density for prey in run.request.prey if prey.energy_density]
-        stated += np.unique(run.sample.get("energy_density", 0.0)).tolist() if not len(density) else []
-        mass, energy = (np.bincount(food.record, food.weight * each, len(table)) for each in (1.0, density))
-        if mass.any():
-            diet = (energy * table.raising()).sum() / (mass * table.raising()).sum()
-        elif any(stated):
-            diet = np.mean([each for each in stated if each])
-        else:
-            raise refuse("Every stomach is empty, so give `constants.energy_density`.", "energy_density")
-        rates = with_energy(np.where(mass > 0, energy / np.where(mass > 0, mass, 1.0), diet))
-        capacity = with_energy(np.full(len(table), diet))
-    model.warn(run, rates, np.bincount(food.record, food.weight, len(table)) / np.maximum(table.with_food, 1))
-    return rates, capacity
-
-
-def _design(run: Run[ByPreyRequest], table: StomachTable, records: Records) -> SamplingDesign:
-    hours = table.get("time", 0.0)
-    closed = stomach.is_closed_cycle(run.sample, run.request.closed_cycle) or not np.ptp(hours)
-    design = SamplingDesign(hours, table.haul if "haul" in run.sample else None, records.fish * records.raising, closed)
-    if "time" in run.sample:
-        stomach.warn_of_gap(run, *design.longest_gap(closed), stomach.gap_advice(closed))
-        if not closed:
-            stomach.warn_of_span(run, float(design.gaps.sum()))
+def _warn_of_design(run: Run[ByPreyRequest], given: frozenset[str], times: SamplingTimes, survey: int) -> None:
+    if "time" in given:
+        gap = longest_gap(times.hours[times.surveys.slices[survey]], times.closed)
+        stomach.warn_of_gap(run, *gap, stomach.gap_advice(times.closed))
+        if not times.closed:
+            stomach.warn_of_span(run, float(times.span[survey]))
     else:
         run.warn("assumption", "Without `time`, the stomachs are taken to stand for all hours of the day alike.")
-    if "catch" in run.sample and "haul" not in run.sample:
+    if "catch" in given and "haul" not in given:
         run.warn("assumption", "Without `haul`, fish with the same `catch` are taken to share it. Name the hauls.")
-    return design
 
 
-def _design_of_pools(table: StomachTable, records: Records, design: SamplingDesign) -> SamplingDesign:
-    """A pool cannot be resampled fish by fish, so each time counts as a haul even where none is named."""
-    return SamplingDesign(table.get("time", 0.0), table.haul, records.fish * records.raising, design.closed)
-
-
-def _pooling(
-    run: Run[ByPreyRequest], table: StomachTable, design: SamplingDesign, records: Records, food: Food, exponent: float
-) -> float:
-    option, pooled = run.request.pooling, records.fed > 1
-    if not pooled.any():
-        return 1.0
-    if option.from_single_stomachs:
-        # Relative to body size, since a pool holds fish of one size class.
-        sizes = (records.body_weight, table.get("predator_length") ** 3, np.ones(len(table)))
-        single = (records.fed == 1) & (records.fish == 1)
-        size = next(each for each in sizes if not np.isnan(each[single]).any())
-        content = np.bincount(food.record, food.weight, len(table)) / size
-        factor = observed_pooling_factor(content[single], design.sample[single], exponent)
-        if isnan(factor):
-            raise refuse(
-                "`pooling.from_single_stomachs` needs a sample with two or more single stomachs that hold food.",
-                "pooling.from_single_stomachs",
-            )
-    elif option.cv is not None:
-        factor = pooling_factor(option.cv, exponent)
-    else:
-        factor = option.factor or pooling_factor((DEFAULT_POOLING**-8 - 1) ** 0.5, exponent)
-    uncounted = exponent != 1 and np.isnan(table.get("stomachs_with_food")[pooled]).any()
-    run.warn(
-        "assumption",
-        f"{int(pooled.sum())} records pool several fed fish. Their `prey_weight` is read as the "
-        f"{run.request.pooling.weights} of their `stomachs`, and K = {factor:.3g} is taken as exact; see `pooling`."
-        + " Without `stomachs_with_food` all of a record's fish count as fed, which biases intake."
-        * bool(uncounted),
-    )
-    return factor
+def _warn_of_pooling(
+    run: Run[ByPreyRequest], table: StomachTable, surveys: Surveys, survey: int, exponent: float
+) -> None:
+    if count := surveys.pooled_counts[survey]:
+        pooled, factor = surveys.records.fed[surveys.groups.slices[survey]] > 1, surveys.pooling[survey]
+        uncounted = exponent != 1 and np.isnan(table.get("stomachs_with_food")[pooled]).any()
+        run.warn(
+            "assumption",
+            f"{count} records pool several fed fish. Their `prey_weight` is read as the "
+            f"{run.request.pooling.weights} of their `stomachs`, and K = {factor:.3g} is taken as exact; see `pooling`."
+            + " Without `stomachs_with_food` all of a record's fish count as fed, which biases intake."
+            * bool(uncounted),
+        )
 
 
 def _report_absent(run: Run[ByPreyRequest], names: list[str]) -> None:
     """A prey that the request names was not eaten here if the table has it elsewhere, and else is misspelt."""
-    eaten = set(map(prey_key, names))
+    eaten = set(map(prey_key, names)) if run.request.prey else set()
     if absent := [prey for prey in run.request.prey if prey_key(prey.name) not in eaten]:
         spelling = spellings_of_prey(run.sample)
         for prey in absent:
@@ -231,12 +132,15 @@ def _warn_of_intervals(run: Run[ByPreyRequest], design: SamplingDesign, food: Fo
         )
 
 
-def _draw(run: Run[ByPreyRequest], intake: Intake, names: list[str]) -> None:
-    design, hourly = intake.design, intake.hourly_evacuation()
-    hours = stomach.time_axis(design.hours, design.closed)
-    labels = stomach.time_label(design.closed), "Food leaving a stomach (g/h)"
+def _draw(run: Run[ByPreyRequest], intake: Intake, survey: int, names: list[str]) -> None:
+    times, hourly = intake.design.times, intake.hourly_evacuation[survey]
+    own, drawn = times.surveys.slices[survey], list(range(len(names)))
+    hours = stomach.time_axis(times.hours[own], times.closed)
+    labels = stomach.time_label(times.closed), "Food leaving a stomach (g/h)"
     run.series("evacuation", "observed", Curve(hours, hourly.sum(axis=1)), labels, "all prey")
-    for prey in sorted((-design.trapezoid @ hourly).argsort(kind="stable")[:MOST_PREY_DRAWN].tolist()):
+    if len(names) > MOST_PREY_DRAWN:
+        drawn = sorted((-times.trapezoid[own] @ hourly).argsort(kind="stable")[:MOST_PREY_DRAWN].tolist())
+    for prey in drawn:
         run.series("evacuation", "observed", Curve(hours, hourly[:, prey]), labels, names[prey])
 
 

@@ -95,7 +95,8 @@ class ByPreyRequest(TableRequest):
     def by_item(self, table: StomachTable, name: str) -> Array:
         """A property for each item: from `prey`, else from its row, else the prey's mean in other rows, else NaN."""
         stated = {prey_key(prey.name): value for prey in self.prey if (value := getattr(prey, name))}
-        listed = np.array([stated.get(prey_key(prey), np.nan) for prey in table.prey])[table.item_prey]
+        by_name = {prey: stated.get(prey_key(prey), np.nan) for prey in set(table.prey)}
+        listed = np.array([by_name[prey] for prey in table.prey])[table.item_prey]
         if name not in table.sample.given:
             return listed
         values = table.sample.get(name)[table.item_row]

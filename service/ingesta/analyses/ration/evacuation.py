@@ -1,7 +1,7 @@
 """POST /v1/daily-ration/evacuation"""
 
-from collections.abc import Iterator
-from typing import Self
+from collections.abc import Hashable, Iterator, Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -13,13 +13,15 @@ from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.request import Positive, TableRequest
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.ration.evacuation_option import Evacuation
-from ingesta.analyses.ration.rate_model import rate_model, warn_if_exact
+from ingesta.analyses.ration.rate_model import Doubt, RateModel, rate_model, warn_if_exact
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array
 from ingesta.science.inference.estimate import Curve
+from ingesta.science.ragged import Ragged
 from ingesta.science.ration import balance
 from ingesta.science.ration.balance import DielSeries, RateError, Statistic
 from ingesta.science.ration.evacuation import Rates
+from ingesta.science.together import together
 from ingesta.tables.roles import Role
 from ingesta.tables.sample import Invalid, Sample, row_list
 
@@ -62,10 +64,10 @@ def _check(request: EvacuationRationRequest, sample: Sample) -> Iterator[Invalid
 def run_evacuation(run: Run[EvacuationRationRequest]) -> None:
     request = run.request
     closed = stomach.is_closed_cycle(run.sample, request.closed_cycle)
-    rates = _rates(run, request.evacuation) if request.evacuation else None
+    rates, columns = _rates(run, request.evacuation) if request.evacuation else (None, run.sample["content"][:, None])
     sample, exponent = run.sample, rates.exponent if rates else 1.0
     stomachs, plan = stomach.stomachs_of(sample), run.plan
-    series = DielSeries(stomachs, balance.averaged_columns(stomachs.content, rates), closed)
+    series = DielSeries(stomachs, columns, closed)
     if not series.span:
         raise refuse("`time` has a single date-time. Set `closed_cycle` to treat it as the whole day's mean.", "time")
     stomach.report_sampling(run, series.sample, closed, stomach.gap_advice(closed))
@@ -99,8 +101,8 @@ def run_evacuation(run: Run[EvacuationRationRequest]) -> None:
         stomach.warn_of_span(run, series.span)
 
 
-def _rates(run: Run[EvacuationRationRequest], evacuation: Evacuation) -> Rates:
-    """Leaves out of `run.sample` the rows that lack a variable. An empty stomach takes the others' mean energy."""
+def _rates(run: Run[EvacuationRationRequest], evacuation: Evacuation) -> tuple[Rates, Array]:
+    """With the columns to average. Leaves out of `run.sample` the rows that lack a variable."""
     unit = run.sample.units["content"]
     model = rate_model(run, evacuation, unit)
     for role in model.needs(unit):
@@ -114,20 +116,43 @@ def _rates(run: Run[EvacuationRationRequest], evacuation: Evacuation) -> Rates:
             run.warn("rows_dropped", message)
             run.sample = sample.take(~lacking)
     sample = run.sample
-
-    def values(role: str) -> Array:
-        known = np.sort(sample[role][~sample.blank(role)]) if role == "energy_density" else np.empty(0)
-        return sample.get(role, known.mean() if len(known) else 1.0)
-
-    rates = model.rates(values, len(sample), unit)
-    model.warn(run, rates, sample["content"])
-    if model.exponent != 1 and (sample["stomachs"] > 1).any():
+    rates, columns, doubts = _emptying(_Group(model, sample))
+    for doubt in doubts:
+        run.warn(*doubt)
+    if model.exponent != 1 and np.count_nonzero(sample["stomachs"] > 1):
         run.warn(
             "assumption",
             "Rows are means of several stomachs, and a power of a mean is not the mean of the powers: at exponent "
             "0.5 the ration is too high, often by 15% or more. Give single stomachs if you have them.",
         )
-    return rates
+    return rates, columns
+
+
+class _Group(NamedTuple):
+    model: RateModel
+    sample: Sample
+
+    def kind(self) -> Hashable:
+        return self.model.key
+
+    def values(self, role: str) -> Array:
+        """An empty stomach without an energy takes the others' mean."""
+        if role != "energy_density":
+            return self.sample[role]
+        known = np.sort(self.sample[role][~self.sample.blank(role)])
+        return self.sample.get(role, known.mean() if len(known) else 1.0)
+
+
+@together(alike=_Group.kind, most=64, cells=lambda group: len(group.sample))
+def _emptying(groups: Sequence[_Group]) -> list[tuple[Rates, Array, list[Doubt]]]:
+    def values(role: str) -> Array:
+        return np.concatenate([group.values(role) for group in groups])
+
+    (model, first), content = groups[0], values("content")
+    rows = Ragged([len(group.sample) for group in groups])
+    rates = model.rates(values, rows.total, first.units["content"])
+    columns, doubts = balance.averaged_columns(content, rates), model.doubts(rates, content, rows)
+    return list(zip(map(rates.of, rows.slices), rows.split(columns), doubts, strict=True))
 
 
 def _objection(request: EvacuationRationRequest, model: str, exponent: float) -> tuple[str, str] | None:

@@ -72,7 +72,6 @@ class Evacuation(Strict):
     covariates: list[FittedCovariate] | None = Field(
         None, description="For covariates of the stored fit that are not named like a role or a `group_by` header."
     )
-    # What has been read of the stored fit, so that the request's groups share the work.
     _memory: dict[Any, Any] = PrivateAttr(default_factory=dict)
 
     @model_validator(mode="after")
@@ -95,7 +94,10 @@ class Evacuation(Strict):
 
     @property
     def memory(self) -> dict[Any, Any]:
-        return self._memory
+        """What has been read of the stored fit, so that the request's groups share the work."""
+        # Pydantic finds a private attribute only after a failed look-up, which every group would pay for.
+        memory: dict[Any, Any] = (self.__pydantic_private__ or {})["_memory"]
+        return memory
 
     def resolved(self) -> EvacuationModel:
         """The numbers, for a request without `result_id`."""

@@ -1,6 +1,6 @@
 """The evacuation rate of each stomach, from a request's numbers or from a stored evacuation/fit."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from math import inf, isfinite, log, nan
 from typing import Any
@@ -16,6 +16,7 @@ from ingesta.analyses.ration.evacuation_option import VARIABLES, Evacuation
 from ingesta.errors import refuse
 from ingesta.lazy import lazy
 from ingesta.science.arrays import Array
+from ingesta.science.ragged import Ragged
 from ingesta.science.ration.evacuation import ModelError, Rates
 from ingesta.tables.cells import quoted
 from ingesta.tables.roles import Role, header_key, listed, split_header
@@ -28,6 +29,8 @@ SHORT_NAMES = {"predator_length": ("length",), "predator_weight": ("weight",), "
 SAME_UNIT = Unit("", "")
 # Per hour.
 FASTEST_TURNOVER = 2.0
+# A warning's code and message.
+Doubt = tuple[str, str]
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,11 @@ class RateModel:
     def exponent(self) -> float:
         return float(self.parameters[-1])
 
+    @lazy
+    def key(self) -> Hashable:
+        """Equal among the groups of a request whose stomachs follow the same model."""
+        return id(self.error), *self.terms
+
     def needs(self, content_unit: str) -> list[str]:
         """The roles that a stomach must have."""
         roles = [term.role for term in self.terms if term.role]
@@ -83,31 +91,38 @@ class RateModel:
             raise refuse("`evacuation` gives these fish an impossible rate. Check it, and `units`.", "evacuation")
         return Rates(np.exp(log_rate), self.exponent, slopes, self.error)
 
-    def warn(self, run: Run[R], rates: Rates, content: Array) -> None:
-        """`content` is that of one of each record's stomachs."""
-        leaving, held = rates.leaving(content).sum(), content.sum()
-        if leaving > FASTEST_TURNOVER * held:
-            run.warn(
-                "implausible_units",
-                f"By `evacuation` these stomachs lose {leaving / held:.3g} times their content in an hour, which only "
-                "larvae do. Check that the rate is per hour, not per day, and that it suits the unit of the contents.",
-            )
+    def doubts(self, rates: Rates, content: Array, groups: Ragged) -> list[list[Doubt]]:
+        """Each group's. `content` is that of one of each record's stomachs."""
+        totals = zip(groups.sums(rates.leaving(content)).tolist(), groups.sums(content).tolist(), strict=True)
+        doubts = [[_too_fast(leaving / held)] if leaving > FASTEST_TURNOVER * held else [] for leaving, held in totals]
         for place, term in enumerate(self.terms, 1):
             values, margin = rates.slopes[:, place], 0.1 * (term.seen[1] - term.seen[0])
-            if (
-                isfinite(margin)
-                and (beyond := (values < term.seen[0] - margin) | (values > term.seen[1] + margin)).any()
-            ):
-                run.warn(
-                    "extrapolation",
-                    f"{int(beyond.sum())} of {len(values)} stomachs lie beyond the experiment's range of "
-                    f"{quoted(term.name)}. Check that its unit is the same in both tables.",
-                )
+            if isfinite(margin):
+                counts = groups.count((values < term.seen[0] - margin) | (values > term.seen[1] + margin))
+                for own, beyond, stomachs in zip(doubts, counts, groups.sizes.tolist(), strict=True):
+                    own += [_extrapolated(term, beyond, stomachs)] if beyond else []
+        return doubts
 
     def _converts(self, content_unit: str) -> bool:
         """Exactly exponential evacuation is the same in any unit."""
         is_other = self.content_unit not in (None, content_unit)
         return is_other and (self.exponent != 1 or bool(self.error.covariance[-1, -1]))
+
+
+def _too_fast(turnover: float) -> Doubt:
+    return (
+        "implausible_units",
+        f"By `evacuation` these stomachs lose {turnover:.3g} times their content in an hour, which only "
+        "larvae do. Check that the rate is per hour, not per day, and that it suits the unit of the contents.",
+    )
+
+
+def _extrapolated(term: Term, beyond: int, stomachs: int) -> Doubt:
+    return (
+        "extrapolation",
+        f"{beyond} of {stomachs} stomachs lie beyond the experiment's range of {quoted(term.name)}. "
+        "Check that its unit is the same in both tables.",
+    )
 
 
 def rate_model(run: Run[R], evacuation: Evacuation, content_unit: str, supplied: Sequence[str] = ()) -> RateModel:

@@ -12,7 +12,15 @@ from ingesta.science.inference.estimate import Estimate, Plan, critical_value, w
 from ingesta.science.inference.propagation import satterthwaite
 from ingesta.science.ration.cycle import DAY
 from ingesta.science.ration.evacuation import Rates
-from ingesta.science.ration.sampling import BIN_HOURS, MOST_CLOCK_TIMES, Stomachs, TimeMeans, fewest_times, time_of_day
+from ingesta.science.ration.sampling import (
+    BIN_HOURS,
+    MOST_CLOCK_TIMES,
+    Stomachs,
+    TimeMeans,
+    fewest_times,
+    strays,
+    time_of_day,
+)
 from ingesta.science.together import together
 
 # The columns that are averaged within each sampling time.
@@ -63,10 +71,7 @@ class DielSeries:
         self.closed = closed
         if closed:
             stomachs = Stomachs(time_of_day(stomachs.hours), stomachs.content, stomachs.weight, stomachs.haul)
-        times = _distinct(stomachs.hours)
-        bin_hours = BIN_HOURS if closed and times > MOST_CLOCK_TIMES else None
-        self._compares_times = (_distinct(stomachs.hours // bin_hours) if bin_hours else times) >= fewest_times(closed)
-        self.sample = TimeMeans(stomachs, values, bin_hours, self._compares_times)
+        self.sample = TimeMeans(stomachs, values, BIN_HOURS if closed else None, MOST_CLOCK_TIMES, fewest_times(closed))
         self.span = DAY if closed else float(self.sample.hours[-1] - self.sample.hours[0])
 
     @lazy
@@ -100,19 +105,12 @@ class DielSeries:
 
     @lazy
     def _strays(self) -> Array:
-        """How far each mean lies from the line between its neighbours, as the error of one stomach.
-
-        This stands in for replicates at a time that has none (Gasser et al. 1986), and errs on the wide side.
-        """
-        means, weight = self.sample.means, self.sample.weight
-        if not self._compares_times:
+        """As errors of one stomach, for the times that have two neighbours."""
+        means = self.sample.means
+        if not self.sample.compares_times:
             return np.empty((0, means.shape[1]))
-        gaps = self.spacing.intervals[0] if self.closed else np.append(self.spacing.intervals, 1.0)
-        near = gaps / (gaps + np.roll(gaps, 1))
-        line = near[:, None] * np.roll(means, 1, axis=0) + (1 - near[:, None]) * np.roll(means, -1, axis=0)
-        variance = 1 / weight + near**2 / np.roll(weight, 1) + (1 - near) ** 2 / np.roll(weight, -1)
-        strays: Array = (means - line) / np.sqrt(variance)[:, None]
-        return strays if self.closed else strays[1:-1]
+        gaps = self.spacing.intervals[0] if self.closed else np.append(self.spacing.intervals, 0.0)
+        return strays(means, self.sample.weight, gaps, self.closed)[slice(None) if self.closed else slice(1, -1)]
 
     def _replicates(self, statistics: Sequence[Statistic], rate_error: RateError, plan: Plan) -> Array:
         """(statistics, resamples)"""
@@ -122,8 +120,8 @@ class DielSeries:
         for size in bootstrap.chunks(plan, len(sample.unit_time) * sample.means.shape[1]):
             means = sample.resample(rng, size)
             if alone.any():
-                strays = np.concatenate([self._strays, -self._strays])
-                means[:, alone] += rng.choice(strays, (size, int(alone.sum()))) / np.sqrt(sample.weight[alone, None])
+                errors = np.concatenate([self._strays, -self._strays])
+                means[:, alone] += rng.choice(errors, (size, int(alone.sum()))) / np.sqrt(sample.weight[alone, None])
             factor = np.exp(rate_error.relative_se * rng.standard_normal(size))
             parts.append([statistic(self.spacing, means, factor) for statistic in statistics])
         return np.concatenate(parts, axis=1)
@@ -154,11 +152,6 @@ class DielSeries:
         return flat.reshape(means.shape), float(by_rate)
 
 
-def _distinct(hours: Array) -> int:
-    ordered = np.sort(hours)
-    return 1 + int(np.count_nonzero(ordered[1:] != ordered[:-1]))
-
-
 def _shape(item: tuple[DielSeries, tuple[Statistic, ...]]) -> Hashable:
     return item[0].closed, len(item[0].sample.hours), item[1]
 
@@ -173,9 +166,9 @@ def _observed(items: Sequence[tuple[DielSeries, tuple[Statistic, ...]]]) -> list
     return values
 
 
-def averaged_columns(content: Array, rates: Rates | None) -> Array:
-    """Content, and with `rates` the rate at which it leaves and R, for each stomach."""
-    return np.array([content, rates.leaving(content), rates.coefficient] if rates else [content]).T
+def averaged_columns(content: Array, rates: Rates) -> Array:
+    """Content, the rate at which it leaves, and R, for each stomach."""
+    return np.array([content, rates.leaving(content), rates.coefficient]).T
 
 
 def rate_error(series: DielSeries, stomachs: Stomachs, rates: Rates) -> RateError:

@@ -1,22 +1,99 @@
-"""A survey's times and hauls, and means over them in which some fish stand in for others.
+"""Surveys' times and hauls, and means over them in which some fish stand in for others.
 
-A mean is linear in the values, so it is held as one coefficient for each unit of resampling. That keeps tables of
-hundreds of prey sparse.
+Several surveys may lie end to end, with their records, times and hauls numbered through. Errors are found for one
+survey at a time. A mean is linear in the values, so it is held as one coefficient for each unit of resampling. That
+keeps tables of hundreds of prey sparse.
 """
+
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index, Mask, numbered
-from ingesta.science.ragged import numbered_below
+from ingesta.science.ragged import Ragged, numbered_below
 from ingesta.science.ration.cycle import DAY
-from ingesta.science.ration.sampling import BIN_HOURS, MOST_CLOCK_TIMES, fewest_times, time_of_day
+from ingesta.science.ration.sampling import MOST_CLOCK_TIMES, draw_units, fewest_times, time_of_day
 
 
 def ratio(top: Array | Index, bottom: Array | Index) -> Array:
     """0 where there is nothing to divide by."""
     quotient: Array = top / np.where(bottom != 0, bottom, np.inf)
     return quotient
+
+
+@dataclass(frozen=True)
+class SamplingTimes:
+    """Each survey's distinct times in rising order: a closed cycle of times of day, or an open series of hours."""
+
+    hours: Array
+    surveys: Ragged
+    of_record: Index
+    closed: bool
+
+    @classmethod
+    def of(cls, records: Ragged, hours: Array, closed: bool) -> Self:
+        # A haul's records follow one another and share their time, so only the first need be sorted.
+        is_new = np.empty(len(hours), dtype=bool)
+        is_new[1:], is_new[records.starts] = hours[1:] != hours[:-1], True
+        heads = is_new.nonzero()[0]
+        distinct = time_of_day(hours[heads]) if closed else hours[heads]
+        distinct, surveys, time = _numbered_within(records.owner[heads], distinct)
+        return cls(distinct, surveys, time[is_new.cumsum() - 1], closed)
+
+    def binned(self, bins: Array, weight: Array) -> Self:
+        """In a survey with too many times, those of one bin are pooled at their records' weighted mean time."""
+        is_crowded = self.surveys.sizes > MOST_CLOCK_TIMES
+        if not np.count_nonzero(is_crowded):
+            return self
+        owner = self.surveys.owner
+        kept, surveys, place = _numbered_within(owner, np.where(is_crowded[owner], bins, self.hours))
+        time = place[self.of_record]
+        mean = np.bincount(time, weight * self.hours[self.of_record]) / np.bincount(time, weight)
+        return replace(self, hours=np.where(surveys.spread(is_crowded), mean, kept), surveys=surveys, of_record=time)
+
+    @lazy
+    def first(self) -> Index:
+        return self.surveys.starts
+
+    @lazy
+    def last(self) -> Index:
+        return self.surveys.ends - 1
+
+    @lazy
+    def gaps(self) -> Array:
+        """From each time to the next. An open series ends with 0."""
+        following = np.empty_like(self.hours)
+        following[:-1] = self.hours[1:]
+        following[self.last] = self.hours[self.first] + DAY if self.closed else self.hours[self.last]
+        return following - self.hours
+
+    @lazy
+    def span(self) -> Array:
+        """Of each survey."""
+        return self.surveys.sums(self.gaps)
+
+    @lazy
+    def trapezoid(self) -> Array:
+        """Each time's share in its survey's mean over time."""
+        before = np.empty_like(self.gaps)
+        before[1:], before[self.first] = self.gaps[:-1], self.gaps[self.last]
+        return ratio(self.gaps + before, self.surveys.spread(2 * self.span))
+
+    @lazy
+    def daily_gain(self) -> Array:
+        """The weights on the times that give an open series' change in 24 hours."""
+        weights = np.zeros(len(self.hours))
+        weights[self.first], weights[self.last] = -DAY / self.span, DAY / self.span
+        return weights
+
+
+def _numbered_within(survey: Index, values: Array) -> tuple[Array, Ragged, Index]:
+    """Each survey's distinct values, where those lie, and each value's place among them."""
+    # Complex numbers sort by their real part first.
+    pairs, place = numbered(survey + 1j * values)
+    return pairs.imag.copy(), Ragged(np.bincount(pairs.real.astype(np.intp))), place
 
 
 class SamplingDesign:
@@ -26,114 +103,72 @@ class SamplingDesign:
     compare it with others, or `compare_times` is off.
     """
 
-    def __init__(
-        self, hours: Array, haul: Index | None, weight: Array, closed: bool, compare_times: bool = True
-    ) -> None:
-        self.closed = closed
-        self.hours, self.time = numbered(hours)
-        if closed:
-            self.hours, folded = numbered(time_of_day(self.hours))
-            self.time = folded[self.time]
-        if closed and len(self.hours) > MOST_CLOCK_TIMES:
-            hours = self.hours[self.time]
-            self.time = numbered(np.floor(self.hours / BIN_HOURS))[1][self.time]
-            self.hours = np.bincount(self.time, weight * hours) / np.bincount(self.time, weight)
-        self.compares_times = compare_times and len(self.hours) >= fewest_times(closed)
-
-        count = len(hours)
+    def __init__(self, records: Ragged, times: SamplingTimes, haul: Index | None, compare_times: bool = True) -> None:
+        self.records, self.times, self.time = records, times, times.of_record
+        self._compares_times: Mask = (times.surveys.sizes >= fewest_times(times.closed)) & compare_times
         self.sample: Index = self.time
-        whole = np.zeros(count, dtype=bool)
+        self.unit_time: Index = np.arange(len(times.hours))
+        is_whole = np.zeros(len(times.hours), dtype=bool)
         if haul is not None:
+            haul = haul - records.spread(haul[records.starts])
             hauls = int(haul.max()) + 1
-            samples, self.sample = numbered_below(self.time * hauls + haul, len(self.hours) * hauls)
-            whole = (np.bincount(samples // hauls) > 1)[self.time] | self.compares_times
-        self.splits_hauls = haul is not None and not whole.all()
+            samples, self.sample = numbered_below(self.time * hauls + haul, len(times.hours) * hauls)
+            self.unit_time = samples // hauls
+            is_whole = (np.bincount(self.unit_time) > 1) | times.surveys.spread(self._compares_times)
         self.unit: Index = self.sample
-        if not whole.all():
-            self.unit = np.unique(self.sample * count + np.where(whole, 0, np.arange(count)), return_inverse=True)[1]
-        self.unit_time: Index = np.empty(self.unit.max() + 1, dtype=np.intp)
-        self.unit_time[self.unit] = self.time
-        self.units: Index = np.bincount(self.unit_time)
-        self.starts: Index = np.cumsum(self.units) - self.units
-        self.is_lone: Mask = self.units == 1
-        # From each time to the next.
-        self.gaps: Array = (
-            np.concatenate([self.hours[1:], self.hours[:1] + DAY if closed else self.hours[-1:]]) - self.hours
-        )
+        is_split = not is_whole.all()
+        self.splits_hauls = is_split and haul is not None
+        if is_split:
+            count = records.total
+            units, self.unit = numbered(self.sample * count + np.where(is_whole[self.time], 0, np.arange(count)))
+            self.unit_time = self.unit_time[units // count]
+        # Of each time.
+        self.units = Ragged(np.bincount(self.unit_time))
 
-    @property
+    @lazy
+    def is_lone(self) -> Mask:
+        """Which times have a single unit."""
+        is_lone: Mask = self.units.sizes == 1
+        return is_lone
+
+    @lazy
     def has_sampling_error(self) -> bool:
-        return self.compares_times or not self.is_lone.any()
-
-    @lazy
-    def trapezoid(self) -> Array:
-        """Each time's share in the mean over time."""
-        shares: Array = (self.gaps + self.gaps[np.arange(len(self.gaps)) - 1]) / (2 * self.gaps.sum())
-        return shares
-
-    @lazy
-    def daily_gain(self) -> Array:
-        """The weights on the times that give an open series' change in 24 hours."""
-        weights = np.zeros(len(self.hours))
-        weights[[0, -1]] = np.array([-DAY, DAY]) / self.gaps.sum()
-        return weights
-
-    def longest_gap(self, closed: bool) -> tuple[float, float]:
-        """The hour at which the longest stretch without a sample begins, and its length."""
-        gaps = self.gaps if closed else self.gaps[:-1]
-        return float(self.hours[gaps.argmax()]), float(gaps.max())
-
-    def by_time(self, by_unit: Array, axis: int = -1) -> Array:
-        return np.add.reduceat(by_unit, self.starts, axis=axis)
+        return bool(self._compares_times.all() or not self.is_lone.any())
 
     def resample(self, rng: np.random.Generator, resamples: int) -> Array:
-        """(resamples, units) weights. Drawing n - 1 of n units keeps the variance unbiased (Rao & Wu 1988)."""
-        draws, count = np.maximum(self.units - 1, 1), len(self.unit_time)
-        time = np.repeat(np.arange(len(draws)), draws)
-        picks = self.starts[time] + (rng.random((resamples, len(time))) * self.units[time]).astype(np.intp)
+        """(resamples, units) weights."""
+        (picks, draws), count = draw_units(rng, self.units, resamples), self.units.total
         counts = np.bincount((picks + count * np.arange(resamples)[:, None]).ravel(), minlength=resamples * count)
-        weights: Array = counts.reshape(resamples, count) * (self.units / draws)[self.unit_time]
+        weights: Array = counts.reshape(resamples, count) * (self.units.sizes / draws.sizes)[self.unit_time]
         return weights
-
-    def strays(self, means: Array) -> Array:
-        """The error of each lone time's mean, from its distance to the line between its neighbours.
-
-        `means` is (times, columns). Any true bend in the cycle counts as error, so this errs on the wide side.
-        """
-        near = self.gaps / (self.gaps + np.roll(self.gaps, 1))
-        if not self.closed:
-            near[[0, -1]] = 0.0, 1.0
-        line = near[:, None] * np.roll(means, 1, axis=0) + (1 - near[:, None]) * np.roll(means, -1, axis=0)
-        variance = 1 + near**2 / np.roll(self.units, 1) + (1 - near) ** 2 / np.roll(self.units, -1)
-        strays: Array = ((means - line) / np.sqrt(variance)[:, None])[self.is_lone]
-        return strays
 
     @property
     def stray_df(self) -> float:
         """Neighbouring strays share means, which costs about half of their degrees of freedom."""
-        shares = self.trapezoid[self.is_lone] ** 2
+        shares = self.times.trapezoid[self.is_lone] ** 2
         return max(float(shares.sum() ** 2 / (shares**2).sum()) / 2, 1.0) if shares.size else 1.0
 
     def effective_df(self, weight: Array) -> Array:
         """Of each time's mean, given each unit's weight: a few heavy hauls count as few."""
-        return np.maximum(ratio(self.by_time(weight) ** 2, self.by_time(weight**2)) - 1, 1.0)
+        return np.maximum(ratio(self.units.sums(weight) ** 2, self.units.sums(weight**2)) - 1, 1.0)
 
 
 class SurveyMean:
     """The mean for each fish. Of a record's `size` fish, `has` gave its values, `lacks` are unknown, the rest are 0.
 
     An unknown fish takes the mean of those that have values: in its record, else in its haul, else at its time, else in
-    the whole table.
+    its whole survey.
     """
 
     def __init__(self, design: SamplingDesign, size: Array, has: Array, lacks: Array) -> None:
-        self.design, self.is_complete = design, not lacks.any()
+        self.design, self._is_complete = design, not np.count_nonzero(lacks)
         # The factor on each record's values for the fish of its own unit that it stands in for.
-        self.boost: Array = np.ones(len(size))
+        self.boost: Array
         self.size: Array = np.bincount(design.unit, size).astype(float, copy=False)
         self._has: Array
         self._lacks: Array
-        if self.is_complete:
+        if self._is_complete:
+            self.boost = np.ones(len(size))
             self._has, self._lacks = np.bincount(design.unit, has).astype(float, copy=False), np.zeros(len(self.size))
             return
         in_record = 1 + ratio(lacks, has)
@@ -144,24 +179,21 @@ class SurveyMean:
 
     def record_factors(self, time_weights: Array) -> Array:
         """The factors on the records' values in the sample as observed."""
-        design = self.design
-        if self.is_complete:
-            return ratio(time_weights, design.by_time(self.size))[design.time]
-        factors: Array = self.coefficients(np.ones((1, len(self.size))), time_weights)[0][design.unit] * self.boost
+        if self._is_complete:
+            return ratio(time_weights, self._by_time[0])[self.design.time]
+        factors: Array = self._time_factors(time_weights, *self._by_time)[self.design.time] * self.boost
         return factors
 
     def coefficients(self, counts: Array, time_weights: Array) -> Array:
         """The (resamples, units) factors on the units' totals, when each unit is taken `counts` times."""
-        size, has, lacks = (self.design.by_time(counts * each) for each in (self.size, self._has, self._lacks))
-        share = ratio(time_weights, size)
-        elsewhere = ratio((share * lacks * (has == 0)).sum(axis=1), has.sum(axis=1))
-        factors: Array = counts * ((share * (1 + ratio(lacks, has)))[:, self.design.unit_time] + elsewhere[:, None])
+        by_time = (self.design.units.sums(counts * each) for each in (self.size, self._has, self._lacks))
+        factors: Array = counts * self._time_factors(time_weights, *by_time)[:, self.design.unit_time]
         return factors
 
     def time_means(self, totals: Array) -> Array:
         """(times, columns), from the (times, columns) sums of the boosted values."""
-        size, has, lacks = self._by_time
-        return ratio(totals, size) if self.is_complete else ratio(has + lacks, size) * self._donor_means(totals)
+        size, has, lacks = (each[:, None] for each in self._by_time)
+        return ratio(totals if self._is_complete else totals + lacks * self._donor_means(totals, has), size)
 
     def pulls(self, totals: Array, time_weights: Array) -> Array:
         """Each unit's pull on the weighted sum of the times' means, from the (units, columns) sums of boosted values.
@@ -169,9 +201,9 @@ class SurveyMean:
         Pulls are scaled as the jackknife's, so that their squares add up to the variance even with unequal hauls.
         """
         design, time = self.design, self.design.unit_time
-        size, has, lacks = self._by_time
-        sums = design.by_time(totals, axis=0)
-        donor, share = self._donor_means(sums)[time], ratio(time_weights[:, None], size)
+        size, has, lacks = (each[:, None] for each in self._by_time)
+        sums = design.units.sums(totals, axis=0)
+        donor, share = self._donor_means(sums, has)[time], ratio(time_weights[:, None], size)
         own_has, own_lacks, own_size = self._has[:, None], self._lacks[:, None], self.size[:, None]
         within = (own_has + own_lacks) * donor + (1 + ratio(lacks, has))[time] * (totals - own_has * donor)
         pull = share[time] * (within - own_size * self.time_means(sums)[time])
@@ -179,13 +211,20 @@ class SurveyMean:
             elsewhere = (share * lacks * (has == 0)).sum() / has.sum()
             pull += elsewhere * (totals - own_has * sums.sum(axis=0) / has.sum())
         rest = np.maximum(1 - ratio(own_size, size[time]), 1e-9)
-        scaled: Array = pull * np.sqrt(1 - 1 / design.units)[time, None] / rest
+        scaled: Array = pull * np.sqrt(1 - 1 / design.units.sizes)[time, None] / rest
         return scaled
 
     @lazy
     def _by_time(self) -> list[Array]:
-        return [self.design.by_time(each)[:, None] for each in (self.size, self._has, self._lacks)]
+        return [self.design.units.sums(each) for each in (self.size, self._has, self._lacks)]
 
-    def _donor_means(self, totals: Array) -> Array:
-        has = self._by_time[1]
-        return np.where(has > 0, ratio(totals, has), ratio(totals.sum(axis=0), has.sum(axis=0)))
+    def _time_factors(self, time_weights: Array, size: Array, has: Array, lacks: Array) -> Array:
+        surveys, share = self.design.times.surveys, ratio(time_weights, size)
+        elsewhere = ratio(surveys.sums(share * lacks * (has == 0)), surveys.sums(has))
+        factors: Array = share * (1 + ratio(lacks, has)) + elsewhere[..., surveys.owner]
+        return factors
+
+    def _donor_means(self, totals: Array, has: Array) -> Array:
+        surveys = self.design.times.surveys
+        overall = ratio(surveys.sums(totals, axis=0), surveys.sums(has, axis=0))
+        return np.where(has > 0, ratio(totals, has), overall[surveys.owner])

@@ -49,6 +49,9 @@ class Rates:
     slopes: Array
     error: ModelError
 
+    def of(self, stomachs: slice) -> "Rates":
+        return Rates(self.coefficient[stomachs], self.exponent, self.slopes[stomachs], self.error)
+
     def leaving(self, content: Array) -> Array:
         """R S^exponent. An empty stomach evacuates nothing, even at exponent 0."""
         leaving: Array = self.coefficient * (content**self.exponent if self.exponent else content > 0)

@@ -1,6 +1,7 @@
 """Intake of each prey, from the rate at which it leaves single or pooled stomachs.
 
 Each prey leaves in proportion to its share of the whole content S: at rate_factor_i R S_i S^(exponent - 1).
+Several surveys may lie end to end, each with its own prey.
 """
 
 from dataclasses import dataclass
@@ -8,15 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ingesta.lazy import lazy
-from ingesta.science.arrays import Array, Index, run_starts
+from ingesta.science.arrays import Array, Index, Mask, run_starts
 from ingesta.science.inference.estimate import Estimate, Plan
+from ingesta.science.ragged import Ragged
 from ingesta.science.ration.cycle import DAY
 from ingesta.science.ration.design import SamplingDesign, SurveyMean, ratio
 from ingesta.science.ration.evacuation import Rates
 from ingesta.science.ration.survey_ratios import ONE, Block, SurveyRatios
 
-# The columns of the whole diet. Each prey's four follow.
-RATION, CAPACITY, BODY, FIRST_PREY = 1, 2, 3, 4
+# An output's name, and its prey's place among those of the survey.
+Key = tuple[str, int | None]
 
 
 @dataclass(frozen=True)
@@ -42,16 +44,32 @@ class Food:
     weight: Array
     rate_factor: Array
     per_gram: Array
-    prey_count: int
+    # The prey of each survey.
+    kinds: Ragged
 
     def merged(self) -> "Food":
         """One item for each record and prey."""
-        starts = run_starts(self.record * self.prey_count + self.prey)
+        starts = run_starts(self.record * self.kinds.total + self.prey)
         if len(starts) == len(self.record):
             return self
         leaving = self.weight * self.rate_factor
         weight, leaves, number = (np.add.reduceat(x, starts) for x in (self.weight, leaving, leaving * self.per_gram))
-        return Food(self.record[starts], self.prey[starts], weight, leaves / weight, number / leaves, self.prey_count)
+        # An item that is listed once keeps its digits, whatever other surveys list twice.
+        once = np.diff(starts, append=len(leaving)) == 1
+        rate_factor = np.where(once, self.rate_factor[starts], leaves / weight)
+        per_gram = np.where(once, self.per_gram[starts], number / leaves)
+        return Food(self.record[starts], self.prey[starts], weight, rate_factor, per_gram, self.kinds)
+
+
+@dataclass(frozen=True)
+class Emptying:
+    """By record: R for its own content, and for a stomach that is kept at `full_share` of the body's weight."""
+
+    rates: Rates
+    capacity: Rates
+    full_share: float
+    # K, which is 1 unless several of the record's fish had food.
+    pooling: Array
 
 
 def pooling_factor(cv: float, exponent: float) -> float:
@@ -67,42 +85,55 @@ def observed_pooling_factor(content: Array, sample: Index, exponent: float) -> f
 
 
 class Intake:
-    """`pooling` is K, for records in which more than one fish had food."""
+    """`food` lists no prey twice for a record."""
 
-    def __init__(
-        self, design: SamplingDesign, records: Records, food: Food, rates: Rates, pooling: float, model: str
-    ) -> None:
-        self.design, self.records, self.food, self.rates = design, records, food.merged(), rates
-        self._model = model
+    def __init__(self, design: SamplingDesign, records: Records, food: Food, emptying: Emptying, model: str) -> None:
+        self.design, self.records, self.food, self._emptying, self._model = design, records, food, emptying, model
         self._mean = SurveyMean(design, *(records.raising * n for n in (records.fish, records.fed, records.unknown)))
-        self._pooling = np.where(records.fed > 1, pooling, 1.0)
+        # The first columns of three totals for each survey, and of four for each prey.
+        surveys, prey = len(food.kinds), food.kinds.total
+        self._ration, self._capacity, self._body = (ONE + 1 + place * surveys for place in range(3))
+        self._intake, self._number, self._left, self._power = (self._body + surveys + i * prey for i in range(4))
 
-    def estimates(self, capacity: Rates, full_share: float, plan: Plan) -> dict[tuple[str, int | None], Estimate]:
-        """By name and prey. `capacity` holds R for a stomach that is kept at `full_share` of the body's weight."""
-        count, weighed = self.food.prey_count, not np.isnan(self.records.body_weight).all()
-        intake, number, leaving, power = (FIRST_PREY + block * count for block in range(4))
-        blocks = self._food_blocks(intake, number, leaving, power)
-        pairs: dict[tuple[str, int | None], tuple[int, int]] = {("daily_ration", None): (RATION, ONE)}
-        if weighed:
-            blocks += self._body_blocks(capacity, full_share)
-            pairs |= {("daily_ration_percent", None): (RATION, BODY), ("max_ration", None): (CAPACITY, ONE)}
-        counted = np.flatnonzero(np.bincount(self.food.prey, self.food.per_gram)).tolist()
-        pairs |= {("daily_intake", i): (intake + i, ONE) for i in range(count)}
-        pairs |= {("daily_number", i): (number + i, ONE) for i in counted}
-        pairs |= {("diet_share", i): (intake + i, RATION) for i in range(count)}
-        pairs |= {("corrected_rate", i): (leaving + i, power + i) for i in range(count)}
-        pairs |= {("relative_satiation", i): (intake + i, CAPACITY) for i in range(count * weighed)}
+        is_weighed = ~np.isnan(records.body_weight)
+        self._weighed = design.records.count(is_weighed)
+        self._counted = np.bincount(food.prey, food.per_gram, prey).tolist()
+        blocks = self._food_blocks() + (self._body_blocks(is_weighed) if any(self._weighed) else [])
+        self._ratios = SurveyRatios(design, blocks, self._power + prey, emptying.rates.error)
 
-        top, bottom = np.array(list(pairs.values())).T
-        ratios = SurveyRatios(self.design, blocks, power + count, self.rates.error)
-        return dict(zip(pairs, ratios.estimates(top, bottom, bottom == RATION, plan), strict=True))
+    def values(self, survey: int) -> dict[Key, float]:
+        pairs = self._pairs(survey)
+        return dict(zip(pairs, self._ratios.values(pairs.values()), strict=True))
 
-    def hourly_evacuation(self) -> Array:
-        """(times, prey), in g an hour for each fish."""
-        food, times = self.food, len(self.design.hours)
-        cells = self.design.time[food.record] * food.prey_count + food.prey
-        sums = np.bincount(cells, self._leaving * self._mean.boost[food.record], times * food.prey_count)
-        return self._mean.time_means(sums.reshape(times, food.prey_count).astype(float))
+    def estimates(self, plan: Plan) -> dict[Key, Estimate]:
+        """With intervals, for a design of a single survey that has a sampling error."""
+        pairs = self._pairs(0)
+        return dict(zip(pairs, self._ratios.estimates(pairs.values(), self._ration, plan), strict=True))
+
+    def _pairs(self, survey: int) -> dict[Key, tuple[int, int]]:
+        """The columns whose ratio each output is."""
+        ration, capacity, body = self._ration + survey, self._capacity + survey, self._body + survey
+        own, is_weighed = self.food.kinds.slices[survey], self._weighed[survey] > 0
+        prey = list(enumerate(range(own.start, own.stop)))
+        pairs: dict[Key, tuple[int, int]] = {("daily_ration", None): (ration, ONE)}
+        if is_weighed:
+            pairs |= {("daily_ration_percent", None): (ration, body), ("max_ration", None): (capacity, ONE)}
+        pairs |= {("daily_intake", i): (self._intake + at, ONE) for i, at in prey}
+        pairs |= {("daily_number", i): (self._number + at, ONE) for i, at in prey if self._counted[at]}
+        pairs |= {("diet_share", i): (self._intake + at, ration) for i, at in prey}
+        pairs |= {("corrected_rate", i): (self._left + at, self._power + at) for i, at in prey}
+        return pairs | {("relative_satiation", i): (self._intake + at, capacity) for i, at in prey if is_weighed}
+
+    @lazy
+    def hourly_evacuation(self) -> list[Array]:
+        """Each survey's (times, prey), in g an hour for each fish."""
+        food, times, kinds = self.food, self.design.times, self.food.kinds
+        shape = len(times.hours), int(kinds.sizes.max())
+        place = np.arange(kinds.total) - kinds.spread(kinds.starts)
+        cells = self.design.time[food.record] * shape[1] + place[food.prey]
+        sums = np.bincount(cells, self._leaving * self._mean.boost[food.record], shape[0] * shape[1])
+        means = self._mean.time_means(sums.reshape(shape).astype(float, copy=False))
+        return [means[own, :count].copy() for own, count in zip(times.surveys.slices, kinds.sizes, strict=True)]
 
     @lazy
     def _raised(self) -> Array:
@@ -129,8 +160,8 @@ class Intake:
     @lazy
     def _leaving(self) -> Array:
         """The grams of each item that leave in an hour, from all of the predators that its record stands for."""
-        rates, fish = self.rates, self.records.fish
-        coefficient = rates.coefficient * self._pooling
+        rates, fish = self._emptying.rates, self.records.fish
+        coefficient = rates.coefficient * self._emptying.pooling
         if self._model == "pooled":
             coefficient = (self._in_sample(fish * rates.coefficient) / self._in_sample(fish))[self.design.sample]
         rate = self.food.rate_factor * coefficient[self.food.record]
@@ -139,55 +170,46 @@ class Intake:
     def _in_sample(self, by_record: Array) -> Array:
         return np.bincount(self.design.sample, by_record * self.records.raising).astype(float)
 
-    def _food_blocks(self, intake: int, number: int, leaving: int, power: int) -> list[Block]:
-        food, design, rates = self.food, self.design, self.rates
-        eaten = np.concatenate([np.full(len(food.prey), RATION), intake + food.prey, number + food.prey])
+    def _food_blocks(self) -> list[Block]:
+        food, times, rates, prey = self.food, self.design.times, self._emptying.rates, self.food.prey
+        eaten = [self._ration + food.kinds.owner[prey], self._intake + prey, self._number + prey]
         daily = DAY * self._leaving
-        powers = self._raised * self._pooling[food.record] * self._own_content ** (rates.exponent - 1)
-        blocks = [
-            Block(
-                self._mean,
-                design.trapezoid,
-                np.concatenate([food.record] * 4),
-                np.append(eaten, leaving + food.prey),
-                np.concatenate([daily, daily, daily * food.per_gram, self._leaving]),
-                lambda: np.tile(rates.log_slopes(food.record, self._driving_content), (4, 1)),
-            ),
-            Block(
-                self._mean,
-                design.trapezoid,
-                food.record,
-                power + food.prey,
-                powers,
-                lambda: np.outer(np.log(self._own_content), np.eye(rates.slopes.shape[1])[-1]),
-            ),
-        ]
-        if not design.closed:
+        powers = self._raised * self._emptying.pooling[food.record] * self._own_content ** (rates.exponent - 1)
+
+        def slopes() -> Array:
+            of_powers = np.outer(np.log(self._own_content), np.eye(rates.slopes.shape[1])[-1])
+            return np.concatenate([*[rates.log_slopes(food.record, self._driving_content)] * 4, of_powers])
+
+        columns = np.concatenate([*eaten, self._left + prey, self._power + prey])
+        values = np.concatenate([daily, daily, daily * food.per_gram, self._leaving, powers])
+        blocks = [Block(self._mean, times.trapezoid, np.concatenate([food.record] * 5), columns, values, slopes)]
+        if not times.closed:
             held = np.concatenate([self._raised, self._raised, self._raised * food.per_gram])
-            blocks.append(Block(self._mean, design.daily_gain, np.tile(food.record, 3), eaten, held))
+            blocks.append(Block(self._mean, times.daily_gain, np.tile(food.record, 3), np.concatenate(eaten), held))
         return blocks
 
-    def _body_blocks(self, capacity: Rates, full_share: float) -> list[Block]:
+    def _body_blocks(self, is_weighed: Mask) -> list[Block]:
         """The maximum ration is averaged over time as intake is. Body weight, in 100 g, is the mean over fish."""
-        design, fish = self.design, self.records.fish * self.records.raising
-        has = fish * ~np.isnan(self.records.body_weight)
+        design, capacity, fish = self.design, self._emptying.capacity, self.records.fish * self.records.raising
+        has, surveys = fish * is_weighed, design.times.surveys
         known = np.flatnonzero(has)
-        weight, column = self.records.body_weight[known], np.ones(len(known), dtype=np.intp)
-        most = DAY * capacity.coefficient[known] * (full_share * weight) ** capacity.exponent
+        weight, survey = self.records.body_weight[known], design.records.owner[known]
+        full = self._emptying.full_share * weight
+        most = DAY * capacity.coefficient[known] * full**capacity.exponent
         return [
             Block(
                 SurveyMean(design, fish, has, fish - has),
-                design.trapezoid,
+                design.times.trapezoid,
                 known,
-                column * CAPACITY,
+                self._capacity + survey,
                 fish[known] * most,
-                lambda: capacity.log_slopes(known, full_share * weight),
+                lambda: capacity.log_slopes(known, full),
             ),
             Block(
                 SurveyMean(design, has, has, 0 * has),
-                ratio(np.bincount(design.time, has), has.sum(keepdims=True)),
+                ratio(np.bincount(design.time, has), surveys.spread(design.records.sums(has))),
                 known,
-                column * BODY,
+                self._body + survey,
                 fish[known] * weight / 100,
             ),
         ]

@@ -1,11 +1,14 @@
 """Stomachs averaged within sampling times, and the sampling error of those means."""
 
 from dataclasses import dataclass
+from math import inf
+from operator import sub
 
 import numpy as np
 
 from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index, Mask, distinct_rows, run_starts
+from ingesta.science.ragged import Ragged
 from ingesta.science.ration.cycle import DAY
 
 # More distinct times of day than this are pooled in bins.
@@ -33,32 +36,78 @@ def fewest_times(closed: bool) -> int:
     return 3 if closed else 4
 
 
+def longest_gap(hours: Array, closed: bool) -> tuple[float, float]:
+    """The hour at which the longest stretch without a sample begins, and its length."""
+    times = hours.tolist()
+    gaps = list(map(sub, [*times[1:], times[0] + DAY if closed else times[-1]], times))
+    return times[gaps.index(max(gaps))], max(gaps)
+
+
+def strays(means: Array, weight: Array | Index, gaps: Array, closed: bool) -> Array:
+    """How far the (times, columns) means lie from the line between their neighbours, as errors of weight 1.
+
+    This stands in for replicates at a time that has none (Gasser et al. 1986). Any true bend in the cycle counts as
+    error, so it errs on the wide side. `gaps` lead to the next time. An open series' ends have just one neighbour.
+    """
+    near = gaps / (gaps + np.roll(gaps, 1))
+    if not closed:
+        near[[0, -1]] = 0.0, 1.0
+    line = near[:, None] * np.roll(means, 1, axis=0) + (1 - near[:, None]) * np.roll(means, -1, axis=0)
+    variance = 1 / weight + near**2 / np.roll(weight, 1) + (1 - near) ** 2 / np.roll(weight, -1)
+    scaled: Array = (means - line) / np.sqrt(variance)[:, None]
+    return scaled
+
+
+def draw_units(rng: np.random.Generator, units: Ragged, resamples: int) -> tuple[Index, Ragged]:
+    """The (resamples, draws) units that are picked, and the draws of each time.
+
+    Drawing n - 1 of a time's n units keeps the variance unbiased (Rao & Wu 1988).
+    """
+    draws = Ragged(np.maximum(units.sizes - 1, 1))
+    offsets = (rng.random((resamples, draws.total)) * draws.spread(units.sizes)).astype(np.intp)
+    return draws.spread(units.starts) + offsets, draws
+
+
 class TimeMeans:
     """The mean of each column of `values` at each sampling time.
 
-    The unit of resampling is the haul where a time has several, and else the row. With `bin_hours`, times are pooled
-    into bins of that width, each placed at its mean time. With `whole_hauls`, a time's only haul is one unit too.
+    The unit of resampling is the haul where a time has several, and else the row. With `bin_hours`, more times than
+    `most_times` are pooled into bins of that width, each placed at its mean time. With `enough_times` or more, the
+    times are compared with one another, and a time's only haul is one unit too.
     """
 
     def __init__(
-        self, stomachs: Stomachs, values: Array, bin_hours: float | None = None, whole_hauls: bool = False
+        self,
+        stomachs: Stomachs,
+        values: Array,
+        bin_hours: float | None = None,
+        most_times: int = 0,
+        enough_times: float = inf,
     ) -> None:
         # A canonical order makes sums and resamples independent of the order of the rows.
         order = np.lexsort((*values.T, stomachs.weight, stomachs.hours))
         hours, weight, values = stomachs.hours[order], stomachs.weight[order], values.take(order, axis=0)
-        keys, is_first = hours if bin_hours is None else np.floor(hours / bin_hours), np.empty(len(order), dtype=bool)
-        is_first[0], is_first[1:] = True, keys[1:] != keys[:-1]
-        starts, time = is_first.nonzero()[0], is_first.cumsum() - 1
+        starts = _changes(hours)
+        self.hours: Array = hours[starts]
+        if bin_hours and len(starts) > most_times:
+            starts = starts[_changes(np.floor(self.hours / bin_hours))]
+            self.hours = np.add.reduceat(weight * hours, starts) / np.add.reduceat(weight, starts)
+        self.compares_times = len(starts) >= enough_times
         self.weight: Array = np.add.reduceat(weight, starts)
-        self.hours: Array = (
-            hours[starts] if bin_hours is None else np.add.reduceat(weight * hours, starts) / self.weight
-        )
         self._weighted = weight[:, None] * values
         self.means: Array = np.add.reduceat(self._weighted, starts) / self.weight[:, None]
-        self.within_squares: Array = weight @ (values - self.means.take(time, axis=0)) ** 2
-        # The rest is needed only for intervals, and is worked out when asked for.
-        self._order, self._time, self._row_weight = order, time, weight
-        self._haul, self._whole_hauls = stomachs.haul, whole_hauls
+        # The rest is worked out when asked for.
+        self._order, self._starts, self._values, self._row_weight = order, starts, values, weight
+        self._haul = stomachs.haul
+
+    @lazy
+    def within_squares(self) -> Array:
+        return self._row_weight @ (self._values - self.means.take(self._time, axis=0)) ** 2
+
+    @lazy
+    def _time(self) -> Index:
+        """Of each row in the canonical order."""
+        return self._starts[1:].searchsorted(np.arange(len(self._order)), side="right")
 
     @lazy
     def row_time(self) -> Index:
@@ -91,7 +140,7 @@ class TimeMeans:
     def _unit(self) -> Index:
         if self._haul is None:
             return np.arange(len(self._time))
-        return _units(self._time, self._haul[self._order], self._whole_hauls)
+        return _units(self._time, self._haul[self._order], self.compares_times)
 
     @lazy
     def _unit_weight(self) -> Array:
@@ -116,20 +165,20 @@ class TimeMeans:
         return np.add.reduceat(self.influence**2, run_starts(self.unit_time))
 
     def resample(self, rng: np.random.Generator, resamples: int) -> Array:
-        """(resamples, times, columns). Drawing n - 1 of n units keeps the variance unbiased (Rao & Wu 1988)."""
-        draws = np.maximum(self.units - 1, 1)
-        time = np.repeat(np.arange(len(draws)), draws)
-        offsets = (rng.random((resamples, len(time))) * self.units[time]).astype(np.intp)
-        picks, starts = run_starts(self.unit_time)[time] + offsets, run_starts(time)
-        totals = np.add.reduceat(self._unit_total[picks], starts, axis=1)
-        means: Array = totals / np.add.reduceat(self._unit_weight[picks], starts, axis=1)[..., None]
+        """(resamples, times, columns)"""
+        picks, draws = draw_units(rng, Ragged(self.units), resamples)
+        means: Array = draws.sums(self._unit_total[picks], axis=1) / draws.sums(self._unit_weight[picks])[..., None]
         return means
 
     def longest_gap(self, closed: bool) -> tuple[float, float]:
-        """The hour at which the longest stretch without a sample begins, and its length."""
-        gaps = np.concatenate([self.hours[1:], self.hours[:1] + DAY if closed else self.hours[-1:]]) - self.hours
-        longest = gaps.argmax()
-        return float(self.hours[longest]), float(gaps[longest])
+        return longest_gap(self.hours, closed)
+
+
+def _changes(ordered: Array) -> Index:
+    """Where each distinct value begins."""
+    is_first = np.empty(len(ordered), dtype=bool)
+    is_first[0], is_first[1:] = True, ordered[1:] != ordered[:-1]
+    return is_first.nonzero()[0]
 
 
 def _units(time: Index, haul: Index, whole_hauls: bool) -> Index:

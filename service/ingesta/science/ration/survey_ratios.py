@@ -1,18 +1,20 @@
 """Ratios of a survey's means, with the errors of sampling and of the evacuation model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
+from math import nan
 
 import numpy as np
 from scipy import sparse
 
 from ingesta.lazy import lazy
-from ingesta.science.arrays import Array, Index, Mask
+from ingesta.science.arrays import Array, Index
 from ingesta.science.inference import bootstrap
 from ingesta.science.inference.estimate import Estimate, Plan, critical_value, studentised, wald_estimate
 from ingesta.science.inference.propagation import satterthwaite
 from ingesta.science.ration.design import SamplingDesign, SurveyMean, ratio
 from ingesta.science.ration.evacuation import ModelError
+from ingesta.science.ration.sampling import strays
 
 # The column that always holds 1, for an estimate that is no ratio.
 ONE = 0
@@ -38,26 +40,30 @@ class Block:
     def boosted(self) -> Array:
         return self.value * self.mean.boost[self.record]
 
-    @property
+    @lazy
     def contributions(self) -> Array:
         return self.value * self.mean.record_factors(self.time_weights)[self.record]
 
 
 class SurveyRatios:
-    """Estimates column `top` over column `bottom`, for each pair."""
+    """Estimates one column over another. Intervals need a design of a single survey."""
 
     def __init__(self, design: SamplingDesign, blocks: Sequence[Block], columns: int, error: ModelError) -> None:
         self.design, self.blocks, self.columns, self.error = design, blocks, columns, error
         self._parts = np.array([np.bincount(b.column, b.contributions, columns) for b in blocks], dtype=float)
         self.totals: Array = self._parts.sum(axis=0)
         self.totals[ONE] = 1.0
+        self._listed: list[float] = self.totals.tolist()
 
-    def estimates(self, top: Index, bottom: Index, is_share: Mask, plan: Plan) -> list[Estimate]:
-        """A ratio without a positive divisor is NaN, and one that nothing can move has no interval."""
-        values = self.totals[top] / np.where(self.totals[bottom] > 0, self.totals[bottom], np.nan)
+    def values(self, pairs: Iterable[tuple[int, int]]) -> list[float]:
+        """A ratio without a positive divisor is NaN."""
+        totals = self._listed
+        return [totals[top] / totals[bottom] if totals[bottom] > 0 else nan for top, bottom in pairs]
+
+    def estimates(self, pairs: Collection[tuple[int, int]], whole: int, plan: Plan) -> list[Estimate]:
+        """A ratio to column `whole` is a share of it. One that nothing can move has no interval."""
+        (top, bottom), values, closed = np.array(list(pairs)).T, np.array(self.values(pairs)), self.design.times.closed
         estimates = [Estimate(value) for value in values.tolist()]
-        if plan.method == "none" or not self.design.has_sampling_error:
-            return estimates
         wanted = np.flatnonzero(np.isfinite(values))
         errors: dict[int, tuple[float, float, float]] = {}
         for some in _batches(wanted, bootstrap.CHUNK_CELLS // len(self.design.unit_time)):
@@ -69,8 +75,8 @@ class SurveyRatios:
             for place, at in enumerate(some.tolist()):
                 value, (se, df, skew) = estimates[at].value, errors[at]
                 drawn = None if replicates is None else replicates[place]
-                interval = _share_interval if is_share[at] and self.design.closed and value < 1 else _interval
-                estimates[at] = interval(Estimate(value, se), drawn, skew, df, plan.confidence, self.design.closed)
+                interval = _share_interval if bottom[at] == whole and closed and value < 1 else _interval
+                estimates[at] = interval(Estimate(value, se), drawn, skew, df, plan.confidence, closed)
         return estimates
 
     @lazy
@@ -93,14 +99,14 @@ class SurveyRatios:
     @lazy
     def _strays(self) -> Array:
         """(lone times, columns): the error that each time without replicates adds to the totals."""
-        design = self.design
-        strays = np.zeros((int(design.is_lone.sum()), self.columns))
-        for block in self.blocks if strays.size else ():
+        design, times = self.design, self.design.times
+        errors = np.zeros((int(design.is_lone.sum()), self.columns))
+        for block in self.blocks if errors.size else ():
             cells = design.time[block.record] * self.columns + block.column
-            sums = np.bincount(cells, block.boosted, len(design.hours) * self.columns).reshape(-1, self.columns)
-            means = block.mean.time_means(sums.astype(float))
-            strays += block.time_weights[design.is_lone, None] * design.strays(means)
-        return strays
+            sums = np.bincount(cells, block.boosted, len(times.hours) * self.columns).reshape(-1, self.columns)
+            own = strays(block.mean.time_means(sums.astype(float)), design.units.sizes, times.gaps, times.closed)
+            errors += (block.time_weights[:, None] * own)[design.is_lone]
+        return errors
 
     def _linear_errors(self, top: Index, bottom: Index, values: Array) -> list[tuple[float, float, float]]:
         """Each ratio's standard error, its degrees of freedom, and its acceleration."""
@@ -110,7 +116,7 @@ class SurveyRatios:
         pulls = np.zeros((len(design.unit_time), len(top)))
         for block, matrix in zip(self.blocks, self._matrices, strict=True):
             pulls += block.mean.pulls((matrix @ gradient).toarray(), block.time_weights)
-        within = design.by_time(pulls**2, axis=0)
+        within = design.units.sums(pulls**2, axis=0)
         between = ((self._strays @ gradient) ** 2).sum(axis=0)
         of_model = ((np.sum(self._model_slopes, axis=0).T @ gradient) ** 2).sum(axis=0)
         df = np.append(design.effective_df(self.blocks[0].mean.size), [design.stray_df, self.error.df])
@@ -133,7 +139,7 @@ class SurveyRatios:
                 resampled = (block.mean.coefficients(counts, block.time_weights) @ matrix).T
                 totals += resampled * np.exp(np.clip(slopes @ errors, -50, 50))
             noise = self._strays.T @ rng.standard_normal((len(self._strays), size))
-            if design.closed:
+            if design.times.closed:
                 totals *= np.exp(np.clip(ratio(noise, self.totals[:, None]), -50, 50))
             else:
                 totals += noise
