@@ -54,7 +54,7 @@ def test_a_fit_is_the_same_to_the_last_bit_among_others(family):
         entries = Hauls(owner, row % hauls[owner], row, (response * weight)[owner, row], weight[owner, row], hauls)
         fits = Fits(padded(designs, 64), response, weight, family, entries)
         tests = haul_tests([fits.evidence((np.cos(np.arange(64)) * (weight > 0))[:, :, None])])
-        own = fits.values(np.eye(3)), fits.spread, fits.pulls, fits.deviance, *fits.student(1), tests
+        own = fits.values(np.eye(3)), fits.spread, fits.pulls, fits.deviance, fits.student_tests(1), tests
         return np.column_stack([np.reshape(each, (len(chosen), -1)) for each in own])
 
     assert np.array_equal(numbers(cases), np.concatenate([numbers([case]) for case in cases]), equal_nan=True)

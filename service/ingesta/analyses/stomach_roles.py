@@ -130,12 +130,14 @@ def gap_advice(closed: bool) -> str:
 
 
 def warn_of_gap(run: Run[R], start: float, hours: float, advice: str) -> None:
+    """For a ration."""
+    unseen = "Feeding in that time is not seen, and the interval cannot fully allow for it."
+    warn_of_unsampled(run, start, hours, f"{unseen} {advice}")
+
+
+def warn_of_unsampled(run: Run[R], start: float, hours: float, consequence: str) -> None:
     if hours > LONGEST_SAFE_GAP + 1e-9:
-        run.warn(
-            "sampling_gap",
-            f"No stomachs were sampled for {hours:.3g} h after {clock_text(start)}. Feeding in that time is not "
-            f"seen, and the interval cannot fully allow for it. {advice}",
-        )
+        run.warn("sampling_gap", f"No stomachs were sampled for {hours:.3g} h after {clock_text(start)}. {consequence}")
 
 
 def warn_of_span(run: Run[R], hours: float) -> None:

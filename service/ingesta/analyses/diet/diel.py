@@ -1,37 +1,36 @@
 """POST /v1/diet/diel"""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from itertools import combinations
 from math import isfinite
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from ingesta.analyses import sources, stomach_table
+from ingesta.analyses import sources, stomach_roles, stomach_table
 from ingesta.analyses.diet import periods
 from ingesta.analyses.diet import prey_items as shared
 from ingesta.analyses.diet.periods import PERIODS, PeriodStarts
 from ingesta.analyses.diet.prey_items import FreshnessRequest, GroupedPreyRequest
 from ingesta.analyses.frame.cost import Cost
-from ingesta.analyses.frame.covariates import Design
 from ingesta.analyses.frame.definition import Analysis, Output
 from ingesta.analyses.frame.request import Cell
 from ingesta.analyses.frame.run import Run
-from ingesta.analyses.stomach_roles import LONGEST_SAFE_GAP
 from ingesta.analyses.stomach_table import StomachTable, prey_key
 from ingesta.analyses.survey import design as survey
 from ingesta.errors import refuse
-from ingesta.science.arrays import Array, Index, distinct_rows
-from ingesta.science.inference.estimate import Curve
+from ingesta.science.arrays import Array, Index, numbered
+from ingesta.science.inference.estimate import Curve, Estimate
+from ingesta.science.ragged import numbered_below
 from ingesta.science.ration.cycle import DAY
-from ingesta.science.ration.sampling import time_of_day
+from ingesta.science.ration.sampling import longest_gap, time_of_day
 from ingesta.science.survey import diel
-from ingesta.science.survey.diel import Day, DielFit, DielSample, Pattern
+from ingesta.science.survey.diel import Day, Pattern
+from ingesta.science.survey.diel_fits import DielFit
+from ingesta.science.survey.diel_sample import Stomachs, Terms, nearest_hour, pooled
 from ingesta.tables.roles import Role, listed
 from ingesta.tables.sample import Sample
-from ingesta.tables.times import clock_text
 
 MODELS = {
     "one_harmonic": "One peak a day: the logit is a sine wave.",
@@ -54,6 +53,7 @@ ROLES = (
     *SUN_ROLES,
 )
 LABELS = "Time of day (h)", "Share of stomachs with the prey"
+IN_A_GAP = "The pattern in that time, and any peak there, follows from the model's shape alone."
 # Pairs grow as the square, so only the commonest prey are paired and drawn unless `prey` names them.
 MOST_FEATURED, MOST_NAMED = 10, 40
 
@@ -81,41 +81,49 @@ class DielRequest(GroupedPreyRequest, FreshnessRequest):
         return self.with_freshness(role for role in ROLES if self.may_use_sun or role not in SUN_ROLES)
 
 
+class _Timing(NamedTuple):
+    """A model's view of the day: each stomach's `place` among the rows of `basis`, and any sampled periods' names."""
+
+    place: Index
+    basis: Array
+    day: Day
+    names: list[str]
+
+
 def run_diel(run: Run[DielRequest]) -> None:
     request, sun = run.request, _sun_roles(run.sample)
     table = shared.single_fish(run, ["time", *sun])
-    hours, design = time_of_day(table.get("time")), shared.fish_design(run, table)
-    holders = _holders(run, table)
+    design, holders = shared.fish_design(run, table), _holders(run, table)
     commonest = sorted(holders, key=lambda name: -len(holders[name]))
     featured = set(commonest[: MOST_NAMED if request.prey else MOST_FEATURED])
-    # A haul's name may recur at another time.
-    haul = distinct_rows(table.haul.astype(float), table.get("time"))[1] if table.haul.any() else None
-    plan = survey.haul_plan(run, 0 if haul is None else int(haul.max()) + 1)
-    timing = np.array([request.covariates[owner].parameter == "timing" for owner in design.owners.tolist()], dtype=bool)
-    _report_sampling(run, hours, {name: stomachs for name, stomachs in holders.items() if name in featured})
+    times, time, haul = _sampling(table)
+    plan = survey.haul_plan(run, hauls := int(haul.max()) + 1)
+    owners = tuple(design.owners.tolist())
+    terms = Terms(owners, tuple(request.covariates[owner].parameter == "timing" for owner in owners))
+    if run.wants_series:
+        _report_observed(run, times, time, {name: stomachs for name, stomachs in holders.items() if name in featured})
+    stomach_roles.warn_of_unsampled(run, *longest_gap(times, closed=True), IN_A_GAP)
 
     def fit_model(model: str) -> None:
-        basis, day, names = _periods(run, table, sun) if model == "periods" else _waves(model, hours)
-        sample = DielSample(hours, basis, design.matrix, timing, haul)
-        designs, progress = sample.day_designs(day), run.plan.progress
-        levels = survey.factor_levels(request, shared.fish_rows(table), design, sample.covariates, "timing")
-        by_level = {term: sample.day_designs(day, rows) for term, rows in levels}
+        place, basis, day, names = _periods(run, table, sun) if model == "periods" else _waves(model, times, time)
+        sample = pooled(Stomachs(times[time], place, basis, design.matrix, terms, haul))
+        levels = {}
+        if any(terms.timing):
+            levels = dict(survey.factor_levels(request, shared.fish_rows(table), design, sample.covariates, "timing"))
+        within = replace(run.plan, method=plan.method)
+        found = diel.each_prey(sample, list(holders.values()), day, list(levels.values()), within)
         patterns, abrupt, infinite, unreplicated = {}, [], [], []
-        for index, (name, stomachs) in enumerate(holders.items()):
-            progress(index / len(holders))
-            within = replace(plan, progress=partial(_advance, progress, index, len(holders)))
-            fit = DielFit(sample, stomachs, within, index)
+        for name, (fit, effects, (pattern, *by_level)) in zip(holders, found, strict=True):
             survey.report_test(run, "diel_pattern", fit.pattern, name, "diel")
-            run.fit(replace(fit.fit.goodness(), dispersion=fit.among_replicates.factor), name)
-            if haul is not None and not fit.among_replicates.df:
-                survey.report_test(run, "diel_pattern_among_hauls", fit.pattern_among_hauls(), name, "diel")
+            run.fit(fit.goodness, name)
+            if hauls > 1 and fit.pattern_among_hauls:
+                survey.report_test(run, "diel_pattern_among_hauls", fit.pattern_among_hauls, name, "diel")
                 unreplicated.append(name)
-            pattern = fit.pattern_over(day, designs)
             _report_pattern(run, pattern, name, names, "occurrence" if name in featured else None)
-            for term, own in by_level.items():
-                series = "occurrence_by_level" if name in featured else None
-                _report_pattern(run, fit.pattern_over(day, own), f"{name}: {term}", names, series)
-            infinite += [name] * (not _report_covariates(run, fit, design, name))
+            for term, own in zip(levels, by_level, strict=True):
+                _report_pattern(run, own, f"{name}: {term}", names, "occurrence_by_level" if name in featured else None)
+            _report_covariates(run, fit, dict(zip(design.terms, effects, strict=True)), name)
+            infinite += [name] * (not all(map(isfinite, fit.effects)))
             abrupt += [name] * fit.is_abrupt
             if name in featured:
                 patterns[name] = pattern
@@ -126,8 +134,14 @@ def run_diel(run: Run[DielRequest]) -> None:
     run.each_model(["one_harmonic"], fit_model)
 
 
-def _advance(progress: Callable[[float], None], done: int, prey: int, share: float) -> None:
-    progress((done + share) / prey)
+def _sampling(table: StomachTable) -> tuple[Array, Index, Index]:
+    """The distinct times of day, and each stomach's place among them and its haul."""
+    moments, moment = numbered(table.values["time"])
+    times, time = numbered(time_of_day(moments))
+    if not (last := int(table.haul.max())):
+        return times, time[moment], table.haul
+    # A haul's name may recur at another time.
+    return times, time[moment], numbered_below(table.haul * len(moments) + moment, (last + 1) * len(moments))[1]
 
 
 def _sun_roles(sample: Sample) -> list[str]:
@@ -162,16 +176,15 @@ def _holders(run: Run[DielRequest], table: StomachTable) -> dict[str, Index]:
     return holders
 
 
-def _waves(model: str, hours: Array) -> tuple[Array, Day, list[str]]:
+def _waves(model: str, times: Array, time: Index) -> _Timing:
     count = HARMONICS[model]
-    if (times := len(np.unique(np.floor(hours + 0.5) % DAY))) <= 2 * count:
-        message = f"{model} needs stomachs from {2 * count + 1} or more hours of the day, and `time` has {times}."
+    if (hours := len(set(nearest_hour(times).tolist()))) <= 2 * count:
+        message = f"{model} needs stomachs from {2 * count + 1} or more hours of the day, and `time` has {hours}."
         raise refuse(f"{message} The model periods needs two.", "time")
-    return diel.harmonics(hours, count), diel.harmonic_day(count), []
+    return _Timing(time, diel.harmonics(times, count), diel.harmonic_day(count), [])
 
 
-def _periods(run: Run[DielRequest], table: StomachTable, sun: list[str]) -> tuple[Array, Day, list[str]]:
-    """The columns of time, and the day and names of the periods that were sampled."""
+def _periods(run: Run[DielRequest], table: StomachTable, sun: list[str]) -> _Timing:
     request, moments = run.request, table.get("time")
     if sun:
         if "date" in sun:
@@ -193,57 +206,41 @@ def _periods(run: Run[DielRequest], table: StomachTable, sun: list[str]) -> tupl
                 f"Dawn was taken to begin at {starts.dawn}, day at {starts.day}, dusk at {starts.dusk} and night at "
                 f"{starts.night}. Set `period_starts`, or give `latitude`, `longitude` and `date` to go by the sun.",
             )
-    sampled, place = np.unique(period, return_inverse=True)
+    sampled, place = numbered_below(period, len(PERIODS))
     names, basis = [PERIODS[each] for each in sampled.tolist()], np.eye(len(sampled))[:, 1:]
     if len(sampled) < 2:
         raise refuse(f"Every `time` falls in the period {names[0]}, so there is nothing to compare.", "time")
     if missed := [name for name, hours in zip(PERIODS, day.duration, strict=True) if name not in names and hours > 0.3]:
         run.warn("sampling_gap", f"No stomachs are from {' or '.join(missed)}. Peaks and overlaps ignore that time.")
-    return basis[place], Day(day.hours[sampled], day.duration[sampled], basis, is_smooth=False), names
+    return _Timing(place, basis, Day(day.hours[sampled], day.duration[sampled], basis, is_smooth=False), names)
 
 
-def _report_sampling(run: Run[DielRequest], hours: Array, holders: dict[str, Index]) -> None:
-    _, slot, fish = np.unique(np.floor(hours), return_inverse=True, return_counts=True)
-    middle = np.bincount(slot, hours) / fish
+def _report_observed(run: Run[DielRequest], times: Array, time: Index, holders: dict[str, Index]) -> None:
+    slot = numbered(np.floor(times))[1][time]
+    fish = np.bincount(slot)
+    middle = np.bincount(slot, times[time]) / fish
     for name, stomachs in holders.items():
         shares = np.bincount(slot[stomachs], minlength=len(fish)) / fish
         run.series("occurrence", "observed", Curve(middle, shares), LABELS, name)
-    times = np.unique(hours)
-    gaps = np.diff(times, append=times[0] + DAY)
-    if gaps.max() > LONGEST_SAFE_GAP + 1e-9:
-        run.warn(
-            "sampling_gap",
-            f"No stomachs were sampled for {gaps.max():.3g} h after {clock_text(times[gaps.argmax()])}. The pattern in "
-            "that time, and any peak there, follows from the model's shape alone.",
-        )
 
 
 def _report_pattern(run: Run[DielRequest], pattern: Pattern, term: str, names: list[str], series: str | None) -> None:
     run.estimate("peak_time", pattern.peak(), term)
-    occurrence = pattern.occurrence() if names or (series and run.wants_series) else []
-    for period, share in zip(names, occurrence, strict=False):
-        run.estimate("period_occurrence", share, f"{term}: {period}")
-    if series and occurrence:
-        run.series(series, "fitted", Curve.of(pattern.day.hours, occurrence), LABELS, term)
+    if names or (series and run.wants_series):
+        occurrence = pattern.occurrence()
+        for place, period in enumerate(names):
+            run.estimate("period_occurrence", occurrence.at(place), f"{term}: {period}")
+        if series:
+            run.series(series, "fitted", occurrence.curve(pattern.day.hours), LABELS, term)
 
 
-def _report_covariates(run: Run[DielRequest], fit: DielFit, design: Design, name: str) -> bool:
-    """Whether all effects are finite. Each covariate's level is tested with its own interaction left out."""
-    if not design.terms:
-        return True
-    sample = fit.sample
-    effects = fit.errors.estimates(np.eye(sample.design.shape[1])[1 : 1 + len(design.terms)])
-    for term, effect in zip(design.terms, effects, strict=True):
+def _report_covariates(run: Run[DielRequest], fit: DielFit, effects: dict[str, Estimate], name: str) -> None:
+    for term, effect in effects.items():
         run.estimate("occurrence_effect", effect, f"{name}: {term}")
-    for owner in np.unique(design.owners).tolist():
-        own, term = design.owners == owner, f"{name}: {run.sample.headers[f'covariates.{owner}.column']}"
-        absent = sample.columns(sample.basis, sample.covariates[:, ~own], sample.timing[~own])
-        added, crossed = (
-            sample.columns(sample.basis, sample.covariates, np.where(own, on, sample.timing)) for on in (False, True)
-        )
-        survey.report_test(run, "covariate", fit.test(absent, added), term)
-        survey.report_test(run, "time_interaction", fit.test(added, crossed), term)
-    return all(isfinite(effect.value) for effect in effects)
+    for owner, (level, interaction) in fit.covariate_tests.items():
+        term = f"{name}: {run.sample.headers[f'covariates.{owner}.column']}"
+        survey.report_test(run, "covariate", level, term)
+        survey.report_test(run, "time_interaction", interaction, term)
 
 
 def _warn_of_fits(run: Run[DielRequest], abrupt: list[str], infinite: list[str], unreplicated: list[str]) -> None:

@@ -17,7 +17,6 @@ from ingesta.errors import refuse
 from ingesta.science.arrays import Array
 from ingesta.science.inference.estimate import Curve
 from ingesta.science.survey.fullness import Feeding, FullnessRegression, Meals
-from ingesta.science.survey.identified import independent_columns
 from ingesta.tables.roles import listed
 from ingesta.tables.units import PERCENT_BODY_WEIGHT
 
@@ -34,40 +33,36 @@ ROLES = (
     stomach_table.STOMACHS,
 )
 X_LABEL = "Older food (% of body weight)"
-OBSERVED_CLASSES = 10
+FEEDING_LABELS, MEAL_LABELS = (X_LABEL, "Share with fresh food"), (X_LABEL, "Fresh food (% of body weight)")
 
 
 def run_fullness(run: Run[FreshnessRequest]) -> None:
     table, older, meal = _contents(run)
     covariates, has_fed = shared.fish_design(run, table), meal > 0
     design = np.column_stack([np.ones(len(table)), older, covariates.matrix])
-    if has_fed.all() or not has_fed.any():
-        raise refuse(
-            f"{'Every' if has_fed.any() else 'No'} fish holds `fresh` food, so its chance cannot vary.", "fresh"
-        )
-    if not independent_columns(design).all():
-        raise refuse("The food that is not `fresh` is the same in all fish, or follows from the covariates.", "fresh")
-    haul = table.haul if table.haul.any() else None
+    fed = has_fed.nonzero()[0]
+    if len(fed) in (0, len(table)):
+        raise refuse(f"{'Every' if len(fed) else 'No'} fish holds `fresh` food, so its chance cannot vary.", "fresh")
     plan = survey.haul_plan(run, int(table.haul.max()) + 1)
-    grid = np.linspace(0, older.max(), 41)
 
     def fit_model(model: str) -> None:
-        feeding = Feeding(design, has_fed, haul, plan)
-        run.fit(feeding.fit.goodness(), "feeding")
-        run.series("feeding", "observed", _by_class(older, has_fed * 1.0), (X_LABEL, "Share with fresh food"))
+        feeding = Feeding(design, has_fed, table.haul, plan)
+        if feeding.goodness.parameters < design.shape[1]:
+            message = "The food that is not `fresh` is the same in all fish, or follows from the covariates."
+            raise refuse(message, "fresh")
+        run.fit(feeding.goodness, "feeding")
+        if run.wants_series:
+            run.series("feeding", "observed", feeding.observed(), FEEDING_LABELS)
         if _report_effects(run, feeding, "feeding", covariates.terms):
-            _report_threshold(run, feeding, grid)
-        if has_fed.sum() <= design.shape[1] + 1:
-            run.warn(
-                "poorly_determined", f"Only {int(has_fed.sum())} fish hold fresh food: too few to model its amount."
-            )
+            _report_threshold(run, feeding)
+        if len(fed) <= design.shape[1] + 1:
+            run.warn("poorly_determined", f"Only {len(fed)} fish hold fresh food: too few to model its amount.")
             return
-        meals = Meals(design[has_fed], meal[has_fed], None if haul is None else haul[has_fed], plan)
-        run.fit(meals.goodness(), "meal")
-        labels = X_LABEL, "Fresh food (% of body weight)"
-        run.series("meal", "observed", Curve(older[has_fed], meal[has_fed]), labels)
-        if _report_effects(run, meals, "meal", covariates.terms):
-            run.series("meal", "fitted", meals.curve(np.linspace(0, older[has_fed].max(), 41)), labels)
+        meals = Meals(design.take(fed, axis=0), meal[fed], table.haul[fed], plan)
+        run.fit(meals.goodness, "meal")
+        run.series("meal", "observed", Curve(older[fed], meal[fed]), MEAL_LABELS)
+        if _report_effects(run, meals, "meal", covariates.terms) and run.wants_series:
+            run.series("meal", "fitted", meals.curve(), MEAL_LABELS)
 
     run.each_model(MODELS, fit_model)
 
@@ -79,28 +74,23 @@ def _contents(run: Run[FreshnessRequest]) -> tuple[StomachTable, Array, Array]:
         message = "`fresh` is needed: name its column in `columns.fresh`, or give `digestion_stage` and `fresh_stages`."
         raise refuse(message, "columns.fresh")
     weight = table.item_weight
-    unknown = table.total(np.isnan(weight) | (np.isnan(fresh) & (weight > 0))) > 0
-    older, meal = (100 * table.total(weight * (fresh == flag)) / table.get("predator_weight") for flag in (0, 1))
+    older, meal = (100 * table.total(weight * (fresh == flag)) / table.values["predator_weight"] for flag in (0, 1))
+    if not np.count_nonzero(is_blank := np.isnan(weight) | (np.isnan(fresh) & (weight > 0))):
+        return table, older, meal
+    unknown = table.total(is_blank) > 0
     table = stomach_table.leave_out(run, table, unknown, "a prey in them lacks `prey_weight` or `fresh`")
     return table, older[~unknown], meal[~unknown]
 
 
-def _by_class(older: Array, values: Array) -> Curve:
-    """Means in classes of about equal size, with the fish that hold no older food in their own."""
-    limits = np.quantile(older[older > 0], np.arange(OBSERVED_CLASSES) / OBSERVED_CLASSES)
-    _, place, fish = np.unique(np.searchsorted(limits, older, side="right"), return_inverse=True, return_counts=True)
-    return Curve(np.bincount(place, older) / fish, np.bincount(place, values) / fish)
-
-
 def _report_effects(run: Run[FreshnessRequest], regression: FullnessRegression, part: str, terms: list[str]) -> bool:
     """Whether fullness has a finite effect."""
-    effect, *others = regression.effects
+    effect, *others = effects = regression.effects()
     run.estimate(f"{part}_effect", effect)
     for term, other in zip(terms, others, strict=True):
         run.estimate(f"{part}_covariate_effect", other, term)
     direction = "lower" if regression.fit.coefficients[1] < 0 else "higher"
-    survey.report_test(run, f"{part}_effect", regression.test(), found=direction)
-    names = zip(["fullness", *terms], regression.effects, strict=True)
+    survey.report_test(run, f"{part}_effect", regression.test, found=direction)
+    names = zip(["fullness", *terms], effects, strict=True)
     if lost := [name for name, each in names if not isfinite(each.value)]:
         why = (
             "it parts the fish that fed from the rest" if part == "feeding" else "it does not vary among those that fed"
@@ -109,12 +99,12 @@ def _report_effects(run: Run[FreshnessRequest], regression: FullnessRegression, 
     return isfinite(effect.value)
 
 
-def _report_threshold(run: Run[FreshnessRequest], feeding: Feeding, grid: Array) -> None:
-    chances, half = feeding.chances(grid), feeding.half_fullness()
-    run.estimate("feeding_chance", chances[0])
+def _report_threshold(run: Run[FreshnessRequest], feeding: Feeding) -> None:
+    chances, (half, above), grid = feeding.chances(), feeding.threshold(), feeding.grid
+    run.estimate("feeding_chance", chances.at(0))
     run.estimate("half_fullness", half)
-    run.estimate("share_above", feeding.share_above())
-    run.series("feeding", "fitted", Curve.of(grid, chances), (X_LABEL, "Share with fresh food"))
+    run.estimate("share_above", above)
+    run.series("feeding", "fitted", chances.curve(grid), FEEDING_LABELS)
     if not isfinite(half.value):
         run.warn("boundary", "Fuller fish fed no less often, so no fullness halves the chance of feeding.")
     elif half.value > grid[-1]:
@@ -123,30 +113,8 @@ def _report_threshold(run: Run[FreshnessRequest], feeding: Feeding, grid: Array)
 
 def _example_rows() -> list[dict[str, object]]:
     """Thirty fish of 200 g, with their older and their fresh food."""
-    older = [0] * 8 + [
-        0.3,
-        0.5,
-        0.6,
-        0.9,
-        1.1,
-        1.2,
-        1.6,
-        1.8,
-        2,
-        2.3,
-        2.7,
-        3,
-        3.2,
-        3.8,
-        4.1,
-        4.6,
-        5,
-        5.9,
-        6.4,
-        7,
-        8,
-        9.5,
-    ]
+    older = [0] * 8 + [0.3, 0.5, 0.6, 0.9, 1.1, 1.2, 1.6, 1.8, 2, 2.3, 2.7]
+    older += [3, 3.2, 3.8, 4.1, 4.6, 5, 5.9, 6.4, 7, 8, 9.5]
     fresh = [1.2, 0, 2.9, 0.8, 0, 1.7, 3.6, 0.6, 2.2, 0, 1.1, 1.9, 0, 0.7, 2.8, 0, 1.4, 0, 0, 2.1, 0, 0, 1.3] + [0] * 7
     return [
         {"stomach": fish, "predator_weight": 200, "prey": prey, "prey_weight": weight, "fresh": is_fresh}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -16,6 +17,7 @@ from ingesta.analyses.stomach_cells import EMPTY
 from ingesta.analyses.stomach_table import StomachTable, prey_key, read_stomachs
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index, Mask
+from ingesta.science.ragged import numbered_below
 from ingesta.tables.cells import quoted
 from ingesta.tables.roles import Role, listed
 from ingesta.tables.sample import Sample, row_list
@@ -109,8 +111,9 @@ class PreyItems:
     def holders(self, counted: Mask) -> list[Index]:
         """For each prey, the records in which it is present and `counted`."""
         used, records = self.is_present & counted, len(self.table)
-        prey, record = np.divmod(np.unique(self.prey[used] * records + self.table.item_record[used]), records)
-        return np.split(record, prey.searchsorted(np.arange(1, len(self.names))))
+        pairs = numbered_below(self.prey[used] * records + self.table.item_record[used], len(self.names) * records)[0]
+        ends, record = pairs.searchsorted(records * np.arange(len(self.names) + 1)).tolist(), pairs % records
+        return [record[start:end] for start, end in pairwise(ends)]
 
 
 def prey_items(run: Run[Any], table: StomachTable) -> PreyItems:
@@ -160,8 +163,11 @@ def single_fish(run: Run[Any], needs: Iterable[str]) -> StomachTable:
     """Intact single stomachs that have `needs` and the covariates. No others can show that a food is absent."""
     covariates = [f"covariates.{index}.column" for index in range(len(run.request.covariates))]
     table = read_stomachs(run, [*needs, *covariates])
-    table = stomach_table.leave_out(run, table, table.stomachs > 1, "they pool several `stomachs`")
-    return stomach_table.leave_out(run, table, table.regurgitated > 0, "they had `regurgitated`")
+    if "stomachs" in table.values:
+        table = stomach_table.leave_out(run, table, table.stomachs > 1, "they pool several `stomachs`")
+    if "regurgitated" in table.values:
+        table = stomach_table.leave_out(run, table, table.regurgitated > 0, "they had `regurgitated`")
+    return table
 
 
 def fish_rows(table: StomachTable) -> Sample:
@@ -173,6 +179,8 @@ def fish_rows(table: StomachTable) -> Sample:
 def fish_design(run: Run[Any], table: StomachTable) -> Design:
     """The covariates of each fish, whichever parameter they name."""
     covariates = [each.model_copy(update={"parameter": None}) for each in run.request.covariates]
+    if not covariates:
+        return Design(np.empty((len(table), 0)), [], np.empty(0, dtype=np.intp))
     return covariate_design(covariates, fish_rows(table), "", "")
 
 

@@ -6,13 +6,14 @@ import numpy as np
 from scipy import special
 
 from ingesta.science.arrays import Array, Index, Mask
-from ingesta.science.inference.likelihoods import LIKELIHOODS
 from ingesta.science.inference.optimise import Minimum, Surface, minimise
 
 # With the logit, log, log and identity links.
 Family = Literal["binomial", "poisson", "gamma", "gaussian"]
 # A fitted share this near 0 or 1 on the logit scale, or a count this near 0, means that a coefficient is infinite.
 SEPARATED = 16.0
+# Beyond this shape a gamma density loses its digits; only invented, noiseless data come near it.
+GREATEST_SHAPE = 1e7
 
 
 class _Deviances:
@@ -20,37 +21,52 @@ class _Deviances:
 
     def __init__(self, family: Family, axes: Array, response: Array, weight: Array) -> None:
         self.family, self.axes, self.response, self.weight = family, axes, response, weight
-        y = response
-        if family == "binomial":
-            self._saturated = special.xlogy(y, y) + special.xlogy(1 - y, 1 - y)
-        elif family == "poisson":
-            self._saturated = special.xlogy(y, y) - y
-        elif family == "gamma":
-            self._saturated = -np.log(y) - 1
+        self._saturated = saturated(family, response)
 
     def __call__(self, theta: Array, members: Index) -> Surface:
-        axes = self.axes if len(self.axes) == 1 else self.axes.take(members, axis=0)
-        weight = self.weight.take(members, axis=0)
-        value, slope, curvature = self._terms(_predictor(theta, axes), members)
-        information = (axes * (weight * curvature)[:, None, :]) @ axes.transpose(0, 2, 1)
-        return Surface((weight * value).sum(axis=1), (axes @ (weight * slope)[:, :, None])[:, :, 0], information)
+        axes, weight = _of(self.axes, members), _of(self.weight, members)
+        value, slope, curvature = self.terms(_predictor(theta, axes), members)
+        return Surface(
+            np.vecdot(weight, value), np.matvec(axes, weight * slope), _information(axes, weight * curvature)
+        )
 
     def minimum(self, start: Array, tolerance: float) -> Minimum:
         unbounded = np.full(start.shape[1], np.inf)
-        return minimise(self, start, -unbounded, unbounded, tolerance=tolerance)
+        # The curvature is the observed one already, and need not be differenced.
+        return minimise(self, start, -unbounded, unbounded, tolerance=tolerance, smooth=False)
 
-    def _terms(self, predictor: Array, members: Index) -> tuple[Array, Array, Array | float]:
-        """Half the deviance of each row at unit weight, and its slope and expected curvature in the predictor."""
-        y, mean = self.response.take(members, axis=0), _mean(self.family, predictor)
+    def terms(self, predictor: Array, members: Index) -> tuple[Array, Array, Array | float]:
+        """Half the deviance of each row at unit weight, and its slope and curvature in the predictor."""
+        y, best = _of(self.response, members), _of(self._saturated, members)
         if self.family == "gaussian":
-            return (mean - y) ** 2 / 2, mean - y, 1.0
-        saturated = self._saturated.take(members, axis=0)
-        if self.family == "binomial":
-            return np.logaddexp(0, predictor) - y * predictor + saturated, mean - y, mean * special.expit(-predictor)
+            return (predictor - y) ** 2 / 2, predictor - y, 1.0
+        if self.family == "gamma":
+            ratio = y * np.exp(-predictor)
+            return ratio + predictor + best, 1 - ratio, ratio
         if self.family == "poisson":
-            return mean - y * predictor + saturated, mean - y, mean
-        ratio = y / mean
-        return ratio + predictor + saturated, 1 - ratio, 1.0
+            mean = np.exp(predictor)
+            return mean - y * predictor + best, mean - y, mean
+        # The odds and the chance of the less likely outcome, which keep their digits and cannot overflow.
+        odds = np.exp(-np.abs(predictor))
+        chance, lean = odds / (1 + odds), (predictor > 0) - y
+        slope = lean - np.where(predictor > 0, chance, -chance)
+        return np.log1p(odds) + lean * predictor + best, slope, chance * (1 - chance)
+
+
+def saturated(family: Family, y: Array) -> Array:
+    """The part of each row's log-likelihood that depends on its mean, if that is the response `y` itself."""
+    if family == "gaussian":
+        return np.zeros(y.shape)
+    if family == "gamma":
+        return -np.log(y) - 1
+    hits = y * np.log(y + (y == 0))
+    best: Array = hits - y if family == "poisson" else hits + (1 - y) * np.log(1 - y + (y == 1))
+    return best
+
+
+def _of(stacked: Array, members: Index) -> Array:
+    """`members` are distinct and in rising order. A stack of one serves them all."""
+    return stacked if len(stacked) in (1, len(members)) else stacked.take(members, axis=0)
 
 
 def _predictor(theta: Array, axes: Array) -> Array:
@@ -58,10 +74,8 @@ def _predictor(theta: Array, axes: Array) -> Array:
     return predictor
 
 
-def _mean(family: Family, predictor: Array) -> Array:
-    if family == "gaussian":
-        return predictor
-    return special.expit(predictor) if family == "binomial" else np.exp(predictor)
+def _information(axes: Array, by_row: Array) -> Array:
+    return (axes * by_row[:, None, :]) @ axes.mT
 
 
 class GlmStack(NamedTuple):
@@ -107,12 +121,13 @@ def fit_stack(design: Array, response: Array, family: Family, weight: Array, row
     ends = deviances.minimum(start[:, :, 0], 1e-10)
     if not np.isfinite(ends.value).all():
         raise FloatingPointError("The deviance is not finite.")
-    at_optimum = deviances(ends.theta, np.arange(len(rows)))
-    roots, turn = np.linalg.eigh(at_optimum.curvature * scale[:, None, None] ** 2)
-    root = to_coefficients @ turn / np.sqrt(np.maximum(roots, 1e-14 * roots[:, -1:] + 1e-300))[:, None, :]
     predictor = _predictor(ends.theta, axes)
-    mean = _mean(family, predictor)
-    variance = mean * special.expit(-predictor) if family == "binomial" else mean ** LIKELIHOODS[family].power
+    half_deviance, slope, curvature = deviances.terms(predictor, np.arange(len(rows)))
+    # The expected curvature, which is also the variance of the slope.
+    expected = 1.0 if family == "gamma" else curvature
+    roots, turn = np.linalg.eigh(_information(axes, weight * expected))
+    root = to_coefficients @ turn / np.sqrt(np.maximum(roots, 1e-14 * roots[:, -1:] + 1e-300))[:, None, :]
+    mean = predictor if family == "gaussian" else (special.expit if family == "binomial" else np.exp)(predictor)
     extreme = (np.abs(predictor) if family == "binomial" else -predictor).max(axis=1)
     return GlmStack(
         ends.theta,
@@ -122,8 +137,8 @@ def fit_stack(design: Array, response: Array, family: Family, weight: Array, row
         root,
         roots / scale[:, None] ** 2,
         mean,
-        deviance=2 * at_optimum.value * scale**2,
-        pearson=(weight * (response - mean) ** 2 / np.maximum(variance, 1e-300)).sum(axis=1),
+        deviance=2 * np.vecdot(weight, half_deviance),
+        pearson=np.vecdot(weight, slope**2 / np.maximum(expected, 1e-300)),
         separated=(extreme > SEPARATED) & (roots[:, 0] < 1e-5) & (family in ("binomial", "poisson")),
     )
 
@@ -133,6 +148,18 @@ def _linked(family: Family, response: Array, weight: Array) -> Array:
     if family == "binomial":
         return special.logit((response * weight + 0.5) / (weight + 1))
     return response if family == "gaussian" else np.log(response + (family == "poisson") / 2)
+
+
+def gamma_log_likelihood(half_deviance: Array, count: Array) -> Array:
+    """Of the logarithms of gamma variables, at the best shape k. That solves ln k - digamma(k) = s."""
+    s = np.maximum(half_deviance / count, 1 / (2 * GREATEST_SHAPE))
+    # The start is within 2%, and Newton's steps in 1 / k then square the error.
+    shape = (3 - s + np.sqrt((s - 3) ** 2 + 24 * s)) / (12 * s)
+    for _ in range(2):
+        slope = shape - shape**2 * special.zeta(2, shape)
+        shape = 1 / (1 / shape + (np.log(shape) - special.digamma(shape) - s) / slope)
+    best: Array = count * (shape * np.log(shape) - shape - special.gammaln(shape)) - shape * half_deviance
+    return best
 
 
 def refit(axes: Array, start: Array, response: Array, family: Family, weight: Array) -> Array:

@@ -1,7 +1,8 @@
 """A stack of GLMs of fish that come in hauls. Every array has a leading axis of fits."""
 
 from collections.abc import Iterator, Sequence
-from math import nan
+from itertools import repeat
+from math import isnan, nan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,8 @@ from scipy import sparse, special
 from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.inference import bootstrap
-from ingesta.science.inference.glm import Family, fit_stack, refit
+from ingesta.science.inference.estimate import Goodness
+from ingesta.science.inference.glm import Family, fit_stack, gamma_log_likelihood, refit, saturated
 from ingesta.science.survey.identified import independent_columns, is_determined
 from ingesta.science.survey.strata import effective_df
 from ingesta.science.together import padded_width
@@ -26,6 +28,9 @@ class Test(NamedTuple):
     p_value: float
 
 
+UNTESTED = Test(nan, nan, nan)
+
+
 class Hauls:
     """Entries that give a haul's part of a row's weighted total of the response, and of its weight.
 
@@ -36,7 +41,7 @@ class Hauls:
         self.numbers, self.width = numbers, padded_width(int(numbers[0]))
         place = owner * self.width + haul
         order = place.argsort(kind="stable")
-        self.owner, self.row, self.total, self.weight = (each[order] for each in (owner, row, total, weight))
+        self.owner, self.row, self.total, self.weight = owner[order], row[order], total[order], weight[order]
         self.ends = place[order].searchsorted(np.arange(len(numbers) * self.width + 1))
 
     def of_fit(self, at: int, rows: Mask) -> tuple[sparse.csr_array, sparse.csr_array]:
@@ -45,6 +50,10 @@ class Hauls:
         own, shape = slice(ends[0], ends[-1]), (len(ends) - 1, np.count_nonzero(rows))
         places = np.arange(shape[0]).repeat(np.diff(ends)), (rows.cumsum() - 1)[self.row[own]]
         return sparse.csr_array((self.total[own], places), shape), sparse.csr_array((self.weight[own], places), shape)
+
+    def sums(self, by_entry: Array) -> Array:
+        """Over each haul that has an entry, with the fits end to end."""
+        return np.add.reduceat(by_entry, self.ends[:-1][np.diff(self.ends) > 0])
 
     @lazy
     def present(self) -> Index:
@@ -131,13 +140,18 @@ class Fits:
             values[own] = np.where(determined, values[own], nan)
         return values
 
-    @lazy
-    def log_likelihood(self) -> Array:
-        """Of binomial fits, by each fish's outcome, which does not depend on how rows are pooled."""
-        share, rest = self.response, 1 - self.response
-        saturated = share * np.log(share + (share == 0)) + rest * np.log(rest + (rest == 0))
-        likelihood: Array = np.minimum((self.weight * saturated).sum(axis=1) - self.deviance / 2, 0.0)
-        return likelihood
+    def goodness(self, dispersions: Sequence[float] | None = None) -> list[Goodness]:
+        """Of gamma fits at unit weight, or of binomial fits with any `dispersions` that were found for them."""
+        fish, y = self.weight.sum(axis=1), self.response
+        if self.family == "gamma":
+            log_likelihood = gamma_log_likelihood(self.deviance / 2, fish) - (self.weight * np.log(y)).sum(axis=1)
+            parameters, dispersions = self.rank + 1, self.scale.tolist()
+        else:
+            # By each fish's outcome, which does not depend on how rows are pooled.
+            log_likelihood = np.minimum(np.vecdot(self.weight, saturated("binomial", y)) - self.deviance / 2, 0.0)
+            parameters = self.rank
+        fields = (each.tolist() for each in (np.rint(fish).astype(int), parameters, log_likelihood, self.converged))
+        return list(map(Goodness, *fields, repeat(self.family), repeat(nan), dispersions or repeat(nan)))
 
     def refit(self, at: int, response: Array, weight: Array) -> Array:
         """One fit's coefficients for each member of `response` and `weight`, which are (members, its own rows)."""
@@ -220,14 +234,16 @@ class Fits:
     def spread_df(self) -> Array:
         return self.df if self.hauls is None else np.maximum(self.hauls.present - 1.0, 1.0)
 
-    def student(self, column: int) -> tuple[Array, Array]:
-        """The standard error of one coefficient, and its degrees of freedom."""
+    def student_tests(self, column: int) -> list[Test]:
+        """That one coefficient is 0."""
+        value = self.values(np.eye(self.design.shape[2])[None, column])[:, 0]
         se, df = np.sqrt((self.spread[:, column] ** 2).sum(axis=1)), self.spread_df.copy()
         if self.hauls is not None:
             pulls = (self.pulls @ self.root[:, column, :, None])[:, :, 0]
             for members, number in alike_fits(self.hauls.numbers):
                 df[members] = np.minimum(effective_df(pulls[members, :number].T, se[members], np.inf), df[members])
-        return se, df
+        statistic = value / np.where((se > 0) & (df > 0), se, nan)
+        return _tests(statistic, df, 2 * special.stdtr(df, -np.abs(statistic)))
 
     def evidence(self, extra: Array) -> Evidence:
         """For adding the (fits, rows, k) columns `extra`."""
@@ -260,6 +276,9 @@ def haul_tests(evidence: Sequence[Evidence]) -> list[Test]:
         dispersion, df = (own * hidden).sum(axis=1) / columns, 2 * mean**2 / variance
         is_testable = (mean >= 1e-9) & (variance > 1e-12 * mean**2)
         statistic = np.where(is_testable, (scores.sum(axis=1) ** 2).sum(axis=1) / dispersion, nan)
-        p_value = special.chdtrc(df, statistic * df / columns)
-    rows = zip(statistic.tolist(), columns.tolist(), p_value.tolist(), strict=True)
-    return [Test(each, df if each >= 0 else nan, p) for each, df, p in rows]
+        return _tests(statistic, columns, special.chdtrc(df, statistic * df / columns))
+
+
+def _tests(statistic: Array, df: Array | Index, p_value: Array) -> list[Test]:
+    rows = zip(statistic.tolist(), df.tolist(), p_value.tolist(), strict=True)
+    return [UNTESTED if isnan(row[0]) else Test(*row) for row in rows]

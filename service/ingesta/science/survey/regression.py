@@ -1,19 +1,19 @@
 """GLMs of fish that come in hauls, one by one: their errors, and tests of their terms."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from math import isnan, nan
+from dataclasses import dataclass, replace
+from math import nan
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, special
 
 from ingesta.lazy import lazy
-from ingesta.science.arrays import Array, Index, distinct_rows
+from ingesta.science.arrays import Array, Index
 from ingesta.science.inference import bootstrap
 from ingesta.science.inference.estimate import (
+    Curve,
     Estimate,
-    Goodness,
     Plan,
     critical_values,
     deviance_p,
@@ -21,7 +21,7 @@ from ingesta.science.inference.estimate import (
 )
 from ingesta.science.inference.glm import Family
 from ingesta.science.survey import fits
-from ingesta.science.survey.fits import Evidence, Fits, haul_tests
+from ingesta.science.survey.fits import UNTESTED, Evidence, Fits, haul_tests
 from ingesta.science.survey.fits import Test as Test
 from ingesta.science.survey.strata import effective_df
 
@@ -34,6 +34,14 @@ class Fit:
     def __init__(self, stack: Fits, at: int) -> None:
         self.stack, self.at = stack, at
         self.coefficients: Array = stack.coefficients[at]
+
+    @classmethod
+    def each(cls, stack: Fits) -> list["Fit"]:
+        return [cls(stack, at) for at in range(len(stack))]
+
+    @property
+    def can_be_resampled(self) -> bool:
+        return self.stack.hauls is not None and not self.stack.is_separated[self.at]
 
     @lazy
     def root(self) -> Array:
@@ -112,9 +120,22 @@ class Regression(Fit):
     def haul_evidence(self, extra: Array) -> Evidence:
         return self.stack.evidence(extra[None])
 
-    def goodness(self) -> Goodness:
-        fish, log_likelihood = float(self.stack.weight.sum()), float(self.stack.log_likelihood[0])
-        return Goodness(round(fish), self.rank, log_likelihood, self.converged, "binomial")
+
+class Shares(NamedTuple):
+    """Along a curve, with their errors if they have a `method`."""
+
+    value: Array
+    se: Array | None = None
+    lower: Array | None = None
+    upper: Array | None = None
+    method: str | None = None
+
+    def at(self, point: int) -> Estimate:
+        value, se, lower, upper = (nan if each is None else float(each[point]) for each in self[:4])
+        return Estimate(value, se, lower, upper, self.method)
+
+    def curve(self, x: Array) -> Curve:
+        return Curve(x, self.value, self.lower, self.upper)
 
 
 @dataclass(frozen=True)
@@ -145,26 +166,15 @@ class Errors:
         rows = zip(values.tolist(), se.tolist(), (critical_values(confidence, df) * se).tolist(), strict=True)
         return [Estimate(value, error, value - reach, value + reach, "wald") for value, error, reach in rows]
 
-    def shares(self, logits: Array, slopes: Array) -> list[Estimate]:
-        """The shares that `mean_share` gives, with limits on the logit scale."""
+    def shares(self, logits: Array, slopes: Array) -> Shares:
+        """From their logits and the slopes of those in the coefficients, with limits on the logit scale."""
         shares = special.expit(logits)
-        if self.plan.method == "none":
-            return [Estimate(share) for share in shares.tolist()]
         se = np.linalg.norm(slopes @ self.spread, axis=1)
         if self.replicates is not None:
             se = (self.replicates[:DRAWS] @ slopes.T).std(axis=0, ddof=1)
         reach = critical_values(self.plan.confidence, self._df(slopes)) * se
         limits = special.expit(logits - reach), special.expit(logits + reach)
-        rows = np.column_stack([shares, se * shares * (1 - shares), *limits]).tolist()
-        return [Estimate(share, error, lower, upper, self.method) for share, error, lower, upper in rows]
-
-    def test(self, contrast: Array) -> Test:
-        """Student's, that one contrast is 0."""
-        se, df = float(np.linalg.norm(contrast @ self.spread)), float(self._df(contrast[None])[0])
-        if not (se > 0 and df > 0 and not isnan(self.fit.values(contrast[None])[0])):
-            return Test(nan, nan, nan)
-        statistic = float(contrast @ self.fit.coefficients) / se
-        return Test(statistic, df, 2 * float(special.stdtr(df, -abs(statistic))))
+        return Shares(shares, se * shares * (1 - shares), *limits, self.method)
 
     def draws(self, stream: int = 0) -> Array:
         """Coefficients that the data allow, for the intervals of what is not linear in them.
@@ -179,6 +189,10 @@ class Errors:
         errors /= np.sqrt(rng.chisquare(df, (DRAWS // 2, 1)) / df)
         draws: Array = self.fit.coefficients + np.concatenate([errors, -errors]) @ self.spread.T
         return draws
+
+    def from_draws(self, value: float, drawn: Array) -> Estimate:
+        """For a quantity that was worked out in each of the `draws`."""
+        return replace(bootstrap.percentile_estimate(value, drawn, self.plan.confidence), method=self.method)
 
     def _df(self, contrasts: Array) -> Array:
         if self.pulls is None:
@@ -196,37 +210,10 @@ def haul_counts(plan: Plan, hauls: int, cells_each: int) -> Iterator[Array]:
 def deviance_test(gain: float, df: int, dispersion: float = 1.0, dispersion_df: float = np.inf) -> Test:
     """Of the fall in deviance over the dispersion. Without numbers if nothing is left to test or to test against."""
     if df < 1 or dispersion_df <= 0 or not dispersion > 0:
-        return Test(nan, nan, nan)
+        return UNTESTED
     statistic = max(gain, 0.0) / dispersion
     return Test(statistic, df, deviance_p(statistic, df, dispersion_df))
 
 
-def nested_test(full: Regression, reduced: Regression) -> Test:
-    """For independent rows."""
-    dispersion = float(full.stack.scale[full.at]), float(full.stack.df[full.at])
-    return deviance_test(reduced.deviance - full.deviance, full.rank - reduced.rank, *dispersion)
-
-
 def haul_test(evidence: Sequence[Evidence]) -> Test:
     return haul_tests(evidence)[0]
-
-
-def mean_share(fit: Fit, designs: Array, weight: Array) -> tuple[Array, Array]:
-    """The logit of a binomial fit's mean over the kinds of fish in `designs`, (points, kinds, coefficients).
-
-    Also its slope in the coefficients, which vanishes along those that have run off to infinity.
-    """
-    logits = np.clip(designs @ fit.coefficients, -300, 300)
-    hit, miss = special.expit(logits), special.expit(-logits)
-    mean, rest = hit @ weight, miss @ weight
-    slope = np.einsum("gk,gkp->gp", hit * miss * weight, designs) / (mean * rest)[:, None]
-    return np.log(mean / rest), slope
-
-
-def typical_rows(matrix: Array, fish: Array, most: int = 200) -> tuple[Array, Array]:
-    """The distinct rows with their shares of the fish, or if there are many, those of evenly spaced fish."""
-    rows, kind = distinct_rows(np.zeros(len(matrix)), *matrix.T)
-    weight = np.bincount(kind, fish) / fish.sum()
-    if len(rows) <= most:
-        return rows[:, 1:], weight
-    return rows[np.searchsorted(np.cumsum(weight), (np.arange(most) + 0.5) / most), 1:], np.full(most, 1 / most)
