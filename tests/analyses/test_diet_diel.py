@@ -160,3 +160,12 @@ def test_simulated_crabs_peak_after_their_night_of_feeding():
     result = analyse(PATH, read_file(SHARED / "data/stomachs/simulated_three_prey.csv"))
     assert 2 < value(result, "peak_time", term="crab") < 10
     assert one(result["tests"], name="diel_pattern", term="krill")["p_value"] < 0.001
+
+
+def test_a_period_with_one_haul_keeps_the_error_of_its_fish_in_the_bootstrap():
+    """Every resample gives such a period the same share."""
+    result = analyse(PATH, rows=table(haul=HOURS), prey=["crab"], models=["periods"], interval="bootstrap")
+    for period, hour in (("dawn", 6), ("dusk", 18)):
+        share = CRAB[hour == HOURS].mean()
+        se = estimate(result, "period_occurrence", term=f"crab: {period}")["se"]
+        assert se == pytest.approx((share * (1 - share) / 100) ** 0.5, rel=0.1)

@@ -99,3 +99,14 @@ def test_refusals(given, fields, named):
 
 def test_fish_weights_in_the_wrong_unit_are_noticed():
     assert "implausible_units" in codes(analyse(PATH, rows=table(), units={"predator_weight": "mg"}))
+
+
+def test_levels_of_one_haul_each_keep_the_error_of_their_fish_in_the_bootstrap():
+    """No resample of the hauls can show how far such levels might differ by chance."""
+    area, covariates = HAUL % 2, [{"column": "area", "transform": "factor"}]
+    result = analyse(PATH, rows=table(haul=area, area=area), covariates=covariates, interval="bootstrap")
+    design = np.column_stack([DESIGN, area])
+    feeding = sm.GLM(FED * 1.0, design, sm.families.Binomial()).fit()
+    meal = sm.GLM(MEAL[FED], design[FED], sm.families.Gamma(sm.families.links.Log())).fit()
+    for part, fit in (("feeding", feeding), ("meal", meal)):
+        assert estimate(result, f"{part}_covariate_effect")["se"] == pytest.approx(fit.bse[2], rel=0.15)

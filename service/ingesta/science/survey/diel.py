@@ -143,7 +143,8 @@ def each_prey(
             effects, steady = list(map(Estimate, fit.effects)), None
             if plan.method != "none":
                 plan.progress(index / len(holders))
-                errors, steady = fit.errors(replace(plan, progress=partial(_advance, plan, index, len(holders))))
+                within = replace(plan, progress=partial(_advance, plan, index, len(holders)))
+                errors, steady = fit.errors(within, index)
                 effects = errors.estimates(np.eye(coefficients.shape[1])[1 : 1 + len(effects)]) if effects else []
             is_significant = fit.pattern.p_value < 1 - plan.confidence
             patterns = [Pattern(day, *each, steady, index, is_significant) for each in zip(averages, own, strict=True)]

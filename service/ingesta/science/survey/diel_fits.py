@@ -45,12 +45,14 @@ class DielFit(NamedTuple):
     def is_abrupt(self) -> bool:
         return self.steady is not self.fit
 
-    def errors(self, plan: Plan) -> tuple[Errors, Errors]:
+    def errors(self, plan: Plan, stream: int) -> tuple[Errors, Errors]:
         """Of `fit` and of `steady`: the larger of those that the hauls show and those of independent fish."""
         scatter, confidence = self.among_replicates, plan.confidence
         if scatter.df < 1 or scatter.factor**0.5 * critical_value(confidence, scatter.df) <= critical_value(confidence):
             scatter = Scatter()
-        replicates = self.fit.resampled(plan) if plan.method == "bootstrap" and self.fit.can_be_resampled else None
+        replicates = None
+        if plan.method == "bootstrap" and self.fit.can_be_resampled:
+            replicates = self.fit.with_lone_hauls(self.fit.resampled(plan), scatter.factor, stream)
         own, steady = (
             Errors(fit, plan, fit.root * scatter.factor**0.5, scatter.df, None, replicates)
             for fit in (self.fit, self.steady)

@@ -20,6 +20,7 @@ from ingesta.science.together import padded_width
 
 # Information this small, against a well-filled row's, means that a coefficient has run off to infinity.
 NO_INFORMATION = 1e-7
+ALL_INFORMATION = 1 - 1e-6
 
 
 class Test(NamedTuple):
@@ -180,6 +181,17 @@ class Fits:
         score = score / fitted if self.family == "gamma" else score
         layout = row, hauls.ends
         return sparse.csr_array((score, *layout), shape), sparse.csr_array((information, *layout), shape)
+
+    def lone_directions(self, at: int) -> Array:
+        """Columns of directions in one fit's coefficients, each of unit information, which a single haul has all of."""
+        assert self.hauls is not None
+        (_, rows, width), hauls, axes = self.design.shape, self.hauls.width, self._axes[at]
+        information = self._by_haul[1][at * hauls : (at + 1) * hauls, at * rows : (at + 1) * rows]
+        found = [np.empty((width, 0))]
+        for haul in np.flatnonzero(information @ (axes**2).sum(axis=1) > ALL_INFORMATION).tolist():
+            shares, turn = np.linalg.eigh(axes.T * information[haul : haul + 1].toarray() @ axes)
+            found.append(self.root[at] @ turn[:, shares > ALL_INFORMATION])
+        return np.concatenate(found, axis=1)
 
     def _haul_sums(self, parts: sparse.csr_array, by_row: Array) -> Array:
         """From (fits, rows, k) to (fits, hauls, k)."""

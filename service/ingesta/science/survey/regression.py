@@ -79,11 +79,20 @@ class Fit:
         hauls, rows = self._by_row[1].shape
         return np.concatenate([self.refit(c) for c in haul_counts(plan, hauls, rows * len(self.coefficients))])
 
+    def with_lone_hauls(self, replicates: Array, dispersion: float, stream: int = 0) -> Array:
+        """What rests on one haul is the same in every resample that has it. The model's own error is added there."""
+        directions = self.stack.lone_directions(self.at) * np.sqrt(dispersion)
+        errors = np.random.default_rng(stream).standard_normal((len(replicates), directions.shape[1]))
+        varied: Array = replicates + errors @ directions.T
+        return varied
+
     def errors(self, plan: Plan, replicates: Array | None = None) -> "Errors":
         stack, at = self.stack, self.at
         spread, df = stack.spread[at], float(stack.spread_df[at])
         if stack.hauls is None:
             return Errors(self, plan, spread.compress(stack.sound[at], axis=1), df)
+        if replicates is not None:
+            replicates = self.with_lone_hauls(replicates, stack.scale[at])
         return Errors(self, plan, spread[:, : self.root.shape[1]], df, self.pulls @ self.root.T, replicates)
 
 
