@@ -75,6 +75,18 @@ def test_the_smooth_fit_is_the_polynomial_that_aic_chooses():
     assert ours == pytest.approx(stop * np.r_[1, np.cumprod(1 - stop[:-1])], rel=1e-5)
 
 
+def test_smooth_effects_agree_with_statsmodels_where_few_depths_have_large_fish():
+    length = np.clip(np.random.default_rng(5).normal(DEPTH / 6, 1.5), 2, 13).astype(int)
+    fish, size = np.nonzero(length[:, None] >= np.arange(2, 13))
+    design = np.column_stack([np.vander(size, 3, increasing=True), DEPTH[fish], DEPTH[fish] * size])
+    fit = sm.GLM((length[fish] == size + 2) * 1.0, design, sm.families.Binomial()).fit(tol=1e-12)
+    result = analyse(PATH, rows=rows(length=length, depth=DEPTH), covariates=BY_DEPTH, degree=2)
+    for step in (0, 4, 10):
+        effect, row = fit.t_test([0, 0, 0, 1, step]), estimate(result, "logit_effect", term=f"{step + 2}: depth")
+        assert (row["value"], row["se"]) == pytest.approx((effect.effect.item(), effect.sd.item()), rel=1e-5)
+    assert one(result["fits"])["log_likelihood"] == pytest.approx(fit.llf)
+
+
 def test_classes_are_rounded_down_and_gaps_are_filled():
     table = rows(length=[10.2, 14.9, 15, 27, 33, 61], number=[3, 4, 9, 6, 2, 1])
     result = analyse(PATH, rows=table, class_width=5, plus_group=35, smooth=True)

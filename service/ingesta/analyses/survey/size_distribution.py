@@ -1,7 +1,9 @@
 """POST /v1/survey/size-distribution"""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from math import isfinite
+from itertools import pairwise
+from math import ceil, isfinite
 
 import numpy as np
 from pydantic import Field
@@ -14,9 +16,10 @@ from ingesta.analyses.frame.request import Finite, Positive, TableRequest
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.survey import design as survey
 from ingesta.errors import refuse
-from ingesta.science.arrays import Array, Index, distinct_rows, is_whole
-from ingesta.science.inference.estimate import Curve, Plan
-from ingesta.science.survey.sizes import MOST_DEGREE, Measured, SizeFit
+from ingesta.science.arrays import Array, distinct_rows, is_whole, numbered
+from ingesta.science.inference.estimate import Curve, Estimate, Plan
+from ingesta.science.survey.size_errors import SizeErrors
+from ingesta.science.survey.sizes import MOST_DEGREE, Measured, SizeFit, SizeModel, fit_sizes
 from ingesta.tables.cells import number_text
 from ingesta.tables.roles import Role, listed
 from ingesta.tables.sample import Sample
@@ -49,13 +52,14 @@ class SizeDistributionRequest(TableRequest):
 
 
 def run_size_distribution(run: Run[SizeDistributionRequest]) -> None:
-    request, sample = run.request, run.sample.take(run.sample["number"] > 0)
+    request, has_fish = run.request, run.sample["number"] > 0
+    sample = run.sample if has_fish.all() else run.sample.take(has_fish)
     if not len(sample):
         raise refuse("`number` is 0 in every row, so there is no distribution.", "number")
     if request.smooth is False and request.degree is not None:
         raise refuse("`degree` is that of the smoothing polynomial, so it needs `smooth` true.", "degree")
     sizes = _sizes(request, sample)
-    classes = np.unique(sizes)
+    classes = sorted(set(sizes.tolist()))
     if len(classes) < 2:
         raise refuse(f"All fish are in `size_class` {number_text(classes[0])}. Two or more are needed.", "size_class")
     smooth = request.smooth
@@ -66,70 +70,75 @@ def run_size_distribution(run: Run[SizeDistributionRequest]) -> None:
         message = f"`size_class` has {len(classes)} classes, and {MOST_CLASSES} is the most."
         raise refuse(f"{message} Set `class_width`, or a `plus_group`.", "class_width")
     design = covariate_design(request.covariates, sample, "logit", "logit")
-    measured = _measured(run, sample, classes, np.searchsorted(classes, sizes), design)
+    measured = _measured(run, sample, np.array(classes), sizes, design)
     counted = bool(measured.hauls or is_whole(sample["number"]).all())
     plan = _plan(run, measured.hauls, counted)
 
     def fit_model(model: str) -> None:
-        fit = SizeFit(measured, plan, smooth, request.degree, request.effect_degree)
-        _report_proportions(run, sample, fit, design)
-        _report_lines(run, fit, design)
-        for owner in np.unique(design.owners).tolist() if counted else ():
-            header = sample.headers[f"covariates.{owner}.column"]
-            survey.report_test(run, "covariate", fit.test(design.owners == owner), header)
+        tested = tuple(design.owners.tolist()) if counted else ()
+        fit = fit_sizes(SizeModel(measured, plan, smooth, request.degree, request.effect_degree, tested))
+        errors = None if plan.method == "none" else SizeErrors(measured, fit, plan)
+        names = [number_text(size) for size in classes]
+        proportions = errors.proportions() if errors else None
+        for name, proportion in zip(names, proportions or fit.proportions.tolist(), strict=True):
+            run.estimate("proportion", proportion, name)
+        if run.wants_series:
+            _draw(run, sample, design, measured, fit, proportions)
+        _report_lines(run, names, design, fit, errors)
+        for owner, test in fit.tests.items():
+            survey.report_test(run, "covariate", test, sample.headers[f"covariates.{owner}.column"])
         if counted:
-            run.fit(fit.goodness())
+            run.fit(fit.goodness)
 
     run.each_model(MODELS, fit_model)
 
 
-def _rounded(values: Array) -> Array:
+def _rounded(size: float) -> float:
     """To 12 digits, so that 0.1 + 0.2 and 0.3 are one class."""
-    distinct, place = np.unique(values, return_inverse=True)
-    return np.array([float(f"{value:.12g}") for value in distinct.tolist()])[place]
+    return float(f"{size:.12g}")
 
 
 def _sizes(request: SizeDistributionRequest, sample: Sample) -> Array:
-    sizes = measured = sample["size_class"]
+    """Each row's class."""
+    measured, place = numbered(sample["size_class"])
+    sizes = measured
     if request.class_width:
         sizes = np.floor(sizes / request.class_width + 1e-9) * request.class_width
     if request.plus_group is not None:
         sizes = np.where(measured >= request.plus_group, request.plus_group, sizes)
-    return _rounded(sizes)
+    return np.array([_rounded(size) for size in sizes.tolist()])[place]
 
 
-def _with_empty_classes(run: Run[SizeDistributionRequest], classes: Array) -> Array:
+def _with_empty_classes(run: Run[SizeDistributionRequest], classes: list[float]) -> list[float]:
     """A class in which no fish was found is evidence too, and the polynomial must pass through it."""
-    plus = classes[-1:] if classes[-1] == run.request.plus_group else classes[:0]
-    regular = classes[: len(classes) - len(plus)]
-    width = run.request.class_width or float(np.diff(regular if len(regular) > 1 else classes).min())
-    steps = (regular - regular[0]) / width
-    if np.abs(steps - np.round(steps)).max() > 1e-6:
+    first, has_plus = classes[0], classes[-1] == run.request.plus_group
+    regular = classes[:-1] if has_plus else classes
+    width = run.request.class_width or min(b - a for a, b in pairwise(regular if len(regular) > 1 else classes))
+    steps = [(size - first) / width for size in regular]
+    if any(abs(step - round(step)) > 1e-6 for step in steps):
         run.warn("assumption", "The classes are unevenly spaced, but were smoothed as if alike. Set `class_width`.")
         return classes
-    count = round(steps[-1]) + 1 if not len(plus) else int(np.ceil((plus[0] - regular[0]) / width - 1e-6))
-    empty = np.setdiff1d(np.arange(min(count, 100 * MOST_CLASSES)), np.round(steps))
-    return np.union1d(classes, _rounded(regular[0] + width * empty))
+    count = ceil((classes[-1] - first) / width - 1e-6) if has_plus else round(steps[-1]) + 1
+    empty = set(range(min(count, 100 * MOST_CLASSES))).difference(map(round, steps))
+    return sorted({*classes, *(_rounded(first + width * step) for step in empty)})
 
 
 def _measured(
-    run: Run[SizeDistributionRequest], sample: Sample, classes: Array, place: Index, design: Design
+    run: Run[SizeDistributionRequest], sample: Sample, classes: Array, sizes: Array, design: Design
 ) -> Measured:
     number, (covariates, pattern) = sample["number"], distinct_rows(np.zeros(len(sample)), *design.matrix.T)
-    haul = survey.sorted_labels(sample, "haul").codes if "haul" in sample else np.zeros(len(sample), dtype=np.intp)
-    pairs, pair = distinct_rows(haul.astype(float), pattern.astype(float))
+    haul = survey.sorted_labels(sample, "haul").codes if "haul" in sample else 0
+    pairs, pair = numbered(haul * len(covariates) + pattern)
     width = MOST_DEGREE + 1 + len(design.terms) * (run.request.effect_degree + 1)
     if max(len(pairs), len(covariates) * width) * len(classes) > MOST_CELLS:
         message = f"{len(classes)} classes in {len(pairs)} combinations of haul and `covariates` are too many."
         raise refuse(f"{message} Round the covariates, set `class_width`, or use `group_by`.", "covariates")
-    order = np.argsort(number)
+    order, cell = number.argsort(), pair * len(classes) + classes.searchsorted(sizes)
     # Only the ratios of raised numbers mean anything, and no row stands for less than one fish.
-    number = number[order] / min(float(number.min()), 1.0)
-    counts = np.bincount((pair * len(classes) + place)[order], number, len(pairs) * len(classes)).astype(float)
-    hauls, patterns = pairs.astype(np.intp).T
-    return Measured(
-        classes, counts.reshape(len(pairs), -1), covariates[:, 1:], patterns, hauls if hauls.any() else None
-    )
+    number = number[order] / min(number[order[0]], 1.0)
+    counts = np.bincount(cell[order], number, len(pairs) * len(classes)).astype(float).reshape(len(pairs), -1)
+    hauls, patterns = np.divmod(pairs, len(covariates))
+    return Measured(classes, counts, covariates[:, 1:], patterns, hauls)
 
 
 def _plan(run: Run[SizeDistributionRequest], hauls: int, counted: bool) -> Plan:
@@ -143,29 +152,35 @@ def _plan(run: Run[SizeDistributionRequest], hauls: int, counted: bool) -> Plan:
     return replace(run.plan, method="none")
 
 
-def _report_proportions(run: Run[SizeDistributionRequest], sample: Sample, fit: SizeFit, design: Design) -> None:
-    measured, proportions = fit.measured, fit.proportions()
-    classes, pooled = measured.classes, measured.pooled
-    for size, proportion in zip(classes.tolist(), proportions, strict=True):
-        run.estimate("proportion", proportion, number_text(size))
-    unit = run.sample.units.get("size_class")
+def _draw(
+    run: Run[SizeDistributionRequest],
+    sample: Sample,
+    design: Design,
+    measured: Measured,
+    fit: SizeFit,
+    proportions: list[Estimate] | None,
+) -> None:
+    classes, pooled, unit = measured.classes, measured.pooled, sample.units.get("size_class")
     labels = f"Class ({unit})" if unit else "Class", "Proportion"
-    run.series("distribution", "observed", Curve(classes, pooled.sum(axis=0) / pooled.sum()), labels)
-    run.series("distribution", "fitted", Curve.of(classes, proportions), labels)
+    fitted = Curve.of(classes, proportions) if proportions else Curve(classes, fit.proportions)
+    fish = pooled.sum(axis=1)
+    run.series("distribution", "observed", Curve(classes, pooled.sum(axis=0) / fish.sum()), labels)
+    run.series("distribution", "fitted", fitted, labels)
     for term, rows in survey.factor_levels(run.request, sample, design, measured.covariates):
-        fish = pooled[rows].sum(axis=1)
-        run.series("by_level", "observed", Curve(classes, pooled[rows].sum(axis=0) / fish.sum()), labels, term)
-        run.series("by_level", "fitted", Curve(classes, fish @ fit.shares[rows] / fish.sum()), labels, term)
+        weight = rows / (fish @ rows)
+        run.series("by_level", "observed", Curve(classes, weight @ pooled), labels, term)
+        run.series("by_level", "fitted", Curve(classes, weight * fish @ fit.shares), labels, term)
 
 
-def _report_lines(run: Run[SizeDistributionRequest], fit: SizeFit, design: Design) -> None:
-    infinite = []
-    for size, line in zip(map(number_text, fit.measured.classes.tolist()), fit.lines(), strict=False):
-        run.estimate("logit_intercept", line[0], size)
+def _report_lines(
+    run: Run[SizeDistributionRequest], names: list[str], design: Design, fit: SizeFit, errors: SizeErrors | None
+) -> None:
+    lines: Sequence[Sequence[Estimate | float]] = errors.lines() if errors else fit.lines
+    for name, line in zip(names, lines, strict=False):
+        run.estimate("logit_intercept", line[0], name)
         for term, effect in zip(design.terms, line[1:], strict=True):
-            run.estimate("logit_effect", effect, f"{size}: {term}")
-        infinite += [size] * (not all(isfinite(each.value) for each in line))
-    if infinite:
+            run.estimate("logit_effect", effect, f"{name}: {term}")
+    if infinite := [name for name, line in zip(names, fit.lines, strict=False) if not isfinite(sum(line))]:
         run.warn(
             "boundary",
             f"Some logits of class {listed(infinite, 'and', 6)} have no finite estimate: for some values of the "
@@ -206,7 +221,7 @@ ANALYSIS = Analysis(
     models=MODELS,
     intervals=("wald", "bootstrap"),
     covariate_parameters=("logit",),
-    cost=Cost(0.05, 3e-5, 2e-4, 1e-6),
+    cost=Cost(0.002, 3e-5, 2e-4, 1e-6, batched=0.15),
     outputs=(
         Output("proportion", "By class: its share of the fish, 0 to 1."),
         Output("logit_intercept", "By class but the last: the logit of being in it, given that class or above."),

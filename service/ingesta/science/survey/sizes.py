@@ -1,34 +1,48 @@
 """Length and age distributions by continuation-ratio logits (Rindorf & Lewy 2001)."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from math import nan
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy import sparse, special
+from scipy import special
 
 from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index, Mask
-from ingesta.science.inference.estimate import Estimate, Goodness, Plan, critical_values
-from ingesta.science.survey.regression import Hauls, Regression, Test, deviance_test, haul_counts, haul_test
-from ingesta.science.survey.strata import effective_df, share_estimates
+from ingesta.science.inference.estimate import Goodness, Plan
+from ingesta.science.ragged import Ragged
+from ingesta.science.survey.fits import Evidence, Fits, Hauls, Test, haul_tests
+from ingesta.science.survey.regression import Fit, deviance_test
+from ingesta.science.together import padded, padded_width, together
 
 MOST_DEGREE = 12
+# Groups with so few patterns or classes mostly have the same number, and padding would only multiply their work.
+FEW = 8
 
 
 @dataclass(frozen=True)
 class Measured:
-    """`counts` is (samples, classes). A sample is the fish of one haul that have one row of `covariates`."""
+    """`counts` is (samples, classes). A sample is the fish of one haul that have one pattern: a row of `covariates`.
+
+    Samples stand in the order of their hauls.
+    """
 
     classes: Array
     counts: Array
     covariates: Array
     pattern: Index
-    haul: Index | None
+    haul: Index
+
+    @property
+    def terms(self) -> int:
+        return int(self.covariates.shape[1])
 
     @lazy
     def hauls(self) -> int:
-        return 0 if self.haul is None else int(self.haul.max()) + 1
+        """0 for a single haul, which shows no variation among hauls."""
+        return int(self.haul[-1]) + 1 if self.haul[-1] else 0
 
     @lazy
     def pooled(self) -> Array:
@@ -37,168 +51,233 @@ class Measured:
         np.add.at(pooled, self.pattern, self.counts)
         return pooled
 
-    @lazy
-    def by_haul(self) -> sparse.csr_array:
-        """The fish of each haul and pattern."""
-        assert self.haul is not None
-        return sparse.csr_array((self.counts.sum(axis=1), (self.haul, self.pattern)))
 
+class SizeModel(NamedTuple):
+    """With `smooth`, the logits are a polynomial in the class of `degree`, and each effect one of `effect_degree`.
 
-class Block:
-    """Classes whose logits share coefficients: one class, or all of them when smoothed.
-
-    A logit is own @ a + sum over covariates of x (shared @ b), with a row of `own` and `shared` for each class.
+    `tested` names each column's covariate, and is empty if none is to be tested.
     """
 
-    def __init__(self, measured: Measured, classes: Index, shared: Array) -> None:
-        self.measured, self.classes, self.shared = measured, classes, shared
-        hits, trials = self._continuation(measured.pooled)
-        self._pattern, self._class = np.nonzero(trials > 0)
-        self._trials = trials[trials > 0]
-        self._share = np.minimum(hits[trials > 0] / self._trials, 1)
-        self.hauls = None
-        if measured.haul is not None:
-            row = np.cumsum(trials > 0).reshape(trials.shape) - 1
-            hits, trials = self._continuation(measured.counts)
-            sample, place = np.nonzero(trials > 0)
-            rows, shape = row[measured.pattern[sample], place], (measured.hauls, len(self._trials))
-            self.hauls = Hauls.of(measured.haul[sample], rows, hits[trials > 0], trials[trials > 0], shape)
-
-    def _continuation(self, counts: Array) -> tuple[Array, Array]:
-        """The fish in each class, and those in it or above."""
-        return counts[:, self.classes], np.column_stack([counts[:, j:].sum(axis=1) for j in self.classes.tolist()])
-
-    def effect_columns(self, terms: Mask) -> Array:
-        covariates = self.measured.covariates[self._pattern][:, terms]
-        return (covariates[:, :, None] * self.shared[self._class, None, :]).reshape(len(covariates), -1)
-
-    def fit(self, own: Array, terms: Mask) -> Regression:
-        design = np.column_stack([own[self._class], self.effect_columns(terms)])
-        return Regression(design, self._share, self._trials, "binomial", self.hauls)
-
-
-class SizeFit:
-    """With `smooth`, the logits are a polynomial in the class of `degree`, and each effect one of `effect_degree`."""
-
-    def __init__(self, measured: Measured, plan: Plan, smooth: bool, degree: int | None, effect_degree: int) -> None:
-        self.measured, self.plan = measured, plan
-        logits, self._all = len(measured.classes) - 1, np.ones(measured.covariates.shape[1], dtype=bool)
-        if not smooth:
-            self.degree, self.own = None, np.ones((1, 1))
-            self.blocks = [Block(measured, np.array([j]), self.own) for j in range(logits)]
-            self.fits = [block.fit(self.own, self._all) for block in self._each(self.blocks)]
-            return
-        sizes = measured.classes[:-1] - measured.classes[0]
-        basis = legendre.legvander(2 * sizes / (sizes[-1] or 1.0) - 1, min(MOST_DEGREE, logits - 1))
-        self.blocks = [Block(measured, np.arange(logits), basis[:, : effect_degree + 1])]
-        best = np.inf
-        for tried in range(basis.shape[1]) if degree is None else [min(degree, logits - 1)]:
-            plan.progress(0.0)
-            fit = self.blocks[0].fit(basis[:, : tried + 1], self._all)
-            # Takeuchi's criterion: AIC, with each parameter charged by its dispersion among hauls.
-            charge = fit.rank if fit.hauls is None else max(fit.rank, float((fit.haul_scores**2).sum()))
-            if (criterion := fit.glm.deviance + 2 * charge) < best:
-                best, self.degree, self.own, self.fits = criterion, tried, basis[:, : tried + 1], [fit]
-
-    def _each(self, blocks: list[Block]) -> Iterator[Block]:
-        for block in blocks:
-            self.plan.progress(0.0)
-            yield block
-
-    def _contrasts(self, block: Block) -> Array:
-        """(classes, 1 + terms, coefficients): each class's intercept and effects."""
-        terms, (classes, own), shared = len(self._all), self.own.shape, block.shared.shape[1]
-        contrasts = np.zeros((classes, 1 + terms, own + terms * shared))
-        contrasts[:, 0, :own] = self.own
-        for term in range(terms):
-            contrasts[:, 1 + term, own + term * shared : own + (term + 1) * shared] = block.shared
-        return contrasts
-
-    @lazy
-    def _patterns(self) -> Array:
-        return np.column_stack([np.ones(len(self.measured.covariates)), self.measured.covariates])
-
-    def _shares(self, coefficients: list[Array]) -> tuple[Array, Array]:
-        """From each block's (members, coefficients): the chances of stopping, and of each class, by pattern."""
-        lines = [
-            np.einsum("jtp,mp->mtj", self._contrasts(b), c) for b, c in zip(self.blocks, coefficients, strict=True)
-        ]
-        logits = self._patterns @ np.concatenate(lines, axis=2)
-        stop, ones = special.expit(logits), np.ones((*logits.shape[:2], 1))
-        reach = np.concatenate([ones, np.cumprod(special.expit(-logits), axis=2)], axis=2)
-        return stop, reach * np.concatenate([stop, ones], axis=2)
-
-    @lazy
-    def _fitted(self) -> tuple[Array, Array]:
-        stop, shares = self._shares([fit.coefficients[None] for fit in self.fits])
-        return stop[0], shares[0]
+    measured: Measured
+    plan: Plan
+    smooth: bool
+    degree: int | None
+    effect_degree: int
+    tested: tuple[int, ...]
 
     @property
-    def shares(self) -> Array:
-        """(patterns, classes)."""
-        return self._fitted[1]
+    def most_degree(self) -> int:
+        return min(MOST_DEGREE, len(self.measured.classes) - 2) if self.smooth else 0
 
-    @lazy
-    def _replicates(self) -> tuple[list[Array], Array]:
-        """Each block's coefficients, and the proportions, in each resample of the hauls."""
-        chunks, proportions = [], []
-        for counts in haul_counts(self.plan, self.measured.hauls, 4 * max(self.shares.size, self.fits[0].design.size)):
-            chunks.append([fit.refit(counts) for fit in self.fits])
-            fish = counts @ self.measured.by_haul
-            proportions.append(np.einsum("mk,mkj->mj", fish, self._shares(chunks[-1])[1]) / fish.sum(axis=1)[:, None])
-        return [np.concatenate(block) for block in zip(*chunks, strict=True)], np.concatenate(proportions)
+    def shape(self) -> tuple[int, int, int]:
+        """The numbers of patterns, of logits and of rows in a fit, each with its padding."""
+        pooled = self.measured.pooled
+        patterns, logits = _roomy(len(pooled)), pooled.shape[1] - 1
+        if not self.smooth:
+            return patterns, logits, patterns
+        if patterns <= FEW:
+            return patterns, _roomy(logits), patterns * _roomy(logits)
+        return patterns, _roomy(logits), _roomy(int(np.count_nonzero(_at_least(pooled)[:, :-1])))
 
-    def lines(self) -> list[list[Estimate]]:
-        """For each class but the last: its intercept, and then its effects."""
-        lines = []
-        for index, (block, fit) in enumerate(zip(self.blocks, self.fits, strict=True)):
-            errors = fit.errors(self.plan, self._replicates[0][index] if self.plan.method == "bootstrap" else None)
-            lines += [errors.estimates(contrasts) for contrasts in self._contrasts(block)]
-        return lines
+    def kind(self) -> Hashable:
+        sizes = self.shape(), padded_width(self.measured.hauls), self.measured.terms, self.most_degree
+        return sizes, self.plan.method, self.smooth, self.degree, self.effect_degree, self.tested
 
-    def proportions(self) -> list[Estimate]:
-        """Averaged over the covariates of the measured fish, whose own sampling error is included."""
-        measured, (stop, shares), plan = self.measured, self._fitted, self.plan
-        fish = measured.pooled.sum(axis=1)
-        total, weighted = fish.sum(), shares * (fish / fish.sum())[:, None]
-        value = weighted.sum(axis=0)
-        if plan.method == "none":
-            return [Estimate(share) for share in value.tolist()]
-        slopes = []
-        for block, fit in zip(self.blocks, self.fits, strict=True):
-            slope = np.zeros((len(value), len(fit.coefficients)))
-            for j, contrasts in zip(block.classes.tolist(), self._contrasts(block), strict=True):
-                slope[j:] -= weighted[:, j:].T @ (stop[:, j, None] * self._patterns) @ contrasts
-                slope[j] += weighted[:, j] @ self._patterns @ contrasts
-            slopes.append(slope @ fit.root)
-        variance = sum((slope**2).sum(axis=1) for slope in slopes) + fish @ (shares - value) ** 2 / total**2
-        df = np.full(len(value), 1e9)
-        if hauls := measured.hauls:
-            others = np.maximum(total - measured.by_haul.sum(axis=1), 1e-9 * total)
-            pulls = measured.by_haul @ (shares - value) / others[:, None] * np.sqrt(1 - 1 / hauls)
-            pulls += sum(fit.pulls @ slope.T for fit, slope in zip(self.fits, slopes, strict=True))
-            squares = (pulls**2).sum(axis=0)
-            df = effective_df(pulls, np.sqrt(np.maximum(variance, squares)), hauls - 1)
-            among = self._replicates[1].var(axis=0) * hauls / (hauls - 1) if plan.method == "bootstrap" else squares
-            variance = np.maximum(variance, among)
-        return share_estimates(value, np.sqrt(variance), critical_values(plan.confidence, df), total, plan.method)
+    def cells(self) -> int:
+        return self.measured.counts.size * (1 + self.measured.terms)
 
-    def test(self, terms: Mask) -> Test:
+
+class SizeFit(NamedTuple):
+    """A block is the classes whose logits share coefficients: one class, or all of them when smoothed."""
+
+    degree: int | None
+    blocks: list[Fit]
+    # (classes of a block, 1 + terms, coefficients), which give each class's intercept and effects.
+    contrasts: Array
+    # Their values, by class but the last. NaN for one that the data leave infinite or open.
+    lines: list[list[float]]
+    # (patterns, classes), and their mean over the measured fish.
+    shares: Array
+    proportions: Array
+    # By covariate, that it has no effect in any class.
+    tests: dict[int, Test]
+    goodness: Goodness
+
+
+def fit_sizes(model: SizeModel) -> SizeFit:
+    if not model.smooth:
+        return _fit_sizes(model._replace(degree=0))
+    degree = _best_degree(model) if model.degree is None else min(model.degree, model.most_degree)
+    return _fit_sizes(model._replace(degree=degree))
+
+
+def class_shares(logits: Array) -> Array:
+    """Along the last axis: the chance of each class, from the logits of stopping in each but the last."""
+    ones = np.ones((*logits.shape[:-1], 1))
+    reach = np.concatenate([ones, np.cumprod(special.expit(-logits), axis=-1)], axis=-1)
+    shares: Array = reach * np.concatenate([special.expit(logits), ones], axis=-1)
+    return shares
+
+
+@together(alike=SizeModel.kind, most=128, cells=SizeModel.cells)
+def _best_degree(models: Sequence[SizeModel]) -> list[int]:
+    """By Takeuchi's criterion: AIC, with each parameter charged by its dispersion among hauls."""
+    blocks, criteria = _Blocks(models), []
+    for degree in range(models[0].most_degree + 1):
+        fits = blocks.fit(degree, blocks.every_term)
+        charge = fits.rank if fits.hauls is None else np.maximum(fits.rank, fits.score_squares)
+        criteria.append(fits.deviance + 2 * charge)
+    degrees: list[int] = np.argmin(criteria, axis=0).tolist()
+    return degrees
+
+
+@together(alike=SizeModel.kind, most=128, cells=SizeModel.cells)
+def _fit_sizes(models: Sequence[SizeModel]) -> list[SizeFit]:
+    first, blocks = models[0], _Blocks(models)
+    degree, tested = first.degree or 0, np.array(first.tested)
+    fits, contrasts = blocks.fit(degree, blocks.every_term), blocks.contrasts(degree)
+    if first.plan.method != "none":
+        # Found here, so that a fault reaches only its own group.
+        _ = fits.spread
+    flat = contrasts.reshape(len(models), -1, contrasts.shape[3]).repeat(blocks.each, axis=0)
+    by_class = *blocks.is_logit.shape, -1
+    lines = fits.values(flat).reshape(by_class).tolist()
+    shares = blocks.shares((flat @ fits.coefficients[:, :, None]).reshape(by_class))
+    fish = blocks.pooled.sum(axis=2, keepdims=True)
+    proportions = (shares * (fish / fish.sum(axis=1, keepdims=True))).sum(axis=1)
+    tests = {owner: blocks.tests(fits, degree, tested == owner) for owner in sorted(set(first.tested))}
+
+    found = []
+    for at, (model, goodness) in enumerate(zip(models, blocks.goodness(fits, shares), strict=True)):
+        patterns, classes = model.measured.pooled.shape
+        found.append(
+            SizeFit(
+                degree if first.smooth else None,
+                [Fit(fits, place) for place in range(at * blocks.each, (at + 1) * blocks.each)],
+                contrasts[at, : classes - 1],
+                lines[at][: classes - 1],
+                shares[at, :patterns, :classes],
+                proportions[at, :classes],
+                {owner: each[at] for owner, each in tests.items()},
+                goodness,
+            )
+        )
+    return found
+
+
+class _Blocks:
+    """The binomial regressions of several groups: `each` of them for each group, with a row for a pattern and class.
+
+    A logit is basis @ a + sum over terms of x (basis @ b). Unsmoothed, the basis is the number 1.
+    """
+
+    def __init__(self, models: Sequence[SizeModel]) -> None:
+        first, groups = models[0], [model.measured for model in models]
+        patterns, logits, height = first.shape()
+        self._plan, self.each = first.plan, 1 if first.smooth else logits
+        self.pooled = np.zeros((len(groups), patterns, logits + 1))
+        for pooled, group in zip(self.pooled, groups, strict=True):
+            pooled[: len(group.covariates), : len(group.classes)] = group.pooled
+        self._covariates = padded([group.covariates for group in groups], patterns)
+        self.every_term = np.ones(first.measured.terms, dtype=bool)
+        self.is_logit = np.arange(logits) < np.array([[len(group.classes) - 1] for group in groups])
+        self._basis = _polynomials(groups, logits, first.most_degree) if first.smooth else np.ones((len(groups), 1, 1))
+        self._effect_basis = self._basis[:, :, : first.effect_degree + 1]
+
+        hits = self._by_block(self.pooled[:, :, :-1])
+        trials = self._by_block(_at_least(self.pooled)[:, :, :-1] * self.is_logit[:, None])
+        # A fit's rows are its cells with fish, and then padding.
+        cell = (trials == 0).argsort(axis=1, kind="stable").take(np.arange(height), axis=1, mode="clip")
+        is_row = np.arange(height) < np.count_nonzero(trials, axis=1)[:, None]
+        self._trials = np.take_along_axis(trials, cell, axis=1) * is_row
+        self._share = np.minimum(np.take_along_axis(hits, cell, axis=1) / np.where(is_row, self._trials, np.inf), 1)
+        owner, (pattern, place) = np.arange(len(cell))[:, None] // self.each, np.divmod(cell, self._basis.shape[1])
+        self._row_basis = self._basis[owner, place] * is_row[:, :, None]
+        self._row_covariates = self._covariates[owner, pattern]
+        self._hauls = self._by_haul(groups, (trials > 0).cumsum(axis=1) - 1) if first.measured.hauls else None
+
+    def _by_block(self, cells: Array) -> Array:
+        """From (groups, patterns, logits) to (fits, cells)."""
+        groups, patterns, _ = cells.shape
+        return cells.reshape(groups, patterns, self.each, -1).swapaxes(1, 2).reshape(groups * self.each, -1)
+
+    def _by_haul(self, groups: Sequence[Measured], row_of_cell: Index) -> Hauls:
+        samples = Ragged([len(group.counts) for group in groups])
+        counts = np.zeros((samples.total, self.pooled.shape[2]))
+        for own, group in zip(samples.split(counts), groups, strict=True):
+            own[:, : len(group.classes)] = group.counts
+        haul, pattern = np.concatenate([g.haul for g in groups]), np.concatenate([g.pattern for g in groups])
+        trials, span = _at_least(counts), self._basis.shape[1]
+        sample, logit = np.nonzero(trials[:, :-1] * self.is_logit[samples.owner])
+        fit = samples.owner[sample] * self.each + logit // span
+        row, numbers = row_of_cell[fit, pattern[sample] * span + logit % span], [group.hauls for group in groups]
+        return Hauls(
+            fit, haul[sample], row, counts[sample, logit], trials[sample, logit], np.repeat(numbers, self.each)
+        )
+
+    def _effect_columns(self, terms: Mask) -> Array:
+        columns = self._row_covariates[:, :, terms, None] * self._row_basis[:, :, None, : self._effect_basis.shape[2]]
+        return np.ascontiguousarray(columns).reshape(*self._trials.shape, -1)
+
+    def fit(self, degree: int, terms: Mask) -> Fits:
+        self._plan.progress(0.0)
+        design = np.concatenate([self._row_basis[:, :, : degree + 1], self._effect_columns(terms)], axis=2)
+        return Fits(design, self._share, self._trials, "binomial", self._hauls)
+
+    def contrasts(self, degree: int) -> Array:
+        """(groups, classes of a block, 1 + terms, coefficients)."""
+        terms, own, (groups, classes, shared) = len(self.every_term), degree + 1, self._effect_basis.shape
+        contrasts = np.zeros((groups, classes, 1 + terms, own + terms * shared))
+        contrasts[:, :, 0, :own] = self._basis[:, :, :own]
+        for term in range(terms):
+            contrasts[:, :, 1 + term, own + term * shared : own + (term + 1) * shared] = self._effect_basis
+        return contrasts
+
+    def shares(self, lines: Array) -> Array:
+        """(groups, patterns, classes), from (groups, logits, 1 + terms) intercepts and effects."""
+        logits = lines[:, None, :, 0] + self._covariates @ lines[:, :, 1:].mT
+        # All fish that reach a group's last class stop there, and none reach its padding.
+        return class_shares(np.where(self.is_logit[:, None], logits, np.inf))
+
+    def tests(self, full: Fits, degree: int, terms: Mask) -> list[Test]:
         """That these columns of the covariates have no effect in any class."""
-        reduced = [block.fit(self.own, ~terms) for block in self._each(self.blocks)]
-        if self.measured.hauls:
-            pairs = zip(self.blocks, reduced, strict=True)
-            return haul_test([fit.haul_evidence(block.effect_columns(terms)) for block, fit in pairs])
-        gain = sum(fit.glm.deviance for fit in reduced) - sum(fit.glm.deviance for fit in self.fits)
-        return deviance_test(gain, sum(fit.rank for fit in self.fits) - sum(fit.rank for fit in reduced))
+        reduced = self.fit(degree, ~terms)
+        if self._hauls is not None:
+            evidence = reduced.evidence(self._effect_columns(terms))
+            return haul_tests([Evidence._make(part[at :: self.each] for part in evidence) for at in range(self.each)])
+        gain, df = self._totals(reduced.deviance - full.deviance), self._totals(full.rank - reduced.rank)
+        return list(map(deviance_test, gain.tolist(), df.tolist()))
 
-    def goodness(self) -> Goodness:
+    def goodness(self, fits: Fits, shares: Array) -> list[Goodness]:
         """The likelihood is that of each fish's class, so that models with other covariates can be compared."""
-        pooled, converged = self.measured.pooled, all(f.glm.optimum.converged or f.is_separated for f in self.fits)
-        log_likelihood = float(special.xlogy(pooled, np.maximum(self.shares, 1e-300)).sum())
-        parameters = sum(fit.rank for fit in self.fits)
-        goodness = Goodness(round(float(pooled.sum())), parameters, log_likelihood, converged, "multinomial")
-        if not self.measured.hauls:
-            return goodness
-        scores = np.column_stack([fit.haul_scores for fit in self.fits])
-        return replace(goodness, dispersion=float((scores**2).sum()) / max(scores.shape[1], 1))
+        fish, log_likelihood = self._totals(self.pooled), self._totals(self.pooled * np.log(np.maximum(shares, 1e-300)))
+        dispersion = np.full(len(fish), nan)
+        if self._hauls is not None:
+            dispersion = self._totals(fits.score_squares) / np.maximum(self._totals(fits.sound), 1)
+        columns = fish, self._totals(fits.rank), log_likelihood, self._totals(~fits.converged) == 0, dispersion
+        return [
+            Goodness(round(n), parameters, likelihood, converged, "multinomial", dispersion=spread)
+            for n, parameters, likelihood, converged, spread in zip(*(each.tolist() for each in columns), strict=True)
+        ]
+
+    def _totals(self, values: Array | Index | Mask) -> Array:
+        """By group, of values whose first axis is that of the groups or of their fits."""
+        totals: Array = values.reshape(len(self.pooled), -1).sum(axis=1)
+        return totals
+
+
+def _roomy(size: int) -> int:
+    return size if size <= FEW else padded_width(size)
+
+
+def _at_least(counts: Array) -> Array:
+    """Along the last axis: the fish in each class or above it."""
+    return counts[..., ::-1].cumsum(axis=-1)[..., ::-1]
+
+
+def _polynomials(groups: Sequence[Measured], logits: int, degree: int) -> Array:
+    """(groups, logits, 1 + degree): Legendre's, over each group's classes but the last."""
+    sizes = padded([group.classes[:-1] for group in groups], logits, None)
+    sizes = sizes - sizes[:, :1]
+    basis: Array = legendre.legvander(2 * sizes / np.where(sizes[:, -1:] > 0, sizes[:, -1:], 1.0) - 1, degree)
+    return np.ascontiguousarray(basis)
