@@ -12,12 +12,12 @@ Mask = NDArray[np.bool_]
 
 def distinct_rows(*columns: Array) -> tuple[Array, Index]:
     """The distinct combinations of `columns` in sorted order, as (combinations, columns), and each row's one."""
-    rows = np.column_stack(columns)
     order = np.lexsort(columns[::-1])
-    is_new = np.concatenate([[True], (np.diff(rows[order], axis=0) != 0).any(axis=1)])
+    ordered, is_new = np.array(columns).take(order, axis=1), np.ones(len(order), dtype=bool)
+    is_new[1:] = (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)
     combination = np.empty(len(order), dtype=np.intp)
-    combination[order] = np.cumsum(is_new) - 1
-    return rows[order][is_new], combination
+    combination[order] = is_new.cumsum() - 1
+    return ordered.compress(is_new, axis=1).T.copy(), combination
 
 
 def run_starts(sorted_labels: Index) -> Index:
