@@ -37,7 +37,7 @@ DOMINANT = 1 / 3
 
 
 def run_density(run: Run[TableRequest]) -> None:
-    sample = run.sample
+    sample, is_stratified = run.sample, "stratum" in run.sample
     strata, weight = survey.stratification(run, sample)
     haul, catch = _hauls(run, strata.codes)
     stratum = _by_haul(sample, strata.codes, haul, "stratum")
@@ -60,8 +60,8 @@ def run_density(run: Run[TableRequest]) -> None:
 
     def estimate(model: str) -> None:
         run.estimate("mean_catch", catches.estimate(model, run.plan))
-        if "stratum" in sample:
-            for name, mean in zip(strata.levels, catches.stratum_estimates(model, run.plan), strict=True):
+        if is_stratified:
+            for name, mean in zip(strata.levels, catches.stratum_estimates(model, plan), strict=True):
                 run.estimate("stratum_mean", mean, name)
         if model != "sample_mean" and (goodness := catches.goodness.get(model)):
             run.fit(goodness)

@@ -115,12 +115,12 @@ class Catches:
         df = variance_df(strata.sums(squares), strata.sums(squares**2), strata.sizes, np.maximum(strata.sizes - 1, 1))
         return satterthwaite(shares, df)
 
-    def stratum_estimates(self, model: str, plan: Plan) -> list[Estimate]:
+    def stratum_estimates(self, model: str, plan: Plan) -> list[Estimate | float]:
         means, variances = self.by_stratum[model].tolist()
         return [
             wald(mean, variance**0.5, critical_value(plan.confidence, n - 1), positive=True)
             if plan.method != "none" and n > 1 and variance > 0
-            else Estimate(mean)
+            else mean
             for mean, variance, n in zip(means, variances, self.strata.sizes.tolist(), strict=True)
         ]
 
