@@ -51,6 +51,7 @@ def minimise(
     iterations: int = 150,
     reach: Reach | None = None,
     smooth: bool = True,
+    scoring_steps: int = SCORING_STEPS,
     contest: Contest | None = None,
 ) -> Minimum:
     """Minimise from each row of `start`, within bounds given for all members or for each.
@@ -82,7 +83,7 @@ def minimise(
             if not live.size:
                 break
             h = expected
-            if smooth and iteration >= SCORING_STEPS:
+            if smooth and iteration >= scoring_steps:
                 h = _newton_curvature(objective, x, live, h, low, high)
             step = _damped_step(x, g, h, low, high, radius)
             promise, size = _promise(step, g, h), np.abs(f)
