@@ -105,6 +105,13 @@ class Reading:
     def plain(self) -> list[list[Estimate]]:
         return [[Estimate(value) for value in values] for values in self.determined.tolist()]
 
+    def estimates(self, wald: tuple[Array, Array] | None) -> list[list[Estimate]]:
+        """With limits where they are needed, if `wald` gives each fit's covariance and critical value."""
+        if not wald:
+            return self.plain()
+        triples = zip(self.uncertain.tolist(), self.wald(*wald), self.plain(), strict=True)
+        return [[full if wanted else bare for wanted, full, bare in zip(*own, strict=True)] for own in triples]
+
     def wald(self, covariance: Array, critical: Array) -> list[list[Estimate]]:
         """Limits at `critical` standard errors; on the log scale for a positive quantity, so that they stay so."""
         value = self.value

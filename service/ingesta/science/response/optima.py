@@ -154,11 +154,7 @@ class _Optima:
         if self._task.plan.method in ("bootstrap", "profile"):
             return [{}] * len(self._tasks)
         quantities = Quantities(self._problem, self._near.owners).all
-        reading = Reading(self._near, list(quantities.values()))
-        rows = reading.plain()
-        if wald:
-            triples = zip(reading.uncertain.tolist(), reading.wald(*wald), rows, strict=True)
-            rows = [[full if wanted else bare for wanted, full, bare in zip(*own, strict=True)] for own in triples]
+        rows = Reading(self._near, list(quantities.values())).estimates(wald)
         return [dict(zip(quantities, own, strict=True)) for own in rows]
 
     def _curves(self, wald: tuple[Array, Array] | None) -> list[list[Curve]]:
