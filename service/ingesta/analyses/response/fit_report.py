@@ -7,7 +7,7 @@ import numpy as np
 
 from ingesta.analyses import response_roles as shared
 from ingesta.analyses.frame.run import Run
-from ingesta.analyses.response.trials import Experiment, ResponseRequest
+from ingesta.analyses.response.trials import Experiment, ResponseRequest, attack_unit
 from ingesta.phrases import names_of
 from ingesta.science.inference.estimate import Estimate
 from ingesta.science.response.fit import ResponseFit
@@ -80,11 +80,7 @@ def report_type(run: Run[ResponseRequest], experiment: Experiment, test: TypeTes
 def _units(run: Run[ResponseRequest], model: str) -> dict[str, str]:
     """Those that depend on the model."""
     power = {"holling3": "^2", "hassell3": "^2", "real": "^(1+shape)"}.get(model, "")
-    eaten, density, time = (run.units[role] for role in ("eaten", "density", "duration"))
-    units = {
-        name: f"{eaten}/({density}{power} {time}{times})".replace("prey/(prey ", "1/(")
-        for name, times in ((ATTACK, ""), ("attack_handling_ratio", "^2"))
-    }
+    units = {ATTACK: attack_unit(run.units, power), "attack_handling_ratio": attack_unit(run.units, power, "^2")}
     return units | {INTERFERENCE: "" if MODELS[model].by_power else "1/predator"}
 
 

@@ -1,6 +1,6 @@
 """A request to fit a functional response, and its rows as trials. Predicting from a stored fit reads them again."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -148,6 +148,12 @@ def read_experiment(request: ResponseRequest, sample: Sample, warn: Warn) -> Exp
 def unit_labels(sample: Sample) -> dict[str, str]:
     time = sample.units.get("duration", "time unit" if "duration" in sample.given else "trial")
     return {"duration": time} | {role: sample.units.get(role, "prey") for role in ("density", "eaten")}
+
+
+def attack_unit(units: Mapping[str, str], density_power: str, time_power: str = "") -> str:
+    """Prey eaten cancel against prey offered, if both are plain counts."""
+    unit = f"{units['eaten']}/({units['density']}{density_power} {units['duration']}{time_power})"
+    return unit.replace("prey/(prey ", "1/(")
 
 
 def axis_label(text: str, sample: Sample, role: str) -> str:
