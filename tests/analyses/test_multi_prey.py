@@ -108,6 +108,21 @@ def test_a_saturated_predator_still_shows_its_preferences():
     assert by_key(result, wanted) == pytest.approx(wanted, rel=1e-3)
 
 
+@pytest.mark.parametrize("seed", [1, 7, 9])
+def test_wald_gives_way_to_the_profile_where_a_favourite_prey_just_fills_the_trial(seed):
+    """The predator takes b first, and 50 of them take the whole time. The likelihood has a corner there."""
+    rng = np.random.default_rng(seed)
+    density = np.column_stack([rng.choice([10, 20, 40], 16), [*rng.integers(10, 45, 13), 50, 50, 50]])
+    spare_time = 1 - density[:, 1] / 50
+    eaten = np.column_stack([5 * spare_time * rng.uniform(0.7, 1.3, 16), density[:, 1] * rng.uniform(0.97, 1, 16)])
+    result = analyse(PATH, **request(eaten, density))
+    handling = estimate(result, "handling_time", term="b")
+    assert handling["value"] == pytest.approx(1 / 50)
+    assert (handling["interval"], handling.get("se")) == ("profile", None)
+    assert "interval_changed" in codes(result)
+    assert not any("lower" in point for series in result["series"] for point in series["points"])
+
+
 def test_densities_in_one_ratio_cannot_tell_handling_times_apart_unless_one_is_held():
     density = np.outer(np.tile([2, 5, 15, 40], 3), [1, 2])
     fields = request(expected(density, ATTACK[:2], HANDLING[:2], replaced=True), density, replaced=True)

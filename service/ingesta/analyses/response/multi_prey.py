@@ -3,16 +3,15 @@
 from collections.abc import Iterable
 from math import isinf, isnan
 
-import numpy as np
-
 from ingesta.analyses import response_roles as shared
 from ingesta.analyses import sources
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.response.multi_prey_table import ROLES, Menu, MultiPreyRequest, check_rows, read_menu, roles_for
-from ingesta.analyses.response.trials import unit_labels
+from ingesta.analyses.response.trials import attack_unit, unit_labels
 from ingesta.science.inference.estimate import Curve, Estimate
+from ingesta.science.inference.fitting import Optimum
 from ingesta.science.inference.likelihoods import MixedCounts
 from ingesta.science.response.multi_prey_fit import MultiPreyFit
 from ingesta.tables.cells import quoted
@@ -29,32 +28,35 @@ MODELS = {
 def run_multi_prey(run: Run[MultiPreyRequest]) -> None:
     menu = read_menu(run)
     _name_units(run)
-    if not isinstance(menu.likelihood, MixedCounts):
-        run.settled["likelihood"] = menu.likelihood.name
+    if not isinstance(menu.trials.likelihood, MixedCounts):
+        run.settled["likelihood"] = menu.trials.likelihood.name
     if menu.shunned:
         run.warn(
             "boundary",
             f"{listed(menu.shunned, 'and')} was never eaten. Its `attack_rate` is 0, with no interval, and it is left "
             "out of the fits, since nothing can be said of its `handling_time`.",
         )
-    offers = menu.offers
-    for prey, name in enumerate(menu.prey):
-        seen = offers.weight[prey] > 0
-        rates = Curve(offers.density[prey, seen], offers.eaten[prey, seen] / offers.exposure[seen])
+    trials = menu.trials
+    optima: dict[str, Optimum] = {}
+    for prey, name in enumerate(menu.prey if run.wants_series else ()):
+        seen = trials.seen[prey]
+        rates = Curve(trials.density[prey][seen], (trials.eaten[prey] / trials.exposure)[seen])
         run.series("response", "observed", rates, _labels(run), name)
 
     def fit_model(model: str) -> None:
-        fit = MultiPreyFit(offers, model, menu.likelihood, menu.held, run.plan)
-        _report(run, menu, model, fit)
+        fit = MultiPreyFit(trials, model, menu.held, run.plan, run.wants_series)
+        optima[model] = fit.optimum
+        _report(run, menu, model, fit, optima.get("holling2"))
         if run.wants_series:
             _draw(run, menu, fit)
 
     # Prey that never meet, or take no time, cannot compete for it.
-    compete = ((offers.density > 0).sum(axis=0) > 1).any() and (menu.held.handling_time != 0).any()
-    models = run.request.models or [model for model in MODELS if compete or model != "independent"]
-    # As if asked for, so that one that is left out is named: with a constant total density, that is holling2 itself.
-    run.request, run.settled["models"] = run.request.model_copy(update={"models": models}), models
-    run.each_model(models, fit_model)
+    if not run.request.models:
+        compete = ((trials.density > 0).sum(axis=0) > 1).any() and any(h != 0 for h in menu.held.handling_time)
+        # As if asked for, so that one that is left out is named: with a constant total density, holling2 itself.
+        run.request = run.request.model_copy(update={"models": [m for m in MODELS if compete or m != "independent"]})
+    run.settled["models"] = run.request.models
+    run.each_model(run.request.models, fit_model)
 
 
 def _name_units(run: Run[MultiPreyRequest]) -> None:
@@ -72,22 +74,18 @@ def _name_units(run: Run[MultiPreyRequest]) -> None:
         run.units[kind] = found.pop() if len(found) == 1 else f"{kind} unit"
 
 
-def _report(run: Run[MultiPreyRequest], menu: Menu, model: str, fit: MultiPreyFit) -> None:
+def _report(run: Run[MultiPreyRequest], menu: Menu, model: str, fit: MultiPreyFit, holling2: Optimum | None) -> None:
     estimates = fit.estimates()
-    power = "^(1+shape)" * (model == "real")
-    attack_unit = "{eaten}/({density}{power} {duration})".format_map(run.units | {"power": power})
-    attack_unit = attack_unit.replace("prey/(prey ", "1/(")
+    unit = attack_unit(run.units, "^(1+shape)" * (model == "real"))
     for key, estimate in estimates.items():
         name, _, place = key.partition("/")
-        run.estimate(
-            name, estimate, menu.prey[int(place)] if place else None, attack_unit if name == "attack_rate" else None
-        )
+        run.estimate(name, estimate, menu.prey[int(place)] if place else None, unit if name == "attack_rate" else None)
     for prey in menu.shunned:
-        run.estimate("attack_rate", 0.0, prey, attack_unit)
+        run.estimate("attack_rate", 0.0, prey, unit)
     run.fit(fit.goodness)
-    if model == "real" and isnan(menu.held.shape):
-        statistic, p_value = fit.shape_test()
-        verdict = "type III" if fit.inference.theta[-2] > 0 else "negative shape"
+    if model == "real" and menu.held.shape is None:
+        statistic, p_value = fit.shape_test(holling2)
+        verdict = "type III" if fit.optimum.theta[-2] > 0 else "negative shape"
         run.test("no_shape", statistic, p_value, run.conclusion(p_value, verdict), df=1)
     _warn_of_boundaries(run, menu, fit, estimates)
     _warn_of_doubts(run, menu, model, fit, estimates)
@@ -96,7 +94,7 @@ def _report(run: Run[MultiPreyRequest], menu: Menu, model: str, fit: MultiPreyFi
 def _warn_of_boundaries(
     run: Run[MultiPreyRequest], menu: Menu, fit: MultiPreyFit, estimates: dict[str, Estimate]
 ) -> None:
-    k, at_bound = len(menu.prey), fit.inference.at_bound
+    k, at_bound = len(menu.prey), fit.at_bound
     values = {key: estimate.value for key, estimate in estimates.items()}
     if instant := [
         name for i, name in enumerate(menu.prey) if at_bound[k + i] and values.get(f"handling_time/{i}") == 0
@@ -114,7 +112,7 @@ def _warn_of_boundaries(
         )
     if at_bound[-2]:
         run.warn("boundary", "`shape` is at the limit of its range. Prefer holling2, or hold it in `fixed`.")
-    if at_bound[-1] and fit.inference.theta[-1] == 0:
+    if at_bound[-1] and fit.optimum.theta[-1] == 0:
         run.warn("boundary", "`overdispersion` is 0: the counts vary no more than the plain likelihood allows.")
 
 
@@ -136,14 +134,15 @@ def _warn_of_doubts(
     if vague:
         advice = "Prefer a simpler model, or hold one in `fixed`."
         run.warn("poorly_determined", f"These data barely determine {_names(menu, vague)}. {advice}")
-    if menu.likelihood.is_count and shared.is_overdispersed(fit.goodness):
+    likelihood = menu.trials.likelihood
+    if likelihood.is_count and shared.is_overdispersed(fit.goodness):
         run.warn(
             "overdispersion",
-            f"Counts vary {fit.goodness.dispersion:.3g} times as much as the {menu.likelihood.name} likelihood allows. "
+            f"Counts vary {fit.goodness.dispersion:.3g} times as much as the {likelihood.name} likelihood allows. "
             "Only bootstrap intervals allow for that, and AICc favours extra parameters. The `likelihood` "
             "beta_binomial or negative_binomial fits the excess.",
         )
-    if fit.inference.free.any():
+    if fit.needs_refits and fit.has_free_parameters:
         shared.warn_of_method(run, fit.inference)
 
 
@@ -159,16 +158,11 @@ def _labels(run: Run[MultiPreyRequest]) -> tuple[str, str]:
 
 
 def _draw(run: Run[MultiPreyRequest], menu: Menu, fit: MultiPreyFit) -> None:
-    problem = fit.problem
-    owner, observed = np.nonzero(problem.seen)[0], problem.eaten[problem.seen]
-    for prey, name in enumerate(menu.prey):
-        trials = problem.design[problem.seen[prey]]
-        density = problem.density[prey, trials]
-        grid = density.max() * np.linspace(min(density.min() / density.max(), 0.01) ** 0.5, 1, 30) ** 2
-        curve = fit.curve(prey, grid, float(np.median(problem.exposure[trials])))
+    trials = menu.trials
+    for prey, (name, curve) in enumerate(zip(menu.prey, fit.curves(), strict=True)):
         run.series("response", "fitted", curve, _labels(run), name)
-        expected = fit.expected.mean[owner == prey]
-        misses = Curve(expected, observed[owner == prey] - expected)
+        expected, observed = fit.expected[prey][trials.seen[prey]], trials.eaten[prey][trials.seen[prey]]
+        misses = Curve(expected, observed - expected)
         run.series("residuals", "residual", misses, ("Eaten according to the model", "Observed less expected"), name)
 
 

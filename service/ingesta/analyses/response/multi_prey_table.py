@@ -18,9 +18,9 @@ from ingesta.analyses.response.likelihood_choice import LikelihoodName, beyond_l
 from ingesta.analyses.response.trials import DURATION, PREDATORS, REPLICATES
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Mask
-from ingesta.science.inference.likelihoods import Likelihood
-from ingesta.science.inference.overdispersed import MOST_SPREAD, OVERDISPERSED, Overdispersed
-from ingesta.science.response.multi_prey_problem import Held, Offers
+from ingesta.science.inference.overdispersed import MOST_SPREAD, OVERDISPERSED
+from ingesta.science.response.multi_prey_problem import Held
+from ingesta.science.response.multi_prey_trials import Offers, Trials
 from ingesta.science.response.scales import LEAST_SHAPE, MOST_SHAPE
 from ingesta.tables.cells import quoted
 from ingesta.tables.roles import Role, listed
@@ -96,8 +96,7 @@ class Menu:
 
     prey: list[str]
     shunned: list[str]
-    offers: Offers
-    likelihood: Likelihood | Overdispersed
+    trials: Trials
     held: Held
 
 
@@ -137,7 +136,7 @@ def read_menu(run: Run[MultiPreyRequest]) -> Menu:
         errors = _filled_errors(run, prey, errors, replicates, seen)
         weight = np.maximum(eaten, errors) ** likelihood.power / errors**2
     offers = Offers(density.T, eaten.T, np.where(seen, weight, 0.0).T, replaced.T, exposure[cells[0][:, 0]])
-    return Menu(prey, shunned, offers, likelihood, _held(request.fixed, prey, matrix.prey))
+    return Menu(prey, shunned, Trials(offers, likelihood), _held(request.fixed, prey, matrix.prey))
 
 
 def _named(matrix: PreyMatrix, which: ArrayLike) -> list[str]:
@@ -188,7 +187,7 @@ def _held(fixed: MultiPreyFixed, prey: list[str], known: list[str]) -> Held:
         )
     given = fixed.given()
     attack, handling = (
-        np.array([(given | own.get(name, {})).get(parameter, np.nan) for name in prey])
+        tuple((given | own.get(name, {})).get(parameter) for name in prey)
         for parameter in ("attack_rate", "handling_time")
     )
-    return Held(attack, handling, given.get("shape", np.nan), given.get("overdispersion", np.nan))
+    return Held(attack, handling, given.get("shape"), given.get("overdispersion"))

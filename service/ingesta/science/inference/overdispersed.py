@@ -53,9 +53,6 @@ class Overdispersed(ABC):
     @abstractmethod
     def variance(self, expected: Expected, spread: Array) -> Array: ...
 
-    def log_likelihood(self, observed: Array, expected: Expected, spread: Array) -> float:
-        return -float(self.terms(observed, expected, spread).value.sum())
-
     def squared_residuals(self, observed: Array, expected: Expected, spread: Array) -> Array:
         """Pearson's."""
         return (observed - expected.mean) ** 2 / np.maximum(self.variance(expected, spread), 1e-12)

@@ -1,102 +1,108 @@
 """Fits one functional response to trials with several prey."""
 
 from dataclasses import replace
-from math import isnan, nan
+from functools import partial
 
 import numpy as np
 
 from ingesta.errors import refuse
+from ingesta.lazy import lazy
 from ingesta.science.arrays import Array
 from ingesta.science.inference.bootstrap import effective_df, jackknife_counts, percentile_estimate
-from ingesta.science.inference.estimate import Curve, Estimate, Goodness, Plan
-from ingesta.science.inference.fitting import FEW_UNITS, Inference, Optimum, maximise_likelihood
-from ingesta.science.inference.likelihoods import Likelihood
+from ingesta.science.inference.estimate import Curve, Estimate, Plan, two_sided_p
+from ingesta.science.inference.fitting import FEW_UNITS, Inference, Optimum
 from ingesta.science.inference.overdispersed import Overdispersed
-from ingesta.science.inference.problem import Scatter
-from ingesta.science.response.multi_prey_problem import Held, MultiPreyProblem, Offers
-from ingesta.science.response.multi_prey_quantities import MultiPreyQuantities, confounded
+from ingesta.science.inference.problem import Quantity, Scatter
+from ingesta.science.response.multi_prey_lines import Lines
+from ingesta.science.response.multi_prey_problem import Held, Resampled, Task
+from ingesta.science.response.multi_prey_quantities import MultiPreyQuantities, design_reach
+from ingesta.science.response.multi_prey_reading import Fitted, read_optimum
+from ingesta.science.response.multi_prey_search import find_optimum
+from ingesta.science.response.multi_prey_trials import Trials
 
 
 class MultiPreyFit:
-    """`model` is holling2, real or independent. `confounded` names what the design cannot determine."""
+    """`model` is holling2, real or independent. `confounded` names what the design cannot determine.
 
-    def __init__(
-        self, offers: Offers, model: str, likelihood: Likelihood | Overdispersed, held: Held, plan: Plan
-    ) -> None:
-        self._offers, self._held = offers, held if model == "real" else replace(held, shape=0.0)
-        self.problem = problem = MultiPreyProblem(offers, likelihood, self._held, model != "independent")
-        self._quantities = {
-            n: q for n, q in MultiPreyQuantities(problem).all.items() if n != "shape" or model == "real"
-        }
-        self.confounded, free = confounded(problem, self._quantities)
-        has_spread = bool(problem.lower[-1] < problem.upper[-1])
-        n = int(problem.seen.sum())
-        self._check_design(model, n, free + has_spread)
-        problem.pulse = lambda: plan.progress(0.0)
-        optimum = _search(problem)
+    The optimum is found and read together with other groups'. Resamples and profiles are this group's own work.
+    """
 
-        observed, weight = problem.eaten[problem.seen], problem.weight[problem.seen]
-        with np.errstate(all="ignore"):
-            self.expected = expected = problem.expected(optimum.theta)
-            if isinstance(likelihood, Overdispersed):
-                squares = likelihood.squared_residuals(observed, expected, optimum.theta[-1])
-                log_likelihood = likelihood.log_likelihood(observed, expected, optimum.theta[-1])
-            else:
-                squares = likelihood.squared_residuals(observed, weight, expected)
-                log_likelihood = likelihood.log_likelihood(observed, weight, expected)
-        if "binomial" in likelihood.name and ((expected.left < 1e-100) & (observed < expected.mean - 0.5)).any():
+    def __init__(self, trials: Trials, model: str, held: Held, plan: Plan, wants_curves: bool) -> None:
+        self._model, held = model, held if model == "real" else held._replace(shape=0.0)
+        self._task = task = Task(trials, held, model != "independent", plan)
+        self.confounded, determined = design_reach(task)
+        self._free = [value is None for value in (*held.attack_rate, *held.handling_time, held.shape)]
+        self._free.append(isinstance(trials.likelihood, Overdispersed) and held.spread is None)
+        self._check_design(determined + self._free[-1])
+        self.optimum = find_optimum(task)
+        self._found = found = read_optimum(Fitted(task, self.optimum, determined, wants_curves))
+        if found.eats_too_many:
             raise refuse(f"With these `fixed` values {model} eats every prey in trials where some were left.", "fixed")
-        pearson, df = float(squares.sum()), n - free
-        dispersion = pearson / df
-        if likelihood.is_count:
-            scatter, observed_scatter = Scatter(), Scatter(dispersion, df) if dispersion > 1 else Scatter()
-        else:
-            scatter = observed_scatter = Scatter(dispersion * problem.weight_scale, df)
-        self.inference = Inference(problem, optimum, plan, scatter, observed_scatter, cells=problem.eaten.size)
-        self.goodness = Goodness(
-            n=n,
-            parameters=free + (has_spread or not likelihood.is_count),
-            log_likelihood=log_likelihood,
-            converged=optimum.converged,
-            likelihood=likelihood.name,
-            rss=pearson if likelihood.name in ("gaussian", "lognormal") else nan,
-            dispersion=dispersion,
+        self.at_bound, self.goodness, self.expected = found.at_bound, found.goodness, found.expected
+
+    @property
+    def needs_refits(self) -> bool:
+        """Wald's limits fail once a parameter is on a bound, or the likelihood has a corner."""
+        method = self._task.plan.method
+        return self._found.on_kink or any(self.at_bound) if method == "wald" else method != "none"
+
+    @property
+    def has_free_parameters(self) -> bool:
+        return any(self._free)
+
+    @lazy
+    def inference(self) -> Inference:
+        task, scatters = self._task, (self._found.scatter, self._found.observed_scatter)
+        return Inference(
+            self._problem, self.optimum, task.plan, *scatters, on_kink=self._found.on_kink, cells=task.cells()
         )
 
     def estimates(self) -> dict[str, Estimate]:
-        estimates = self.inference.estimates({n: q for n, q in self._quantities.items() if n not in self.confounded})
-        for name in [name for name, each in estimates.items() if each.method == "bootstrap"]:
-            estimates[name] = estimates[name].widened(*self._percentiles(name, estimates[name].value))
+        found = self._refitted() if self.needs_refits else self._found.estimates
+        estimates = {name: each for name, each in found.items() if self._is_reported(name)}
         for name in ("attack_rate", "handling_time"):
-            values = enumerate(getattr(self._held, name).tolist())
-            estimates |= {f"{name}/{prey}": Estimate(value) for prey, value in values if not isnan(value)}
+            values = enumerate(getattr(self._task.held, name))
+            estimates |= {f"{name}/{prey}": Estimate(value) for prey, value in values if value is not None}
         # A share cannot pass 1, whatever a limit on the log scale says.
         return {
-            name: replace(each, upper=1.0) if name.startswith("preference") and each.upper > 1 else each
+            name: replace(each, upper=1.0) if each.upper > 1 and name.startswith("preference") else each
             for name, each in estimates.items()
         }
 
-    def shape_test(self) -> tuple[float, float]:
-        """The likelihood ratio for q = 0 and its p value, which allows for overdispersion."""
-        plain = MultiPreyProblem(self._offers, self.problem.likelihood, replace(self._held, shape=0.0), shared=True)
-        restricted, inference = _search(plain), self.inference
-        deviance = 2 * max(restricted.value - inference.optimum.value, 0.0) / max(inference.scatter.factor, 1e-12)
-        return deviance, inference.ratio_p_value(restricted, self._shape_scatter())
+    def shape_test(self, holling2: Optimum | None) -> tuple[float, float]:
+        """The likelihood ratio for q = 0 and its p value, which allows for overdispersion.
 
-    def curve(self, prey: int, density: Array, exposure: float) -> Curve:
-        """One prey's rate against its density, with the others at their mean density in its trials."""
-        problem = self.problem
-        trials = problem.design[problem.seen[prey]]
-        offered = np.tile(problem.density[:, trials].mean(axis=1, keepdims=True), len(density))
-        offered[prey] = density
-        replaced = problem.replaced[:, trials].mean(axis=1, keepdims=True) > 0.5
+        `holling2` is that model's optimum, if it has been found already.
+        """
+        plain = holling2 or find_optimum(self._task._replace(held=self._task.held._replace(shape=0.0)))
+        deviance, scatter = 2 * max(plain.value - self.optimum.value, 0.0), self._shape_scatter()
+        p_value = two_sided_p((deviance / max(scatter.factor, 1e-12)) ** 0.5, scatter.df)
+        return deviance / max(self._found.scatter.factor, 1e-12), p_value
 
-        def log_rate(theta: Array) -> Array:
-            parts = np.array_split(theta, 1 + len(theta) * problem.prey // 2000)
-            eaten = [problem.predict(part, offered, np.array(exposure), replaced).eaten[:, prey] for part in parts]
-            return np.log(np.concatenate(eaten) / exposure)
+    def curves(self) -> list[Curve]:
+        """Each prey's rate against its density, with the others at their mean density in its trials."""
+        if self._task.plan.method != "bootstrap":
+            return self._found.curves
+        lines = Lines(self._problem.whole)
 
-        return self.inference.curve(density, log_rate)
+        def log_rates(prey: int, theta: Array) -> Array:
+            return lines.log_rates(prey, theta, np.zeros(len(theta), dtype=np.intp))
+
+        return [self.inference.curve(x, partial(log_rates, prey)) for prey, x in enumerate(lines.density[:, 0])]
+
+    @lazy
+    def _problem(self) -> Resampled:
+        return Resampled(self._task)
+
+    def _is_reported(self, name: str) -> bool:
+        return name not in self.confounded and (name != "shape" or self._model == "real")
+
+    def _refitted(self) -> dict[str, Estimate]:
+        quantities = {n: q for n, q in MultiPreyQuantities(self._problem.whole).all.items() if self._is_reported(n)}
+        estimates = self.inference.estimates(quantities)
+        for name in [name for name, each in estimates.items() if each.method == "bootstrap"]:
+            estimates[name] = estimates[name].widened(*self._percentiles(quantities[name], estimates[name].value))
+        return estimates
 
     def _shape_scatter(self) -> Scatter:
         """The variance of q among samples (a sandwich estimate, HC2) over the variance by the likelihood.
@@ -104,57 +110,52 @@ class MultiPreyFit:
         Pearson's dispersion would not do: an appetite that varies raises all of a sample's meals alike, and leaves
         the ratios among them, which also tell of q, as precise as they were.
         """
-        problem, inference = self.problem, self.inference
-        inner = inference.free & ~inference.at_bound
-        if problem.units < FEW_UNITS or not inner[-2]:
-            return inference.observed_scatter
+        inner = np.array(self._free) & ~np.array(self.at_bound)
+        if self._task.trials.units < FEW_UNITS or not inner[-2]:
+            return self._found.observed_scatter
+        problem = self._problem
 
         def surface(counts: Array) -> tuple[Array, Array]:
             """Each member's gradient, and the row for q of its covariance by the likelihood."""
-            at = problem.objective(counts)(np.tile(inference.theta, (len(counts), 1)), np.arange(len(counts)))
+            at = problem.objective(counts)(np.tile(self.optimum.theta, (len(counts), 1)), np.arange(len(counts)))
             curvature = np.nan_to_num(at.curvature * inner * inner[:, None])
             return at.gradient, np.linalg.pinv(curvature, 1e-12, hermitian=True)[:, -2]
 
         with np.errstate(all="ignore"):
             at_optimum, covariance = surface(np.ones((1, problem.units)))
-            parts = [surface(counts) for counts in jackknife_counts(problem.units, problem.eaten.size)]
+            parts = [surface(counts) for counts in jackknife_counts(problem.units, self._task.cells())]
             gradients, without = (np.concatenate(each) for each in zip(*parts, strict=True))
             # A sample's pull on q is understated by the whole fit, and overstated by the fit without it.
             least, most = (((gradients - at_optimum) * each).sum(axis=1) for each in (covariance, without))
             factor = float(least @ most / covariance[0, -2])
         if not 0 < factor < np.inf:
-            return inference.observed_scatter
-        if problem.likelihood.is_count and factor < 1:
+            return self._found.observed_scatter
+        if self._task.trials.likelihood.is_count and factor < 1:
             return Scatter()
         return Scatter(factor, effective_df(most, int(inner.sum())))
 
-    def _percentiles(self, name: str, value: float) -> tuple[float, float]:
+    def _percentiles(self, quantity: Quantity, value: float) -> tuple[float, float]:
         """One handling time near 0 skews the others' resamples, which BCa mistakes for bias and overcorrects."""
         inference = self.inference
         with np.errstate(all="ignore"):
-            replicates = self._quantities[name].value(inference.replicates)
-        df = max(self.problem.units - int(inference.free.sum()), 2)
+            replicates = quantity.value(inference.replicates)
+        df = max(self._problem.units - sum(self._free), 2)
         plain = percentile_estimate(value, replicates, inference.plan.confidence, df)
         return plain.lower, plain.upper
 
-    def _check_design(self, model: str, n: int, free: int) -> None:
+    def _check_design(self, free: int) -> None:
+        model, trials = self._model, self._task.trials
         if "shape" in self.confounded:
             raise refuse(f"`density` varies too little to determine `shape` in {model}.", "density")
-        if all(f"attack_rate/{prey}" in self.confounded for prey in range(self.problem.prey)):
+        if all(f"attack_rate/{prey}" in self.confounded for prey in range(trials.prey)):
             raise refuse(
                 f"`density` varies too little for {model} to tell `attack_rate` from `handling_time`. Add densities, "
                 "or hold one in `fixed`.",
                 "density",
             )
-        if n <= free or self.problem.units < 2:
+        if trials.meals <= free or trials.units < 2:
             raise refuse(
                 f"{model} needs two or more samples and more than {free} values of `eaten`, and has "
-                f"{self.problem.units} and {n}.",
+                f"{trials.units} and {trials.meals}.",
                 "rows",
             )
-
-
-def _search(problem: MultiPreyProblem) -> Optimum:
-    first = maximise_likelihood(problem, problem.starts())
-    second = maximise_likelihood(problem, problem.restarts(first.theta))
-    return second if second.value < first.value - 1e-9 or not first.converged else first
