@@ -20,15 +20,15 @@ from ingesta.analyses.frame.run import Run
 from ingesta.analyses.stomach_table import StomachTable, prey_key
 from ingesta.analyses.survey import design as survey
 from ingesta.errors import refuse
-from ingesta.science.arrays import Array, Index, numbered
+from ingesta.science.arrays import Array, Index
 from ingesta.science.inference.estimate import Curve, Estimate
 from ingesta.science.ragged import numbered_below
 from ingesta.science.ration.cycle import DAY
-from ingesta.science.ration.sampling import longest_gap, time_of_day
+from ingesta.science.ration.sampling import longest_gap
 from ingesta.science.survey import diel
 from ingesta.science.survey.diel import Day, Pattern
 from ingesta.science.survey.diel_fits import DielFit
-from ingesta.science.survey.diel_sample import Stomachs, Terms, nearest_hour, pooled
+from ingesta.science.survey.diel_sample import Sampling, Stomachs, Terms, pooled, sampling
 from ingesta.tables.roles import Role, listed
 from ingesta.tables.sample import Sample
 
@@ -96,17 +96,19 @@ def run_diel(run: Run[DielRequest]) -> None:
     design, holders = shared.fish_design(run, table), _holders(run, table)
     commonest = sorted(holders, key=lambda name: -len(holders[name]))
     featured = set(commonest[: MOST_NAMED if request.prey else MOST_FEATURED])
-    times, time, haul = _sampling(table)
-    plan = survey.haul_plan(run, hauls := int(haul.max()) + 1)
+    when = sampling((table.values["time"], table.haul))
+    plan = survey.haul_plan(run, hauls := int(when.haul.max()) + 1)
     owners = tuple(design.owners.tolist())
     terms = Terms(owners, tuple(request.covariates[owner].parameter == "timing" for owner in owners))
-    if run.wants_series:
-        _report_observed(run, times, time, {name: stomachs for name, stomachs in holders.items() if name in featured})
-    stomach_roles.warn_of_unsampled(run, *longest_gap(times, closed=True), IN_A_GAP)
+    for name, stomachs in holders.items():
+        if name in featured and run.wants_series:
+            shares = np.bincount(when.hour[stomachs], minlength=len(when.fish)) / when.fish
+            run.series("occurrence", "observed", Curve(when.mean_time, shares), LABELS, name)
+    stomach_roles.warn_of_unsampled(run, *longest_gap(when.times, closed=True), IN_A_GAP)
 
     def fit_model(model: str) -> None:
-        place, basis, day, names = _periods(run, table, sun) if model == "periods" else _waves(model, times, time)
-        sample = pooled(Stomachs(times[time], place, basis, design.matrix, terms, haul))
+        place, basis, day, names = _periods(run, table, sun) if model == "periods" else _waves(model, when)
+        sample = pooled(Stomachs(when.times[when.time], place, basis, design.matrix, terms, when.haul))
         levels = {}
         if any(terms.timing):
             levels = dict(survey.factor_levels(request, shared.fish_rows(table), design, sample.covariates, "timing"))
@@ -132,16 +134,6 @@ def run_diel(run: Run[DielRequest]) -> None:
         _warn_of_fits(run, abrupt, infinite, unreplicated)
 
     run.each_model(["one_harmonic"], fit_model)
-
-
-def _sampling(table: StomachTable) -> tuple[Array, Index, Index]:
-    """The distinct times of day, and each stomach's place among them and its haul."""
-    moments, moment = numbered(table.values["time"])
-    times, time = numbered(time_of_day(moments))
-    if not (last := int(table.haul.max())):
-        return times, time[moment], table.haul
-    # A haul's name may recur at another time.
-    return times, time[moment], numbered_below(table.haul * len(moments) + moment, (last + 1) * len(moments))[1]
 
 
 def _sun_roles(sample: Sample) -> list[str]:
@@ -176,12 +168,12 @@ def _holders(run: Run[DielRequest], table: StomachTable) -> dict[str, Index]:
     return holders
 
 
-def _waves(model: str, times: Array, time: Index) -> _Timing:
+def _waves(model: str, when: Sampling) -> _Timing:
     count = HARMONICS[model]
-    if (hours := len(set(nearest_hour(times).tolist()))) <= 2 * count:
-        message = f"{model} needs stomachs from {2 * count + 1} or more hours of the day, and `time` has {hours}."
+    if when.hours <= 2 * count:
+        message = f"{model} needs stomachs from {2 * count + 1} or more hours of the day, and `time` has {when.hours}."
         raise refuse(f"{message} The model periods needs two.", "time")
-    return _Timing(time, diel.harmonics(times, count), diel.harmonic_day(count), [])
+    return _Timing(when.time, diel.harmonics(when.times, count), diel.harmonic_day(count), [])
 
 
 def _periods(run: Run[DielRequest], table: StomachTable, sun: list[str]) -> _Timing:
@@ -213,15 +205,6 @@ def _periods(run: Run[DielRequest], table: StomachTable, sun: list[str]) -> _Tim
     if missed := [name for name, hours in zip(PERIODS, day.duration, strict=True) if name not in names and hours > 0.3]:
         run.warn("sampling_gap", f"No stomachs are from {' or '.join(missed)}. Peaks and overlaps ignore that time.")
     return _Timing(place, basis, Day(day.hours[sampled], day.duration[sampled], basis, is_smooth=False), names)
-
-
-def _report_observed(run: Run[DielRequest], times: Array, time: Index, holders: dict[str, Index]) -> None:
-    slot = numbered(np.floor(times))[1][time]
-    fish = np.bincount(slot)
-    middle = np.bincount(slot, times[time]) / fish
-    for name, stomachs in holders.items():
-        shares = np.bincount(slot[stomachs], minlength=len(fish)) / fish
-        run.series("occurrence", "observed", Curve(middle, shares), LABELS, name)
 
 
 def _report_pattern(run: Run[DielRequest], pattern: Pattern, term: str, names: list[str], series: str | None) -> None:
@@ -291,7 +274,7 @@ ANALYSIS = Analysis(
     models=MODELS,
     intervals=("wald", "bootstrap"),
     covariate_parameters=("occurrence", "timing"),
-    cost=Cost(0.1, 1e-5, 2e-4, 2e-7),
+    cost=Cost(0.1, 1e-5, 2e-4, 2e-7, batched=0.2),
     outputs=(
         Output("peak_time", "By prey: the time of day at which most stomachs hold it, in decimal hours.", "h"),
         Output("overlap", "By pair, as `prey: prey`: the share of their diel patterns that coincides, 0 to 1."),

@@ -51,8 +51,7 @@ def run_fullness(run: Run[FreshnessRequest]) -> None:
             message = "The food that is not `fresh` is the same in all fish, or follows from the covariates."
             raise refuse(message, "fresh")
         run.fit(feeding.goodness, "feeding")
-        if run.wants_series:
-            run.series("feeding", "observed", feeding.observed(), FEEDING_LABELS)
+        run.series("feeding", "observed", feeding.observed, FEEDING_LABELS)
         if _report_effects(run, feeding, "feeding", covariates.terms):
             _report_threshold(run, feeding)
         if len(fed) <= design.shape[1] + 1:
@@ -61,7 +60,7 @@ def run_fullness(run: Run[FreshnessRequest]) -> None:
         meals = Meals(design.take(fed, axis=0), meal[fed], table.haul[fed], plan)
         run.fit(meals.goodness, "meal")
         run.series("meal", "observed", Curve(older[fed], meal[fed]), MEAL_LABELS)
-        if _report_effects(run, meals, "meal", covariates.terms) and run.wants_series:
+        if _report_effects(run, meals, "meal", covariates.terms):
             run.series("meal", "fitted", meals.curve(), MEAL_LABELS)
 
     run.each_model(MODELS, fit_model)

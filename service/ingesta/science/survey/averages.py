@@ -10,16 +10,21 @@ MOST_KINDS = 200
 
 
 class Average(NamedTuple):
-    """The row of the design at a point, for a kind of fish, is the product of their rows in `points` and `kinds`."""
+    """The row of the design at a point, for a kind of fish, is the product of their rows in `points` and `kinds`.
+
+    Any leading axes, here and in the coefficients, stand for several fits.
+    """
 
     points: Array
     kinds: Array
     weight: Array
 
     def logits(self, coefficients: Array) -> Array:
-        """Of the mean share at each point. Leading axes of `coefficients` stand for several fits."""
+        """Of the mean share at each point."""
         hit, miss = self._chances(coefficients)
-        return np.log((hit @ self.weight) / (miss @ self.weight))
+        weight = self.weight[..., None, :]
+        logits: Array = np.log((hit * weight).sum(axis=-1) / (miss * weight).sum(axis=-1))
+        return logits
 
     def slopes(self, coefficients: Array) -> Array:
         """Of one fit's `logits` in its coefficients. They vanish along those that have run off to infinity."""
@@ -29,18 +34,21 @@ class Average(NamedTuple):
         return slopes
 
     def _chances(self, coefficients: Array) -> tuple[Array, Array]:
-        logits = self.points @ (coefficients[..., None] * self.kinds.T)
+        logits = self.points @ (coefficients[..., None] * self.kinds.mT)
         odds = np.exp(np.minimum(np.maximum(logits, -300), 300))
         miss = 1 / (1 + odds)
         return odds * miss, miss
 
 
-def typical_rows(covariates: Array, fish: Array) -> tuple[Array, Array]:
-    """The distinct rows with their shares of the fish, or if there are many, those of evenly spaced fish."""
+def typical_rows(covariates: Array, fish: Array | None = None) -> tuple[Array, Array]:
+    """The distinct rows with their shares of the fish, or if there are many, those of evenly spaced fish.
+
+    `fish` says how many each row stands for, by default one.
+    """
     if not covariates.size:
         return covariates[:1], np.ones(1)
     rows, kind = distinct_rows(*covariates.T)
-    weight = np.bincount(kind, fish) / fish.sum()
+    weight = np.bincount(kind, fish) / (len(kind) if fish is None else fish.sum())
     if len(rows) <= MOST_KINDS:
         return rows, weight
     spaced = np.searchsorted(np.cumsum(weight), (np.arange(MOST_KINDS) + 0.5) / MOST_KINDS)

@@ -1,8 +1,9 @@
 """When a prey is in the stomachs: its pattern through the day, its peak, and its overlap with another's."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from itertools import repeat
 from math import isnan, nan
 from typing import NamedTuple
 
@@ -13,11 +14,13 @@ from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.inference import bootstrap
 from ingesta.science.inference.estimate import Estimate, Plan
+from ingesta.science.ragged import Ragged
 from ingesta.science.ration.cycle import DAY
 from ingesta.science.survey.averages import Average, typical_rows
 from ingesta.science.survey.diel_fits import DielFit, Occurrences, fit_prey
-from ingesta.science.survey.diel_sample import DielSample
+from ingesta.science.survey.diel_sample import DielSample, Terms
 from ingesta.science.survey.regression import Errors, Shares
+from ingesta.science.together import together
 
 GRID = np.arange(96) / 4
 NEIGHBOURS = np.array([[-1], [0], [1]])
@@ -64,13 +67,45 @@ def clock_mean(hours: Array) -> float:
     return float(np.angle(np.exp(2j * np.pi / DAY * hours).sum()) * DAY / (2 * np.pi) % DAY)
 
 
+class _Fish(NamedTuple):
+    """The kinds of fish over which the patterns of some prey are averaged. `coefficients` has a row for each prey."""
+
+    day: Day
+    terms: Terms
+    kinds: Array
+    weight: Array
+    coefficients: Array
+
+
 class _Fitted(NamedTuple):
     """One prey's `peak`, and the rest by point of the day."""
 
+    average: Average
     peak: float
     logits: Array
     occurrence: Array
     timetable: Array
+
+
+def _kind(fish: _Fish) -> Hashable:
+    day = fish.day
+    return fish.terms, len(fish.kinds), day.basis.shape, day.hours.tobytes(), day.duration.tobytes()
+
+
+@together(alike=_kind, cells=lambda fish: len(fish.day.hours) * len(fish.kinds) * len(fish.coefficients))
+def _curves(groups: Sequence[_Fish]) -> list[list[_Fitted]]:
+    day, terms, prey = groups[0].day, groups[0].terms, Ragged([len(each.coefficients) for each in groups])
+    covariates, weight = np.array([each.kinds for each in groups]), np.array([each.weight for each in groups])
+    points = terms.design(day.basis, np.ones((len(day.basis), covariates.shape[2])))
+    kinds = terms.design(np.ones((*weight.shape, day.basis.shape[1])), covariates)[prey.owner]
+    weight = weight[prey.owner]
+    logits = Average(points, kinds, weight).logits(np.concatenate([each.coefficients for each in groups]))
+    peaks, occurrence = (
+        np.where(np.ptp(logits, axis=1) < 1e-7, nan, day.peaks(logits).round(9) % DAY),
+        special.expit(logits),
+    )
+    averages = map(Average, repeat(points), kinds, weight)
+    return prey.split(list(map(_Fitted, averages, peaks.tolist(), logits, occurrence, day.timetables(occurrence))))
 
 
 @dataclass(frozen=True)
@@ -81,7 +116,6 @@ class Pattern:
     """
 
     day: Day
-    average: Average
     fitted: _Fitted
     errors: Errors | None
     stream: int
@@ -113,7 +147,7 @@ class Pattern:
     @lazy
     def _slopes(self) -> Array:
         assert self.errors
-        return self.average.slopes(self.errors.fit.coefficients)
+        return self.fitted.average.slopes(self.errors.fit.coefficients)
 
     def _drawn(self) -> Array:
         assert self.errors
@@ -132,13 +166,14 @@ def each_prey(
     sample: DielSample, holders: Sequence[Index], day: Day, levels: Sequence[Mask], plan: Plan
 ) -> Iterator[Prey]:
     """`holders` has each prey's stomachs. Each of `levels` marks rows of the sample that get a pattern of their own."""
-    averages = [_average(sample, day, slice(None)), *(_average(sample, day, rows) for rows in levels)]
-    size = max(1, bootstrap.CHUNK_CELLS // max(sample.cells, len(day.hours) * len(averages[0].weight)))
+    typical = [typical_rows(sample.covariates, sample.trials)]
+    typical += [typical_rows(sample.covariates[rows], sample.trials[rows]) for rows in levels]
+    size = max(1, bootstrap.CHUNK_CELLS // max(sample.cells, len(day.hours) * len(typical[0][0])))
     for first in range(0, len(holders), size):
         plan.progress(first / len(holders))
         fits = fit_prey(Occurrences(sample, holders[first : first + size]))
         coefficients = np.array([fit.steady.coefficients for fit in fits])
-        curves = zip(*(_curves(day, average.logits(coefficients)) for average in averages), strict=True)
+        curves = zip(*(_curves(_Fish(day, sample.terms, *each, coefficients)) for each in typical), strict=True)
         for index, (fit, own) in enumerate(zip(fits, curves, strict=True), first):
             effects, steady = list(map(Estimate, fit.effects)), None
             if plan.method != "none":
@@ -147,24 +182,11 @@ def each_prey(
                 errors, steady = fit.errors(within, index)
                 effects = errors.estimates(np.eye(coefficients.shape[1])[1 : 1 + len(effects)]) if effects else []
             is_significant = fit.pattern.p_value < 1 - plan.confidence
-            patterns = [Pattern(day, *each, steady, index, is_significant) for each in zip(averages, own, strict=True)]
-            yield Prey(fit, effects, patterns)
+            yield Prey(fit, effects, [Pattern(day, each, steady, index, is_significant) for each in own])
 
 
 def _advance(plan: Plan, done: int, prey: int, share: float) -> None:
     plan.progress((done + share) / prey)
-
-
-def _average(sample: DielSample, day: Day, rows: Mask | slice) -> Average:
-    kinds, weight = typical_rows(sample.covariates[rows], sample.trials[rows])
-    points = sample.terms.design(day.basis, np.ones((len(day.basis), kinds.shape[1])))
-    return Average(points, sample.terms.design(np.ones((len(kinds), day.basis.shape[1])), kinds), weight)
-
-
-def _curves(day: Day, logits: Array) -> Iterator[_Fitted]:
-    is_level, occurrence = logits.max(axis=1) - logits.min(axis=1) < 1e-7, special.expit(logits)
-    peaks = np.where(is_level, nan, day.peaks(logits).round(9) % DAY)
-    return map(_Fitted, peaks.tolist(), logits, occurrence, day.timetables(occurrence))
 
 
 def overlap(first: Pattern, second: Pattern) -> Estimate:

@@ -65,7 +65,7 @@ def _kind(group: Occurrences) -> Hashable:
     return sample.terms, sample.basis.shape[1], padded_width(len(sample.trials)), padded_width(len(sample.slot))
 
 
-@together(alike=_kind, most=64, cells=lambda group: group.sample.cells * len(group.holders))
+@together(alike=_kind, cells=lambda group: group.sample.cells * len(group.holders))
 def fit_prey(groups: Sequence[Occurrences]) -> list[list[DielFit]]:
     stack = _Stack(groups)
     fits, terms, by_haul = stack.fits, stack.terms, _ByHaul(stack.fits, stack.samples)
