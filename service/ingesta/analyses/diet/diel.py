@@ -274,7 +274,7 @@ ANALYSIS = Analysis(
     models=MODELS,
     intervals=("wald", "bootstrap"),
     covariate_parameters=("occurrence", "timing"),
-    cost=Cost(0.1, 1e-5, 2e-4, 2e-7, batched=0.2),
+    cost=Cost(0.04, 2e-6, 2e-4, 2e-7, batched=0.04),
     outputs=(
         Output("peak_time", "By prey: the time of day at which most stomachs hold it, in decimal hours.", "h"),
         Output("overlap", "By pair, as `prey: prey`: the share of their diel patterns that coincides, 0 to 1."),

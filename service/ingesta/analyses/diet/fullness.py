@@ -138,7 +138,7 @@ ANALYSIS = Analysis(
     models=MODELS,
     intervals=("wald", "bootstrap"),
     covariate_parameters=("feeding",),
-    cost=Cost(0.015, 5e-6, 1e-5, 3e-7),
+    cost=Cost(0.008, 2e-6, 1e-5, 3e-7, batched=0.15),
     outputs=(
         Output("feeding_effect", "The change in the log odds of fresh food with fullness.", f"1/{PERCENT_BODY_WEIGHT}"),
         Output("meal_effect", "The change in the logarithm of the meal with fullness.", f"1/{PERCENT_BODY_WEIGHT}"),

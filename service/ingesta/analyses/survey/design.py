@@ -13,7 +13,8 @@ from ingesta.analyses.one_value import one_each
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Mask
 from ingesta.science.inference.estimate import Plan
-from ingesta.science.survey.regression import Test
+from ingesta.science.ragged import numbered_below
+from ingesta.science.survey.fits import Test
 from ingesta.tables.roles import Role, listed
 from ingesta.tables.sample import Sample
 from ingesta.tables.table import Labels
@@ -32,10 +33,12 @@ STRATUM_WEIGHT = Role(
 
 def sorted_labels(sample: Sample, role: str) -> Labels:
     """Numbered in the order of their names, so that the order of the rows does not matter."""
-    labels = sample.labels(role)
-    ordered = sorted_levels(sorted(labels.levels))
-    rank = {level: place for place, level in enumerate(ordered)}
-    return Labels(labels.recoded([rank[level] for level in labels.levels]), ordered)
+    codes, levels = sample.texts[role]
+    present, place = numbered_below(codes.astype(np.intp) + 1, len(levels) + 1)
+    names = [levels[code - 1] if code else None for code in present.tolist()]
+    ordered = sorted_levels(sorted(name for name in names if name is not None))
+    rank: dict[str | None, int] = {name: at for at, name in enumerate(ordered)}
+    return Labels(np.array([rank.get(name, -1) for name in names], dtype=np.intp)[place], ordered)
 
 
 def stratification(run: Run[R], sample: Sample) -> tuple[Labels, Array]:

@@ -11,9 +11,9 @@ from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.inference.estimate import Estimate, Plan, critical_value, wald_estimate
 from ingesta.science.inference.glm import Family
 from ingesta.science.survey.density import Catches
-from ingesta.science.survey.fits import Fits
+from ingesta.science.survey.fits import UNTESTED, Fits, Test
 from ingesta.science.survey.identified import orthonormal_basis
-from ingesta.science.survey.regression import Test, deviance_test
+from ingesta.science.survey.regression import deviance_test
 from ingesta.science.survey.strata import variance_df
 from ingesta.science.together import padded, padded_width, together
 
@@ -60,7 +60,7 @@ def catch_effects(catches: Catches, design: Array, owners: Index, part: str, pla
     else:
         telling, used = catches.found > 0, catches.catch.nonzero()[0]
     if len(used) < 3:
-        return Effects([Estimate(nan)] * len(owned), dict.fromkeys(owned, Test(nan, nan, nan)))
+        return Effects([Estimate(nan)] * len(owned), dict.fromkeys(owned, UNTESTED))
     family: Family = "binomial" if part == "presence" else "gaussian" if part == "delta_lognormal" else "gamma"
     rows = catches.catch[used] / catches.size, design.take(used, axis=0), strata.of_unit[used]
     found = _regress(_Hauls(*rows, int(np.count_nonzero(telling)), owned, family))
@@ -144,8 +144,7 @@ class _Stack:
             if self.family == "gamma":
                 stretch = _shuffling(residual, self.weight - (known**2).sum(axis=1), (new**2).sum(axis=1), df, spare)
             p_value = special.fdtrc(df * stretch, spare * stretch, statistic / df)
-        rows = zip(statistic.tolist(), df.tolist(), p_value.tolist(), strict=True)
-        return [Test(each, df if each >= 0 else nan, p) for each, df, p in rows]
+        return Test.each(statistic, df, p_value)
 
 
 def _projected(values: Array, basis: Array) -> Array:

@@ -11,14 +11,13 @@ from scipy import special
 from ingesta.science.arrays import Array, Index
 from ingesta.science.inference.estimate import Estimate, Goodness, Plan, critical_value, normal_log_likelihood
 from ingesta.science.inference.estimate import wald_estimate as wald
+from ingesta.science.inference.glm import gamma_log_likelihood
 from ingesta.science.inference.propagation import satterthwaite
 from ingesta.science.ragged import Ragged
 from ingesta.science.survey.strata import Strata, share_estimates, variance_df
 from ingesta.science.together import together
 
 ESTIMATORS = ("sample_mean", "delta_lognormal", "delta_gamma")
-# Beyond this shape a gamma density loses its digits; only invented, noiseless catches come near it.
-GREATEST_SHAPE = 1e7
 
 
 def finney(m: Array, t: Array) -> Array:
@@ -162,7 +161,7 @@ def summarise(surveys: Sequence[tuple[Array, Strata]]) -> list[Catches]:
 
     logs, ratio = _logs(scaled), scaled / np.where(m > 0, sums(scaled) / some, 1.0).repeat(n)
     squares = totals(sums(np.sign(catch) * (logs - (sums(logs) / some).repeat(n)) ** 2))
-    gamma = _gamma_log_likelihood(totals(sums(ratio - np.sign(catch) - _logs(ratio))), np.maximum(caught, 1))
+    gamma = gamma_log_likelihood(totals(sums(ratio - np.sign(catch) - _logs(ratio))), np.maximum(caught, 1))
     common = totals(special.xlogy(m, m / n) + special.xlogy(n - m, 1 - m / n)) - log_catch
     parameters = (layers + totals(np.sign(m)) + 1).astype(np.intp)
 
@@ -189,15 +188,3 @@ def summarise(surveys: Sequence[tuple[Array, Strata]]) -> list[Catches]:
         )
         for (own_catch, strata), fit, first, end, own_size, share, mean in zip(surveys, fits, *plain, strict=True)
     ]
-
-
-def _gamma_log_likelihood(half_deviance: Array, count: Array) -> Array:
-    """Of the logarithms of gamma variables, at the best shape k. That solves ln k - digamma(k) = s."""
-    s = np.maximum(half_deviance / count, 1 / (2 * GREATEST_SHAPE))
-    # The start is within 2%, and Newton's steps in 1 / k then square the error.
-    shape = (3 - s + np.sqrt((s - 3) ** 2 + 24 * s)) / (12 * s)
-    for _ in range(2):
-        slope = shape - shape**2 * special.zeta(2, shape)
-        shape = 1 / (1 / shape + (np.log(shape) - special.digamma(shape) - s) / slope)
-    best: Array = count * (shape * np.log(shape) - shape - special.gammaln(shape)) - shape * half_deviance
-    return best

@@ -28,6 +28,12 @@ class Test(NamedTuple):
     df: float
     p_value: float
 
+    @classmethod
+    def each(cls, statistic: Array, df: Array | Index, p_value: Array) -> list["Test"]:
+        """One without a statistic has no other numbers either."""
+        rows = zip(statistic.tolist(), df.tolist(), p_value.tolist(), strict=True)
+        return [UNTESTED if isnan(row[0]) else cls(*row) for row in rows]
+
 
 UNTESTED = Test(nan, nan, nan)
 
@@ -255,7 +261,7 @@ class Fits:
             for members, number in alike_fits(self.hauls.numbers):
                 df[members] = np.minimum(effective_df(pulls[members, :number].T, se[members], np.inf), df[members])
         statistic = value / np.where((se > 0) & (df > 0), se, nan)
-        return _tests(statistic, df, 2 * special.stdtr(df, -np.abs(statistic)))
+        return Test.each(statistic, df, 2 * special.stdtr(df, -np.abs(statistic)))
 
     def evidence(self, extra: Array) -> Evidence:
         """For adding the (fits, rows, k) columns `extra`."""
@@ -288,9 +294,4 @@ def haul_tests(evidence: Sequence[Evidence]) -> list[Test]:
         dispersion, df = (own * hidden).sum(axis=1) / columns, 2 * mean**2 / variance
         is_testable = (mean >= 1e-9) & (variance > 1e-12 * mean**2)
         statistic = np.where(is_testable, (scores.sum(axis=1) ** 2).sum(axis=1) / dispersion, nan)
-        return _tests(statistic, columns, special.chdtrc(df, statistic * df / columns))
-
-
-def _tests(statistic: Array, df: Array | Index, p_value: Array) -> list[Test]:
-    rows = zip(statistic.tolist(), df.tolist(), p_value.tolist(), strict=True)
-    return [UNTESTED if isnan(row[0]) else Test(*row) for row in rows]
+        return Test.each(statistic, columns, special.chdtrc(df, statistic * df / columns))

@@ -1,6 +1,6 @@
-"""GLMs of fish that come in hauls, one by one: their errors, and tests of their terms."""
+"""One GLM of fish that come in hauls, out of a stack: its resamples, errors and intervals."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import nan
 from typing import NamedTuple
@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse, special
 
 from ingesta.lazy import lazy
-from ingesta.science.arrays import Array, Index
+from ingesta.science.arrays import Array
 from ingesta.science.inference import bootstrap
 from ingesta.science.inference.estimate import (
     Curve,
@@ -19,10 +19,7 @@ from ingesta.science.inference.estimate import (
     deviance_p,
     student_stretch,
 )
-from ingesta.science.inference.glm import Family
-from ingesta.science.survey import fits
-from ingesta.science.survey.fits import UNTESTED, Evidence, Fits, haul_tests
-from ingesta.science.survey.fits import Test as Test
+from ingesta.science.survey.fits import UNTESTED, Fits, Test
 from ingesta.science.survey.strata import effective_df
 
 DRAWS = 2000
@@ -94,40 +91,6 @@ class Fit:
         if replicates is not None:
             replicates = self.with_lone_hauls(replicates, stack.scale[at])
         return Errors(self, plan, spread[:, : self.root.shape[1]], df, self.pulls @ self.root.T, replicates)
-
-
-class Hauls(NamedTuple):
-    """The entries of a single fit."""
-
-    haul: Index
-    row: Index
-    total: Array
-    weight: Array
-    number: int
-
-    @classmethod
-    def of(cls, haul: Index, row: Index, total: Array, weight: Array, shape: tuple[int, int]) -> "Hauls":
-        return cls(haul, row, total, weight, shape[0])
-
-
-class Regression(Fit):
-    """One model fitted on its own."""
-
-    def __init__(self, design: Array, response: Array, weight: Array, family: Family, hauls: Hauls | None = None):
-        stacked = hauls and fits.Hauls(np.zeros_like(hauls.haul), *hauls[:4], np.array([hauls.number]))
-        stack = Fits(design[None], response[None], weight[None], family, stacked)
-        super().__init__(stack, 0)
-        self.design, self.hauls, self.rank, self.deviance = design, hauls, int(stack.rank[0]), float(stack.deviance[0])
-        self.is_separated, self.converged = bool(stack.is_separated[0]), bool(stack.converged[0])
-        self.glm = self.optimum = self
-
-    @property
-    def haul_scores(self) -> Array:
-        assert self.hauls is not None
-        return self.stack.haul_scores[0, : self.hauls.number].compress(self.stack.sound[0], axis=1)
-
-    def haul_evidence(self, extra: Array) -> Evidence:
-        return self.stack.evidence(extra[None])
 
 
 class Shares(NamedTuple):
@@ -222,7 +185,3 @@ def deviance_test(gain: float, df: int, dispersion: float = 1.0, dispersion_df: 
         return UNTESTED
     statistic = max(gain, 0.0) / dispersion
     return Test(statistic, df, deviance_p(statistic, df, dispersion_df))
-
-
-def haul_test(evidence: Sequence[Evidence]) -> Test:
-    return haul_tests(evidence)[0]
