@@ -36,23 +36,26 @@ def conversion_efficiency(weight: Array, w_inf: Array, beta: Array) -> Array:
     return efficiency
 
 
+def fish_growth(given: Mapping[str, Array]) -> Array:
+    return daily_growth(given["weight"], given["w_inf"], given["k"], given["length_weight_exponent"])
+
+
 def fish_efficiency(given: Mapping[str, Array]) -> Array:
     """K1 of each fish: as given, or its growth over its ration."""
-    if "conversion_efficiency" in given:
-        return given["conversion_efficiency"]
-    return daily_growth(given["weight"], given["w_inf"], given["k"], given["length_weight_exponent"]) / given["ration"]
+    return given["conversion_efficiency"] if "conversion_efficiency" in given else fish_growth(given) / given["ration"]
 
 
-def beta_weights(x: Array, method: BetaMethod) -> Array:
-    """Each fish has its own beta, ln(1 - K1) / x with x = ln(W / W_inf). Either method is a weighted mean of those."""
-    return -x if method == "ratio_of_means" else x * x
+def fish_betas(given: Mapping[str, Array], method: BetaMethod) -> tuple[Array, Array]:
+    """Each fish's own beta, ln(1 - K1) / ln(W / W_inf), and its weight. Either method is a weighted mean of those."""
+    x = np.log(given["weight"] / given["w_inf"])
+    return np.log1p(-fish_efficiency(given)) / x, -x if method == "ratio_of_means" else x * x
 
 
 def fit_beta(given: Mapping[str, Array], method: BetaMethod, counted: Array | float = 1.0) -> Array:
     """The slope of ln(1 - K1) on ln(W / W_inf) through the origin, along the last axis. Padding is not `counted`."""
-    x = np.log(given["weight"] / given["w_inf"])
-    weights = counted * beta_weights(x, method)
-    beta: Array = (weights * np.log1p(-fish_efficiency(given)) / x).sum(axis=-1) / weights.sum(axis=-1)
+    own, weights = fish_betas(given, method)
+    weights = counted * weights
+    beta: Array = (weights * own).sum(axis=-1) / weights.sum(axis=-1)
     return beta
 
 

@@ -14,7 +14,7 @@ from scipy import optimize, special
 
 from ingesta.science.arrays import Array
 from ingesta.science.inference.propagation import satterthwaite
-from ingesta.science.qb.population import BetaMethod, beta_weights, conversion_efficiency, fish_efficiency
+from ingesta.science.qb.population import BetaMethod, conversion_efficiency, fish_betas, fish_efficiency
 
 NUDGE, ROUNDING = 1e-6, 1e-9
 
@@ -30,8 +30,7 @@ class Centre:
 
 def centre_of_fish(given: dict[str, Array], errors: dict[str, Array], method: BetaMethod) -> Centre:
     """For two or more fish. `given` holds their roles and the stock's, and `errors` the fish's stated ones."""
-    x = np.log(given["weight"] / given["w_inf"])
-    weights, own = beta_weights(x, method), np.log1p(-fish_efficiency(given)) / x
+    own, weights = fish_betas(given, method)
     weights = weights / weights.sum()
 
     def misfit(fish: dict[str, Array], beta: float) -> Array:
@@ -49,10 +48,10 @@ def centre_of_fish(given: dict[str, Array], errors: dict[str, Array], method: Be
     # The power 0 fits the median. The mean takes 1 if K1 was measured, and -1 if the ration was.
     power = -0.5 if "ration" in given else 0.5
     median, midway = fit(0.0), fit(power)
-    beta, count = exp(midway), len(x)
+    beta, count = exp(midway), len(own)
     logs = misfit(given, beta)
     by_misfit = weights * np.exp(power * logs)
-    by_beta = by_misfit / special.exprel(-beta * x)
+    by_beta = by_misfit / special.exprel(-beta * np.log(given["weight"] / given["w_inf"]))
     left_out = scores(logs, power) / np.maximum(by_beta.sum() - by_beta, 1e-12 * by_beta.sum())
     stated = 0.0
     for role, se in errors.items():

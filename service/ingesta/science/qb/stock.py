@@ -10,7 +10,7 @@ from ingesta.science.arrays import Array
 from ingesta.science.inference.estimate import Curve, Estimate, Plan
 from ingesta.science.inference.propagation import Inputs, Propagation
 from ingesta.science.qb import population
-from ingesta.science.qb.population import BetaMethod, fish_efficiency
+from ingesta.science.qb.population import BetaMethod, fish_efficiency, fish_growth
 from ingesta.science.qb.scatter import centre_of_fish
 from ingesta.science.together import padded, padded_width, together
 
@@ -87,10 +87,10 @@ def evaluate_stock(stocks: Sequence[Stock]) -> list[StockQb]:
         elasticities = (np.log(up / down) / (2 * _NUDGE)).T.tolist()
         weight = given["w_inf"] * _SIZES
         efficiency = population.conversion_efficiency(weight, given["w_inf"], outputs["beta", None][0, :, None])
-        ration = _ration(given, weight, efficiency)
+        ration = fish_growth(given | {"weight": weight}) / efficiency
         if first.fish:
             own_efficiency = fish_efficiency(given)
-            own_ration = _ration(given, given["weight"], own_efficiency)
+            own_ration = fish_growth(given) / own_efficiency
     entry, exit_ = first.span.ages(given["k"], given["length_weight_exponent"], given["t0"])
     is_empty = (exit_ <= entry).ravel().tolist()
 
@@ -148,7 +148,7 @@ def _on_curve(given: dict[str, Array], fish: dict[str, Array], beta: float) -> d
     weight = fish["weight"]
     efficiency = np.minimum(population.conversion_efficiency(weight, given["w_inf"], np.array(beta)), 1 - 1e-15)
     if "ration" in fish:
-        return {"weight": weight, "ration": _ration(given, weight, efficiency)}
+        return {"weight": weight, "ration": fish_growth(given | fish) / efficiency}
     return {"weight": weight, "conversion_efficiency": efficiency}
 
 
@@ -158,10 +158,6 @@ def _about(value: float, centred: Estimate) -> Estimate:
         return Estimate(value)
     se = centred.se * value / centred.value if centred.value else centred.se
     return replace(centred, value=value, se=se).widened(value, value)
-
-
-def _ration(given: dict[str, Array], weight: Array, efficiency: Array) -> Array:
-    return population.daily_growth(weight, given["w_inf"], given["k"], given["length_weight_exponent"]) / efficiency
 
 
 def _beta(given: dict[str, Array], method: BetaMethod, counted: Array | float = 1.0) -> Array:
