@@ -169,3 +169,15 @@ def test_a_period_with_one_haul_keeps_the_error_of_its_fish_in_the_bootstrap():
         share = CRAB[hour == HOURS].mean()
         se = estimate(result, "period_occurrence", term=f"crab: {period}")["se"]
         assert se == pytest.approx((share * (1 - share) / 100) ** 0.5, rel=0.1)
+
+
+def test_groups_with_a_covariate_get_what_they_would_alone():
+    """One has replicate hauls, one has none, and one has no hauls and an abrupt pattern."""
+    covariates = [{"column": "area", "transform": "factor", "parameter": "timing"}]
+    request = {"covariates": covariates, "models": ["two_harmonics", "periods"], "group_by": ["lake"]}
+    cases = (CRAB, HAUL), (CRAB[::-1], HOURS), (HOURS == 6, 0)
+    lakes = [table(crab, haul=haul, area=AREA, lake=at) for at, (crab, haul) in enumerate(cases)]
+    among = analyse(PATH, rows=[row for lake in lakes for row in lake], interval="none", **request)
+    alone = [analyse(PATH, rows=lake, interval="none", **request) for lake in lakes]
+    for name in ("estimates", "fits", "tests", "series"):
+        assert among[name] == [row for each in alone for row in each[name]]

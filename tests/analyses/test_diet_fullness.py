@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from scipy import special
+from scipy import special, stats
 
 from tests.support import analyse, codes, estimate, one, refusal, value
 
@@ -110,3 +110,27 @@ def test_levels_of_one_haul_each_keep_the_error_of_their_fish_in_the_bootstrap()
     meal = sm.GLM(MEAL[FED], design[FED], sm.families.Gamma(sm.families.links.Log())).fit()
     for part, fit in (("feeding", feeding), ("meal", meal)):
         assert estimate(result, f"{part}_covariate_effect")["se"] == pytest.approx(fit.bse[2], rel=0.15)
+
+
+def test_observed_classes_begin_at_the_deciles_of_older_food():
+    place = np.searchsorted(np.quantile(OLDER[OLDER > 0], np.arange(10) / 10), OLDER, side="right")
+    means = pd.DataFrame({"x": OLDER, "y": FED}).groupby(place).mean()
+    observed = one(analyse(PATH, rows=table())["series"], name="feeding", kind="observed")
+    assert pd.DataFrame(observed["points"]).to_numpy() == pytest.approx(means.to_numpy())
+
+
+def test_the_meal_has_the_likelihood_of_the_best_gamma():
+    fitted = sm.GLM(MEAL[FED], DESIGN[FED], sm.families.Gamma(sm.families.links.Log())).fit(tol=1e-12).mu
+    shape = stats.gamma.fit(MEAL[FED] / fitted, floc=0)[0]
+    best = stats.gamma.logpdf(MEAL[FED], shape, scale=fitted / shape).sum()
+    assert one(analyse(PATH, rows=table())["fits"], term="meal")["log_likelihood"] == pytest.approx(best)
+
+
+def test_groups_with_a_covariate_get_what_they_would_alone():
+    """They differ in their numbers of kinds of fish, and the last is split perfectly by its fullness."""
+    meals, request = (MEAL, MEAL[::-1], 1.0 * (OLDER < 1)), {"covariates": [{"column": "length"}], "group_by": ["lake"]}
+    lakes = [table(meal=meal, haul=HAUL, length=WEIGHT // (20 + 9 * at), lake=at) for at, meal in enumerate(meals)]
+    among = analyse(PATH, rows=[row for lake in lakes for row in lake], **request)
+    alone = [analyse(PATH, rows=lake, **request) for lake in lakes]
+    for name in ("estimates", "fits", "tests", "series"):
+        assert among[name] == [row for each in alone for row in each[name]]
