@@ -173,19 +173,20 @@ class Intake:
     def _food_blocks(self) -> list[Block]:
         food, times, rates, prey = self.food, self.design.times, self._emptying.rates, self.food.prey
         eaten = [self._ration + food.kinds.owner[prey], self._intake + prey, self._number + prey]
-        daily = DAY * self._leaving
-        powers = self._raised * self._emptying.pooling[food.record] * self._own_content ** (rates.exponent - 1)
+        daily, own_content, driving_content = DAY * self._leaving, self._own_content, self._driving_content
+        powers = self._raised * self._emptying.pooling[food.record] * own_content ** (rates.exponent - 1)
 
+        # It must not hold `self`, or the arrays would wait for the collector of cycles.
         def slopes() -> Array:
-            of_powers = np.outer(np.log(self._own_content), np.eye(rates.slopes.shape[1])[-1])
-            return np.concatenate([*[rates.log_slopes(food.record, self._driving_content)] * 4, of_powers])
+            of_powers = np.outer(np.log(own_content), np.eye(rates.slopes.shape[1])[-1])
+            return np.array([*[rates.log_slopes(food.record, driving_content)] * 4, of_powers])
 
-        columns = np.concatenate([*eaten, self._left + prey, self._power + prey])
-        values = np.concatenate([daily, daily, daily * food.per_gram, self._leaving, powers])
-        blocks = [Block(self._mean, times.trapezoid, np.concatenate([food.record] * 5), columns, values, slopes)]
+        columns = np.array([*eaten, self._left + prey, self._power + prey])
+        values = np.array([daily, daily, daily * food.per_gram, self._leaving, powers])
+        blocks = [Block(self._mean, times.trapezoid, food.record, columns, values, slopes)]
         if not times.closed:
-            held = np.concatenate([self._raised, self._raised, self._raised * food.per_gram])
-            blocks.append(Block(self._mean, times.daily_gain, np.tile(food.record, 3), np.concatenate(eaten), held))
+            held = np.array([self._raised, self._raised, self._raised * food.per_gram])
+            blocks.append(Block(self._mean, times.daily_gain, food.record, columns[:3], held))
         return blocks
 
     def _body_blocks(self, is_weighed: Mask) -> list[Block]:

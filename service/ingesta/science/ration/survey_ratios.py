@@ -24,9 +24,10 @@ MOST_REPLICATES = 1_000_000
 
 @dataclass(frozen=True)
 class Block:
-    """Entries whose weighted mean over fish and times adds to their columns.
+    """Entries of records, whose weighted mean over fish and times adds to their columns.
 
-    `slopes` gives the (entries, parameters) slopes of the values' logarithms in the evacuation model's parameters.
+    `column` and `value` are (entries,) or (outputs, entries). `slopes` gives, along one more axis, the slopes of the
+    values' logarithms in the evacuation model's parameters.
     """
 
     mean: SurveyMean
@@ -50,7 +51,7 @@ class SurveyRatios:
 
     def __init__(self, design: SamplingDesign, blocks: Sequence[Block], columns: int, error: ModelError) -> None:
         self.design, self.blocks, self.columns, self.error = design, blocks, columns, error
-        self._parts = np.array([np.bincount(b.column, b.contributions, columns) for b in blocks], dtype=float)
+        self._parts = np.array([_sums(b.column, b.contributions, columns) for b in blocks])
         self.totals: Array = self._parts.sum(axis=0)
         self.totals[ONE] = 1.0
         self._listed: list[float] = self.totals.tolist()
@@ -83,7 +84,8 @@ class SurveyRatios:
     def _matrices(self) -> list[sparse.csr_array]:
         """Each block's (units, columns) totals."""
         shape = len(self.design.unit_time), self.columns
-        return [sparse.csr_array((b.boosted, (self.design.unit[b.record], b.column)), shape) for b in self.blocks]
+        places = [(np.resize(self.design.unit[b.record], b.column.size), b.column.ravel()) for b in self.blocks]
+        return [sparse.csr_array((b.boosted.ravel(), own), shape) for b, own in zip(self.blocks, places, strict=True)]
 
     @lazy
     def _model_slopes(self) -> list[Array]:
@@ -92,7 +94,7 @@ class SurveyRatios:
         for block in self.blocks:
             own = np.zeros((self.columns, len(self.error.covariance)))
             if block.slopes and self.error.covariance.any():
-                np.add.at(own, block.column, block.contributions[:, None] * block.slopes())
+                np.add.at(own, block.column, block.contributions[..., None] * block.slopes())
             slopes.append(own @ self.error.root)
         return slopes
 
@@ -103,8 +105,8 @@ class SurveyRatios:
         errors = np.zeros((int(design.is_lone.sum()), self.columns))
         for block in self.blocks if errors.size else ():
             cells = design.time[block.record] * self.columns + block.column
-            sums = np.bincount(cells, block.boosted, len(times.hours) * self.columns).reshape(-1, self.columns)
-            own = strays(block.mean.time_means(sums.astype(float)), design.units.sizes, times.gaps, times.closed)
+            sums = _sums(cells, block.boosted, len(times.hours) * self.columns).reshape(-1, self.columns)
+            own = strays(block.mean.time_means(sums), design.units.sizes, times.gaps, times.closed)
             errors += (block.time_weights[:, None] * own)[design.is_lone]
         return errors
 
@@ -147,6 +149,10 @@ class SurveyRatios:
             replicates[:, done : done + size] = totals[top] / np.where(totals[bottom] > 0, totals[bottom], np.nan)
             done += size
         return replicates
+
+
+def _sums(cells: Index, values: Array, count: int) -> Array:
+    return np.bincount(cells.ravel(), values.ravel(), count).astype(float, copy=False)
 
 
 def _batches(places: Index, size: int) -> list[Index]:
