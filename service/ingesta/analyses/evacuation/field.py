@@ -207,7 +207,7 @@ ANALYSIS = Analysis(
     roles=tuple(replace(role, required=True) if role is roles.TIME else role for role in roles.ROLES),
     models=MODELS,
     intervals=("bootstrap",),
-    cost=Cost(0.002, 1e-6, 1e-6, 2e-8, default_models=2),
+    cost=Cost(0.0004, 5e-7, 1e-6, 2e-8, default_models=2, batched=0.23),
     outputs=(Output("rate", "R in dS/dt = -R sqrt(S), for the sampled fish at their temperature.", "g^0.5/h"),),
     citations=(sources.RINDORF_THESIS, sources.second_hand("Rindorf (2004)")),
     example={

@@ -171,7 +171,7 @@ ANALYSIS = Analysis(
     roles_for=ByPreyRequest.roles,
     models=MODELS,
     intervals=("bootstrap", "wald"),
-    cost=Cost(0.0008, 6e-7, 1e-5, 3e-8, batched=0.75),
+    cost=Cost(0.0008, 6e-7, 1e-5, 3e-8, batched=0.27),
     outputs=(
         Output("daily_ration", "Food eaten by one fish in a day.", "g/day"),
         stomach.DAILY_RATION_PERCENT,

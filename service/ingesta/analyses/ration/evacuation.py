@@ -201,7 +201,7 @@ ANALYSIS = Analysis(
     check=_check,
     models=MODELS,
     intervals=("bootstrap", "wald"),
-    cost=Cost(0.00013, 1.5e-7, 1e-6, 2.5e-8, default_models=3, batched=0.65),
+    cost=Cost(0.00013, 1.5e-7, 1e-6, 2.5e-8, default_models=3, batched=0.4),
     outputs=(
         stomach.DAILY_RATION,
         stomach.DAILY_RATION_PERCENT,
