@@ -68,6 +68,13 @@ def test_bca_agrees_with_scipy():
     assert (ours.lower, ours.upper) == pytest.approx(tuple(peer.confidence_interval), rel=2e-3)
 
 
+@pytest.mark.parametrize("tie", [np.nextafter(50.0, 0), 50.0, np.nextafter(50.0, 100)])
+def test_replicates_that_repeat_the_estimate_but_for_rounding_show_no_bias(tie):
+    replicates = np.concatenate([np.arange(1.0, 31), np.full(39, tie), np.arange(70.0, 100)])
+    found = bootstrap.bca_estimate(50.0, replicates, 0.0, 0.9)
+    assert (found.lower, found.upper) == (5, 95)
+
+
 def test_bca_p_value_is_the_level_at_which_the_interval_reaches_the_null():
     replicates = np.random.default_rng(3).gamma(9, 1 / 9, 50_000)
     limit = bootstrap.bca_estimate(1.0, replicates, 0.05, 0.9).upper

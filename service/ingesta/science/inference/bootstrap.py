@@ -1,7 +1,7 @@
 """Resampling in chunks, and intervals from the replicates."""
 
 from collections.abc import Iterator
-from math import ceil, floor, nan
+from math import ceil, floor, isfinite, nan
 
 import numpy as np
 from scipy import special
@@ -99,8 +99,9 @@ def banded(x: Array, y: Array, replicates: Array, confidence: float) -> Curve:
 
 
 def _normal_score(value: float, replicates: Array) -> float:
-    usable = replicates[~np.isnan(replicates)]
-    below = np.count_nonzero(usable < value) + np.count_nonzero(usable == value) / 2
+    """Ties count half. Many resamples can repeat an estimate but for rounding, which must not pick their side."""
+    usable, margin = replicates[~np.isnan(replicates)], 1e-12 * abs(value) if isfinite(value) else 0.0
+    below = (np.count_nonzero(usable < value - margin) + np.count_nonzero(usable <= value + margin)) / 2
     return float(special.ndtri((below + 0.5) / (len(usable) + 1)))
 
 
