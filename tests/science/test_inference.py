@@ -100,7 +100,8 @@ def test_a_product_of_lognormals_gets_its_exact_limits(method):
 def test_gamma_log_likelihood_is_maximal_over_its_shape():
     observed, mean = np.random.default_rng(4).gamma(5, 0.4, 40), np.full(40, 2.0)
     best = optimize.minimize_scalar(lambda a: -stats.gamma(a, scale=2 / a).logpdf(observed).sum(), bounds=(1, 30))
-    assert LIKELIHOODS["gamma"].log_likelihood(observed, np.ones(40), Expected(mean, mean)) == pytest.approx(-best.fun)
+    found = LIKELIHOODS["gamma"].log_likelihoods(observed, np.ones(40), Expected(mean, mean), np.array([0]))
+    assert found == pytest.approx([-best.fun])
 
 
 def test_effective_df_counts_the_units_that_bear_on_an_estimate():

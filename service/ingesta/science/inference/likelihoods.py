@@ -23,6 +23,9 @@ class Expected(NamedTuple):
     mean: Array
     left: Array
 
+    def binomial_variance(self) -> Array:
+        return self.mean * self.left / (self.mean + self.left)
+
 
 class Terms(NamedTuple):
     """The negative log-likelihood of pooled rows, and its slope and expected curvature in the mean."""
@@ -50,9 +53,6 @@ class Likelihood(ABC):
     @abstractmethod
     def log_likelihoods(self, observed: Array, weight: Array, expected: Expected, starts: Index) -> Array:
         """Of samples that stand end to end and begin at `starts`: with the constants, each at its best dispersion."""
-
-    def log_likelihood(self, observed: Array, weight: Array, expected: Expected) -> float:
-        return float(self.log_likelihoods(observed, weight, expected, np.zeros(1, dtype=np.intp))[0])
 
     def squared_residuals(self, observed: Array, weight: Array, expected: Expected) -> Array:
         """Pearson's."""
@@ -96,15 +96,12 @@ class Binomial(_Counts):
 
     def log_chance(self, observed: Array, expected: Expected) -> Array:
         offered = np.rint(expected.mean + expected.left)
-        spared = offered - observed
-        ways = special.gammaln(offered + 1) - special.gammaln(observed + 1) - special.gammaln(spared + 1)
-        chance: Array = ways + special.xlogy(observed, expected.mean / offered)
-        chance += special.xlogy(spared, expected.left / offered)
+        chance: Array = log_ways(offered, observed) + special.xlogy(observed, expected.mean / offered)
+        chance += special.xlogy(offered - observed, expected.left / offered)
         return chance
 
     def squared_residuals(self, observed: Array, weight: Array, expected: Expected) -> Array:
-        mean, left = expected
-        return (observed - mean) ** 2 / np.maximum(mean * left / (mean + left), 1e-12)
+        return (observed - expected.mean) ** 2 / np.maximum(expected.binomial_variance(), 1e-12)
 
 
 class Gaussian(Likelihood):
@@ -221,6 +218,12 @@ class MixedCounts(_Counts):
     def _either(function: Callable[[_Counts], Array], expected: Expected) -> Array:
         with np.errstate(invalid="ignore"):
             return np.where(np.isinf(expected.left), function(Poisson()), function(Binomial()))
+
+
+def log_ways(offered: Array, taken: Array) -> Array:
+    """The logarithm of the binomial coefficient."""
+    ways: Array = special.gammaln(offered + 1) - special.gammaln(taken + 1) - special.gammaln(offered - taken + 1)
+    return ways
 
 
 LIKELIHOODS = {each.name: each for each in (Binomial(), Poisson(), Tweedie(), Gaussian(), Lognormal(), Gamma())}

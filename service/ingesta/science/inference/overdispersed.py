@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from ingesta.science.arrays import Array
-from ingesta.science.inference.likelihoods import Expected
+from ingesta.science.inference.likelihoods import Expected, log_ways
 from ingesta.science.inference.optimise import Surface
 from ingesta.science.inference.problem import weighted_squares
 
@@ -89,9 +89,8 @@ class BetaBinomial(Overdispersed):
 
     def terms(self, observed: Array, expected: Expected, spread: Array) -> SpreadTerms:
         offered = np.rint(expected.mean + expected.left)
-        value = special.gammaln(observed + 1) + special.gammaln(offered - observed + 1) - special.gammaln(offered + 1)
         whole, by_spread = _log_rising(spread, offered)
-        value, by_share = value + whole, []
+        value, by_share = whole - log_ways(offered, observed), []
         for count, mean in ((observed, expected.mean), (offered - observed, expected.left)):
             share = np.maximum(mean / offered, 1e-140)
             rise, rise_slope = _log_rising(spread / share, count)
@@ -105,8 +104,7 @@ class BetaBinomial(Overdispersed):
         return SpreadTerms(value, slope, (curvature + slope**2) / 2, by_spread, (spread_curvature + by_spread**2) / 2)
 
     def variance(self, expected: Expected, spread: Array) -> Array:
-        offered = expected.mean + expected.left
-        return expected.mean * expected.left / offered * (1 + offered * spread) / (1 + spread)
+        return expected.binomial_variance() * (1 + (expected.mean + expected.left) * spread) / (1 + spread)
 
 
 def _log_ratio(z: Array) -> tuple[Array, Array]:

@@ -2,19 +2,20 @@
 
 from collections.abc import Hashable, Sequence
 from functools import partial
-from math import inf, nan
+from math import nan
 from typing import NamedTuple
 
 import numpy as np
 
 from ingesta.science.arrays import Array, Mask
-from ingesta.science.inference.estimate import Curve, Estimate, Goodness, critical_values
+from ingesta.science.inference.estimate import Curve, Estimate, Goodness
 from ingesta.science.inference.fitting import Optimum
 from ingesta.science.inference.likelihoods import Expected
 from ingesta.science.inference.linearised import Linearised, Reading
-from ingesta.science.inference.overdispersed import Overdispersed
+from ingesta.science.inference.optimise import Minimum
 from ingesta.science.inference.problem import Scatter
 from ingesta.science.ragged import Ragged
+from ingesta.science.response.misfit import Misfit, Observed
 from ingesta.science.response.multi_prey_lines import Lines
 from ingesta.science.response.multi_prey_problem import MultiPreyProblem, Task, in_problems
 from ingesta.science.response.multi_prey_quantities import MultiPreyQuantities, on_corner
@@ -39,11 +40,11 @@ class Found(NamedTuple):
     `expected` is (prey, samples). `eats_too_many` says that it leaves no prey in a trial where some were left.
     """
 
-    at_bound: list[bool]
-    on_kink: bool
     goodness: Goodness
     scatter: Scatter
     observed_scatter: Scatter
+    at_bound: list[bool]
+    on_kink: bool
     expected: Array
     eats_too_many: bool
     estimates: dict[str, Estimate]
@@ -61,61 +62,38 @@ class _Optima:
         self._problem, self._fits, self._plan = problem, fits, fits[0].task.plan
         self._theta = theta = np.array([fit.optimum.theta for fit in fits])
         self._near = Linearised(problem.objective, theta, problem.lower, problem.upper, on_corner(problem, theta))
-        self._meals = Ragged([fit.task.trials.meals for fit in fits])
-        self._df = self._meals.sizes - [fit.determined for fit in fits]
         at_designs = problem.expected(problem.predict(theta, problem.each, problem.at), problem.at)
         self._expected = Expected(*map(problem.stack.by_sample, at_designs))
-        self._pearson, self._log_likelihood, self._eats_too_many = self._misfit()
-        self._factor = np.where(problem.likelihood.is_count, 1.0, self._pearson / self._df * problem.weight_scale)
+        self._misfit, self._eats_too_many = self._compared()
 
     def each(self) -> list[Found]:
-        likelihood, wald = self._problem.likelihood, self._wald() if self._plan.method in ("wald", "profile") else None
-        further, has_rss = (
-            self._near.free[0, -1] or not likelihood.is_count,
-            likelihood.name in ("gaussian", "lognormal"),
+        near, wald = self._near, self._wald() if self._plan.method in ("wald", "profile") else None
+        columns = (
+            self._misfit.each(uncounted=int(near.free[0, -1])),
+            near.at_bound.tolist(),
+            near.on_kink.tolist(),
+            [self._expected.mean[:, own] for own in self._problem.stack.samples.slices],
+            self._eats_too_many.tolist(),
+            self._estimates(wald),
+            self._curves(wald),
         )
-        columns = self._df, self._pearson, self._log_likelihood, self._factor, self._eats_too_many, self._near.at_bound
-        rows = zip(*(column.tolist() for column in columns), strict=True)
-        estimates, curves, found = self._estimates(wald), self._curves(wald), []
-        for group, (df, pearson, log_likelihood, factor, eats_too_many, at_bound) in enumerate(rows):
-            fit, rss = self._fits[group], pearson if has_rss else nan
-            n, parameters, converged = fit.task.trials.meals, fit.determined + int(further), fit.optimum.converged
-            scatter = observed_scatter = Scatter() if likelihood.is_count else Scatter(factor, df)
-            if likelihood.is_count and pearson > df:
-                observed_scatter = Scatter(pearson / df, df)
-            found.append(
-                Found(
-                    at_bound,
-                    bool(self._near.on_kink[group]),
-                    Goodness(n, parameters, log_likelihood, converged, likelihood.name, rss, pearson / df),
-                    scatter,
-                    observed_scatter,
-                    self._expected.mean[:, self._problem.stack.samples.slices[group]],
-                    eats_too_many,
-                    estimates[group],
-                    curves[group],
-                )
-            )
-        return found
+        return [Found(*misfit, *rest) for misfit, *rest in zip(*columns, strict=True)]
 
-    def _misfit(self) -> tuple[Array, Array, Mask]:
-        """By group: Pearson's sum of squares, the log-likelihood, and whether too many are eaten."""
-        stack, likelihood, starts = self._problem.stack, self._problem.likelihood, self._meals.starts
+    def _compared(self) -> tuple[Misfit, Mask]:
+        """With whether each group's fit eats too many."""
+        stack, likelihood, fits = self._problem.stack, self._problem.likelihood, self._fits
         eaten, weight, mean, left = (each.T[stack.seen.T] for each in (stack.eaten, stack.weight, *self._expected))
-        if isinstance(likelihood, Overdispersed):
-            squares = likelihood.squared_residuals(eaten, Expected(mean, left), self._meals.spread(self._theta[:, -1]))
-            log_likelihood = -np.array([fit.optimum.value for fit in self._fits])
-        else:
-            squares = likelihood.squared_residuals(eaten, weight, Expected(mean, left))
-            log_likelihood = likelihood.log_likelihoods(eaten, weight, Expected(mean, left), starts)
+        meals, optima = Ragged([fit.task.trials.meals for fit in fits]), [fit.optimum for fit in fits]
+        best = Minimum(self._theta, np.array([o.value for o in optima]), np.array([o.converged for o in optima]))
+        observed = Observed(likelihood, eaten, weight, meals.sizes, self._problem.weight_scale)
+        misfit = Misfit(observed, Expected(mean, left), best, np.array([fit.determined for fit in fits]))
         too_many = (left < 1e-100) & (eaten < mean - 0.5) & ("binomial" in likelihood.name)
-        return np.add.reduceat(squares, starts), log_likelihood, np.logical_or.reduceat(too_many, starts)
+        return misfit, np.logical_or.reduceat(too_many, meals.starts)
 
     def _wald(self) -> tuple[Array, Array]:
-        """Each group's covariance and critical value. On a corner there is none, and so no band."""
-        df = np.where(self._problem.likelihood.is_count, inf, self._df)
-        critical = np.where(self._near.on_kink, nan, critical_values(self._plan.confidence, df))
-        return self._factor[:, None, None] * self._near.covariance, critical
+        """On a corner there is no critical value, and so no band."""
+        covariance, critical = self._misfit.wald(self._near.covariance, self._plan.confidence)
+        return covariance, np.where(self._near.on_kink, nan, critical)
 
     def _estimates(self, wald: tuple[Array, Array] | None) -> list[dict[str, Estimate]]:
         if self._plan.method in ("bootstrap", "profile"):

@@ -1,20 +1,20 @@
 """Fits one model to many groups at once: all that needs neither resamples nor a profile."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from math import inf, nan
 from typing import NamedTuple
 
 import numpy as np
 
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array
-from ingesta.science.inference.estimate import Curve, Estimate, Goodness, Plan, critical_values
+from ingesta.science.inference.estimate import Curve, Estimate, Goodness, Plan
 from ingesta.science.inference.fitting import Optimum
 from ingesta.science.inference.likelihoods import Expected
 from ingesta.science.inference.linearised import Linearised, Reading
 from ingesta.science.inference.overdispersed import Overdispersed
 from ingesta.science.inference.problem import Scatter
 from ingesta.science.response.lines import Line, Lines
+from ingesta.science.response.misfit import Misfit, Observed
 from ingesta.science.response.models import Response
 from ingesta.science.response.problem import ResponseProblem
 from ingesta.science.response.quantities import Quantities
@@ -25,7 +25,6 @@ from ingesta.science.together import together
 
 # Groups are fitted as many at a time as have this many entries in their information matrices.
 MOST_ENTRIES = 10_000
-KNOWN = Scatter()
 
 
 class Task(NamedTuple):
@@ -83,72 +82,47 @@ class _Optima:
         theta = self._search.best.theta
         self._near = Linearised(problem.objective, theta, problem.lower, problem.upper, problem.on_corner(theta))
         self._free = int(self._near.free[0].sum())
-        self._df = self._stack.units - self._free
-        self._residuals, self._pearson, self._log_likelihood = self._misfit()
-        self._dispersion = self._pearson / self._df
-        self._factor = np.ones(len(tasks)) if problem.likelihood.is_count else self._dispersion * problem.weight_scale
+        self._misfit, self._residuals = self._compared()
 
     def each(self) -> list[Found]:
-        search, near, stack, likelihood = self._search, self._near, self._stack, self._problem.likelihood
-        wald = self._wald() if self._task.plan.method in ("wald", "profile") else None
+        search, near, plan, best = self._search, self._near, self._task.plan, self._search.best
+        wald = self._misfit.wald(near.covariance, plan.confidence) if plan.method in ("wald", "profile") else None
         estimates, curves, found = self._estimates(wald), self._curves(wald), []
-        at_bound, on_kink, best = near.at_bound.tolist(), near.on_kink.tolist(), search.best
-        parameters, has_rss = self._free + (not likelihood.is_count), likelihood.name in ("gaussian", "lognormal")
-        columns = (
-            stack.starts,
-            stack.units,
-            best.value,
-            best.converged,
-            self._log_likelihood,
-            self._pearson,
-            self._factor,
-        )
-        rows = zip(*(column.tolist() for column in columns), strict=True)
-        for group, (start, n, value, converged, log_likelihood, pearson, factor) in enumerate(rows):
-            df, rss = n - self._free, pearson if has_rss else nan
-            scatter = observed_scatter = KNOWN if likelihood.is_count else Scatter(factor, df)
-            if likelihood.is_count and pearson > df and not isinstance(likelihood, Overdispersed):
-                observed_scatter = Scatter(pearson / df, df)
+        at_bound, on_kink, values = near.at_bound.tolist(), near.on_kink.tolist(), best.value.tolist()
+        starts, has_spread = self._stack.starts.tolist(), isinstance(self._problem.likelihood, Overdispersed)
+        for group, (goodness, scatter, widened) in enumerate(self._misfit.each()):
+            observed_scatter = scatter if has_spread else widened
             found.append(
                 Found(
                     self._problem.scales,
-                    Optimum(best.theta[group], value, converged),
+                    Optimum(best.theta[group], values[group], goodness.converged),
                     at_bound[group],
                     on_kink[group],
-                    Goodness(n, parameters, log_likelihood, converged, likelihood.name, rss, pearson / df),
+                    goodness,
                     scatter,
                     observed_scatter,
-                    self._residuals[start : start + n],
+                    self._residuals[starts[group] : starts[group] + goodness.n],
                     [(least[group], held) for least, held in search.restricted],
-                    search.rivals(group, observed_scatter.factor) if self._task.plan.method == "bootstrap" else None,
+                    search.rivals(group, observed_scatter.factor) if plan.method == "bootstrap" else None,
                     estimates[group],
                     curves[group],
                 )
             )
         return found
 
-    def _misfit(self) -> tuple[Array, Array, Array]:
-        """Pearson's residuals by trial, and by group their sum of squares and the log-likelihood."""
+    def _compared(self) -> tuple[Misfit, Array]:
+        """With Pearson's residuals by trial."""
         stack, best, likelihood = self._stack, self._search.best, self._problem.likelihood
         lost = self._problem.predict(best.theta, np.arange(len(best.theta)))
         expected = Expected(stack.by_trial(lost.mean), stack.by_trial(lost.left))
-        if isinstance(likelihood, Overdispersed):
-            squares = likelihood.squared_residuals(stack.eaten, expected, best.theta[stack.owner, -1])
-            log_likelihood = -best.value
-        else:
-            squares = likelihood.squared_residuals(stack.eaten, stack.weight, expected)
-            log_likelihood = likelihood.log_likelihoods(stack.eaten, stack.weight, expected, stack.starts)
+        observed = Observed(likelihood, stack.eaten, stack.weight, stack.units, self._problem.weight_scale)
+        misfit = Misfit(observed, expected, best, self._free)
         if "binomial" in likelihood.name.split("+"):
             impossible = (expected.left < 1e-100) & (stack.eaten < stack.by_trial(stack.at.density))
-            if (log_likelihood[stack.owner[impossible]] < -100).any():
+            if (misfit.log_likelihood[stack.owner[impossible]] < -100).any():
                 message = f"With these `fixed` values {self._task.name} eats every prey in trials where some were left."
                 raise refuse(message, "fixed")
-        return np.sign(stack.eaten - expected.mean) * np.sqrt(squares), stack.group_sums(squares), log_likelihood
-
-    def _wald(self) -> tuple[Array, Array]:
-        """Each group's covariance and critical value."""
-        df = np.where(self._problem.likelihood.is_count, inf, self._df)
-        return self._factor[:, None, None] * self._near.covariance, critical_values(self._task.plan.confidence, df)
+        return misfit, np.sign(stack.eaten - expected.mean) * np.sqrt(misfit.squares)
 
     def _estimates(self, wald: tuple[Array, Array] | None) -> list[dict[str, Estimate]]:
         if self._task.plan.method in ("bootstrap", "profile"):

@@ -1,0 +1,66 @@
+"""How far the meals of several groups lie from their fitted means, and what that says of each fit's variance."""
+
+from math import inf, nan
+from typing import NamedTuple
+
+import numpy as np
+
+from ingesta.science.arrays import Array, Index
+from ingesta.science.inference.estimate import Goodness, critical_values
+from ingesta.science.inference.likelihoods import Expected, Likelihood
+from ingesta.science.inference.optimise import Minimum
+from ingesta.science.inference.overdispersed import Overdispersed
+from ingesta.science.inference.problem import Scatter
+
+KNOWN = Scatter()
+
+
+class Observed(NamedTuple):
+    """The groups' meals stand end to end, `sizes` of each. Their objectives took `weight` times `weight_scale`."""
+
+    likelihood: Likelihood | Overdispersed
+    eaten: Array
+    weight: Array
+    sizes: Index
+    weight_scale: Array
+
+
+class Misfit:
+    """`best` has a row for each group, and `fitted` counts the parameters that cost it a degree of freedom.
+
+    `squares` are Pearson's, by meal.
+    """
+
+    def __init__(self, observed: Observed, expected: Expected, best: Minimum, fitted: Index | int) -> None:
+        likelihood, eaten, weight, sizes, weight_scale = observed
+        self._likelihood, self._sizes, self._converged = likelihood, sizes, best.converged
+        self._df, starts = sizes - fitted, sizes.cumsum() - sizes
+        if isinstance(likelihood, Overdispersed):
+            self.squares = likelihood.squared_residuals(eaten, expected, best.theta[:, -1].repeat(sizes))
+            self.log_likelihood = -best.value
+        else:
+            self.squares = likelihood.squared_residuals(eaten, weight, expected)
+            self.log_likelihood = likelihood.log_likelihoods(eaten, weight, expected, starts)
+        self._pearson = np.add.reduceat(self.squares, starts)
+        self._factor = np.ones(len(sizes)) if likelihood.is_count else self._pearson / self._df * weight_scale
+
+    def wald(self, covariance: Array, confidence: float) -> tuple[Array, Array]:
+        """Each group's covariance, from that at unit dispersion, and its critical value."""
+        df = np.where(self._likelihood.is_count, inf, self._df)
+        return self._factor[:, None, None] * covariance, critical_values(confidence, df)
+
+    def each(self, uncounted: int = 0) -> list[tuple[Goodness, Scatter, Scatter]]:
+        """Each group's goodness, its scatter, and that with any overdispersion of counts.
+
+        `uncounted` parameters were not among those `fitted`. The dispersion of measurements is always one more.
+        """
+        name, is_count, found = self._likelihood.name, self._likelihood.is_count, []
+        columns = self._sizes, self._df, self.log_likelihood, self._converged, self._pearson, self._factor
+        for n, df, log_likelihood, converged, pearson, factor in zip(*(each.tolist() for each in columns), strict=True):
+            parameters, rss = n - df + uncounted + (not is_count), pearson if name in ("gaussian", "lognormal") else nan
+            scatter = KNOWN if is_count else Scatter(factor, df)
+            widened = Scatter(pearson / df, df) if is_count and pearson > df else scatter
+            found.append(
+                (Goodness(n, parameters, log_likelihood, converged, name, rss, pearson / df), scatter, widened)
+            )
+        return found
