@@ -71,6 +71,20 @@ def test_layout_and_row_order_change_nothing():
     assert numbers(analyse(PATH, **request(**fields, rows=wide, prey_columns=columns))) == first
 
 
+@pytest.mark.parametrize("likelihood", [None, "beta_binomial"])
+def test_groups_of_one_batch_get_their_own_fits(likelihood):
+    """They differ in size and in which prey are replaced, and the densities of one come in a single ratio."""
+    rng, groups = np.random.default_rng(5), []
+    for density in (DENSITY[:14], DENSITY[20:36], np.outer(np.arange(2, 16), [1, 2, 3])):
+        eaten = rng.binomial(density, expected(density, ATTACK, HANDLING) / np.maximum(density, 1))
+        groups.append(long_rows(density, eaten, replaced=rng.permutation([1, 0, 0]), site=np.array(len(groups))))
+    fields = {"models": ["real", "independent"], "likelihood": likelihood, "interval": "none", "group_by": ["site"]}
+    among = analyse(PATH, rows=[row for own in groups for row in own], **fields)
+    alone = [analyse(PATH, rows=own, **fields) for own in groups]
+    for table in ("estimates", "tests", "series"):
+        assert among[table] == [row for result in alone for row in result[table]] != []
+
+
 def test_units_only_rescale():
     rates = COUNTS + 0.5 * (DENSITY > 0)
     plain = analyse(PATH, **request(rates, replaced=True))

@@ -173,7 +173,7 @@ def _cost(request: MultiPreyRequest, sample: Sample) -> Cost:
     profiles = prey**2 * (0.03 if request.interval == "profile" else 0.005)
     # Resamples of a barely determined fit wander far before they settle.
     refit = 3e-4 if len(sample) * cells < 15 * prey else 1e-4
-    return Cost(0.03 + profiles, 2e-4 * cells, refit * prey, 6e-7 * cells, default_models=3)
+    return Cost(0.01 + profiles, 5e-5 * cells, refit * prey, 6e-7 * cells, default_models=3, batched=0.15)
 
 
 ANALYSIS = Analysis(

@@ -108,26 +108,23 @@ def read_menu(run: Run[MultiPreyRequest]) -> Menu:
         matrix = matrix.reordered(sorted(matrix.prey))
     predators, duration = (matrix.of_samples(sample, role, sample[role]) for role in ("predators", "duration"))
     exposure = predators * duration
-    seen = (matrix.density > 0) & ~np.isnan(matrix.eaten)
+    offered = matrix.density > 0
+    seen = offered & ~np.isnan(matrix.eaten)
     seen &= _usable_samples(run, matrix, exposure, seen)[:, None]
     eaten = np.where(seen, matrix.eaten, 0.0)
-    if not eaten.any():
-        raise refuse("Nothing was `eaten` in any usable sample, so no feeding rate can be estimated.", "eaten")
-    if unknown := _named(matrix, (matrix.density[seen.any(axis=1)] > 0).any(axis=0) & ~seen.any(axis=0)):
-        raise refuse(f"`eaten` is missing wherever {listed(unknown, 'and')} was offered.", "eaten")
-    if absent := _named(matrix, ~seen.any(axis=0)):
-        run.warn("rows_dropped", f"{listed(absent, 'and')} was never offered, and is left out.")
-    fitted = eaten.any(axis=0)
-    prey, shunned = _named(matrix, fitted), _named(matrix, seen.any(axis=0) & ~fitted)
+    fitted, shunned = _sort_prey(run, matrix, seen, eaten)
+    prey, used = _named(matrix, fitted), (seen @ fitted).nonzero()[0]
 
-    cells = np.ix_(seen[:, fitted].any(axis=1), fitted)
-    replaced = matrix.cells(sample["replaced"]) == 1
+    replaced = offered & (matrix.cells(sample["replaced"]) == 1)
     # An absent prey follows its sample, so that it does not split equal designs.
-    replaced = np.where(matrix.density > 0, replaced, (replaced & (matrix.density > 0)).any(axis=1, keepdims=True))
-    density, eaten, seen, replaced = matrix.density[cells], eaten[cells], seen[cells], replaced[cells]
-    if not replaced[seen].any() and (eaten >= density)[seen].all():
+    replaced |= ~offered & replaced.any(axis=1, keepdims=True)
+    cells = used[:, None] * len(fitted) + fitted.nonzero()[0]
+    density, eaten = matrix.density.take(cells), eaten.take(cells)
+    seen, replaced = seen.take(cells), replaced.take(cells)
+    if not np.count_nonzero(seen & (replaced | (eaten < density))):
         raise refuse("`eaten` equals `density` in every sample, so feeding rates have no upper limit.", "eaten")
-    replicates, errors = matrix.cells(sample.get("replicates", 1.0))[cells], matrix.errors(sample, "eaten_se")[cells]
+    replicates = matrix.cells(sample.get("replicates", 1.0)).take(cells)
+    errors = matrix.errors(sample, "eaten_se").take(cells)
     has_errors = bool((errors[seen] >= 0).any())
     trials, replicated = (density[seen], eaten[seen], replaced[seen]), bool((replicates[seen] != 1).any())
     likelihood = chosen_likelihood(request.likelihood, *trials, has_errors=has_errors, replicated=replicated)
@@ -135,8 +132,23 @@ def read_menu(run: Run[MultiPreyRequest]) -> Menu:
     if has_errors:
         errors = _filled_errors(run, prey, errors, replicates, seen)
         weight = np.maximum(eaten, errors) ** likelihood.power / errors**2
-    offers = Offers(density.T, eaten.T, np.where(seen, weight, 0.0).T, replaced.T, exposure[cells[0][:, 0]])
+    offers = Offers(density.T, eaten.T, np.where(seen, weight, 0.0).T, replaced.T, exposure[used])
     return Menu(prey, shunned, Trials(offers, likelihood), _held(request.fixed, prey, matrix.prey))
+
+
+def _sort_prey(run: Run[MultiPreyRequest], matrix: PreyMatrix, seen: Mask, eaten: Array) -> tuple[Mask, list[str]]:
+    """Which prey can be fitted, and the names of those that were offered but never eaten."""
+    fitted: Mask = np.logical_or.reduce(eaten > 0)
+    if fitted.all():
+        return fitted, []
+    if not fitted.any():
+        raise refuse("Nothing was `eaten` in any usable sample, so no feeding rate can be estimated.", "eaten")
+    is_known = seen.any(axis=0)
+    if unknown := _named(matrix, (matrix.density[seen.any(axis=1)] > 0).any(axis=0) & ~is_known):
+        raise refuse(f"`eaten` is missing wherever {listed(unknown, 'and')} was offered.", "eaten")
+    if absent := _named(matrix, ~is_known):
+        run.warn("rows_dropped", f"{listed(absent, 'and')} was never offered, and is left out.")
+    return fitted, _named(matrix, is_known & ~fitted)
 
 
 def _named(matrix: PreyMatrix, which: ArrayLike) -> list[str]:

@@ -15,7 +15,7 @@ from ingesta.science.inference.overdispersed import Overdispersed
 from ingesta.science.inference.problem import Quantity, Scatter
 from ingesta.science.response.multi_prey_lines import Lines
 from ingesta.science.response.multi_prey_problem import Held, Resampled, Task
-from ingesta.science.response.multi_prey_quantities import MultiPreyQuantities, design_reach
+from ingesta.science.response.multi_prey_quantities import MultiPreyQuantities, determinable
 from ingesta.science.response.multi_prey_reading import Fitted, read_optimum
 from ingesta.science.response.multi_prey_search import find_optimum
 from ingesta.science.response.multi_prey_trials import Trials
@@ -30,7 +30,7 @@ class MultiPreyFit:
     def __init__(self, trials: Trials, model: str, held: Held, plan: Plan, wants_curves: bool) -> None:
         self._model, held = model, held if model == "real" else held._replace(shape=0.0)
         self._task = task = Task(trials, held, model != "independent", plan)
-        self.confounded, determined = design_reach(task)
+        self.confounded, determined = determinable(task)
         self._free = [value is None for value in (*held.attack_rate, *held.handling_time, held.shape)]
         self._free.append(isinstance(trials.likelihood, Overdispersed) and held.spread is None)
         self._check_design(determined + self._free[-1])
@@ -115,19 +115,21 @@ class MultiPreyFit:
             return self._found.observed_scatter
         problem = self._problem
 
-        def surface(counts: Array) -> tuple[Array, Array]:
-            """Each member's gradient, and the row for q of its covariance by the likelihood."""
+        def pulls(left_out: Array) -> Array:
+            """Each sample's on q, by the whole fit, which understates it, and by the fit without it, which overstates.
+
+            The first is in units of q's variance by the likelihood.
+            """
+            counts = np.vstack([np.ones(problem.units), left_out])
             at = problem.objective(counts)(np.tile(self.optimum.theta, (len(counts), 1)), np.arange(len(counts)))
-            curvature = np.nan_to_num(at.curvature * inner * inner[:, None])
-            return at.gradient, np.linalg.pinv(curvature, 1e-12, hermitian=True)[:, -2]
+            curvature = np.nan_to_num(at.curvature * (inner * inner[:, None]))
+            covariance = np.linalg.pinv(curvature, 1e-12, hermitian=True)[:, -2]
+            scores = at.gradient[1:] - at.gradient[0]
+            return np.array([scores @ covariance[0] / covariance[0, -2], np.vecdot(scores, covariance[1:])])
 
         with np.errstate(all="ignore"):
-            at_optimum, covariance = surface(np.ones((1, problem.units)))
-            parts = [surface(counts) for counts in jackknife_counts(problem.units, self._task.cells())]
-            gradients, without = (np.concatenate(each) for each in zip(*parts, strict=True))
-            # A sample's pull on q is understated by the whole fit, and overstated by the fit without it.
-            least, most = (((gradients - at_optimum) * each).sum(axis=1) for each in (covariance, without))
-            factor = float(least @ most / covariance[0, -2])
+            least, most = np.hstack([pulls(each) for each in jackknife_counts(problem.units, self._task.cells())])
+            factor = float(least @ most)
         if not 0 < factor < np.inf:
             return self._found.observed_scatter
         if self._task.trials.likelihood.is_count and factor < 1:

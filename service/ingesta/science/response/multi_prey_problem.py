@@ -62,7 +62,7 @@ class MultiPreyProblem:
 
         attack, handling = np.array([held.attack_rate, held.handling_time], dtype=float)
         density, time = stack.first_of_design(stack.density), stack.seen * stack.exposure
-        total, self.present = stack.group_sums(stack.eaten), (density > 0) & stack.is_design
+        total, self.present = stack.group_sums(stack.eaten), (density > 0) & stack.is_setting
         self.typical_rate = total / stack.group_sums(time)
         self.log_unit = np.log(total / stack.group_sums(time * stack.density))
         log_typical = np.log(np.where(self.present, density, 1.0)).sum(axis=2) / self.present.sum(axis=2)
@@ -174,7 +174,7 @@ class MultiPreyProblem:
             gradient[:, shape], curvature[:, shape, shape] = _over_all(slope * by_shape), _over_all(bend * by_shape**2)
             curvature[:, shape, :k] = curvature[:, :k, shape] = _over_designs(bent, by_shape)
             search_slopes[shape] = _over_prey(crowding, by_shape)
-        gradient[:, :moved] += np.einsum("pmd,md->mp", search_slopes, _over_prey(slope, eaten.rate))
+        gradient[:, :moved] += _over_designs(search_slopes, _over_prey(slope, eaten.rate))
         np.multiply(search_slopes, _over_prey(bent_rate, eaten.rate) / 2, out=mixed)
         mixed[:k] += bent_rate * by_attack
         if not self.is_type_two:
@@ -236,7 +236,7 @@ def _over_prey(first: Array, second: Array) -> Array:
 
 
 def _over_designs(first: Array, second: Array) -> Array:
-    total: Array = np.einsum("kmd,kmd->km", first, second).T
+    total: Array = np.vecdot(first, second).T
     return total
 
 

@@ -100,7 +100,7 @@ def on_corner(problem: MultiPreyProblem, theta: Array) -> Mask:
     return corner
 
 
-class Reach(NamedTuple):
+class Determinable(NamedTuple):
     """The quantities that no data from a design could determine, and how many parameters it can, bar a spread."""
 
     confounded: list[str]
@@ -108,11 +108,11 @@ class Reach(NamedTuple):
 
 
 @together(alike=Task.kind, cells=Task.cells)
-def design_reach(tasks: Sequence[Task]) -> list[Reach]:
-    return in_problems(tasks, _reach)
+def determinable(tasks: Sequence[Task]) -> list[Determinable]:
+    return in_problems(tasks, _determinable)
 
 
-def _reach(problem: MultiPreyProblem) -> list[Reach]:
+def _determinable(problem: MultiPreyProblem) -> list[Determinable]:
     """It asks at an ordinary point, since at the optimum a bound can hide a ridge."""
     k, each, lower, upper = problem.prey, problem.each, problem.lower, problem.upper
     uneven = np.sqrt(np.arange(2, 2 * k + 2) * np.pi) % 1
@@ -127,13 +127,13 @@ def _reach(problem: MultiPreyProblem) -> list[Reach]:
     roots, axes = np.linalg.eigh(information / size / size.mT)
     is_flat = roots < 1e-11
     if not is_flat.any():
-        return [Reach([], len(free))] * len(each)
+        return [Determinable([], len(free))] * len(each)
     around = Differences(theta, lower, upper)
     quantities = MultiPreyQuantities(problem, each.repeat(2 * theta.shape[1])).all
     slopes = around.slopes(lambda points: np.column_stack([q.working(points) for q in quantities.values()]))
     gradients = np.nan_to_num(slopes.mT.take(free, axis=2)) / size
     is_lost = np.linalg.norm(gradients @ (axes * is_flat[:, None]), axis=2) > 1e-4 * np.linalg.norm(gradients, axis=2)
     return [
-        Reach([name for name, lost in zip(quantities, own, strict=True) if lost], len(free) - flat)
+        Determinable([name for name, lost in zip(quantities, own, strict=True) if lost], len(free) - flat)
         for own, flat in zip(is_lost.tolist(), is_flat.sum(axis=1).tolist(), strict=True)
     ]

@@ -14,7 +14,7 @@ SHAPES = [-0.7, 0.0, 0.7, 2.5]
 # Starts lie far out, and a step of Newton's costs as much as two of scoring for each parameter.
 SCORING_STEPS = 30
 # A start that comes this near a better one, in every parameter, is on its way to the same optimum.
-SAME_PLACE = 0.3
+SAME_PLACE = 0.5
 
 
 @together(alike=Task.kind, cells=Task.cells)
@@ -62,7 +62,7 @@ def _followers_drop_out(count: int, each: int, size: int) -> Contest:
 def _starts(problem: MultiPreyProblem) -> Array:
     """From hungry to saturated predators, with the handling time spread evenly or spent on one much-eaten prey."""
     k, count = problem.prey, len(problem.each)
-    at_once = problem.present.sum(axis=(0, 2)) / problem.stack.is_design.sum(axis=1) if problem.shared else 1.0
+    at_once = problem.present.sum(axis=(0, 2)) / problem.stack.is_setting.sum(axis=1) if problem.shared else 1.0
     patterns = (np.ones((k, 1, count)) / at_once).T
     if k > 1:
         patterns = np.hstack([patterns, np.eye(k)[np.argsort(problem.typical_rate)[:, -4:]]])

@@ -43,7 +43,8 @@ class Setting(NamedTuple):
 class Trials:
     """One group's samples in a canonical order, which makes resamples independent of the order of the rows.
 
-    Samples of one design stand together, from its place in `firsts`. If overdispersed, they also have equal meals.
+    Samples of one design stand together, from its place in `firsts`. They share a setting, and if the
+    likelihood is overdispersed also their meals.
     """
 
     def __init__(self, offers: Offers, likelihood: Likelihood | Overdispersed) -> None:
@@ -55,10 +56,8 @@ class Trials:
         table = table.take(np.lexsort(table[::-1]), axis=1)
         self.density, self.replaced, self.exposure = table[:k], table[k : 2 * k] > 0, table[2 * k]
         self.eaten, self.weight = table[3 * k : 2 * k : -1], table[: 3 * k : -1]
-        keys = table if isinstance(likelihood, Overdispersed) else table[: 2 * k + 1]
-        is_new = np.ones(self.units, dtype=bool)
-        np.logical_or.reduce(keys[:, 1:] != keys[:, :-1], out=is_new[1:])
-        self.firsts = is_new.nonzero()[0]
+        self.opens_setting = _differs(table[: 2 * k + 1])
+        self.firsts = (_differs(table) if isinstance(likelihood, Overdispersed) else self.opens_setting).nonzero()[0]
         self.seen = self.weight > 0
         self.meals = int(np.count_nonzero(self.seen))
         designs, replaced = len(self.firsts), np.count_nonzero(self.replaced)
@@ -80,6 +79,9 @@ class Stack:
         self._firsts = np.concatenate([each.firsts for each in groups]) + designs.spread(self.samples.starts)
         self._places = np.minimum(np.arange(width), designs.sizes[:, None] - 1) + designs.starts[:, None]
         self.is_design = np.arange(width) < designs.sizes[:, None]
+        opens_setting = np.concatenate([each.opens_setting for each in groups])
+        # Marks one design of each setting.
+        self.is_setting: Mask = self.is_design & self.first_of_design(opens_setting[None])[0]
         self.density: Array = np.concatenate([each.density for each in groups], axis=1)
         self.replaced: Mask = np.concatenate([each.replaced for each in groups], axis=1)
         self.exposure: Array = np.concatenate([each.exposure for each in groups])[None]
@@ -101,3 +103,10 @@ class Stack:
 
     def by_sample(self, by_design: Array) -> Array:
         return by_design[:, self.is_design].repeat(np.diff(self._firsts, append=self.samples.total), axis=1)
+
+
+def _differs(table: Array) -> Mask:
+    """Which columns differ from the one before."""
+    is_new = np.ones(table.shape[1], dtype=bool)
+    np.logical_or.reduce(table[:, 1:] != table[:, :-1], out=is_new[1:])
+    return is_new
