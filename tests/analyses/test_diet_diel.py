@@ -63,6 +63,20 @@ def test_one_haul_at_each_time_gets_a_second_test_and_a_warning():
     assert "assumption" in codes(result)
 
 
+def test_hauls_without_any_scatter_are_tested_as_independent_fish():
+    # Each period has the same share in all of its hauls. Only the two at dawn are neither all nor none.
+    found = {"05:00": 50, "06:00": 50, "12:00": 100, "18:00": 0, "23:00": 0}
+    stomachs = [
+        {"haul": haul, "time": time, "stomach": fish, "prey": "crab" if fish < count else "empty"}
+        for haul, (time, count) in enumerate(found.items())
+        for fish in range(100)
+    ]
+    starts = {"dawn": "04:00", "day": "08:00", "dusk": "17:00", "night": "21:00"}
+    result = analyse(PATH, rows=stomachs, models=["periods"], period_starts=starts)
+    gain = 2 * (200 * np.log(0.5) - 200 * np.log(0.4) - 300 * np.log(0.6))
+    assert [test["statistic"] for test in result["tests"]] == pytest.approx([gain] * 2, rel=1e-6)
+
+
 def test_a_factor_and_its_interaction_with_time():
     area = {"column": "area", "transform": "factor"}
     result = analyse(PATH, rows=table(area=AREA), covariates=[area])

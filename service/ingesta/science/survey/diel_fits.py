@@ -18,6 +18,8 @@ from ingesta.science.survey.regression import Errors, Fit, deviance_test
 from ingesta.science.together import padded, padded_width, together
 
 UNKNOWN_SCATTER = Scatter(nan, 0)
+# A dispersion below this is the rounding of an exact fit, and counts as 0.
+NO_SCATTER = 1e-9
 
 
 class Occurrences(NamedTuple):
@@ -188,7 +190,7 @@ class _ByHaul:
         """Hauls count by their information, as they do in the fit. Unequal ones leave fewer degrees of freedom."""
         sums = (self._sums(each * used).tolist() for each in (np.ones(len(used)), residual**2, variance, variance**2))
         return [
-            Scatter(squares / total, max(spare * total**2 / (hauls * uneven), 1.0))
+            Scatter(squares / total * (squares > NO_SCATTER * total), max(spare * total**2 / (hauls * uneven), 1.0))
             if spare >= 1 and total >= 1e-6
             else UNKNOWN_SCATTER
             for spare, hauls, squares, total, uneven in zip(df.tolist(), *sums, strict=True)
