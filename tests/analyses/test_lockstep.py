@@ -2,6 +2,7 @@
 
 import gc
 import weakref
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -32,8 +33,8 @@ def test_a_group_is_the_same_to_the_last_bit_in_any_batch(study, interval, monke
     assert {name: among[name] for name in TABLE_ROWS} == {name: alone[name] for name in TABLE_ROWS}
 
 
-def halving(batches):
-    @together(alike=lambda number: number > 10, most=3)
+def halving(batches, most=3):
+    @together(alike=lambda number: number > 10, most=most)
     def halve(numbers):
         batches.append(list(numbers))
         if 7 in numbers:
@@ -57,6 +58,18 @@ def test_alike_items_share_a_step_and_a_fault_reaches_only_its_own_group():
     in_lockstep((lambda n=n: task(n) for n in (2, 20, 4, 6, 7, 8, 40)), lambda: None)
     assert answers == {n: (n / 2, "ignore") for n in (2, 20, 4, 6, 8, 40)} | {7: "Seven is odd."}
     assert batches == [[2, 4, 6], [7, 8], [7], [8], [20, 40]]
+
+
+def test_one_fault_does_not_send_a_whole_batch_back_to_run_alone():
+    batches = []
+    halve = halving(batches, most=8)
+
+    def task(number):
+        with suppress(InputError):
+            halve(number)
+
+    in_lockstep((lambda n=n: task(n) for n in range(1, 9)), lambda: None)
+    assert batches == [[1, 2, 3, 4, 5, 6, 7, 8], [1, 2, 3, 4], [5, 6, 7, 8], [5, 6], [7, 8], [7], [8]]
 
 
 def test_stopping_frees_the_groups_that_wait():

@@ -66,6 +66,11 @@ def _answer(step: Step[Any, Any], batch: list[_Waiting]) -> None:
     except (InputError, ArithmeticError, LinAlgError):
         # The fault must reach its own group, and no other.
         answers = [_ALONE] * len(batch)
+    if answers[0] is _ALONE and len(batch) > 2:
+        # Faults are few, so the halves without one still get a batch.
+        _answer(step, batch[: len(batch) // 2])
+        _answer(step, batch[len(batch) // 2 :])
+        return
     for each, answer in zip(batch, answers, strict=True):
         # In a list, since a switch unpacks a tuple.
         each.group.switch([answer])
