@@ -1,5 +1,6 @@
 """The fields that the hunger model's fit and its predictions share: digestion rates and the stomach's volume."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal, Self
 
@@ -7,16 +8,17 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from ingesta.analyses.frame.request import Positive
-from ingesta.analyses.frame.run import R, Run
+from ingesta.analyses.frame.run import R, Run, Stored
 from ingesta.analyses.frame.validation import Strict
 from ingesta.errors import InputError, refuse
 from ingesta.science.arrays import Array
 from ingesta.science.response.hunger_inputs import VolumeLaw, digestion_rate, fit_volume_law
+from ingesta.science.together import together
 from ingesta.tables.binding import Binding, Wiring
 from ingesta.tables.records import table_from_records
 from ingesta.tables.roles import Role
 from ingesta.tables.sample import Sample, row_list
-from ingesta.tables.table import Table
+from ingesta.tables.table import Rows, Table
 from ingesta.tables.temperatures import COLDEST, WARMEST, unit_advice
 from ingesta.tables.units import LENGTH, MASS, Dimension
 
@@ -118,32 +120,49 @@ def volume_law(run: Run[R], option: StomachVolumeLaw, lengths: Array) -> Volumes
     if option.coefficient is not None and option.exponent is not None:
         per_cm = 10.0 if option.length_unit == "mm" else 1.0
         return Volumes(VolumeLaw(option.coefficient * per_cm**option.exponent, option.exponent), *np.zeros((2, 0)))
-    stored = option.dataset_id is not None and run.stored.table(option.dataset_id, "stomach_volume.dataset_id")
-    trials = _satiation_trials(stored if isinstance(stored, Table) else None, option)
-    usable = (trials["predator_length"] > 0) & (trials["stomach_volume"] > 0)
-    if "fish" in trials:
-        usable &= ~trials.blank("fish")
-    if not usable.all():
+    volumes, unused = _fit_to_trials((option, run.stored))
+    if len(unused):
         run.warn(
             "rows_dropped",
-            f"{int((~usable).sum())} of the satiation trials left out because a value is missing or nothing was eaten "
-            f"({row_list(trials.row_numbers[~usable])}).",
+            f"{len(unused)} of the satiation trials left out because a value is missing or nothing was eaten "
+            f"({row_list(unused)}).",
         )
-    trials = trials.take(usable)
+    shortest, longest = volumes.length.min(), volumes.length.max()
+    if lengths.min() < 0.9 * shortest or lengths.max() > 1.1 * longest:
+        run.warn(
+            "extrapolation",
+            f"`predator_length` runs from {lengths.min():.3g} to {lengths.max():.3g} cm, but the satiation trials only "
+            f"from {shortest:.3g} to {longest:.3g} cm. Check that both are in the unit that you meant.",
+        )
+    return volumes
+
+
+def check_volumes(volume: Array, field: str) -> None:
+    if not ((volume > 1e-30) & (volume < 1e30)).all():
+        raise refuse("`stomach_volume` gives impossible volumes at these lengths.", field)
+
+
+def _request_of(source: tuple[StomachVolumeLaw, Stored]) -> int:
+    return id(source[0])
+
+
+@together(alike=_request_of)
+def _fit_to_trials(sources: Sequence[tuple[StomachVolumeLaw, Stored]]) -> list[tuple[Volumes, Rows]]:
+    """With the row numbers of the trials left out. The groups of a request share their trials, and so one fit."""
+    option, stored = sources[0]
+    table = None if option.dataset_id is None else stored.table(option.dataset_id, "stomach_volume.dataset_id")
+    every = _satiation_trials(table, option)
+    usable = (every["predator_length"] > 0) & (every["stomach_volume"] > 0)
+    if "fish" in every:
+        usable &= ~every.blank("fish")
+    trials = every.take(usable)
     length, volume = trials["predator_length"], trials["stomach_volume"]
     if "fish" in trials:
         fish = trials.texts["fish"].codes
         order = np.lexsort((length, -volume, fish))
         largest = order[np.unique(fish[order], return_index=True)[1]]
         length, volume = length[largest], volume[largest]
-    law = fit_volume_law(length, volume)
-    if lengths.min() < 0.9 * length.min() or lengths.max() > 1.1 * length.max():
-        run.warn(
-            "extrapolation",
-            f"`predator_length` runs from {lengths.min():.3g} to {lengths.max():.3g} cm, but the satiation trials only "
-            f"from {length.min():.3g} to {length.max():.3g} cm. Check that both are in the unit that you meant.",
-        )
-    return Volumes(law, length, volume)
+    return [(Volumes(fit_volume_law(length, volume), length, volume), every.row_numbers[~usable])] * len(sources)
 
 
 def _satiation_trials(stored: Table | None, option: StomachVolumeLaw) -> Sample:

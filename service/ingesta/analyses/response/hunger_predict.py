@@ -154,8 +154,7 @@ def _predict(run: Run[HungerPredictRequest], source: Source) -> None:
     temperature, weight, size = np.array([list(line.values()) for _, line in lines]).T
     law = source.law if "predator_length" in levels else None
     volume = law.volume(size) if law else size
-    if not ((volume > 1e-30) & (volume < 1e30)).all():
-        raise refuse("`stomach_volume` gives impossible volumes at these lengths.", "predator_length")
+    options.check_volumes(volume, "predator_length")
     digestion = options.digestion_at(source.rates, temperature)
     situations = Situations(
         weight, volume, digestion, size if law else None, request.duration, request.predators, request.replaced

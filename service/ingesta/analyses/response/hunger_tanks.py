@@ -75,9 +75,10 @@ def _by_weight(sample: Sample) -> str | None:
 
 
 def _offered_weight(sample: Sample) -> Array:
-    return np.where(
-        sample.blank("offered_weight"), sample["density"] * sample.get("prey_weight"), sample.get("offered_weight")
-    )
+    by_number = sample["density"] * sample.get("prey_weight")
+    if "offered_weight" not in sample.given:
+        return by_number
+    return np.where(sample.blank("offered_weight"), by_number, sample["offered_weight"])
 
 
 def _share_kept(sample: Sample, role: str) -> Array:
@@ -124,8 +125,7 @@ def read_experiment(run: Run[HungerRequest]) -> Experiment:
         length = sample["predator_length"]
         volumes = options.volume_law(run, request.stomach_volume, length)
         volume = volumes.law.volume(length)
-        if not ((volume > 1e-30) & (volume < 1e30)).all():
-            raise refuse("`stomach_volume` gives impossible volumes at these lengths.", "stomach_volume")
+        options.check_volumes(volume, "stomach_volume")
         errors += [SideError(move, nothing, volumes.law.df) for move in volumes.law.log_errors(length)]
     else:
         volume = sample["stomach_volume"]
@@ -187,7 +187,7 @@ def _fed_tanks(run: Run[HungerRequest], weighed: str | None) -> Sample:
         why = lost or "They only correct consumption that is given by weight"
         run.warn("assumption" if lost else "rows_dropped", f"The controls were left out ({rows}). {why}.")
     for why, rows_hit in reasons.items():
-        if (dropped := kept & rows_hit).any():
+        if np.count_nonzero(dropped := kept & rows_hit):
             kept = kept & ~dropped
             if not kept.any():
                 raise refuse(f"No tank with predators can be used: {why}.", "rows")
@@ -195,7 +195,7 @@ def _fed_tanks(run: Run[HungerRequest], weighed: str | None) -> Sample:
                 "rows_dropped",
                 f"{int(dropped.sum())} left out because {why} ({row_list(sample.row_numbers[dropped])}).",
             )
-    return sample.take(kept)
+    return sample if kept.all() else sample.take(kept)
 
 
 def _control_loss(run: Run[HungerRequest], weighed: str) -> ControlLoss | None:

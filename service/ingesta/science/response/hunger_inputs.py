@@ -13,11 +13,11 @@ def digestion_rate(temperature: Array, measured_at: Array, rates: Array) -> Arra
     """Joins the measured rates log-linearly, and carries the outer segments on. One rate holds everywhere."""
     if len(rates) == 1:
         return np.full(temperature.shape, rates[0])
-    order = np.argsort(measured_at)
+    order = measured_at.argsort()
     knots, logs = measured_at[order], np.log(rates[order])
-    segment = np.clip(np.searchsorted(knots, temperature) - 1, 0, len(knots) - 2)
+    slopes, segment = (logs[1:] - logs[:-1]) / (knots[1:] - knots[:-1]), knots[1:-1].searchsorted(temperature)
     with np.errstate(over="ignore"):
-        rate: Array = np.exp(logs[segment] + (np.diff(logs) / np.diff(knots))[segment] * (temperature - knots[segment]))
+        rate: Array = np.exp(logs[segment] + slopes[segment] * (temperature - knots[segment]))
     return rate
 
 
