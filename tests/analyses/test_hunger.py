@@ -117,6 +117,18 @@ def test_one_parameter_can_be_held(name):
 
 
 @pytest.mark.parametrize(
+    ("short", "capacity"), [((0, 0, 0, 0, 0, 7), 4.1 / 2 / (1 + 24 * 0.17)), ((1, 0, 0, 0, 0, 0), 0)]
+)
+def test_with_a_huge_attack_rate_held_only_prey_left_by_full_fish_give_a_capacity(short, capacity):
+    density = np.array([4, 8, 12, 16, 24, 48])
+    tanks = {"density": density, "prey_weight": np.full(6, 0.1), "stomach_volume": np.ones(6)}
+    fields = {"stomach_volume": None, "digestion_rates": [{"temperature": 12, "rate": 0.17}]}
+    result = analyse(PATH, **request(density - short, tanks, **fields, fixed={"attack_rate": 1000}))
+    found = {row["name"]: row["value"] for row in result["estimates"]}
+    assert found.get("capacity_factor", 0) == pytest.approx(capacity, rel=1e-3)
+
+
+@pytest.mark.parametrize(
     ("fields", "words"),
     [
         (request(0 * COUNTS), "Nothing was `eaten`"),
@@ -125,6 +137,7 @@ def test_one_parameter_can_be_held(name):
         (request(rows=request()["rows"][:1]), "more than 2"),
         (request(rows=request()["rows"][3:4] * 5), "All tanks are alike"),
         (request(stomach_volume=None), "`stomach_volume` is needed"),
+        (request(stomach_volume={"coefficient": 1e25, "exponent": 10}), "impossible volumes"),
         (request(stomach_volume={"coefficient": 1}), "`exponent`"),
         (request(stomach_volume={"rows": [{"length": 9, "meal": 1}] * 4}), "different lengths"),
         (request(stomach_volume={"rows": [{"length": 9, "meal": -1}]}), "satiation trials of `stomach_volume`: Row 1"),

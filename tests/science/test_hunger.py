@@ -9,6 +9,7 @@ from ingesta.science.response.hunger import share_eaten
 from ingesta.science.response.hunger_fit import HungerFit
 from ingesta.science.response.hunger_inputs import digestion_rate, fit_volume_law
 from ingesta.science.response.hunger_problem import HungerProblem, Tanks
+from ingesta.science.response.hunger_stage import Stage
 
 
 def by_solver(a, room, weight, rate, density, predators=2.0, hours=24.0, replaced=False):
@@ -65,9 +66,27 @@ def tanks():
 @pytest.mark.parametrize("theta", [(-2, 0.1), (1.5, 0.9), (7, 1.1)])
 def test_slopes_agree_with_finite_differences(tanks, held, theta):
     problem, theta = HungerProblem(tanks, held), np.array(theta, dtype=float)
-    for slope, step in zip(problem.by_tank(theta)[1:], 1e-6 * np.eye(2), strict=True):
-        difference = (problem.by_tank(theta + step)[0] - problem.by_tank(theta - step)[0]) / 2e-6
-        assert slope == pytest.approx(difference, rel=1e-5, abs=1e-6)
+    steps = 1e-6 * np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])
+    solved = problem.solve(theta + steps, problem.design)
+    assert solved[0, 1:] == pytest.approx((solved[1:3, 0] - solved[3:, 0]) / 2e-6, rel=1e-5, abs=1e-6)
+
+
+@pytest.mark.parametrize("load", [1e-12, 1e-3, 1, 40, 1e4, 1e9])
+def test_a_stage_finds_the_root_that_its_budget_was_made_from(load):
+    x = np.concatenate([np.geomspace(1e-12, 12, 3000), -np.geomspace(1e-12, 3, 50)])
+    budget, loads = x - load * np.expm1(-x), np.full(len(x), load)
+    change, steepness = Stage(loads, np.log(loads)).solve(budget)
+    assert budget == pytest.approx(x, rel=1e-10, abs=0)
+    assert change == pytest.approx(np.expm1(-x), rel=1e-10, abs=0)
+    assert steepness == pytest.approx(1 + load * np.exp(-x), rel=1e-9)
+
+
+@pytest.mark.parametrize(("a", "b", "rate"), [(0.2, 0.8, 0.17), (0.2, 1.2, 0.02), (0.5, 0.5, 0.17)])
+def test_nearly_empty_tanks_are_not_taken_for_an_endless_attack_rate(a, b, rate):
+    density, weight = np.resize([2.0, 4, 8, 16], 8), np.array([0.05, 0.1, 0.15, 0.08, 0.12, 0.06, 0.1, 0.14])
+    eaten, same = np.array([by_solver(a, b, w, rate, n) for w, n in zip(weight, density, strict=True)]), np.ones(8)
+    fit = HungerFit(Tanks(density, eaten, weight, same, rate * same, 2 * same, 24 * same, same < 0), {})
+    assert np.exp(fit.problem.scales.logs(fit.optimum.theta[None])[0]) == pytest.approx([a, b], rel=0.02)
 
 
 def test_resamples_on_the_surrogate_are_those_of_the_integration(tanks):

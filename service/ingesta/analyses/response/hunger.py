@@ -18,6 +18,7 @@ from ingesta.analyses.response.hunger_tanks import (
     read_experiment,
     roles_for,
 )
+from ingesta.phrases import names_of
 from ingesta.science.arrays import Array
 from ingesta.science.inference.estimate import Curve, Estimate, critical_value, wald_estimate
 from ingesta.science.response.hunger_fit import HungerFit, rss_change
@@ -40,7 +41,8 @@ def run_hunger(run: Run[HungerRequest]) -> None:
     def fit_model(model: str) -> None:
         if model == "hunger":
             _report(run, experiment, intact)
-            _draw(run, experiment, intact)
+            if run.wants_series:
+                _draw(run, experiment, intact)
             return
         reduced, variable, values = _neglecting(run, experiment, model)
         varies = np.ptp(values) > 0
@@ -74,13 +76,14 @@ def _neglecting(run: Run[HungerRequest], experiment: Experiment, model: str) -> 
 
 
 def _report(run: Run[HungerRequest], experiment: Experiment, fit: HungerFit) -> None:
-    inference = fit.inference(run.plan)
-    estimates = fit.estimates(inference, experiment.side_errors)
+    plan = run.plan
+    inference = fit.inference(plan) if fit.needs_refits(plan) else None
+    estimates = fit.estimates(plan, inference, experiment.side_errors)
     for name, estimate in estimates.items():
         run.estimate(name, estimate)
     run.fit(fit.goodness)
     _warn(run, fit, estimates)
-    if fit.free:
+    if inference and fit.free:
         shared.warn_of_method(run, inference)
 
 
@@ -98,10 +101,10 @@ def _warn(run: Run[HungerRequest], fit: HungerFit, estimates: dict[str, Estimate
             "The fish fill up, or empty the tank, even at the lowest density, so `attack_rate` has no upper limit and "
             "is left out. Shorter trials, or fewer prey, would settle it.",
         )
-    elif vague := [f"`{n}`" for n, e in estimates.items() if isnan(e.value) or e.upper > shared.WIDE * e.lower]:
+    elif vague := [name for name, e in estimates.items() if isnan(e.value) or e.upper > shared.WIDE * e.lower]:
         run.warn(
             "poorly_determined",
-            f"These data barely determine {' and '.join(vague)}. Add tanks at other densities, or use `fixed`.",
+            f"These data barely determine {names_of(vague)}. Add tanks at other densities, or use `fixed`.",
         )
     if not fit.never_full and (capacity < PLAUSIBLE_CAPACITY[0] or capacity > PLAUSIBLE_CAPACITY[1]):
         run.warn(
@@ -124,15 +127,20 @@ def _report_side_experiments(run: Run[HungerRequest], experiment: Experiment) ->
         law, (log_se, exponent_se) = volumes.law, np.linalg.norm(volumes.law.errors, axis=0)
         report("volume_coefficient", law.coefficient, law.coefficient * log_se, law.df, positive=True)
         report("volume_exponent", law.exponent, exponent_se, law.df)
-        length = np.geomspace(volumes.length.min(), volumes.length.max(), 30)
-        line = Curve(length, law.volume(length))
-        if run.plan.method != "none":
-            reach = critical_value(run.plan.confidence, law.df) * np.linalg.norm(law.log_errors(length), axis=0)
-            with np.errstate(over="ignore"):
-                line = replace(line, lower=line.y * np.exp(-reach), upper=line.y * np.exp(reach))
-        labels = "Predator length (cm)", "Stomach volume (g)"
-        run.series("stomach_volume", "observed", Curve(volumes.length, volumes.volume), labels)
-        run.series("stomach_volume", "fitted", line, labels)
+        if run.wants_series:
+            _draw_volumes(run, volumes)
+
+
+def _draw_volumes(run: Run[HungerRequest], volumes: options.Volumes) -> None:
+    law, length = volumes.law, np.geomspace(volumes.length.min(), volumes.length.max(), 30)
+    line = Curve(length, law.volume(length))
+    if run.plan.method != "none":
+        reach = critical_value(run.plan.confidence, law.df) * np.linalg.norm(law.log_errors(length), axis=0)
+        with np.errstate(over="ignore"):
+            line = replace(line, lower=line.y * np.exp(-reach), upper=line.y * np.exp(reach))
+    labels = "Predator length (cm)", "Stomach volume (g)"
+    run.series("stomach_volume", "observed", Curve(volumes.length, volumes.volume), labels)
+    run.series("stomach_volume", "fitted", line, labels)
 
 
 def _draw(run: Run[HungerRequest], experiment: Experiment, fit: HungerFit) -> None:
@@ -159,7 +167,7 @@ ANALYSIS = Analysis(
     roles_for=roles_for,
     check=check_tanks,
     models=MODELS,
-    cost=Cost(0.04, 8e-4, 2e-5, 5e-7, default_models=4),
+    cost=Cost(0.02, 6e-5, 2e-5, 5e-7, default_models=4, batched=0.12),
     outputs=(
         Output("attack_rate", "a: the share of the tank's prey eaten in an hour, for each g of room.", "1/(g h)"),
         Output("capacity_factor", "b: what the stomach holds, as a multiple of V."),

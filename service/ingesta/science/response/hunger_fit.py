@@ -10,8 +10,9 @@ from ingesta.lazy import lazy
 from ingesta.science.arrays import Array
 from ingesta.science.inference.bootstrap import effective_df
 from ingesta.science.inference.estimate import Estimate, Goodness, Plan, critical_value, normal_log_likelihood
-from ingesta.science.inference.fitting import Inference, Optimum, maximise_likelihood
+from ingesta.science.inference.fitting import Inference
 from ingesta.science.inference.problem import Scatter
+from ingesta.science.response.hunger_optima import Question, find_optimum, read_estimates
 from ingesta.science.response.hunger_problem import HungerProblem, Tanks
 
 NAMES = ("attack_rate", "capacity_factor", "clearance_factor")
@@ -35,18 +36,19 @@ class HungerFit:
         self.held, self.free = held, 2 - len(held)
         _check_tanks(tanks, self.free)
         self.problem = problem = HungerProblem(tanks, held)
-        if problem.designs < self.free:
+        if problem.designs.shape[1] < self.free:
             raise refuse(
                 "All tanks are alike, so `attack_rate` and `capacity_factor` cannot be told apart. Vary `density`, "
                 "or hold one in `fixed`.",
                 "density",
             )
-        self.optimum = self._search()
-        self._back = np.argsort(problem.order)
-        solved = problem.by_tank(self.optimum.theta)
-        self._misses, self._slopes = problem.eaten - solved[0], solved[1:].T
-        self.expected, self.residuals = solved[0][self._back], self._misses[self._back]
+        self._found = found = find_optimum(problem)
+        self.optimum, self._misses, self._slopes = found.optimum, problem.eaten - found.expected, found.slopes.T
+        back = problem.order.argsort()
+        self.expected, self.residuals = found.expected[back], self._misses[back]
         self.rss, self.df = float(self._misses @ self._misses), problem.units - self.free
+        self.never_full, self.saturated = found.never_full, found.saturated
+        self._scatter = Scatter(self.rss / self.df / problem.scale**2, self.df)
 
     @property
     def goodness(self) -> Goodness:
@@ -55,36 +57,37 @@ class HungerFit:
             n, self.free + 1, normal_log_likelihood(self.rss, n), self.optimum.converged, "gaussian", self.rss
         )
 
-    @property
-    def never_full(self) -> bool:
-        return "capacity_factor" not in self.held and bool(self.optimum.theta[1] <= self.problem.lower[1])
-
-    @property
-    def saturated(self) -> bool:
-        return bool(self.problem.is_saturated(self.optimum.theta[None])[0])
+    def needs_refits(self, plan: Plan) -> bool:
+        """Wald's limits fail once a parameter is on a bound."""
+        return self._found.at_bound if plan.method == "wald" else plan.method != "none"
 
     def inference(self, plan: Plan) -> Inference:
-        scatter = Scatter(self.rss / self.df / self.problem.scale**2, self.df)
         if plan.method == "bootstrap" and self.free:
             errors = np.linalg.norm(self._influence, axis=0)
             errors[0] = np.inf if self.saturated else errors[0]
             self.problem.speed_up_resamples(self.optimum.theta, errors, (self.rss / self.df) ** 0.5)
-        return Inference(self.problem, self.optimum, plan, scatter, scatter)
+        return Inference(self.problem, self.optimum, plan, self._scatter, self._scatter)
 
-    def estimates(self, inference: Inference, side_errors: list[SideError]) -> dict[str, Estimate]:
-        """The errors of the side experiments are added to each limit in quadrature, on the log scale."""
-        estimates = inference.estimates(self.problem.quantities(self.never_full))
-        if inference.plan.method == "bootstrap" and self.free and not (self.never_full or self.saturated):
+    def estimates(self, plan: Plan, inference: Inference | None, side_errors: list[SideError]) -> dict[str, Estimate]:
+        """`inference` is for a plan that needs refits.
+
+        The errors of the side experiments are added to each limit in quadrature, on the log scale.
+        """
+        if inference:
+            estimates = inference.estimates(self.problem.scales.quantities(self.never_full))
+        else:
+            estimates = read_estimates(Question(self.problem, self._found, self._scatter, plan))
+        if plan.method == "bootstrap" and self.free and not (self.never_full or self.saturated):
             # A few tanks carry most of the weight, and resampling understates their scatter.
-            moves, critical_t = self._as_logs(self._influence), critical_value(inference.plan.confidence, self.df)
+            moves, critical_t = self._as_logs(self._influence), critical_value(plan.confidence, self.df)
             for name, spread in zip(NAMES, np.linalg.norm([*moves.T, moves.sum(axis=1)], axis=1), strict=True):
                 if estimates[name].method and spread < NEARLY_NORMAL:
                     limits = estimates[name].value * np.exp(critical_t * spread * np.array([-1, 1]))
                     estimates[name] = estimates[name].widened(*limits)
-        if side_errors:
+        if side_errors and plan.method != "none":
             moves = self.side_moves(side_errors)
             moves = np.column_stack([moves, self._log_clearance_moves(side_errors)])
-            critical = np.array([critical_value(inference.plan.confidence, error.df) for error in side_errors])
+            critical = np.array([critical_value(plan.confidence, error.df) for error in side_errors])
             for name, move in zip(NAMES, moves.T, strict=True):
                 spread, reach = float(np.linalg.norm(move)), float(np.linalg.norm(move * critical))
                 estimates[name] = _with_error(estimates[name], spread, reach)
@@ -109,7 +112,9 @@ class HungerFit:
         return self._as_logs(steps)[:, 1] if "attack_rate" in self.held else steps[:, 0]
 
     def _side_steps(self, side_errors: list[SideError]) -> Array:
-        order, by_volume = self.problem.order, self.problem.by_log_volume(self.optimum.theta)
+        # ln V acts as ln b does.
+        order, (by_first, by_second) = self.problem.order, self._slopes.T
+        by_volume = (0 if "attack_rate" in self.held else by_first) - self.optimum.theta[1] * by_second
         pushes = [error.eaten[order] - by_volume * error.log_volume[order] for error in side_errors]
         return np.reshape(pushes, (len(pushes), len(order))) @ self._response.T
 
@@ -130,15 +135,6 @@ class HungerFit:
         leverage = np.einsum("tp,pt->t", self._slopes, self._response)
         steps: Array = self._response * self._misses / np.maximum(1 - leverage, 0.05)
         return steps.T
-
-    def _search(self) -> Optimum:
-        problem = self.problem
-        best = maximise_likelihood(problem, problem.starts())
-        if "attack_rate" in self.held or best.theta[0] < 3:
-            return best
-        # The surface is all but level on the way to an endless attack rate, so the search stops anywhere along it.
-        endless = maximise_likelihood(problem, np.array([[problem.upper[0], best.theta[1]]]))
-        return endless if endless.value <= best.value + 1e-9 else best
 
 
 def rss_change(intact: HungerFit, reduced: HungerFit, plan: Plan) -> Estimate:

@@ -39,7 +39,7 @@ class Parameters:
         tank_moves, tank_df = fit.tank_moves()
         moves = np.vstack([fit.side_moves(side_errors), tank_moves])
         df = np.array([*(error.df for error in side_errors), *tank_df])
-        parameters = cls.of(fit.problem.logs(fit.optimum.theta[None])[0], moves, df)
+        parameters = cls.of(fit.problem.scales.logs(fit.optimum.theta[None])[0], moves, df)
         if law:
             parameters.moves[: len(law.errors), 2:] = law.errors
         return parameters
