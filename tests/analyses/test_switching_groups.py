@@ -5,7 +5,7 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
-from benchmarks.calibration.switching import STUDIES, counts, long_table
+from benchmarks.calibration.switching import STUDIES, counts, eat_down, long_table
 from tests.grouping import assert_same_among_others
 from tests.support import analyse, one, rows, value
 
@@ -31,6 +31,41 @@ def test_unlike_and_degenerate_groups_get_what_they_get_alone():
     tables = [long_table(density=offered, eaten=taken, x=own) for offered, taken, own in cells]
     request = {"covariates": [{"column": "x"}], "constants": {"replaced": True}}
     assert_same_among_others(PATH, tables, **request, interval="none")
+
+
+@pytest.mark.parametrize("prey", [2, 3])
+def test_depleted_groups_get_what_they_get_alone(prey):
+    rng, tables = np.random.default_rng(prey), []
+    for samples, most, scatter, replaced in [(8, 12, 0, 0), (13, 12, 1.5, 0), (7, 12, 1, 0.4), (6, 1500, 0.3, 0)]:
+        offered = rng.integers(most // 4, most, (samples, prey))
+        eaten = eat_down(rng, offered, offered.sum(axis=1) // 2, rng.lognormal(0, scatter, offered.shape), 1.3)
+        tables.append(long_table(density=offered, eaten=eaten, replaced=rng.random((samples, 1)) < replaced))
+    assert_same_among_others(PATH, tables, models=["power", "no_switching"], interval="none")
+
+
+@pytest.mark.parametrize("prey", [2, 3, 4])
+def test_groups_with_unseen_effects_get_what_they_get_alone(prey):
+    rng, tables = np.random.default_rng(prey), []
+    for samples, predators, error, unit in [(12, 4, 0, 1), (9, 3, 0, 1), (10, 1, 0.2, 1), (8, 1, 0.3, 1), (9, 3, 0, 7)]:
+        density, who = rng.lognormal(3, 1, (samples, prey)), np.arange(samples) % predators
+        eaten = counts(rng, 60, density * rng.lognormal(0, 0.5, (predators, prey))[who]) / unit
+        tables.append(long_table(density=density, density_se=error * density, eaten=eaten, individual=who[:, None]))
+    assert_same_among_others(PATH, tables, constants={"replaced": True}, interval="none")
+
+
+@pytest.mark.parametrize("prey", [2, 3, 4])
+def test_rates_of_individuals_have_the_likelihood_of_one_normal_vector(prey):
+    rng, who = np.random.default_rng(prey), np.arange(18) // 3
+    density = rng.lognormal(3, 1, (18, prey))
+    eaten = density**1.4 * rng.lognormal(0, 0.4, (6, prey))[who] * rng.lognormal(0, 0.3, density.shape)
+    table = long_table(density=density, eaten=eaten, individual=who[:, None])
+    result = analyse(PATH, rows=table, constants={"replaced": True}, interval="none")
+    preference = [value(result, "preference", term=name) for name in "abcd"[:prey]]
+    logs = np.log(eaten / (preference * density ** value(result, "switching_exponent")))
+    among = value(result, "preference_spread") ** 2 * (who[:, None] == who)
+    covariance = np.kron(among + value(result, "residual_spread") ** 2 * np.eye(18), (np.eye(prey - 1) + 1) / 2)
+    expected = stats.multivariate_normal(cov=covariance).logpdf((logs[:, :-1] - logs[:, -1:]).ravel())
+    assert result["fits"][0]["log_likelihood"] == pytest.approx(expected, abs=1e-3)
 
 
 def test_electivity_among_groups_with_idle_samples_and_absent_or_eaten_up_prey():
@@ -62,7 +97,9 @@ def test_optimal_diets_among_groups_with_other_prey_and_ties():
     assert_same_among_others("switching/optimal-diet", tables, interval="none")
 
 
-@pytest.mark.parametrize(("study", "interval"), [(1, "profile"), (2, "wald"), (3, "wald")])
+@pytest.mark.parametrize(
+    ("study", "interval"), [(0, "profile"), (1, "profile"), (2, "wald"), (3, "wald"), (4, "wald"), (5, "profile")]
+)
 def test_leaving_out_the_intervals_changes_no_value_or_test(study, interval):
     request = STUDIES[study].simulate(np.random.default_rng(4))[0]
     bare, full = (analyse(PATH, **request, interval=each) for each in ("none", interval))

@@ -8,7 +8,7 @@ import statsmodels.api as sm
 from scipy import integrate, optimize, special, stats
 
 from benchmarks.calibration.switching import counts, eat_down, field_rates, long_table, mixture
-from ingesta.science.selection.depletion import Orders, race_log_likelihood
+from ingesta.science.selection.orders import Orders, race_log_likelihood
 from tests.support import SHARED, analyse, codes, estimate, needs_shared, numbers, one, read_file, refusal, value
 
 PATH = "switching/fit"
@@ -71,9 +71,9 @@ def test_three_depleted_prey_sum_over_the_orders_of_eating():
 def test_the_approximation_for_large_counts_is_near_the_exact_sum(b):
     offered = np.array([[300, 100], [150, 250]])
     eaten = eat_down(np.random.default_rng(3), offered, np.array([120, 150]), np.array([2, 1]), b)
-    arguments = np.array([b]), np.log([2, 1] * offered**b)[None]
-    exact = Orders(offered, eaten).log_likelihood(*arguments)
-    assert race_log_likelihood(offered, eaten, offered > 0, *arguments) == pytest.approx(exact, abs=0.03)
+    arguments = np.full((1, 2), b), np.log([2, 1] * offered**b).T[:, None]
+    exact = Orders(offered.T, eaten.T).log_likelihood(*arguments)
+    assert race_log_likelihood(offered.T, eaten.T, offered.T > 0, *arguments) == pytest.approx(exact, abs=0.03)
 
 
 def test_depleted_means_follow_the_differential_equation():

@@ -63,13 +63,13 @@ def _report(run: Run[SwitchingRequest], study: ChoiceStudy, fit: SwitchingFit) -
     if test:
         run.test("no_switching", test.statistic, test.p_value, test.conclusion)
     for index in range(len(run.request.covariates)):
-        effect = fit.effect_test(
-            [term for term, owner in enumerate(study.covariates.owners.tolist()) if owner == index]
-        )
+        terms = [term for term, owner in enumerate(study.covariates.owners.tolist()) if owner == index]
+        deviance, p_value, df = fit.effect_test(terms)
         header = run.sample.headers[f"covariates.{index}.column"]
-        run.test("preference_effect", effect.statistic, effect.p_value, effect.conclusion, header, effect.df)
+        run.test("preference_effect", deviance, p_value, run.conclusion(p_value, "effect"), header, df)
     if among := fit.individual_test():
-        run.test("individual_differences", among.statistic, among.p_value, among.conclusion, df=among.df)
+        deviance, p_value, df = among
+        run.test("individual_differences", deviance, p_value, run.conclusion(p_value, "different"), df=df)
     elif study.choices.individual is not None:
         run.warn(
             "assumption",
@@ -197,9 +197,9 @@ def _cost(request: SwitchingRequest, sample: Sample) -> Cost:
         linear = prey + (prey - 1) * len(request.covariates)
         parameters = linear * (1 + any(role.endswith("density_se") for role in errors)) + 1 + ("individual" in sample)
         is_profiled = parameters <= MOST_PROFILED and request.interval in ("bootstrap", "profile")
-        return Cost(0.05, (6e-5 if is_profiled else 1e-5) * cells * prey * parameters**2, 0.0, 0.0)
+        return Cost(0.05, (6e-5 if is_profiled else 1e-5) * cells * prey * parameters**2, 0.0, 0.0, batched=0.3)
     if (sample["replaced"] == 0).any():
-        return Cost(0.03 + 0.02 * min(prey, 6) ** 2, 2e-4 * cells, 1e-5, 5e-7 * cells)
+        return Cost(0.03 + 0.02 * min(prey, 6) ** 2, 2e-4 * cells, 1e-5, 5e-7 * cells, batched=0.15)
     if request.interval in ("none", "wald"):
         return Cost(0.004, 5e-7 * cells * prey, batched=0.2)
     return Cost(0.03, 2e-4 * cells, 1e-5, 5e-7 * cells)

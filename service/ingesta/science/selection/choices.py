@@ -89,10 +89,6 @@ class ChoiceDesign:
             lower[0] = upper[0] = exponent
         return lower, upper
 
-    def scores(self, theta: Array) -> Array:
-        """(m, samples, prey)"""
-        return (theta @ self.matrix.reshape(-1, self.width).T).reshape(len(theta), self.samples, self.prey)
-
     def check(self, fits_exponent: bool) -> None:
         """Refuses, by name, a design that cannot identify a parameter."""
         free = self.width - (not fits_exponent)

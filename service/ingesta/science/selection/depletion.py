@@ -1,225 +1,156 @@
-"""Choice among prey that are not replaced: the chance of each next prey follows what is left.
+"""The fit to counts of prey that are not replaced."""
 
-The likelihood of a sample, given its total, sums over the orders of eating. At b = 1 it is Wallenius' distribution.
-"""
-
-from collections.abc import Callable
-from dataclasses import replace
-from itertools import pairwise
+from collections.abc import Callable, Hashable, Sequence
+from functools import lru_cache
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import special
 
-from ingesta.science.arrays import Array, Index, Mask
+from ingesta.lazy import lazy
+from ingesta.science.arrays import Array, Index, Mask, numbered
 from ingesta.science.inference.optimise import Objective, Surface
-from ingesta.science.selection.choices import ChoiceDesign, centred, over_prey
-from ingesta.science.selection.shares import normalised
-from ingesta.science.selection.steady import Search, SteadyProblem, steady_optimum
+from ingesta.science.inference.slices import sliced
+from ingesta.science.ragged import Ragged
+from ingesta.science.selection.choices import ChoiceDesign, over_prey
+from ingesta.science.selection.orders import Orders, race_log_likelihood
+from ingesta.science.selection.search import MOST_TOGETHER, At, cells_of, kind_of
 from ingesta.science.selection.stencil import derivatives, stencil, upward
+from ingesta.science.together import together
 
 # The exact sum has a state for each combination of numbers eaten so far. Beyond these sizes it is approximated.
 MOST_STATES, MOST_STATES_IN_ALL, MOST_EATEN = 10_000, 150_000, 400
 # The work for each state grows as the cube of the number of prey, so more prey than this get fewer states in all.
 FEW_PREY = 5
 WORKING_CELLS = 1_000_000
-EXACT_TERMS = 8
-# The largest share of a prey that is expected to be eaten, so that its effective density stays above 0.
-MOST_TAKEN = 0.95
 
 
-def effective_density(offered: Array, eaten: Array, exponent: float) -> Array:
-    """The constant density at which as much is eaten as under dN/dt = -preference N^b. Something must be left.
+class Expansion(NamedTuple):
+    """Each sample's log-likelihood as the parabola that matches it at the optimum `centre`."""
 
-    At b = 1 it is the logarithmic mean of the first and last densities, which gives Manly's index.
-    """
-    fall, b = np.log1p(-eaten / offered), exponent if abs(exponent) > 1e-6 else 1e-6
-    density: Array = offered * (special.exprel(fall) / special.exprel((1 - b) * fall)) ** (1 / b)
-    return density
+    centre: Array
+    slopes: Array
+    curvatures: Array
+    log_likelihood: float
+    # The sum of the samples' squared scores over their information. For a multinomial that is Pearson's statistic.
+    pearson: float
 
+    def objective(self, counts: Array) -> Objective:
+        slope, curvature = counts @ self.slopes, np.tensordot(counts, upward(self.curvatures), 1)
 
-def at_expected_densities(design: ChoiceDesign, exponent: float | None) -> ChoiceDesign:
-    """The same counts as if replaced, at the effective densities of the diet that the fit expects.
+        def parabola(theta: Array, members: Index) -> Surface:
+            bend = np.einsum("mij,mj->mi", curvature[members], theta - self.centre)
+            value = np.einsum("mi,mi->m", theta - self.centre, slope[members] + bend / 2)
+            return Surface(value, slope[members] + bend, curvature[members])
 
-    This uses only the mean of the depleted model. The densities must not follow the observed diet, whose scatter
-    would then enter both sides of the regression.
-    """
-    steady = replace(design, matrix=design.matrix.copy(), depleted=np.zeros_like(design.depleted))
-    problem, offered = SteadyProblem(steady, exponent), np.where(design.offered, design.density, 1.0)
-    theta: Array = np.zeros((1, design.width))
-    total, taken = design.eaten.sum(axis=1, keepdims=True), np.zeros_like(offered)
-    for _ in range(40):
-        theta = steady_optimum(Search(problem, theta[0])).theta[None]
-        expected = total * normalised(steady.scores(theta), design.offered)[0][0]
-        last, taken = taken, (taken + np.minimum(expected * design.depleted / offered, MOST_TAKEN)) / 2
-        fall = np.log(effective_density(np.ones_like(taken), taken, float(theta[0, 0])))
-        steady.matrix[..., 0] = design.matrix[..., 0] + centred(fall, design.offered)
-        if np.abs(taken - last).max() < 1e-3:
-            break
-    # A prey that is preferred more runs lower, which takes back part of the change. Its final rate says how much.
-    final = expected * np.exp(np.clip(theta[0, 0], 0, 3) * (np.log1p(-taken) - fall))
-    damped, plain = ((over_prey(each) - over_prey(each**2) / over_prey(each)).sum() for each in (final, expected))
-    steady.damping = float(np.clip(damped / plain, 0.1, 1.0)) if plain > 0 else 1.0
-    return steady
-
-
-class Orders:
-    """The exact sum, by carrying the chance of each state forward one prey at a time."""
-
-    def __init__(self, density: Array, eaten: Array) -> None:
-        shapes = (np.round(eaten).astype(np.intp) + 1).tolist()
-        grids = [np.indices(shape).reshape(len(shape), -1).T for shape in shapes]
-        sizes = np.array([len(grid) for grid in grids])
-        taken, sample = np.concatenate(grids), np.repeat(np.arange(len(grids)), sizes)
-        strides = np.array([[np.prod(shape[i + 1 :]) for i in range(len(shape))] for shape in shapes], dtype=np.intp)
-        order = np.argsort(taken.sum(axis=1), kind="stable")
-        place, self.states = np.argsort(order), len(order)
-        taken, sample = taken[order], sample[order]
-        # A state where none of a prey is eaten has, for that prey, a spare parent of chance 0.
-        self._parents = np.where(taken > 0, place[np.maximum(order[:, None] - strides[sample], 0)], self.states).T
-        self._levels = np.searchsorted(taken.sum(axis=1), np.arange(1, taken.sum(axis=1).max() + 2)).tolist()
-        self._ends = place[np.cumsum(sizes) - 1]
-        # Weights are found once for each cell and number eaten, and the states look them up.
-        lengths = np.ravel(shapes)
-        starts, self._cell = np.cumsum(lengths) - lengths, np.repeat(np.arange(len(lengths)), lengths)
-        offered = density.ravel()[self._cell]
-        left = offered - (np.arange(len(offered)) - starts[self._cell])
-        self._remains = left > 0
-        self._log_left = np.log(np.where(self._remains, left / np.maximum(offered, 1e-300), 1.0))
-        self._weight_of = (starts.reshape(density.shape)[sample] + taken).T
-
-    def log_likelihood(self, exponent: Array, scores: Array) -> Array:
-        """(m, samples), for (m,) exponents and (m, samples, prey) scores at the starting densities."""
-        scores = (scores - scores.max(axis=2, keepdims=True)).reshape(len(scores), -1).T
-        weights = np.exp(scores[self._cell] + self._log_left[:, None] * exponent) * self._remains[:, None]
-        flow = np.zeros((len(self._parents), self.states + 1, len(exponent)))
-        chance = np.ones((self.states, len(exponent)))
-        for start, end in pairwise([0, *self._levels]):
-            if start:
-                chance[start:end] = sum(
-                    each.take(parents[start:end], axis=0) for each, parents in zip(flow, self._parents, strict=True)
-                )
-            own = weights.take(self._weight_of[:, start:end], axis=0)
-            np.multiply(own, chance[start:end] / own.sum(axis=0), out=flow[:, start:end])
-        value: Array = np.log(chance[self._ends].T)
-        return value
-
-
-def race_log_likelihood(density: Array, eaten: Array, depleted: Mask, exponent: Array, scores: Array) -> Array:
-    """The sum over orders in closed form, for (m,) exponents. It is exact where prey are replaced.
-
-    Let each prey die on its own clock at the rate preference * left^b: the order of deaths is then the model's, and
-    the likelihood is the chance that all clocks show the observed counts at once. Each prey's waiting time is taken
-    as the gamma variable of the same mean and variance. A prey that ran out need only have done so in time.
-    """
-    offered, b = density > 0, exponent[:, None, None]
-    first = np.where(offered, density, 1.0)
-    gone = offered & depleted & (eaten >= density)
-    racing = offered & ~gone
-    last, waits = np.where(gone, 1.0, first - eaten * depleted), eaten + 1 - gone
-    mean, variance = (np.where(depleted, _power_sum(last, waits, power * b), waits) for power in (1, 2))
-    shape, last_rate = mean**2 / variance, b * np.log(last / first)
-    rate = last_rate + np.log(mean / variance)
-    events = (shape - 1) * racing
-    joint = over_prey(events) + 1
-    constant = over_prey((shape * rate - last_rate - special.gammaln(shape)) * racing) + special.gammaln(joint)
-    lead = special.digamma(joint)[..., None] - special.digamma(shape) + rate
-    blur = np.sqrt(_trigamma(joint)[..., None] + _trigamma(shape))
-
-    divisor, next_divisor = (normalised(scores + each, racing)[1] for each in (rate, last_rate))
-    in_time = special.log_ndtr((lead + scores - divisor[..., None]) / blur)
-    value: Array = constant + over_prey(events * scores + in_time * gone) - joint * divisor + next_divisor
-    return value
-
-
-def _power_sum(least: Array, terms: Array, power: Array) -> Array:
-    """The sum of (1 + j / least)^-power for j below `terms`: the first few terms, and an integral for the rest."""
-    head = sum(np.exp(-power * np.log1p(j / least)) * (j < terms) for j in range(EXACT_TERMS))
-    start = least + EXACT_TERMS - 0.5
-    span = np.log1p(np.maximum(terms - EXACT_TERMS, 0) / start)
-    total: Array = head + start * (start / least) ** -power * span * special.exprel((1 - power) * span)
-    return total
-
-
-def _trigamma(x: Array) -> Array:
-    """Within 0.02% from x = 1 on, and far quicker than SciPy's."""
-    return 1 / x**2 + 1 / (x + 1) + 1 / (2 * (x + 1) ** 2) + 1 / (6 * (x + 1) ** 3) - 1 / (30 * (x + 1) ** 5)
+        return parabola
 
 
 class DepletionProblem:
-    """A sample's likelihood is differenced in b and in its scores relative to the last prey.
+    """Resamples would be slow to refit, so they use the `expansion`, which is set once the optimum is known."""
 
-    Resamples would be slow to refit. Once `expand_at` has the optimum, they take each sample's log-likelihood as the
-    parabola that matches it there.
-    """
+    expansion: Expansion
 
     def __init__(self, design: ChoiceDesign, exponent: float | None, heartbeat: Callable[[], None]) -> None:
-        self.design, self.units, self._heartbeat = design, design.samples, heartbeat
+        self.design, self.units, self.heartbeat = design, design.samples, heartbeat
         self.lower, self.upper = design.bounds(exponent)
-        self._exact = _summable(design)
-        self.approximated = int((design.depleted.any(axis=1) & ~self._exact).sum())
-        self._orders = Orders(design.density[self._exact], design.eaten[self._exact]) if self._exact.any() else None
-        self.cells = design.cells + design.prey * (self._orders.states if self._orders else 0)
-        self._channels = np.zeros_like(design.matrix)
-        self._channels[:, 0, 0], self._channels[:, 1:] = 1.0, design.matrix[:, :-1] - design.matrix[:, -1:]
-        self._expansion: tuple[Array, Array, Array] | None = None
+        self.exact = _summable(design)
+        self.approximated = int((design.depleted.any(axis=1) & ~self.exact).sum())
+        self.kind: Hashable = "depleted", design.prey, design.width
+        self.cells = design.cells + design.prey * int((design.eaten[self.exact].round() + 1).prod(axis=1).sum())
 
-    def expand_at(self, theta: Array) -> tuple[float, float]:
-        """Gives the log-likelihood there, and the sum of the samples' squared scores over their information.
-
-        For a multinomial that sum is Pearson's statistic.
-        """
-        value, gradient, hessian = self._by_channel(theta[None])
-        _, slopes, curvatures = self._by_parameter(value, gradient, hessian)
-        self._expansion = theta, slopes[0], curvatures[0]
-        roots, axes = np.linalg.eigh(hessian[0, :, 1:, 1:])
-        along = np.einsum("si,sij->sj", gradient[0, :, 1:], axes)
-        return -float(value.sum()), float((along**2 / np.maximum(np.abs(roots), 1e-5)).sum())
+    @lazy
+    def trials(self) -> "_Trials":
+        return _Trials([self])
 
     def objective(self, counts: Array) -> Objective:
-        if self._expansion and (counts != 1).any():
-            centre, slopes, curvatures = self._expansion
-            slope, curvature = counts @ slopes, np.tensordot(counts, upward(curvatures), 1)
+        if (counts != 1).any():
+            return self.expansion.objective(counts)
+        return lambda theta, _: Surface(*(each[:, 0] for each in self.trials.surfaces(theta[:, None])))
 
-            def parabola(theta: Array, members: Index) -> Surface:
-                bend = np.einsum("mij,mj->mi", curvature[members], theta - centre)
-                value = np.einsum("mi,mi->m", theta - centre, slope[members] + bend / 2)
-                return Surface(value, slope[members] + bend, curvature[members])
-
-            return parabola
+    @classmethod
+    def jointly(cls, problems: Sequence[Self]) -> Objective:
+        # The trials are laid out anew only when a fit has left the search.
+        trials = lru_cache(maxsize=1)(lambda live: _trials([problems[each] for each in live]))
 
         def surface(theta: Array, members: Index) -> Surface:
-            by_sample = self._by_parameter(*self._by_channel(theta))
-            value, gradient, hessian = (np.einsum("ms,ms...->m...", counts[members], each) for each in by_sample)
-            return Surface(value, gradient, upward(hessian))
+            (live, fit), turn = numbered(members), np.arange(len(members)) - members.searchsorted(members)
+            points = np.zeros((turn.max() + 1, len(live), theta.shape[1]))
+            points[turn, fit] = theta
+            return Surface(*(each[turn, fit] for each in trials(tuple(live.tolist())).surfaces(points)))
 
-        return surface
+        # Each sample has a Hessian of its own.
+        return sliced(surface, max(1, WORKING_CELLS // max(each.units * each.design.width**2 for each in problems)))
 
-    def _by_parameter(self, value: Array, gradient: Array, hessian: Array) -> tuple[Array, Array, Array]:
-        channels = self._channels
-        return value, np.einsum("msc,scp->msp", gradient, channels), channels.transpose(0, 2, 1) @ hessian @ channels
 
-    def _by_channel(self, theta: Array) -> tuple[Array, Array, Array]:
-        design, offsets = self.design, stencil(self.design.prey)
-        shifts = np.column_stack([offsets[:, 1:], np.zeros(len(offsets))])
+@together(kind_of, MOST_TOGETHER, cells_of)
+def expand(optima: Sequence[At[DepletionProblem]]) -> list[Expansion]:
+    trials, centres = _trials([each.problem for each in optima]), np.array([each.theta for each in optima])
+    value, gradient, hessian = (each[0] for each in trials.by_channel(centres[None]))
+    roots, axes = np.linalg.eigh(hessian[:, 1:, 1:])
+    squares = over_prey((gradient[:, None, 1:] @ axes)[:, 0] ** 2 / np.maximum(np.abs(roots), 1e-5))
+    slopes, curvatures = (trials.fits.split(each) for each in trials.by_parameter(gradient, hessian))
+    log_likelihoods, pearson = (np.add.reduceat(each, trials.fits.starts).tolist() for each in (-value, squares))
+    return list(map(Expansion, centres, slopes, curvatures, log_likelihoods, pearson))
+
+
+class _Trials:
+    """The samples of several fits, end to end. Parameters are (m, fits, parameters).
+
+    A sample's likelihood is differenced in its channels, which are b and its scores relative to the last prey.
+    """
+
+    def __init__(self, problems: Sequence[DepletionProblem]) -> None:
+        self.fits, self._heartbeat = Ragged([each.units for each in problems]), problems[0].heartbeat
+        density, eaten, depleted, matrix = (
+            np.concatenate([getattr(each.design, name) for each in problems])
+            for name in ("density", "eaten", "depleted", "matrix")
+        )
+        self._exact = exact = np.concatenate([each.exact for each in problems])
+        self._orders = Orders(density[exact].T, eaten[exact].T) if exact.any() else None
+        self._rest = density[~exact].T.copy(), eaten[~exact].T.copy(), depleted[~exact].T.copy()
+        cells = max(self._orders.states if self._orders else 0, density.size) * density.shape[1]
+        self._room = max(1, WORKING_CELLS // cells)
+        self._channels: Array = np.zeros(matrix.shape)
+        self._channels[:, 0, 0], self._channels[:, 1:] = 1.0, matrix[:, :-1] - matrix[:, -1:]
+
+    def surfaces(self, theta: Array) -> tuple[Array, Array, Array]:
+        """The fields of a Surface, by m and fit."""
+        value, gradient, hessian = self.by_channel(theta)
+        gradient, hessian = self.by_parameter(gradient, hessian)
+        value, gradient, hessian = (np.add.reduceat(each, self.fits.starts, 1) for each in (value, gradient, hessian))
+        return value, gradient, upward(hessian)
+
+    def by_channel(self, theta: Array) -> tuple[Array, Array, Array]:
+        """Each sample's negative log-likelihood, with its gradient and Hessian."""
+        samples, prey = self._channels.shape[:2]
+        centres, offsets = (self._channels @ theta.take(self.fits.owner, axis=1)[..., None])[..., 0], stencil(prey)
         member, point = np.divmod(np.arange(len(theta) * len(offsets)), len(offsets))
-        cells = design.prey * max(self._orders.states if self._orders else 0, design.samples * design.prey)
-        scores, size = design.scores(theta), max(1, WORKING_CELLS // cells)
         parts = [
-            self._values(theta[member[at], 0] + offsets[point[at], 0], scores[member[at]] + shifts[point[at], None])
-            for at in (slice(first, first + size) for first in range(0, len(member), size))
+            self._values((centres[member[at]] + offsets[point[at], None]).transpose(2, 0, 1))
+            for at in (slice(first, first + self._room) for first in range(0, len(member), self._room))
         ]
-        return derivatives(-np.concatenate(parts).reshape(len(theta), len(offsets), -1).swapaxes(1, 2), design.prey)
+        return derivatives(-np.concatenate(parts).reshape(len(theta), -1, samples).swapaxes(1, 2), prey)
 
-    def _values(self, exponent: Array, scores: Array) -> Array:
+    def by_parameter(self, gradient: Array, hessian: Array) -> tuple[Array, Array]:
+        # NumPy picks its kernel, and so its rounding, by the layout.
+        gradient, hessian, channels = np.ascontiguousarray(gradient), np.ascontiguousarray(hessian), self._channels
+        return (gradient[..., None, :] @ channels)[..., 0, :], channels.mT @ hessian @ channels
+
+    def _values(self, channels: Array) -> Array:
         self._heartbeat()
-        design, values, rest = self.design, np.empty(scores.shape[:2]), ~self._exact
+        exponent, scores, exact = channels[0], np.zeros(channels.shape), self._exact
+        scores[:-1], values = channels[1:], np.empty(exponent.shape)
         with np.errstate(all="ignore"):
             if self._orders:
-                values[:, self._exact] = self._orders.log_likelihood(exponent, scores[:, self._exact])
-            if rest.any():
-                cells = design.density[rest], design.eaten[rest], design.depleted[rest]
-                values[:, rest] = race_log_likelihood(*cells, exponent, scores[:, rest])
+                values[:, exact] = self._orders.log_likelihood(exponent.compress(exact, 1), scores.compress(exact, 2))
+            if not exact.all():
+                rest = exponent.compress(~exact, 1), scores.compress(~exact, 2)
+                values[:, ~exact] = race_log_likelihood(*self._rest, *rest)
         return values
+
+
+def _trials(problems: Sequence[DepletionProblem]) -> _Trials:
+    return problems[0].trials if len(problems) == 1 else _Trials(problems)
 
 
 def _summable(design: ChoiceDesign) -> Mask:

@@ -1,26 +1,31 @@
 """Switching with what is not seen: the true densities, each predator's own preference, each sample's own scatter.
 
-All three are normal on the scale of the scores and are integrated out: exactly for rates, and by Laplace's
-approximation for counts. True log densities vary about a mean for each prey (and its covariates) with a variance
-that is estimated, so an observed density is drawn towards that mean by as much as its error warrants.
+All three are normal on the scale of the scores, and are integrated out. True log densities vary about a mean for each
+prey (and its covariates) with a variance that is estimated, so an observed density is drawn towards that mean by as
+much as its error warrants.
 """
 
-from collections.abc import Callable
-from math import nan
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ingesta.errors import refuse
-from ingesta.science.arrays import Array, Index, run_starts
+from ingesta.science.arrays import Array, Index, Mask, run_starts
 from ingesta.science.inference.optimise import Objective, Surface
-from ingesta.science.selection.choices import STRONGEST, ChoiceDesign, over_prey
-from ingesta.science.selection.shares import Kernel, count_kernel, log_eaten, normal_evidence
+from ingesta.science.inference.slices import slice_size, sliced
+from ingesta.science.ragged import Ragged
+from ingesta.science.selection.choices import STRONGEST, ChoiceDesign, centred
+from ingesta.science.selection.laplace import Individuals, Laplace, Unseen
+from ingesta.science.selection.search import MOST_TOGETHER, At, cells_of, kind_of
+from ingesta.science.selection.shares import Evidence, count_evidence, identity, log_orders, normal_evidence
 from ingesta.science.selection.stencil import derivatives, stencil, upward
+from ingesta.science.together import together
 
-WORKING_CELLS = 200_000
 MOST_PARAMETERS = 30
 WIDEST = 12.0
-LONGEST_STEP, MODE_TOLERANCE, MODE_ROUNDS = 1.5, 1e-10, 60
 
 
 def tells_individuals_apart(design: ChoiceDesign) -> bool:
@@ -47,20 +52,21 @@ class LatentProblem:
     def __init__(
         self, design: ChoiceDesign, exponent: float | None, residual_variance: float, heartbeat: Callable[[], None]
     ) -> None:
-        self.design, self._heartbeat = design, heartbeat
-        self._rates = design.likelihood == "lognormal"
-        self._scale = max(residual_variance, 1e-8) / 10 if self._rates else 0.1
-        self._error = design.density_cv**2
-        self._counts, self._logs = count_kernel(design), log_eaten(design)
+        self.design, self.heartbeat, self.cells = design, heartbeat, design.cells
+        self.are_rates = design.likelihood == "lognormal"
+        self.scale = max(residual_variance, 1e-8) / 10 if self.are_rates else 0.1
+        self.density_scale, self._error = 1.0, design.density_cv**2
         by_individual = tells_individuals_apart(design)
         unit = design.individual if by_individual and design.individual is not None else np.arange(design.samples)
-        self._starts, self._unit = run_starts(unit), np.unique(unit, return_inverse=True)[1]
-        self.units = len(self._starts)
+        self.unit_starts = run_starts(unit)
+        self.units = len(self.unit_starts)
         # Without repeats, an individual's preference and its sample's scatter are one thing.
-        scatters = self._rates or (shows_scatter(design) and (not by_individual or design.samples >= 1.2 * self.units))
+        has_repeats = not by_individual or design.samples >= 1.2 * self.units
+        scatters = self.are_rates or (shows_scatter(design) and has_repeats)
         wanted = {"individual": by_individual, "sample": scatters, "density": self._error.any()}
         names = [name for name, applies in wanted.items() if applies]
         self.column = {name: design.width + place for place, name in enumerate(names)}
+        self.kind: Hashable = design.likelihood, design.prey, design.width, *names
         ranges = [(-WIDEST if name == "density" else 0.0, WIDEST) for name in names]
         if "density" in self.column:
             self._prepare_densities(exponent is None)
@@ -89,7 +95,7 @@ class LatentProblem:
                 "errors of the mean, or add samples at other ratios.",
                 "density_se",
             )
-        self._density_means, self._density_scale = means, max(spread - error, spread / 10, 1e-6)
+        self._density_means, self.density_scale = means, max(spread - error, spread / 10, 1e-6)
 
     def starts(self, plain: Array) -> Array:
         """From the optimum of the plain fit: with its own slope and a steeper one, and with little and much scatter."""
@@ -105,127 +111,155 @@ class LatentProblem:
 
     def variance(self, name: str, theta: Array) -> Array:
         """(m,), among individuals or samples."""
-        if name not in self.column:
-            return np.zeros(len(theta))
-        return self._scale * np.expm1(theta[:, self.column[name]])
+        return self.scale * np.expm1(theta[:, self.column[name]])
 
     def reliability(self, theta: Array) -> Array:
         """The share of the variance in observed log densities that is real."""
-        true = self._density_scale * np.exp(theta[:, self.column["density"]])
+        true = self.density_scale * np.exp(theta[:, self.column["density"]])
         share: Array = true / (true + self._error[self.design.offered].mean())
         return share
 
     def objective(self, counts: Array) -> Objective:
-        offsets, design = stencil(len(self.lower)), self.design
-        size = max(1, WORKING_CELLS // (design.samples * design.prey**2))
+        if (counts != 1).any():
+            raise NotImplementedError("Fits with unseen effects are not resampled.")
+        likelihood = self.jointly([self])
+        return lambda theta, members: likelihood(theta, np.zeros_like(members))
+
+    @classmethod
+    def jointly(cls, problems: Sequence[Self]) -> Objective:
+        first, samples = problems[0], _Samples.of(problems)
+        offsets = stencil(len(first.lower)).T[..., None]
+        # How many sets of parameters fill a working array.
+        room = slice_size(max(each.design.samples for each in problems) * (first.design.prey - 1))
 
         def surface(theta: Array, members: Index) -> Surface:
-            # The modes at the centre are a close start for those at the points around it.
-            pulls = self._integrated(theta, None)[1]
-            member, point = np.divmod(np.arange(len(theta) * len(offsets)), len(offsets))
-            values = np.empty(len(member))
-            for at in (slice(first, first + size) for first in range(0, len(member), size)):
-                points = theta[member[at]] + offsets[point[at]]
-                by_unit = self._integrated(points, pulls[member[at]])[0]
-                values[at] = -(by_unit * counts[members[member[at]]]).sum(axis=1)
-            value, gradient, hessian = derivatives(values.reshape(len(theta), -1), theta.shape[1])
+            own, centre = samples.of_fits(members), theta.T[:, None]
+            # The mode at the centre is two Newton steps from those at the points around it. For rates one is exact.
+            start = np.zeros_like(own.error[1:]) if first.are_rates else _unseen(first, own, centre)[0].mode()
+            values, at_once = [], room // len(theta)
+            for point in range(0, offsets.shape[1], at_once):
+                first.heartbeat()
+                (unseen, densities), pulls = _unseen(first, own, centre + offsets[:, point : point + at_once]), start
+                for _ in range(1 if first.are_rates else 2):
+                    pulls = Laplace(unseen, pulls).newton_pulls()
+                values.append(own.sums(Laplace(unseen, pulls).log_likelihood() + densities))
+            # In any other layout, the optimiser's sums would round by the number of members.
+            value, gradient, hessian = derivatives(-np.concatenate(values).T.copy(), len(offsets))
             return Surface(value, gradient, upward(hessian))
 
-        return surface
+        return sliced(surface, room)
 
-    def log_likelihood(self, theta: Array) -> float:
-        """Of the diet alone, given the densities as observed."""
-        return float(self._integrated(theta[None], None)[0].sum() - self._true_densities(theta[None])[0].sum())
 
-    def _true_densities(self, theta: Array) -> tuple[Array, Array, Array]:
-        """The log-likelihood of the observed log densities, their likely errors, and the covariance of those."""
-        design, zero = self.design, np.zeros((1, 1, 1))
-        if "density" not in self.column:
-            return zero[0], zero, zero[None]
-        column = self.column["density"]
-        true = self._density_scale * np.exp(theta[:, column, None, None])
-        precision = design.offered / (true + self._error)
-        residual = design.scores(np.column_stack([np.ones(len(theta)), -theta[:, column + 1 :]]))
-        evidence = normal_evidence(residual, precision)
-        information = evidence.information(design.prey)
-        covariance = self._error[..., None] * (np.eye(design.prey) - information * self._error[:, None, :])
-        rows = covariance[..., :-1, :] - covariance[..., -1:, :]
-        return evidence.value, self._error * evidence.slope, rows[..., :-1] - rows[..., -1:]
+@together(kind_of, MOST_TOGETHER, cells_of)
+def diet_log_likelihood(optima: Sequence[At[LatentProblem]]) -> list[float]:
+    """With its constants, and given the densities as observed."""
+    first, samples = optima[0].problem, _Samples.of([each.problem for each in optima])
+    with np.errstate(all="ignore"):
+        unseen = _unseen(first, samples, np.array([each.theta for each in optima]).T[:, None])[0]
+        pulls = Laplace(unseen, np.zeros_like(samples.error[1:])).newton_pulls() if first.are_rates else unseen.mode()
+        by_sample = Laplace(unseen, pulls).log_likelihood() + (0.0 if first.are_rates else log_orders(samples.observed))
+    values: list[float] = samples.sums(by_sample)[0].tolist()
+    return values
 
-    def _kernel(self, theta: Array) -> Kernel:
-        design = self.design
-        if self._rates:
-            # The floor keeps the likelihood finite where nothing else is uncertain.
-            own = (self.variance("sample", theta) + self._scale / 100)[:, None, None] / 2
-            precision = design.offered / (own + design.eaten_cv**2)
-            return lambda scores: normal_evidence(self._logs - scores, precision)
-        return self._counts
 
-    def _integrated(self, theta: Array, pulls: Array | None) -> tuple[Array, Array]:
-        """Each unit's log-likelihood, and each sample's pull: its slope at the mode of the unseen effects.
+class _Samples(NamedTuple):
+    """Those of several fits, end to end along the last axis. Cells are (prey, 1, samples)."""
 
-        Effects are relative to the last prey. Each is its covariance times the pulls on it, so no covariance is
-        inverted and any may be 0.
-        """
-        self._heartbeat()
-        design, b, kernel = self.design, theta[:, 0, None, None], self._kernel(theta)
-        density_value, error, error_covariance = self._true_densities(theta)
-        scores = design.scores(theta[:, : design.width]) - b * error
-        identity = np.eye(design.prey - 1)
-        own, shared = (
-            self.variance(name, theta)[:, None, None, None] * (identity + 1) / 2 for name in ("sample", "individual")
+    fits: Ragged
+    # By fit: the scales of the variances of the effects, and of the true log densities.
+    scales: Array
+    # Whether each is the first of its individual.
+    is_first: Mask
+    offered: Mask
+    # Counts, or the logarithms of rates about their sample's mean.
+    observed: Array
+    # The variances of the logarithms of the amount eaten and of the density.
+    eaten_error: Array
+    error: Array
+    # With a leading axis of parameters.
+    matrix: Array
+
+    @classmethod
+    def of(cls, problems: Sequence[LatentProblem]) -> Self:
+        fits = Ragged([each.design.samples for each in problems])
+        offered, eaten, eaten_cv, density_cv, matrix = (
+            np.concatenate([getattr(each.design, name) for each in problems])
+            for name in ("offered", "eaten", "eaten_cv", "density_cv", "matrix")
         )
-        own = own * (not self._rates) + b[..., None] ** 2 * error_covariance
+        observed = centred(np.log(np.where(eaten > 0, eaten, 1.0)), offered) if problems[0].are_rates else eaten
+        is_first = np.zeros(fits.total, dtype=bool)
+        for own, problem in zip(fits.split(is_first), problems, strict=True):
+            own[problem.unit_starts] = True
+        scales = np.array([(each.scale, each.density_scale) for each in problems]).T
+        cells: Sequence[NDArray[Any]] = offered, observed, eaten_cv**2, density_cv**2, matrix
+        return cls(fits, scales, is_first, *(each.T[..., None, :].copy() for each in cells))
 
-        by_individual = "individual" in self.column
-        log_between: Array = np.zeros(1)
+    def of_fits(self, chosen: Index) -> Self:
+        """A fit may be chosen several times."""
+        fits = Ragged(self.fits.sizes[chosen])
+        places = np.arange(fits.total) + fits.spread(self.fits.starts[chosen] - fits.starts)
+        by_sample: Sequence[NDArray[Any]] = self[2:]
+        return type(self)(fits, self.scales[:, chosen], *(each.take(places, axis=-1) for each in by_sample))
 
-        def effects(pulls: Array) -> Array:
-            if not by_individual:
-                return _times(own, pulls)
-            return _times(own, pulls) + _times(shared, self._by_unit(pulls))[:, self._unit]
+    def spread(self, by_fit: Array) -> Array:
+        return by_fit.take(self.fits.owner, axis=-1)
 
-        pulls = np.zeros((len(theta), design.samples, design.prey - 1)) if pulls is None else pulls
-        for _ in range(MODE_ROUNDS):
-            effect, moved = effects(pulls), scores.copy()
-            moved[..., :-1] += effect
-            evidence = kernel(moved)
-            information = evidence.information(design.prey - 1)
-            within, log_within = _inverse(identity + _product(information, own))
-            target = _times(within, evidence.slope[..., :-1] + _times(information, effect))
-            step = target - pulls
-            if by_individual:
-                information = _product(within, information)
-                between, log_between = _inverse(identity + _product(shared, self._by_unit(information)))
-                individual = _times(between, _times(shared, self._by_unit(target)))
-                step -= _times(information, individual[:, self._unit])
-            length = np.maximum.reduceat(over_prey(np.abs(effects(step))), self._starts, axis=1)
-            if not (length > MODE_TOLERANCE).any():
-                break
-            # A full Newton step can overshoot where a share is near 0 or 1.
-            damping = 1.0 if self._rates else np.maximum(length / LONGEST_STEP, 1.0)[:, self._unit, None]
-            pulls = pulls + step / damping
-        by_sample = evidence.value + density_value - (over_prey(pulls * effect) + log_within) / 2
-        return self._by_unit(by_sample) - log_between / 2, pulls + step
-
-    def _by_unit(self, by_sample: Array) -> Array:
-        return by_sample if self.units == self.design.samples else np.add.reduceat(by_sample, self._starts, axis=1)
+    def sums(self, by_sample: Array) -> Array:
+        return np.add.reduceat(by_sample, self.fits.starts, axis=-1)
 
 
-# With two prey these matrices are single numbers, for which plain arithmetic is many times quicker.
-def _times(matrix: Array, vector: Array) -> Array:
-    return over_prey(matrix * vector[..., None, :])
+def _unseen(problem: LatentProblem, samples: _Samples, theta: Array) -> tuple[Unseen, Array]:
+    """At (parameters, m, fits) points, for fits of the kind of `problem`. With the log-likelihood of the densities."""
+    column, (scale, density_scale), prey = problem.column, samples.scales, problem.design.prey
+    # The covariance of log ratios to one prey, if each has the variance 1.
+    ratios = (identity(prey - 1) + 1) / 2
+    linear, nothing = samples.spread(theta[: problem.design.width]), np.zeros((1, 1))
+    scores = _scores(samples.matrix, linear)
+    scatter: Array = nothing
+    densities: Array = nothing
+    if "sample" in column:
+        scatter = samples.spread(scale * np.expm1(theta[column["sample"]]))
+
+    evidence: Callable[[Array], Evidence] = partial(count_evidence, eaten=samples.observed, offered=samples.offered)
+    if problem.are_rates:
+        # The floor keeps the likelihood finite where nothing else is uncertain.
+        precision = samples.offered / ((scatter + samples.spread(scale) / 100) / 2 + samples.eaten_error)
+        evidence, scatter = partial(_rate_evidence, samples.observed, precision), nothing
+    covariance = scatter * ratios
+
+    if at := column.get("density"):
+        variance, means = samples.spread(density_scale * np.exp(theta[at])), samples.spread(theta[at + 1 :])
+        densities, errors, error_covariance = _density_errors(samples, variance, means)
+        scores, covariance = scores - linear[0] * errors, covariance + linear[0] ** 2 * error_covariance
+
+    individuals = None
+    if at := column.get("individual"):
+        starts = samples.is_first.nonzero()[0]
+        variance = (scale * np.expm1(theta[at])).take(samples.fits.owner[starts], axis=-1)
+        individuals = Individuals(Ragged(np.append(starts[1:], samples.fits.total) - starts), variance * ratios)
+    return Unseen(evidence, scores, covariance, individuals), densities
 
 
-def _product(left: Array, right: Array) -> Array:
-    return left * right if left.shape[-1] == 1 else left @ right
+def _scores(matrix: Array, parameters: Array) -> Array:
+    scores: Array = matrix[0] * parameters[0]
+    for column, parameter in zip(matrix[1:], parameters[1:], strict=True):
+        scores += column * parameter
+    return scores
 
 
-def _inverse(matrix: Array) -> tuple[Array, Array]:
-    """With the logarithm of the determinant, which is NaN where there is no inverse."""
-    if matrix.shape[-1] == 1:
-        return 1 / matrix, np.log(matrix[..., 0, 0])
-    log_determinant = np.log(np.linalg.det(matrix))
-    sound = np.isfinite(log_determinant)
-    safe = np.where(sound[..., None, None], matrix, np.eye(matrix.shape[-1]))
-    return np.linalg.inv(safe), np.where(sound, log_determinant, nan)
+def _rate_evidence(logs: Array, precision: Array, scores: Array) -> Evidence:
+    return normal_evidence(logs - scores, precision)
+
+
+def _density_errors(samples: _Samples, variance: Array, means: Array) -> tuple[Array, Array, Array]:
+    """From the `variance` and `means` of the true log densities.
+
+    Gives the log-likelihood of the observed ones, their likely errors, and the covariance of the errors' log ratios.
+    """
+    error, residual = samples.error, samples.matrix[0] - _scores(samples.matrix[1:], means)
+    evidence = normal_evidence(residual, samples.offered / (variance + error))
+    # Each error shrinks on its own, and all move together with their sample's unknown level.
+    left, level = error * variance / (variance + error), error * evidence.shares
+    level = level[:-1] - level[-1]
+    covariance = left[:-1] * identity(len(level)) + left[-1] + (evidence.weight * level)[:, None] * level
+    return evidence.log_likelihood(), error * evidence.slope, covariance

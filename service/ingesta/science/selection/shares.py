@@ -1,69 +1,73 @@
-"""What a sample's diet says about the scores of its prey, where densities stay constant."""
+"""What a sample's diet says about the scores of its prey, where densities stay constant. Prey are the first axis."""
 
-from collections.abc import Callable
-from functools import reduce
+from collections.abc import Callable, Iterable
+from functools import cache, reduce
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ingesta.science.arrays import Array, Mask
-from ingesta.science.selection.choices import ChoiceDesign, centred, over_prey
 
 
 class Evidence(NamedTuple):
     """Each sample's log-likelihood and its slope in the scores. Its information is that of `weight` draws of prey."""
 
-    value: Array  # (m, samples)
-    slope: Array  # (m, samples, prey)
-    weight: Array  # (m, samples), or (samples,)
-    shares: Array  # (m, samples, prey)
+    log_likelihood: Callable[[], Array]  # (m, samples); most rounds of a search do without it
+    slope: Array  # (prey, m, samples)
+    weight: Array  # (m, samples)
+    shares: Array  # (prey, m, samples)
 
     def information(self, prey: int) -> Array:
-        """(m, samples, prey, prey), in the scores of so many of the first prey."""
-        shares = self.shares[..., :prey]
-        information: Array = (self.weight[..., None] * shares)[..., None] * (np.eye(prey) - shares[..., None, :])
+        """(prey, prey, m, samples), in the scores of so many of the first prey."""
+        shares = self.shares[:prey]
+        information: Array = (self.weight * shares)[:, None] * (identity(prey) - shares)
         return information
 
 
-# Takes (m, samples, prey) scores.
-Kernel = Callable[[Array], Evidence]
+@cache
+def identity(prey: int) -> Array:
+    """(prey, prey, 1, 1)"""
+    return np.eye(prey)[..., None, None]
+
+
+def total(by_prey: Iterable[Array]) -> Array:
+    """The sum over the first axis. NumPy's own picks its order by the shape, so it would round by the batch."""
+    summed: Array = reduce(np.add, by_prey)
+    return summed
 
 
 def normalised(scores: Array, among: Mask) -> tuple[Array, Array]:
     """The shares that follow from the scores, and the logarithm of their divisor."""
-    scores = np.where(among, scores, -np.inf)
-    top = reduce(np.maximum, (scores[..., prey] for prey in range(scores.shape[-1])))
-    odds = np.exp(scores - top[..., None])
-    total = over_prey(odds)
-    return odds / total[..., None], top + np.log(total)
+    scores = scores + np.where(among, 0.0, -np.inf)
+    top = reduce(np.maximum, scores)
+    odds = np.exp(scores - top)
+    divisor = total(odds)
+    return odds / divisor, top + np.log(divisor)
 
 
 def log_orders(eaten: Array) -> Array:
     """The logarithm of the number of orders in which each sample's prey can be eaten."""
-    orders: Array = special.gammaln(over_prey(eaten) + 1) - over_prey(special.gammaln(eaten + 1))
+    orders: Array = special.gammaln(total(eaten) + 1) - total(special.gammaln(eaten + 1))
     return orders
 
 
-def count_kernel(design: ChoiceDesign) -> Kernel:
-    eaten, total, orders = design.eaten, design.eaten.sum(axis=1), log_orders(design.eaten)
-
-    def evidence(scores: Array) -> Evidence:
-        shares, divisor = normalised(scores, design.offered)
-        value = orders + over_prey(eaten * scores) - total * divisor
-        return Evidence(value, eaten - total[:, None] * shares, total, shares)
-
-    return evidence
+def count_evidence(scores: Array, eaten: Array, offered: Mask) -> Evidence:
+    """Of multinomial counts, without their `log_orders`."""
+    (shares, divisor), draws = normalised(scores, offered), total(eaten)
+    return Evidence(lambda: total(eaten * scores) - draws * divisor, eaten - draws * shares, draws, shares)
 
 
 def normal_evidence(residual: Array, precision: Array) -> Evidence:
     """Of independent normal residuals about an unknown level in each sample. Absent prey have precision 0."""
-    total = over_prey(precision)
-    centred = residual - (over_prey(precision * residual) / total)[..., None]
-    log_precision = np.log(np.where(precision != 0, precision / (2 * np.pi), 1.0))
-    value = (over_prey(log_precision - precision * centred**2) - np.log(total / (2 * np.pi))) / 2
-    return Evidence(value, precision * centred, total, precision / total[..., None])
+    weight = total(precision)
+    shares = precision / weight
+    centred = residual - total(shares * residual)
+    slope = precision * centred
 
+    def log_likelihood() -> Array:
+        log_precision = np.log(precision / (2 * np.pi) + (precision == 0))
+        value: Array = (total(log_precision - slope * centred) - np.log(weight / (2 * np.pi))) / 2
+        return value
 
-def log_eaten(design: ChoiceDesign) -> Array:
-    return centred(np.log(np.where(design.eaten > 0, design.eaten, 1.0)), design.offered)
+    return Evidence(log_likelihood, slope, weight, shares)

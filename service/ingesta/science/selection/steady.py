@@ -150,7 +150,7 @@ def fit_steady(searches: Sequence[Search]) -> list[SteadyFit]:
         likelihoods = [normal_log_likelihood(rss, s.problem.design.comparisons) - less for s, rss, less in each]
     else:
         squares = diets.pearson(ends.theta)
-        likelihoods = ((log_orders(diets.observed.mT) * diets.own).sum(axis=1) - value).tolist()
+        likelihoods = ((log_orders(diets.observed.swapaxes(0, 1)) * diets.own).sum(axis=1) - value).tolist()
     lower, upper = _bounds(searches)
     free = lower < upper
     roots, axes = np.linalg.eigh(np.where(free[:, :, None] & free[:, None, :], information, np.eye(free.shape[1])))

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from math import exp, inf, isfinite, nan, sqrt
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -13,11 +14,13 @@ from ingesta.errors import refuse
 from ingesta.lazy import lazy
 from ingesta.science.arrays import Array
 from ingesta.science.inference.estimate import Curve, Estimate, Goodness, Plan, deviance_p, two_sided_p
-from ingesta.science.inference.fitting import Inference, Optimum, maximise_likelihood
+from ingesta.science.inference.fitting import Inference, Optimum
 from ingesta.science.inference.problem import Quantity, Scatter
 from ingesta.science.selection.choices import STEEPEST, ChoiceDesign, Choices, lay_out
-from ingesta.science.selection.depletion import DepletionProblem, at_expected_densities, effective_density
-from ingesta.science.selection.latent import LatentProblem, shows_scatter, tells_individuals_apart
+from ingesta.science.selection.depletion import DepletionProblem, expand
+from ingesta.science.selection.effective import Depleted, at_effective_densities, at_expected_densities
+from ingesta.science.selection.latent import LatentProblem, diet_log_likelihood, shows_scatter, tells_individuals_apart
+from ingesta.science.selection.search import At, exponent_variance, optimum_from
 from ingesta.science.selection.steady import Search, SteadyProblem, fit_steady, steady_optimum
 
 # Profiles of an integrated likelihood with more parameters than this take too long.
@@ -33,12 +36,16 @@ EXPONENT = Quantity(
 )
 
 
-@dataclass(frozen=True)
-class SwitchingTest:
+class SwitchingTest(NamedTuple):
     statistic: float
     p_value: float
     conclusion: str
-    df: float = nan
+
+
+class RatioTest(NamedTuple):
+    deviance: float
+    p_value: float
+    df: int
 
 
 class SwitchingFit:
@@ -55,7 +62,7 @@ class SwitchingFit:
         self.approximated, depleted = 0, bool(np.count_nonzero(design.depleted))
         if unseen and depleted:
             self.approximated, depleted = int(design.depleted.any(axis=1).sum()), False
-            design = at_expected_densities(design, exponent)
+            design = at_expected_densities(Depleted(design, exponent))
         self.design, self.plan = design, plan
         self.free = design.width - (not self.fits_exponent)
         self.df = design.comparisons - self.free
@@ -75,9 +82,10 @@ class SwitchingFit:
         scaled = rates or self._pearson > self.df
         factor, df = (self._pearson / self.df, self.df) if scaled else (1.0, inf)
         self._scatter = Scatter(factor / design.damping**2, df)
+        if plan.method == "none" and not isinstance(self.problem, SteadyProblem):
+            variance = exponent_variance(At(self.problem, self.optimum.theta))
         # At a clear optimum, all that is asked for without intervals follows from the fit itself.
-        self._is_plain = plan.method == "none" and self.problem is plain and isfinite(variance)
-        self._exponent_se = sqrt(self._scatter.factor * variance)
+        self._is_plain, self._exponent_variance = plan.method == "none" and isfinite(variance), variance
         self.goodness = Goodness(
             n=design.comparisons,
             parameters=self.free + (len(self.latent.column.keys() - {"density"}) if self.latent else int(rates)),
@@ -92,7 +100,7 @@ class SwitchingFit:
         """Gives the log-likelihood. There are no residuals, since the scatter is part of the model."""
         problem = LatentProblem(self.design, exponent, self._pearson / self.df, self._heartbeat)
         self.problem = self.latent = problem
-        self.optimum, self._pearson = maximise_likelihood(problem, problem.starts(self.optimum.theta)), nan
+        self.optimum, self._pearson = optimum_from(At(problem, problem.starts(self.optimum.theta))), nan
         many = len(problem.lower) > MOST_PROFILED
         if self.plan.method == "bootstrap" or (many and self.plan.method == "profile"):
             self.plan = replace(self.plan, method="wald" if many else "profile")
@@ -101,23 +109,28 @@ class SwitchingFit:
             for name, column in problem.column.items():
                 if self.optimum.theta[column] == 0 and (name == "sample" or many):
                     problem.upper[column] = 0.0
-        return problem.log_likelihood(self.optimum.theta)
+        return diet_log_likelihood(At(problem, self.optimum.theta))
 
     def _fit_depleted(self, exponent: float | None) -> float:
         """Gives the log-likelihood."""
         self.problem = problem = DepletionProblem(self.design, exponent, self._heartbeat)
-        self.optimum = maximise_likelihood(problem, _start_from(self.optimum.theta)[None])
-        log_likelihood, self._pearson = problem.expand_at(self.optimum.theta)
-        self.approximated = problem.approximated
+        self.optimum = optimum_from(At(problem, _start_from(self.optimum.theta)[None]))
+        problem.expansion = expand(At(problem, self.optimum.theta))
+        self._pearson, self.approximated = problem.expansion.pearson, problem.approximated
         if special.chdtrc(self.df, self._pearson) < 0.1:
             plan = replace(self.plan, method="profile" if self.plan.method == "bootstrap" else self.plan.method)
-            steady = at_expected_densities(replace(self.design, cells=problem.cells), exponent)
+            steady = at_expected_densities(Depleted(replace(self.design, cells=problem.cells), exponent))
             self.by_mean = SwitchingFit(steady, exponent, replace(plan, progress=self._progress))
-        return log_likelihood
+        return problem.expansion.log_likelihood
 
     @lazy
     def inference(self) -> Inference:
         return self._inference(self._among)
+
+    @property
+    def _tests_by_ratio(self) -> bool:
+        """Whether, without intervals, the test of b is that of a profile. Otherwise it is that of Wald's interval."""
+        return self.latent is not None and len(self.optimum.theta) <= MOST_PROFILED
 
     @property
     def _among(self) -> Scatter:
@@ -157,17 +170,18 @@ class SwitchingFit:
 
     def estimates(self) -> dict[tuple[str, int], Estimate]:
         """The `preference` of each prey but the last, each `effect`, and the spread among each kind of unit."""
-        design, latent = self.design, self.latent
+        design, latent, theta = self.design, self.latent, self.optimum.theta
+        spreads = [_spread(latent, "individual")] if latent and "individual" in latent.column else []
         if self._is_plain:
-            natural = (design.natural @ self.optimum.theta).tolist()
+            natural = (design.natural @ theta[: design.width]).tolist()
             odds = [exp(each) if each < LARGEST_LOG else inf for each in natural[1 : design.prey]]
-            kinds = ("preference", odds), ("effect", natural[design.prey :])
+            spread = [float(each.value(theta[None])[0]) for each in spreads]
+            kinds = ("preference", odds), ("effect", natural[design.prey :]), ("individual", spread)
             return {(name, at): Estimate(value) for name, values in kinds for at, value in enumerate(values)}
         quantities = {("preference", prey): _preference(design.natural[1 + prey]) for prey in range(design.prey - 1)}
         for effect, column in enumerate(range(design.prey, design.width)):
             quantities["effect", effect] = _effect(column, design.natural[column, column])
-        if latent and "individual" in latent.column:
-            quantities["individual", 0] = _spread(latent, "individual")
+        quantities |= {("individual", at): each for at, each in enumerate(spreads)}
         found = self.estimates_of({str(key): quantity for key, quantity in quantities.items()})
         return {key: found[str(key)] for key in quantities}
 
@@ -203,19 +217,20 @@ class SwitchingFit:
         if not self.fits_exponent:
             return Estimate(value), None
         direction = "positive" if value > 1 else "negative"
-        if self._is_plain and self._exponent_se > ROUNDING:
-            b, statistic = Estimate(value), (value - 1) / self._exponent_se
-            p_value = two_sided_p(statistic, self._scatter.df)
+        scatter = self._within
+        if self._is_plain and (se := sqrt(scatter.factor * self._exponent_variance)) > ROUNDING:
+            b, statistic = Estimate(value), (value - 1) / se
+            root = sqrt(self._deviance([0], 1.0) / scatter.factor) if self._tests_by_ratio else statistic
+            p_value = two_sided_p(root, scatter.df)
         else:
-            b, statistic, p_value = self._inferred_exponent()
+            b, statistic, p_value = self._inferred_exponent(scatter)
         return b, SwitchingTest(statistic, p_value, direction if p_value < level else "inconclusive")
 
-    def _inferred_exponent(self) -> tuple[Estimate, float, float]:
+    def _inferred_exponent(self, scatter: Scatter) -> tuple[Estimate, float, float]:
         """With the statistic and the p-value of b = 1."""
-        plan, scatter, level = self.plan, self._within, 1 - self.plan.confidence
+        plan, level = self.plan, 1 - self.plan.confidence
         inference = self.inference if scatter == self._among else self._inference(scatter)
-        if plan.method == "none" and not (self.latent and len(self.optimum.theta) <= MOST_PROFILED):
-            # The test is then that of Wald's interval.
+        if plan.method == "none" and not self._tests_by_ratio:
             inference = _replanned(inference, replace(inference.plan, method="wald"))
         b, method = _exponent(inference), inference.plan.method
         by_wald = method == "wald" and inference.is_regular and isfinite(b.value)
@@ -236,27 +251,22 @@ class SwitchingFit:
             p_value = _inverted(inference, _excludes_one(b))
         return Estimate(b.value) if plan.method == "none" else b, statistic, p_value
 
-    def effect_test(self, terms: list[int]) -> SwitchingTest:
+    def effect_test(self, terms: list[int]) -> RatioTest:
         """The likelihood ratio for no effect of these terms, as F where the scatter is estimated."""
         columns = [self.design.prey + i for i, (term, _) in enumerate(self.design.effects) if term in terms]
         scatter, df = self._among, len(columns)
         deviance = self._deviance(columns) / max(scatter.factor, 1e-12)
-        p_value = deviance_p(deviance, df, scatter.df)
-        return SwitchingTest(deviance, p_value, self._verdict(p_value, "effect"), df)
+        return RatioTest(deviance, deviance_p(deviance, df, scatter.df), df)
 
-    def individual_test(self) -> SwitchingTest | None:
+    def individual_test(self) -> RatioTest | None:
         """A variance cannot be negative, so half of the likelihood ratios under no differences are 0."""
         if not self.latent or "individual" not in self.latent.column:
             return None
         deviance = self._deviance([self.latent.column["individual"]])
-        p_value = float(special.chdtrc(1, deviance)) / 2 if deviance > 1e-8 else 1.0
-        return SwitchingTest(deviance, p_value, self._verdict(p_value, "different"), 1)
+        return RatioTest(deviance, float(special.chdtrc(1, deviance)) / 2 if deviance > 1e-8 else 1.0, 1)
 
-    def _verdict(self, p_value: float, found: str) -> str:
-        return found if p_value < 1 - self.plan.confidence else "inconclusive"
-
-    def _deviance(self, columns: list[int]) -> float:
-        return 2 * max(self._restricted(columns, 0.0).value - self.optimum.value, 0.0)
+    def _deviance(self, columns: list[int], value: float = 0.0) -> float:
+        return 2 * max(self._restricted(columns, value).value - self.optimum.value, 0.0)
 
     def _restricted(self, columns: list[int], value: float) -> Optimum:
         held = copy(self.problem)
@@ -267,8 +277,8 @@ class SwitchingFit:
         if isinstance(held, SteadyProblem):
             return steady_optimum(Search(held, _start_from(theta)))
         if self.latent:
-            return maximise_likelihood(held, np.stack([theta, self.latent.starts(0 * theta[: self.design.width])[0]]))
-        return maximise_likelihood(held, _start_from(theta)[None])
+            return optimum_from(At(held, np.stack([theta, self.latent.starts(0 * theta[: self.design.width])[0]])))
+        return optimum_from(At(held, _start_from(theta)[None]))
 
 
 def fit_switching(choices: Choices, exponent: float | None, plan: Plan, scatter: bool = False) -> SwitchingFit:
@@ -277,7 +287,7 @@ def fit_switching(choices: Choices, exponent: float | None, plan: Plan, scatter:
     if scatter and not shows_scatter(design):
         raise refuse("Scatter among samples needs counts, with two or more prey `eaten` in a sample.", "models")
     if design.likelihood == "lognormal" and design.depleted.any():
-        design = _at_effective_densities(choices, exponent)
+        design = at_effective_densities(choices, exponent)
     return SwitchingFit(design, exponent, plan, scatter)
 
 
@@ -316,19 +326,6 @@ def _inverted(inference: Inference, excludes: bool) -> float:
         else:
             inside = middle
     return (inside + outside) / 2
-
-
-def _at_effective_densities(choices: Choices, exponent: float | None) -> ChoiceDesign:
-    """For amounts that are not counts. The effective densities depend a little on b, so the two are found in turn."""
-    falls, b = choices.compared & choices.depleted, 1.0 if exponent is None else exponent
-    density = choices.density * choices.compared
-    for _ in range(50):
-        density[falls] = effective_density(choices.density[falls], choices.eaten[falls], b)
-        design = lay_out(choices._replace(density=density, depleted=np.zeros_like(falls)))
-        last, b = b, float(steady_optimum(Search(SteadyProblem(design, exponent), np.zeros(design.width))).theta[0])
-        if abs(b - last) < 1e-8:
-            break
-    return design
 
 
 def _varies_within_individuals(design: ChoiceDesign) -> bool:
