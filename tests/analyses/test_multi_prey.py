@@ -134,6 +134,7 @@ def test_wald_gives_way_to_the_profile_where_a_favourite_prey_just_fills_the_tri
     assert handling["value"] == pytest.approx(1 / 50)
     assert (handling["interval"], handling.get("se")) == ("profile", None)
     assert "interval_changed" in codes(result)
+    assert any("too narrow at such a corner" in each["message"] for each in result["warnings"])
     assert not any("lower" in point for series in result["series"] for point in series["points"])
 
 

@@ -144,6 +144,12 @@ def _warn_of_doubts(
         )
     if fit.needs_refits and fit.has_free_parameters:
         shared.warn_of_method(run, fit.inference)
+        if fit.inference.on_kink and run.request.interval != "bootstrap":
+            run.warn(
+                "poorly_determined",
+                "One prey is taken first, and handling all of it just fills a trial. Profile limits can be too narrow "
+                "at such a corner of the likelihood. Compare them with `interval` bootstrap.",
+            )
 
 
 def _names(menu: Menu, keys: Iterable[str]) -> str:
