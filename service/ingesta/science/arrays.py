@@ -13,11 +13,17 @@ Mask = NDArray[np.bool_]
 def distinct_rows(*columns: Array) -> tuple[Array, Index]:
     """The distinct combinations of `columns` in sorted order, as (combinations, columns), and each row's one."""
     order = np.lexsort(columns[::-1])
-    ordered, is_new = np.array(columns).take(order, axis=1), np.ones(len(order), dtype=bool)
-    is_new[1:] = (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)
-    combination = np.empty(len(order), dtype=np.intp)
+    ordered = np.array(columns).take(order, axis=1)
+    is_new, combination = differs(ordered), np.empty(len(order), dtype=np.intp)
     combination[order] = is_new.cumsum() - 1
     return ordered.compress(is_new, axis=1).T.copy(), combination
+
+
+def differs(table: Array) -> Mask:
+    """Which columns differ from the one before."""
+    is_new = np.ones(table.shape[1], dtype=bool)
+    np.logical_or.reduce(table[:, 1:] != table[:, :-1], out=is_new[1:])
+    return is_new
 
 
 def run_starts(sorted_labels: Index) -> Index:

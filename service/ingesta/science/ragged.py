@@ -45,6 +45,15 @@ class Ragged:
         """Over each group's elements. No group may be empty."""
         return np.add.reduceat(joined, self.starts, axis=axis)
 
+    def padded_places(self, width: int) -> Index:
+        """(groups, width): the places of each group's elements, and then that of its last one again."""
+        places: Index = np.minimum(np.arange(width), self.sizes[:, None] - 1) + self.starts[:, None]
+        return places
+
+    def is_own(self, width: int) -> Mask:
+        """Which of the `padded_places` are no padding."""
+        return np.arange(width) < self.sizes[:, None]
+
     @lazy
     def slices(self) -> list[slice]:
         return list(map(slice, self.starts.tolist(), self.ends.tolist()))

@@ -61,9 +61,7 @@ def padded_width(size: int) -> int:
 def padded(arrays: Sequence[Array], width: int, fill: float | None = 0.0) -> Array:
     """(len(arrays), width, ...). With `fill` None, each array's last row is repeated, which keeps values possible."""
     groups = Ragged([len(each) for each in arrays])
-    sizes = groups.sizes
-    places = np.minimum(np.arange(width), sizes[:, None] - 1) + groups.starts[:, None]
-    stacked: Array = np.concatenate(arrays).take(places, axis=0)
+    stacked: Array = np.concatenate(arrays).take(groups.padded_places(width), axis=0)
     if fill is not None:
-        stacked[np.arange(width) >= sizes[:, None]] = fill
+        stacked[~groups.is_own(width)] = fill
     return stacked

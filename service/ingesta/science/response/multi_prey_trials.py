@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ingesta.science.arrays import Array, Index, Mask
+from ingesta.science.arrays import Array, Index, Mask, differs
 from ingesta.science.inference.likelihoods import Likelihood
 from ingesta.science.inference.overdispersed import Overdispersed
 from ingesta.science.ragged import Ragged
@@ -56,8 +56,8 @@ class Trials:
         table = table.take(np.lexsort(table[::-1]), axis=1)
         self.density, self.replaced, self.exposure = table[:k], table[k : 2 * k] > 0, table[2 * k]
         self.eaten, self.weight = table[3 * k : 2 * k : -1], table[: 3 * k : -1]
-        self.opens_setting = _differs(table[: 2 * k + 1])
-        self.firsts = (_differs(table) if isinstance(likelihood, Overdispersed) else self.opens_setting).nonzero()[0]
+        self.opens_setting = differs(table[: 2 * k + 1])
+        self.firsts = (differs(table) if isinstance(likelihood, Overdispersed) else self.opens_setting).nonzero()[0]
         self.seen = self.weight > 0
         self.meals = int(np.count_nonzero(self.seen))
         designs, replaced = len(self.firsts), np.count_nonzero(self.replaced)
@@ -77,8 +77,7 @@ class Stack:
         self.groups = groups
         self.samples, designs = Ragged([each.units for each in groups]), Ragged([len(each.firsts) for each in groups])
         self._firsts = np.concatenate([each.firsts for each in groups]) + designs.spread(self.samples.starts)
-        self._places = np.minimum(np.arange(width), designs.sizes[:, None] - 1) + designs.starts[:, None]
-        self.is_design = np.arange(width) < designs.sizes[:, None]
+        self._places, self.is_design = designs.padded_places(width), designs.is_own(width)
         opens_setting = np.concatenate([each.opens_setting for each in groups])
         # Marks one design of each setting.
         self.is_setting: Mask = self.is_design & self.first_of_design(opens_setting[None])[0]
@@ -99,14 +98,7 @@ class Stack:
 
     def group_sums(self, by_sample: Array) -> Array:
         """As (groups, prey)."""
-        return np.add.reduceat(by_sample, self.samples.starts, axis=1).T.copy()
+        return self.samples.sums(by_sample).T.copy()
 
     def by_sample(self, by_design: Array) -> Array:
         return by_design[:, self.is_design].repeat(np.diff(self._firsts, append=self.samples.total), axis=1)
-
-
-def _differs(table: Array) -> Mask:
-    """Which columns differ from the one before."""
-    is_new = np.ones(table.shape[1], dtype=bool)
-    np.logical_or.reduce(table[:, 1:] != table[:, :-1], out=is_new[1:])
-    return is_new

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingesta.science.arrays import Array, Index, run_starts
+from ingesta.science.arrays import Array, Index, differs, run_starts
 from ingesta.science.inference.likelihoods import Likelihood
 from ingesta.science.inference.overdispersed import Overdispersed
 from ingesta.science.ragged import Ragged
@@ -60,12 +60,8 @@ def pool_trials(at: Conditions, eaten: Array, weight: Array, likelihood: Likelih
     table = np.array([*columns, eaten, weight])
     order = np.lexsort(table[::-1])
     table = table.take(order, axis=1)
-    keys = table[: len(columns) + isinstance(likelihood, Overdispersed)]
-    is_new = np.zeros(len(order), dtype=bool)
-    np.logical_or.reduce(keys[:, 1:] != keys[:, :-1], out=is_new[1:])
-    design = np.add.accumulate(is_new, dtype=np.intp)
-    is_new[0] = True
-    firsts = is_new.nonzero()[0]
+    is_new = differs(table[: len(columns) + isinstance(likelihood, Overdispersed)])
+    design, firsts = is_new.cumsum(dtype=np.intp) - 1, is_new.nonzero()[0]
     hunted = [row for row in table[:4].take(firsts, axis=1).T.tolist() if row[2]]
     levels = Levels(
         len({density for _, density, _, _ in hunted}),
@@ -81,16 +77,16 @@ class Stack:
 
     def __init__(self, groups: Sequence[Trials], width: int) -> None:
         self.groups, self.likelihood, self.has_controls = groups, groups[0].likelihood, groups[0].has_controls
-        self.designs = np.array([len(each.at.density) for each in groups])
-        self.units = np.array([len(each.eaten) for each in groups])
-        self._places = np.minimum(np.arange(width), self.designs[:, None] - 1) + Ragged(self.designs).starts[:, None]
+        designs = Ragged([len(each.at.density) for each in groups])
+        trials = Ragged([len(each.eaten) for each in groups])
+        self.designs, self.units = designs.sizes, trials.sizes
+        self._places, self.is_design = designs.padded_places(width), designs.is_own(width)
         self.at = Conditions.joined([each.at for each in groups]).take(self._places)
-        self.is_design = np.arange(width) < self.designs[:, None]
         self.is_hunted = self.is_design & (self.at.predators > 0)
 
         self.eaten = np.concatenate([each.eaten for each in groups])
         self.weight = np.concatenate([each.weight for each in groups])
-        self.starts, self.owner = Ragged(self.units).starts, np.arange(len(groups)).repeat(self.units)
+        self.starts, self.owner = trials.starts, trials.owner
         self._cell = self.owner * width + np.concatenate([each.design for each in groups])
 
     def by_trial(self, by_design: Array) -> Array:
