@@ -35,6 +35,8 @@ logger = logging.getLogger(__name__)
 
 # How long a worker that is told to stop may go on with its part.
 SHUTDOWN_SECONDS = 2.0
+# Releasing memory takes a tenth as long as a short part, so it is done no more often than this.
+RELEASE_SECONDS = 2.0
 T = TypeVar("T")
 
 
@@ -43,6 +45,7 @@ class PartRunner:
         self._engine, self._settings = engine, settings
         # The next part is usually of the same job, and preparing a large table again would cost more than the part.
         self._last: tuple[Claim, Prepared, str | None] | None = None
+        self._released_at = time.monotonic()
 
     def run(self, context: JobContext, result_id: str, first_group: int) -> None:
         log_context.set({"result": result_id, "first_group": first_group})
@@ -62,7 +65,9 @@ class PartRunner:
             logger.info("Left the part unfinished")
         finally:
             # The queue's own work leaves cycles, too few to start a collection.
-            release_memory()
+            if time.monotonic() - self._released_at > RELEASE_SECONDS:
+                release_memory()
+                self._released_at = time.monotonic()
 
     def _compute(self, attempt: Attempt, claim: Claim, is_shutting_down: Callable[[], bool]) -> None:
         workspace = Workspace(self._engine, claim.workspace)
