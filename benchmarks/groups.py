@@ -50,6 +50,8 @@ def in_process(study: Study, groups: int, traced: bool = False) -> float:
     rows, request = grouped(study, groups)
     table = table_from_records(rows)
     del rows
+    # The first run fills caches, which would count against few groups.
+    analyse(study.path, table, **request, interval="none")
     gc.collect()
     tune_memory()
     if traced:
@@ -71,7 +73,7 @@ def main() -> None:
     parser.add_argument("words", nargs="*", help="any study whose path or design holds one of these")
     parser.add_argument("--in-process", action="store_true")
     options = parser.parse_args()
-    studies = [study for study in all_studies() if grouped(study, 1)[0]]
+    studies = sorted((study for study in all_studies() if grouped(study, 1)[0]), key=lambda study: study.path)
     studies = [each for each in studies if any(word in f"{each.path} {each.design}" for word in options.words or [""])]
     print(hardware())
     if options.in_process:
