@@ -8,7 +8,7 @@ from ingesta.errors import refuse
 from ingesta.settings import Limits
 
 # Parts are short, so that callers take turns and a lost worker costs little, but long beside the queue's own work.
-SHORTEST_PART, LONGEST_PART = 0.25, 4.0
+SHORTEST_PART, LONGEST_PART = 0.5, 4.0
 USUAL_PARTS, MOST_PARTS = 24, 500
 
 

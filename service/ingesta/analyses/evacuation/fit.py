@@ -132,6 +132,11 @@ def _draw(run: Run[EvacuationFitRequest], fit: EvacuationFit, labels: tuple[str,
     run.series("evacuation", "residual", fit.best.residuals, (labels[0], residual))
 
 
+def _cost(request: EvacuationFitRequest, sample: Sample) -> Cost:
+    """With covariates the search goes down from every point of its grid, and a batch saves less."""
+    return Cost(0.0025, 1e-5, 1e-5, 4e-7, default_models=4, batched=0.55 if request.covariates else 0.2)
+
+
 ANALYSIS = Analysis(
     path="evacuation/fit",
     title="Evacuation rate from an experiment",
@@ -145,7 +150,7 @@ ANALYSIS = Analysis(
     roles=ROLES,
     models=MODELS,
     covariate_parameters=("rate",),
-    cost=Cost(0.0025, 1e-5, 1e-5, 4e-7, default_models=4, batched=0.2),
+    cost_for=_cost,
     outputs=(
         Output("rate", "R, where every covariate term is 0.", "{meal}^(1-exponent)/h"),
         Output("exponent", "B: 0 is linear, 0.5 square root, 1 exponential."),
