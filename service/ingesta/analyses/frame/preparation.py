@@ -12,7 +12,7 @@ from ingesta.analyses.frame.covariates import covariate_roles
 from ingesta.analyses.frame.definition import Analysis
 from ingesta.analyses.frame.request import LARGEST_SEED, Request, TableRequest
 from ingesta.analyses.frame.result import WarningRow
-from ingesta.analyses.frame.run import R, Stored
+from ingesta.analyses.frame.run import R, Run, Stored
 from ingesta.analyses.frame.validation import validate
 from ingesta.errors import refuse
 from ingesta.tables.binding import Binding, Wiring
@@ -87,6 +87,12 @@ def prepare_again(analysis: Analysis[R], result: dict[str, Any], stored: Stored,
     """A stored result's request and groups, to fit again. `place` is the field that names the result."""
     request = validate(analysis.schema, result["request"])
     return request, prepare(analysis, request, stored.table(result["request"]["dataset_id"], place))
+
+
+def warn_if_moved(run: Run[R], stored_fit: dict[str, Any], log_likelihood: float) -> None:
+    """`stored_fit` is a row of a result's `fits`, and may come from a release that searched less well."""
+    if abs(log_likelihood - stored_fit.get("log_likelihood", np.nan)) > 1e-3:
+        run.warn("assumption", "This version finds another optimum than the stored fit did, and uses its own.")
 
 
 def _stand_in(analysis: Analysis[Any], request: TableRequest) -> Table:

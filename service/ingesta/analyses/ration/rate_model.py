@@ -9,7 +9,7 @@ import numpy as np
 
 from ingesta.analyses.evacuation import fit as experiment
 from ingesta.analyses.frame.covariates import term_centre
-from ingesta.analyses.frame.preparation import prepare_again, stored_result
+from ingesta.analyses.frame.preparation import prepare_again, stored_result, warn_if_moved
 from ingesta.analyses.frame.request import Covariate
 from ingesta.analyses.frame.run import R, Run
 from ingesta.analyses.ration.evacuation_option import VARIABLES, Evacuation
@@ -159,6 +159,7 @@ class _Refit:
     model: RateModel
     # For each term: its covariate, that covariate's header, and a factor's levels.
     covariates: list[tuple[Covariate, str, list[str]]]
+    log_likelihood: float
 
 
 def _stored_model(run: Run[R], evacuation: Evacuation, result_id: str) -> RateModel:
@@ -180,6 +181,7 @@ def _stored_model(run: Run[R], evacuation: Evacuation, result_id: str) -> RateMo
         f"Evacuation follows the stored {chosen['model']} model{taken}. Its uncertainty is included, but not any "
         "difference between the experiment's food and these prey.",
     )
+    warn_if_moved(run, chosen, refit.log_likelihood)
     return replace(refit.model, terms=terms)
 
 
@@ -217,7 +219,8 @@ def _refit(run: Run[R], result: dict[str, Any], chosen: dict[str, Any]) -> _Refi
         terms.append(Term(name, None, covariate.transform == "log", term_centre(covariate), seen=seen))
         covariates.append((covariate, sample.headers[role], sample.labels(role).levels if role in sample.texts else []))
     error = fit.error(equal_scatter=request.interval in ("wald", "profile"))
-    return _Refit(RateModel(fit.parameters, terms, error, sample.units["meal"]), covariates)
+    model = RateModel(fit.parameters, terms, error, sample.units["meal"])
+    return _Refit(model, covariates, fit.best.goodness.log_likelihood)
 
 
 def _tied(

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output
-from ingesta.analyses.frame.preparation import prepare_again, stored_result
+from ingesta.analyses.frame.preparation import prepare_again, stored_result, warn_if_moved
 from ingesta.analyses.frame.request import NotNegative, Positive, Request
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.response import hunger
@@ -108,6 +108,9 @@ def _fitted(run: Run[HungerPredictRequest], result_id: str) -> Iterator[Source]:
         if fit is None or fit.never_full or fit.saturated:
             run.warn("group_failed", "The fit does not determine both `attack_rate` and `capacity_factor` here.")
             continue
+        for stored in result["fits"]:
+            if (stored["group"], stored["model"]) == (run.group, "hunger"):
+                warn_if_moved(run, stored, fit.goodness.log_likelihood)
         for warning in result["warnings"]:
             doubt = warning["code"] in ("poorly_determined", "not_converged", "implausible_units")
             if doubt and (warning.get("group"), warning.get("model")) == (run.group, "hunger"):

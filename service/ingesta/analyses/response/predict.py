@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 from ingesta.analyses import response_roles as shared
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
+from ingesta.analyses.frame.preparation import warn_if_moved
 from ingesta.analyses.frame.request import NotNegative, Positive, TableRequest
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.response import fit, trials
@@ -154,8 +155,7 @@ def _with_result(run: PredictRun, stored: StoredFit) -> None:
             raise refuse(f"`models`: the result has no fit of {lacking[0]}. It has {', '.join(by_model)}.", "models")
         for run.model in dict.fromkeys(request.models or [group.fits[0]["model"]]):
             refit = group.experiment.fit(run.model, run.plan)
-            if abs(refit.goodness.log_likelihood - by_model[run.model].get("log_likelihood", np.nan)) > 1e-3:
-                run.warn("assumption", "This version finds another optimum than the stored one, and predicts from it.")
+            warn_if_moved(run, by_model[run.model], refit.goodness.log_likelihood)
             found = _each_row(at, partial(from_fit, refit))
             if not request.models and request.interval != "none":
                 found = _with_rivals(run, group, at, found)

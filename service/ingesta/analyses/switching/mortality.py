@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 from ingesta.analyses import sources
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output
-from ingesta.analyses.frame.preparation import prepare_again, stored_result
+from ingesta.analyses.frame.preparation import prepare_again, stored_result, warn_if_moved
 from ingesta.analyses.frame.request import Cell, NotNegative, Positive, Request
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
@@ -89,10 +89,12 @@ def run_mortality(run: Run[MortalityRequest]) -> None:
         _from_parameters(run)
         return
     failures, done = [], 0
-    for group, model, study, plan in _studies(run, run.request.result_id):
-        run.group, run.model = group, model
+    for stored, study, plan in _studies(run, run.request.result_id):
+        run.group, run.model = stored["group"], stored["model"]
         try:
-            _from_fit(run, study, study.fit(model, plan))
+            fit = study.fit(stored["model"], plan)
+            _from_fit(run, study, fit)
+            warn_if_moved(run, stored, fit.goodness.log_likelihood)
             done += 1
         except InputError as error:
             failures.append(error)
@@ -131,8 +133,8 @@ def _from_parameters(run: Run[MortalityRequest]) -> None:
     _warn_without_switching(run, value[0])
 
 
-def _studies(run: Run[MortalityRequest], result_id: str) -> Iterator[tuple[dict[str, str], str, ChoiceStudy, Plan]]:
-    """Each group of the stored result, read again from its data, with its model."""
+def _studies(run: Run[MortalityRequest], result_id: str) -> Iterator[tuple[dict[str, Any], ChoiceStudy, Plan]]:
+    """Each group of the stored result, read again from its data, after its row of `fits`."""
     analysis = switching_fit.ANALYSIS
     result = stored_result(analysis, run.stored, result_id, "result_id")
     fits = [fit for fit in result["fits"] if run.request.model in (None, fit["model"])]
@@ -140,7 +142,7 @@ def _studies(run: Run[MortalityRequest], result_id: str) -> Iterator[tuple[dict[
         known = listed(dict.fromkeys(fit["model"] for fit in result["fits"]))
         raise refuse(f"`model` must be one that the result has: {known}.", "model")
     # Within a group the best comes first.
-    best = {frozenset(fit["group"].items()): fit["model"] for fit in reversed(fits)}
+    best = {frozenset(fit["group"].items()): fit for fit in reversed(fits)}
     _, prepared = prepare_again(analysis, result, run.stored, "result_id")
     plan = run.plan
 
@@ -148,11 +150,11 @@ def _studies(run: Run[MortalityRequest], result_id: str) -> Iterator[tuple[dict[
         plan.progress((index + share) / len(prepared.groups))
 
     for index, (group, members) in enumerate(prepared.groups):
-        if model := best.get(frozenset(group.items())):
+        if stored := best.get(frozenset(group.items())):
             own = partial(progress, index)
             own(0.0)
             reader: Run[Any] = Run(prepared.request, prepared.sample.take(members), group, {}, run.stored, own)
-            yield group, model, read_study(reader), replace(plan, progress=own)
+            yield stored, read_study(reader), replace(plan, progress=own)
 
 
 def _from_fit(run: Run[MortalityRequest], study: ChoiceStudy, fit: SwitchingFit) -> None:
