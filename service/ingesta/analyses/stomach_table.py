@@ -12,6 +12,7 @@ from ingesta.analyses.frame.run import R, Run
 from ingesta.analyses.stomach_cells import UNIDENTIFIED, distinct_prey, joined_codes, joined_numbers, sorted_codes
 from ingesta.errors import refuse
 from ingesta.lazy import lazy
+from ingesta.phrases import names_of
 from ingesta.science.arrays import Array, Index, Mask, distinct_rows, numbered, run_starts
 from ingesta.science.ragged import Ragged, numbered_below
 from ingesta.science.together import together
@@ -220,7 +221,7 @@ def read_stomachs(run: Run[R], needs: Iterable[str] = (), per_fish: Iterable[str
         for records, why in losses:
             kept &= ~_report_loss(run, table, records & kept, why)
         if not kept.any():
-            named = ", ".join(f"`{role}`" for role in lacking)
+            named = names_of(lacking, "or")
             raise refuse(f"No stomach can be used: each lacks, or has an impossible, {named or 'value'}.", "rows")
         table = table.take(kept)
     if "catch" in needs and "haul" in sample and "catch_class" not in sample:

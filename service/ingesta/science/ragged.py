@@ -27,6 +27,17 @@ class Ragged:
         """Each element's group."""
         return self.spread(np.arange(len(self)))
 
+    @lazy
+    def within(self) -> Index:
+        """Each element's place in its own group."""
+        places: Index = np.arange(self.total) - self.spread(self.starts)
+        return places
+
+    def chosen(self, groups: Index) -> tuple[Self, Index]:
+        """For a choice of the groups, with the places of their elements here. A group may be chosen several times."""
+        own = type(self)(self.sizes[groups])
+        return own, np.arange(own.total) + own.spread(self.starts[groups] - own.starts)
+
     def spread(self, by_group: NDArray[Any]) -> NDArray[Any]:
         """Each group's value, for each of its elements."""
         return by_group.repeat(self.sizes)

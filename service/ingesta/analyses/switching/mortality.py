@@ -113,7 +113,7 @@ def _from_parameters(run: Run[MortalityRequest]) -> None:
     ]
     value = np.array([request.switching_exponent, *(each.preference for each in prey)], dtype=float)
     se = np.array([request.switching_exponent_se or 0.0, *(each.preference_se or 0.0 for each in prey)])
-    inputs = Inputs(value, se, np.arange(len(value)) > 0, np.full(len(value), np.inf))
+    inputs = Inputs(value, se, np.arange(len(value)) > 0)
     if (se > 0).sum() > 1 and plan.method != "none":
         run.warn("assumption", "The errors were taken as independent and exact. A `result_id` assumes neither.")
 

@@ -129,8 +129,7 @@ class Intake:
         """Each survey's (times, prey), in g an hour for each fish."""
         food, times, kinds = self.food, self.design.times, self.food.kinds
         shape = len(times.hours), int(kinds.sizes.max())
-        place = np.arange(kinds.total) - kinds.spread(kinds.starts)
-        cells = self.design.time[food.record] * shape[1] + place[food.prey]
+        cells = self.design.time[food.record] * shape[1] + kinds.within[food.prey]
         sums = np.bincount(cells, self._leaving * self._mean.boost[food.record], shape[0] * shape[1])
         means = self._mean.time_means(sums.reshape(shape).astype(float, copy=False))
         return [means[own, :count].copy() for own, count in zip(times.surveys.slices, kinds.sizes, strict=True)]

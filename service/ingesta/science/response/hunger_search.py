@@ -56,12 +56,11 @@ class Stack:
 
     def solve(self, theta: Array, groups: Index, steps: Sequence[TimeStep]) -> tuple[Array, Surface]:
         """For each row of `theta` in its group: prey eaten and its slopes as (3, designs), and the surface."""
-        own = Ragged(self._groups.sizes[groups])
-        places = np.arange(own.total) + own.spread(self._groups.starts[groups] - own.starts)
+        own, places = self._groups.chosen(groups)
         *designs, mean, weight = self._cells.take(places, axis=1)
         solved = Designs(*designs).solve(theta.T.repeat(own.sizes, axis=1), self.attack_is_held, steps)
         factors = np.concatenate([solved[:1] - mean, solved[1:]])
-        sums = np.add.reduceat((factors * weight)[:, None] * factors, own.starts, axis=-1).transpose(2, 0, 1)
+        sums = own.sums((factors * weight)[:, None] * factors).transpose(2, 0, 1)
         return solved, Surface(sums[:, 0, 0] / 2, sums[:, 0, 1:].copy(), sums[:, 1:, 1:].copy())
 
 

@@ -26,7 +26,7 @@ class Individuals(NamedTuple):
     covariance: Array
 
     def sums(self, by_sample: Array) -> Array:
-        return np.add.reduceat(by_sample, self.samples.starts, axis=-1)
+        return self.samples.sums(by_sample)
 
     def spread(self, by_individual: Array) -> Array:
         return by_individual.take(self.samples.owner, axis=-1)

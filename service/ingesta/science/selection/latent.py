@@ -196,8 +196,7 @@ class _Samples(NamedTuple):
 
     def of_fits(self, chosen: Index) -> Self:
         """A fit may be chosen several times."""
-        fits = Ragged(self.fits.sizes[chosen])
-        places = np.arange(fits.total) + fits.spread(self.fits.starts[chosen] - fits.starts)
+        fits, places = self.fits.chosen(chosen)
         by_sample: Sequence[NDArray[Any]] = self[2:]
         return type(self)(fits, self.scales[:, chosen], *(each.take(places, axis=-1) for each in by_sample))
 
@@ -205,7 +204,7 @@ class _Samples(NamedTuple):
         return by_fit.take(self.fits.owner, axis=-1)
 
     def sums(self, by_sample: Array) -> Array:
-        return np.add.reduceat(by_sample, self.fits.starts, axis=-1)
+        return self.fits.sums(by_sample)
 
 
 def _unseen(problem: LatentProblem, samples: _Samples, theta: Array) -> tuple[Unseen, Array]:

@@ -22,14 +22,14 @@ class Orders:
         shapes = np.round(eaten).astype(np.int32) + 1
         spans = shapes[::-1].cumprod(axis=0, dtype=np.int32)[::-1]
         grids = Ragged(spans[0])
-        index = (np.arange(grids.total) - grids.spread(grids.starts)).astype(np.int32)
+        index = grids.within.astype(np.int32)
         strides = (spans // shapes).repeat(grids.sizes, axis=1)
         taken = index % spans.repeat(grids.sizes, axis=1) // strides
         # The states stand by level, which is the number eaten in all.
         level = taken.sum(axis=0, dtype=np.int16)
         order, self._levels = level.argsort(kind="stable"), Ragged(np.bincount(level))
         rank, self._widest = np.empty(grids.total, dtype=np.intp), int(self._levels.sizes.max())
-        rank[order] = np.arange(grids.total) - self._levels.spread(self._levels.starts)
+        rank[order] = self._levels.within
         self.states = grids.total
         self._ends = self._levels.starts[level[grids.ends - 1]] + rank[grids.ends - 1]
         # Places among the flows from the level before. A state with none of a prey eaten has a spare one of chance 0.
@@ -38,7 +38,7 @@ class Orders:
         # Weights are found once for each cell and number eaten, and the states look them up.
         cells = Ragged(shapes.ravel())
         offered, self._cell = cells.spread(density.ravel()), cells.owner
-        left = offered - (np.arange(cells.total) - cells.spread(cells.starts))
+        left = offered - cells.within
         self._sample, self._gone = self._cell % len(grids), (left <= 0).nonzero()[0]
         self._log_left = np.log(np.where(left > 0, left / np.maximum(offered, 1e-300), 1.0))[:, None]
         self._weight_of = (cells.starts.reshape(shapes.shape).repeat(grids.sizes, axis=1) + taken).take(order, axis=1)

@@ -197,7 +197,7 @@ class _ByHaul:
         ]
 
     def _sums(self, by_haul: Array) -> Array:
-        return np.add.reduceat(by_haul, self._hauls.starts)
+        return self._hauls.sums(by_haul)
 
 
 def _cautious_tests(full: Fits, reduced: Fits, scatters: Sequence[Scatter]) -> list[Test]:
