@@ -5,6 +5,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 from ingesta.science.inference import bootstrap
+from ingesta.science.inference.contests import followers_drop_out
 from ingesta.science.inference.estimate import Plan
 from ingesta.science.inference.likelihoods import LIKELIHOODS, Expected
 from ingesta.science.inference.optimise import Surface, minimise
@@ -108,3 +109,11 @@ def test_effective_df_counts_the_units_that_bear_on_an_estimate():
     errors = np.random.default_rng(5).normal(size=20_000)
     assert bootstrap.effective_df(errors, 0) == pytest.approx(20_000, rel=0.03)
     assert bootstrap.effective_df(errors * (np.arange(20_000) < 5000), 0) == pytest.approx(5000, rel=0.08)
+
+
+def test_a_start_drops_out_only_near_the_best_of_its_own_fit():
+    starts = np.array([[0.0, 0.0], [0.05, 0.05], [0.05, 0.5], [0.0, 0.0], [0.0, 0.0]])
+    contest = followers_drop_out(starts, np.array([0, 0, 0, 1, 1]), 0.1)
+    assert contest(np.arange(5), starts, np.array([1.0, 2, 3, 5, 5]), None).tolist() == [1, 0, 1, 1, 0]
+    # The best has ended, and still counts.
+    assert contest(np.array([2]), np.array([[0.0, 0.09]]), np.array([1.5]), None).tolist() == [False]

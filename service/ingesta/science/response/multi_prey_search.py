@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ingesta.science.arrays import Array, Index, Mask
+from ingesta.science.arrays import Array
+from ingesta.science.inference.contests import followers_drop_out
 from ingesta.science.inference.fitting import Optimum, best_of_each
-from ingesta.science.inference.optimise import Contest, Minimum, minimise
+from ingesta.science.inference.optimise import Minimum, minimise
 from ingesta.science.response.multi_prey_problem import MultiPreyProblem, Task, in_problems
 from ingesta.science.together import together
 
@@ -33,30 +34,17 @@ def _search(problem: MultiPreyProblem) -> list[Optimum]:
 def _descend(problem: MultiPreyProblem, starts: Array) -> Minimum:
     """Each group's best end, from (groups, starts, parameters)."""
     count, each, size = starts.shape
-    groups = problem.each.repeat(each)
+    starts, groups = starts.reshape(-1, size), problem.each.repeat(each)
     ends = minimise(
         lambda theta, members: problem.objective(theta, groups[members], from_afar=True),
-        starts.reshape(-1, size),
+        starts,
         problem.lower[groups],
         problem.upper[groups],
         scoring_steps=SCORING_STEPS,
-        contest=_followers_drop_out(count, each, size),
+        contest=followers_drop_out(starts, groups, SAME_PLACE),
     )
     best = best_of_each(ends, groups, count)
     return Minimum(ends.theta[best], ends.value[best], ends.converged[best])
-
-
-def _followers_drop_out(count: int, each: int, size: int) -> Contest:
-    points, values = np.zeros((count * each, size)), np.full(count * each, np.inf)
-    firsts = each * np.arange(count)
-
-    def contest(live: Index, theta: Array, value: Array, promise: Array) -> Mask:
-        points[live], values[live] = theta, value
-        leaders = (firsts + values.reshape(count, each).argmin(axis=1))[live // each]
-        going: Mask = (np.abs(theta - points[leaders]) > SAME_PLACE).any(axis=1) | (leaders == live)
-        return going
-
-    return contest
 
 
 def _starts(problem: MultiPreyProblem) -> Array:

@@ -6,6 +6,7 @@ from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 import numpy as np
 
 from ingesta.science.arrays import Array
+from ingesta.science.inference.contests import followers_drop_out
 from ingesta.science.inference.fitting import Optimum, best_of_each
 from ingesta.science.inference.linearised import Linearised
 from ingesta.science.inference.optimise import Objective, minimise
@@ -15,6 +16,8 @@ from ingesta.science.together import together
 
 # More would only push the working arrays out of the processor's cache.
 MOST_TOGETHER = 64
+# A start that comes this near a better one, in every parameter, is on its way to the same optimum.
+SAME_PLACE = 0.1
 
 
 class Joinable(Protocol):
@@ -61,7 +64,8 @@ def optimum_from(searches: Sequence[At[Joinable]]) -> list[Optimum]:
     """The best that is reached from the rows of `theta`."""
     (likelihood, lower, upper), starts = _joined(searches), np.concatenate([each.theta for each in searches])
     owners = Ragged([len(each.theta) for each in searches]).owner
-    ends = minimise(lambda theta, members: likelihood(theta, owners[members]), starts, lower[owners], upper[owners])
+    bounds, contest = (lower[owners], upper[owners]), followers_drop_out(starts, owners, SAME_PLACE)
+    ends = minimise(lambda theta, members: likelihood(theta, owners[members]), starts, *bounds, contest=contest)
     best = best_of_each(ends, owners, len(searches))
     return list(map(Optimum, ends.theta[best], ends.value[best].tolist(), ends.converged[best].tolist()))
 
