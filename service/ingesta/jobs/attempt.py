@@ -13,7 +13,7 @@ from typing import Any
 from uuid import UUID
 
 import orjson
-from sqlalchemy import ColumnElement, Connection, Engine, func, select, text, update
+from sqlalchemy import ColumnElement, Connection, Engine, Text, func, select, text, update
 
 from ingesta.errors import Fault, fault_fields
 from ingesta.store.database import autocommit, sending_at_once
@@ -79,8 +79,8 @@ class Attempt:
                 return None
             return connection.scalar(select(func.sum(Part.seconds)).where(Part.result_id == self.result_id))
 
-    def finish(self, outcome: bytes, seconds: float, conclude: Callable[[list[Any]], dict[str, Any]]) -> None:
-        """If this was the last part, `conclude` turns all outcomes into the result's columns."""
+    def finish(self, outcome: bytes, seconds: float, conclude: Callable[[list[str]], dict[str, Any]]) -> None:
+        """If this was the last part, `conclude` turns all outcomes, as JSON, into the result's columns."""
         with self._held() as connection:
             if connection is None:
                 return
@@ -88,7 +88,8 @@ class Attempt:
             connection.execute(update(Part).where(*self._own).values(done))
             siblings = Part.result_id == self.result_id
             if not connection.scalar(select(func.count()).where(siblings, Part.outcome.is_(None))):
-                outcomes = connection.scalars(select(Part.outcome).where(siblings).order_by(Part.first_group)).all()
+                as_text = select(Part.outcome.cast(Text)).where(siblings).order_by(Part.first_group)
+                outcomes = connection.scalars(as_text).all()
                 end_result(connection, self.result_id, status="successful", **conclude(list(outcomes)))
 
     def fail(self, status: int, detail: str, faults: tuple[Fault, ...] = ()) -> None:

@@ -76,8 +76,8 @@ class PartRunner:
             work = partial(run_groups, prepared, claim.groups, WorkspaceLookup(workspace), watchdog.progress)
             outcome = orjson.dumps(_patiently(work, is_shutting_down))
 
-        def conclude(outcomes: list[Any]) -> dict[str, Any]:
-            whole = assemble(prepared, [Part(**each) for each in outcomes])
+        def conclude(outcomes: list[str]) -> dict[str, Any]:
+            whole = assemble(prepared, [read_part(each) for each in outcomes])
             request = {name: claim.request[name] for name in claim.request.keys() & {"dataset_id"}} | whole.request
             return {"request": request, "tables": whole.tables, "provenance": provenance(prepared.analysis, sha256)}
 
@@ -103,6 +103,18 @@ class PartRunner:
             return 422, out_of_memory(self._settings)
         logger.exception("The job failed")
         return 500, "Ingesta failed on this job. Please report the request that caused this."
+
+
+def read_part(outcome: str) -> Part:
+    """Its series stay text, since they are most of a result and are only to be joined.
+
+    Neither mark can stand in a user's label: its quotes are escaped, and no label's value is a list.
+    """
+    before, rest = outcome.split('"series":[', 1)
+    series, after = rest.split('],"warnings":[', 1)
+    fields = orjson.loads(f'{before}"series":[],"warnings":[{after}')
+    fields["tables"]["series"] = [orjson.Fragment(series)] if series else []
+    return Part(**fields)
 
 
 def _patiently(work: Callable[[], T], is_shutting_down: Callable[[], bool]) -> T:
