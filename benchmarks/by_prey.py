@@ -16,7 +16,7 @@ from benchmarks.timing import hardware, median_seconds
 from ingesta.analyses.frame.preparation import prepare
 from ingesta.analyses.frame.unstored import NoStore, unstored_result
 from ingesta.analyses.frame.validation import validate
-from ingesta.analyses.ration.by_prey import ANALYSIS
+from ingesta.analyses.ration.by_prey.route import ANALYSIS
 from ingesta.tables.table import Table
 from tests.support import read_file
 

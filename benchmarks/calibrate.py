@@ -1,23 +1,12 @@
 """Bias, coverage of the default 95% interval, and false alarms, over simulated studies. Prints a Markdown table."""
 
 import argparse
-import importlib
 import multiprocessing
-import pkgutil
 
 import numpy as np
 
-from benchmarks import calibration
-from benchmarks.calibration.study import Study, repeat
-
-COVERAGE, FALSE_ALARMS = (92, 98), (3, 8)
-
-
-def all_studies() -> list[Study]:
-    modules = (
-        importlib.import_module(f"{calibration.__name__}.{m.name}") for m in pkgutil.iter_modules(calibration.__path__)
-    )
-    return [study for module in modules for study in getattr(module, "STUDIES", ())]
+from tests.calibration.studies import all_studies
+from tests.calibration.study import COVERAGE, FALSE_ALARMS, repeat
 
 
 def percent(hits: list[bool], target: tuple[int, int]) -> str:

@@ -6,19 +6,13 @@ import sys
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from benchmarks.cycle_peer import MODELS, bounds, fit, random_series, squares
+from tests.peers.cycle import MODELS, bounds, fit, seeded_series, squares
 
 RUNS, ALLOWED = 10, 0.002
 
 
-def series(index: int) -> tuple[str, np.ndarray, np.ndarray]:
-    rng, model = np.random.default_rng([9, index]), MODELS[index % len(MODELS)]
-    times = rng.choice([8, 12, 24] if model.endswith("1") else [12, 16, 24])
-    return model, *random_series(rng, model, times, rng.choice([0.1, 0.25, 0.4]))
-
-
 def evolved(index: int) -> float:
-    problem = series(index)
+    problem = seeded_series(index)
     settings = {"tol": 1e-4, "maxiter": 300, "recombination": 0.9, "vectorized": True, "updating": "deferred"}
     return min(
         differential_evolution(squares, bounds(problem[0]), problem, rng=run, polish=False, **settings).fun
@@ -30,7 +24,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--series", type=int, default=200)
     indices = range(max(parser.parse_args().series, len(MODELS)))
-    excess = np.array([fit(*series(i), interval="none")["fits"][0]["rss"] / evolved(i) - 1 for i in indices])
+    excess = np.array([fit(*seeded_series(i), interval="none")["fits"][0]["rss"] / evolved(i) - 1 for i in indices])
     print(f"Our sum of squares against the best of {RUNS} runs of differential evolution, on simulated series")
     print(f"| model | series | over {ALLOWED:.1%} above | over {ALLOWED:.1%} below | worst |\n" + "| --- " * 5 + "|")
     for first, model in enumerate(MODELS):

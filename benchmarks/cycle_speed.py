@@ -11,8 +11,8 @@ from functools import partial
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from benchmarks.cycle_peer import MODELS, bounds, fish_at, fit, random_series, squares
 from benchmarks.timing import hardware
+from tests.peers.cycle import MODELS, bounds, fish_at, fit, random_series, squares
 
 SERIES, MEANS, RESAMPLES = 5, 24, 999
 

@@ -9,8 +9,8 @@ import polars as pl
 
 from benchmarks.timing import hardware
 from ingesta.settings import Limits
-from ingesta.tables.reading import ReadOptions, read_table
-from tests.support import analyse
+from ingesta.tables.read.files import ReadOptions, read_table
+from tests.support import analyse_table
 
 PREY, ROWS_A_FISH, FISH_A_HAUL = 300, 3, 50
 REQUESTS = {
@@ -48,7 +48,7 @@ def main() -> None:
         reading = min(processor_seconds(partial(pl.read_csv, io.BytesIO(content))) for _ in range(3))
         for name, (path, fields) in REQUESTS.items():
             table = read_table(content, "survey.csv", ReadOptions(), Limits())
-            taken = processor_seconds(partial(analyse, path, table, **fields))
+            taken = processor_seconds(partial(analyse_table, path, table, **fields))
             print(f"| {size:,} | {name} | {taken:.2f} | {taken / reading:.0f} |", flush=True)
 
 

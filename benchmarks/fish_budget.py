@@ -9,7 +9,7 @@ from math import exp, log, sqrt
 import numpy as np
 
 from benchmarks.timing import fresh_service, hardware, median_seconds
-from ingesta.science.budget.species import SPECIES
+from ingesta.science.budget.fish.species import SPECIES
 from tests.support import analyse, value
 
 K = SPECIES["yellow_perch_adult"].parameters

@@ -10,14 +10,14 @@ import time
 import tracemalloc
 from collections.abc import Callable
 
-from benchmarks.calibrate import all_studies
-from benchmarks.calibration.study import Study
-from benchmarks.many_groups import grouped
 from benchmarks.timing import fresh_service, hardware, median_seconds, seconds
 from ingesta.jobs.memory import tune_memory
-from ingesta.tables.records import table_from_records
+from ingesta.tables.read.records import table_from_records
+from tests.calibration.many_groups import grouped
+from tests.calibration.studies import all_studies
+from tests.calibration.study import Study
 from tests.processes import Service, wait_for
-from tests.support import analyse
+from tests.support import analyse_table
 
 ROUNDS, ENOUGH_SECONDS = 7, 4.0
 
@@ -51,19 +51,19 @@ def in_process(study: Study, groups: int, traced: bool = False) -> float:
     table = table_from_records(rows)
     del rows
     # The first run fills caches, which would count against few groups.
-    analyse(study.path, table, **request, interval="none")
+    analyse_table(study.path, table, **request, interval="none")
     gc.collect()
     tune_memory()
     if traced:
         tracemalloc.start()
-        analyse(study.path, table, **request, interval="none")
+        analyse_table(study.path, table, **request, interval="none")
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return peak
     times = []
     for _ in range(21 if groups == 1 else 2):
         start = time.process_time()
-        analyse(study.path, table, **request, interval="none")
+        analyse_table(study.path, table, **request, interval="none")
         times.append(time.process_time() - start)
     return min(times)
 

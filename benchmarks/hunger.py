@@ -11,8 +11,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import integrate, optimize
 
-from benchmarks.calibration import hunger as simulated
 from benchmarks.timing import hardware
+from tests.calibration.studies import hunger as simulated
 from tests.support import analyse, rows, value
 
 PARAMETERS = ("attack_rate", "capacity_factor")

@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.response_bootstrap import share_eaten
 from benchmarks.timing import fresh_service, hardware, median_seconds, seconds
-from ingesta.science.response.models import MODELS
+from ingesta.science.response.single_prey.models import MODELS
 
 PATH, GROUPS = "functional-response/fit", 1000
 

@@ -8,9 +8,9 @@ import tracemalloc
 
 from benchmarks.timing import fresh_service, hardware, median_seconds, seconds
 from ingesta.analyses.registry import ANALYSES
-from ingesta.tables.records import table_from_records
+from ingesta.tables.read.records import table_from_records
 from tests.processes import Service
-from tests.support import analyse
+from tests.support import analyse_table
 
 # Each with the fields that narrow it to one model.
 FAMILIES = {
@@ -55,7 +55,7 @@ def time_taken(service: Service, path: str, rows: list[dict], request: dict) -> 
 def peak_memory(path: str, rows: list[dict], request: dict) -> int:
     table = table_from_records(rows)
     tracemalloc.start()
-    analyse(path, table, **request)
+    analyse_table(path, table, **request)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak

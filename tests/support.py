@@ -5,14 +5,16 @@ from pathlib import Path
 import orjson
 import pytest
 
+import ingesta
 from ingesta.analyses.frame.preparation import prepare
-from ingesta.analyses.frame.unstored import NoStore, unstored_result
+from ingesta.analyses.frame.unstored import unstored_result
 from ingesta.analyses.frame.validation import validate
+from ingesta.analyses.local import TableFile, run_locally
 from ingesta.analyses.registry import ANALYSES
 from ingesta.errors import InputError
 from ingesta.settings import Limits
-from ingesta.tables.reading import ReadOptions, read_table
-from ingesta.tables.records import table_from_records
+from ingesta.tables.read.files import ReadOptions, read_table
+from ingesta.tables.read.records import table_from_records
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -32,27 +34,40 @@ def read_file(path, **options):
     return read_table(Path(path).read_bytes(), Path(path).name, ReadOptions(**options), Limits())
 
 
-def analyse(path, table=None, stored=None, **request):
-    analysis, stored = ANALYSES[path], stored or NoStore()
-    validated = validate(analysis.schema, as_json({"seed": 1} | request))
-    if table is None and analysis.takes_table and validated.rows:
-        table = table_from_records(validated.rows)
-    elif table is None and analysis.takes_table and validated.dataset_id:
-        table = stored.table(validated.dataset_id, "dataset_id")
-    return unstored_result(prepare(analysis, validated, table), stored, None)
+def analyse(path, table=None, **request):
+    """Call the public `analyse`, with a seed unless the test gives its own."""
+    return ingesta.analyse(path, table, **{"seed": 1} | request)
+
+
+def analyse_table(path, table, **request):
+    """Analyse a table that has been read already, for tests of reading and for timings that leave it out."""
+    return run_locally(path, TableFile(table, ""), as_json({"seed": 1} | request), lambda share: None)
 
 
 class Shelf:
-    """Stands in for the store, so that one analysis can build on another's result: `analyse(..., stored=shelf)`."""
+    """Stands in for the store, so that one analysis can build on another's result."""
 
     def __init__(self):
         self._items = {}
+
+    def __len__(self):
+        return len(self._items)
 
     def table(self, dataset_id, field=""):
         return self._items[dataset_id]
 
     def result(self, result_id, field=""):
         return self._items[result_id]
+
+    def analyse(self, path, **request):
+        """Run a request that names items on the shelf, which the public `analyse` cannot look up."""
+        analysis, table = ANALYSES[path], None
+        validated = validate(analysis.schema, as_json({"seed": 1} | request))
+        if analysis.takes_table and validated.rows:
+            table = table_from_records(validated.rows)
+        elif analysis.takes_table and validated.dataset_id:
+            table = self.table(validated.dataset_id)
+        return unstored_result(prepare(analysis, validated, table), self, None)
 
     def upload(self, records):
         """Gives the id of a new data set."""
@@ -62,7 +77,7 @@ class Shelf:
         """Gives the id of a new result. As in the service, inline rows become a data set."""
         if "rows" in request:
             request["dataset_id"] = self.upload(request.pop("rows"))
-        return self._put(as_json(analyse(path, stored=self, **request)))
+        return self._put(as_json(self.analyse(path, **request)))
 
     def _put(self, item):
         self._items[name := f"item-{len(self._items)}"] = item

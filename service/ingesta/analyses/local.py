@@ -16,8 +16,8 @@ from ingesta.analyses.frame.validation import validate
 from ingesta.analyses.registry import find_analysis
 from ingesta.errors import refuse
 from ingesta.settings import load_settings
-from ingesta.tables.reading import ReadOptions, read_table
-from ingesta.tables.records import table_from_records
+from ingesta.tables.read.files import ReadOptions, read_table
+from ingesta.tables.read.records import table_from_records
 from ingesta.tables.table import Table
 
 

@@ -9,17 +9,17 @@ from fastapi_swagger import patch_fastapi
 from sqlalchemy import Engine
 
 from ingesta import __version__
-from ingesta.analyses.food_web import FoodWebExport
 from ingesta.analyses.frame.definition import Analysis
 from ingesta.analyses.registry import ANALYSES
 from ingesta.api import datasets, derive, exports, food_web, health, plots, results, uploads, workbench
 from ingesta.api.access import Gate
 from ingesta.api.analyses import Shortcut, analysis_router
-from ingesta.api.derive_request import Derivation
 from ingesta.api.front import Front
 from ingesta.api.metrics import Metrics
 from ingesta.api.problems import Problem, answer_failures
 from ingesta.api.spec import build_spec
+from ingesta.datasets.derive_request import Derivation
+from ingesta.datasets.food_web import FoodWebExport
 from ingesta.settings import Settings
 
 DESCRIPTION = (

@@ -13,7 +13,7 @@ from ingesta.api.problems import declared
 from ingesta.api.results import ResultId
 from ingesta.errors import ConflictError, refuse
 from ingesta.store import results
-from ingesta.tables.export import FILE_KINDS
+from ingesta.tables.write.export import FILE_KINDS
 
 router = APIRouter(prefix="/v1/results", tags=["results"], responses=declared(422, 503))
 

@@ -7,12 +7,12 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from ingesta.analyses.food_web import UNNAMED, FoodWeb, FoodWebExport, FoodWebSource
 from ingesta.analyses.frame.validation import parse_json, validate
 from ingesta.api.messages import OwnLimits, OwnWorkspace, download, file_response, json_body
 from ingesta.api.problems import declared
+from ingesta.datasets.food_web import UNNAMED, FoodWeb, FoodWebExport, FoodWebSource
+from ingesta.datasets.food_web_files import Program, web_files
 from ingesta.store.results import WorkspaceLookup
-from ingesta.tables.food_web import Program, web_files
 
 router = APIRouter(prefix="/v1/exports", tags=["results"], responses=declared(404, 413, 422, 503))
 

@@ -15,9 +15,9 @@ from ingesta.api.messages import OwnLimits, OwnWorkspace, json_body
 from ingesta.api.problems import declared
 from ingesta.store.datasets import NewDataset
 from ingesta.tables.cells import printable
-from ingesta.tables.options import DateOrder, Mark, ReadOptions, check_bytes
-from ingesta.tables.reading import FORMAT_NAMES, read_table, with_missing
-from ingesta.tables.remarks import column_notes
+from ingesta.tables.read.files import FORMAT_NAMES, read_table, with_missing
+from ingesta.tables.read.options import DateOrder, Mark, ReadOptions, check_bytes
+from ingesta.tables.read.remarks import column_notes
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"], responses=declared(413, 422, 503))
 

@@ -68,7 +68,7 @@ def run(
     from ingesta.analyses.registry import find_analysis
     from ingesta.cli import analysis_help, output
     from ingesta.cli.display import print_result
-    from ingesta.tables.reading import ReadOptions
+    from ingesta.tables.read.files import ReadOptions
 
     if analysis is None:
         print(context.get_help(), analysis_help.list_analyses(), sep="\n\n")

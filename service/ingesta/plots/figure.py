@@ -15,7 +15,7 @@ from ingesta.errors import refuse
 from ingesta.plots.curves import curve_panels, draw_curves
 from ingesta.plots.dots import dot_panels, draw_dots
 from ingesta.plots.style import PANELS_A_PAGE, SETTINGS
-from ingesta.tables.roles import listed
+from ingesta.tables.bind.roles import listed
 
 View = Literal["fit", "residuals", "estimates"]
 Format = Literal["png", "svg", "pdf"]

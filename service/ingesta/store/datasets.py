@@ -22,8 +22,8 @@ from ingesta.store.models import Dataset, Result
 from ingesta.store.paging import page
 from ingesta.store.references import references
 from ingesta.store.workspace import Workspace, as_uuid, reused_retry_key
-from ingesta.tables.options import check_size
-from ingesta.tables.records import table_from_records
+from ingesta.tables.read.options import check_size
+from ingesta.tables.read.records import table_from_records
 from ingesta.tables.table import Table
 
 Source = Literal["upload", "rows", "inline", "derived"]

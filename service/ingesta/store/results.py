@@ -14,7 +14,7 @@ from sqlalchemy.exc import IntegrityError
 from ingesta.analyses.frame.runner import timestamp
 from ingesta.errors import refuse
 from ingesta.store.database import autocommit
-from ingesta.store.datasets import get_table
+from ingesta.store.datasets import get_dataset, get_table
 from ingesta.store.models import Dataset, Part, Result
 from ingesta.store.paging import page
 from ingesta.store.workspace import Workspace, as_uuid
@@ -61,6 +61,10 @@ class WorkspaceLookup:
 
     def table(self, dataset_id: str, field: str) -> Table:
         return get_table(self.workspace, dataset_id, field).table
+
+    def identity(self, dataset_id: str, field: str) -> dict[str, str]:
+        dataset = get_dataset(self.workspace, dataset_id, field)
+        return {"dataset_id": dataset["id"], "sha256": dataset["sha256"]}
 
     def result(self, result_id: str, field: str) -> dict[str, Any]:
         document = get_result(self.workspace, result_id, field)

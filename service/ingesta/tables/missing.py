@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 
 from ingesta.errors import refuse
+from ingesta.tables.bind.roles import find_column, header_key
 from ingesta.tables.cells import NumberStyle, parse_numbers, quoted
-from ingesta.tables.roles import find_column, header_key
 from ingesta.tables.table import Column, Numbers, Table
 
 USUAL_CODES = frozenset(

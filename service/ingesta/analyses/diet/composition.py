@@ -2,23 +2,24 @@
 
 import numpy as np
 
-from ingesta.analyses import sources, stomach_table
+from ingesta.analyses import sources
 from ingesta.analyses.diet import prey_items as shared
 from ingesta.analyses.diet.prey_items import GroupedPreyRequest, PreyItems
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.run import Run
-from ingesta.analyses.one_value import one_each
-from ingesta.analyses.stomach_table import StomachTable, read_stomachs
+from ingesta.analyses.inputs.one_value import one_each
+from ingesta.analyses.inputs.stomachs import table as stomach_table
+from ingesta.analyses.inputs.stomachs.table import StomachTable, read_stomachs
 from ingesta.analyses.survey import design as survey
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Mask
+from ingesta.science.diet.composition import indices as composition
+from ingesta.science.diet.composition.indices import Contents, Diet, Emptiness
+from ingesta.science.diet.composition.shares import Layout
 from ingesta.science.inference.estimate import Estimate, Plan
-from ingesta.science.survey import composition
-from ingesta.science.survey.composition import Contents, Diet, Emptiness
-from ingesta.science.survey.shares import Layout
-from ingesta.tables.roles import listed
-from ingesta.tables.sample import row_list
+from ingesta.tables.bind.roles import listed
+from ingesta.tables.bind.sample import row_list
 
 INDICES = {
     "occurrence": Output("percent_occurrence", "By prey: the share of stomachs with food that hold it.", "%"),

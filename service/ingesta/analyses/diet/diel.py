@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
-from ingesta.analyses import sources, stomach_roles, stomach_table
+from ingesta.analyses import sources
 from ingesta.analyses.diet import periods
 from ingesta.analyses.diet import prey_items as shared
 from ingesta.analyses.diet.periods import PERIODS, PeriodStarts
@@ -17,20 +17,22 @@ from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output
 from ingesta.analyses.frame.request import Cell
 from ingesta.analyses.frame.run import Run
-from ingesta.analyses.stomach_table import StomachTable, prey_key
+from ingesta.analyses.inputs.stomachs import roles as stomach_roles
+from ingesta.analyses.inputs.stomachs import table as stomach_table
+from ingesta.analyses.inputs.stomachs.table import StomachTable, prey_key
 from ingesta.analyses.survey import design as survey
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index
+from ingesta.science.batching.ragged import numbered_below
+from ingesta.science.clock import DAY
+from ingesta.science.diet.diel import pattern as diel
+from ingesta.science.diet.diel.fits import DielFit
+from ingesta.science.diet.diel.pattern import Day, Pattern
+from ingesta.science.diet.diel.sample import Sampling, Stomachs, Terms, pooled, sampling
 from ingesta.science.inference.estimate import Curve, Estimate
-from ingesta.science.ragged import numbered_below
-from ingesta.science.ration.cycle import DAY
 from ingesta.science.ration.sampling import longest_gap
-from ingesta.science.survey import diel
-from ingesta.science.survey.diel import Day, Pattern
-from ingesta.science.survey.diel_fits import DielFit
-from ingesta.science.survey.diel_sample import Sampling, Stomachs, Terms, pooled, sampling
-from ingesta.tables.roles import Role, listed
-from ingesta.tables.sample import Sample
+from ingesta.tables.bind.roles import Role, listed
+from ingesta.tables.bind.sample import Sample
 
 MODELS = {
     "one_harmonic": "One peak a day: the logit is a sine wave.",

@@ -5,20 +5,21 @@ from math import isfinite
 
 import numpy as np
 
-from ingesta.analyses import sources, stomach_table
+from ingesta.analyses import sources
 from ingesta.analyses.diet import prey_items as shared
 from ingesta.analyses.diet.prey_items import FreshnessRequest
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output
 from ingesta.analyses.frame.run import Run
-from ingesta.analyses.stomach_table import StomachTable
+from ingesta.analyses.inputs.stomachs import table as stomach_table
+from ingesta.analyses.inputs.stomachs.table import StomachTable
 from ingesta.analyses.survey import design as survey
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array
+from ingesta.science.diet.fullness.fit import Feeding, FullnessRegression, Meals
 from ingesta.science.inference.estimate import Curve
-from ingesta.science.survey.fullness import Feeding, FullnessRegression, Meals
-from ingesta.tables.roles import listed
-from ingesta.tables.units import PERCENT_BODY_WEIGHT
+from ingesta.tables.bind.roles import listed
+from ingesta.tables.bind.units import PERCENT_BODY_WEIGHT
 
 MODELS = {"logistic_gamma": "A logistic regression of having fed, and a gamma regression of the meal's size."}
 ROLES = (

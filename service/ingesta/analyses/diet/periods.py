@@ -13,10 +13,10 @@ from ingesta.analyses.frame.request import Clock
 from ingesta.analyses.frame.validation import Strict
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index, distinct_rows
-from ingesta.science.ration.cycle import DAY
-from ingesta.science.survey.diel import GRID, Day, clock_mean
+from ingesta.science.clock import DAY
+from ingesta.science.diet.diel.pattern import GRID, Day, clock_mean
+from ingesta.tables.bind.roles import Role
 from ingesta.tables.cells import quoted
-from ingesta.tables.roles import Role
 from ingesta.tables.times import parse_clock
 
 PERIODS = ("dawn", "day", "dusk", "night")

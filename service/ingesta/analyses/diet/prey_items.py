@@ -8,19 +8,19 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ingesta.analyses import stomach_table
 from ingesta.analyses.frame.covariates import Design, covariate_design
 from ingesta.analyses.frame.request import Cell, TableRequest
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
-from ingesta.analyses.stomach_cells import EMPTY
-from ingesta.analyses.stomach_table import StomachTable, prey_key, read_stomachs
+from ingesta.analyses.inputs.stomachs import table as stomach_table
+from ingesta.analyses.inputs.stomachs.cells import EMPTY
+from ingesta.analyses.inputs.stomachs.table import StomachTable, prey_key, read_stomachs
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index, Mask
-from ingesta.science.ragged import numbered_below
+from ingesta.science.batching.ragged import numbered_below
+from ingesta.tables.bind.roles import Role, listed
+from ingesta.tables.bind.sample import Sample, row_list
 from ingesta.tables.cells import quoted
-from ingesta.tables.roles import Role, listed
-from ingesta.tables.sample import Sample, row_list
 
 ANY_PREY_WEIGHT = replace(stomach_table.PREY_WEIGHT, required=False)
 PREY_NUMBER = Role(

@@ -10,26 +10,26 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ingesta.analyses import sources
-from ingesta.analyses import stomach_table as roles
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.request import Cell, Clock, TableRequest
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
-from ingesta.analyses.joined_stomachs import joined
-from ingesta.analyses.stomach_roles import warn_of_hauls
-from ingesta.analyses.stomach_table import StomachTable, leave_out, prey_key, read_whole_stomachs
+from ingesta.analyses.inputs.stomachs import table as roles
+from ingesta.analyses.inputs.stomachs.joined import joined
+from ingesta.analyses.inputs.stomachs.roles import warn_of_hauls
+from ingesta.analyses.inputs.stomachs.table import StomachTable, leave_out, prey_key, read_whole_stomachs
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Mask
+from ingesta.science.batching.ragged import Ragged
+from ingesta.science.batching.steps import together
+from ingesta.science.clock import DAY, time_of_day
 from ingesta.science.inference.estimate import Curve
-from ingesta.science.ragged import Ragged
-from ingesta.science.ration.cycle import DAY
 from ingesta.science.ration.design import SamplingDesign, SamplingTimes, ratio
-from ingesta.science.ration.evacuation_field import Decline, standing_in
-from ingesta.science.ration.sampling import BIN_HOURS, time_of_day
-from ingesta.science.together import together
+from ingesta.science.ration.evacuation.field import Decline, standing_in
+from ingesta.science.ration.sampling import BIN_HOURS
+from ingesta.tables.bind.roles import listed
 from ingesta.tables.cells import quoted
-from ingesta.tables.roles import listed
 from ingesta.tables.times import clock_text, parse_clock
 
 MODELS = {

@@ -13,14 +13,14 @@ from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.request import Positive, TableRequest
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
-from ingesta.analyses.response_roles import warn_of_method
+from ingesta.analyses.inputs.trials.roles import warn_of_method
 from ingesta.errors import refuse
 from ingesta.science.inference.estimate import Curve, Estimate, Plan
-from ingesta.science.ration.evacuation_fit import EvacuationFit
-from ingesta.science.ration.evacuation_problem import LEAST_EXPONENT, MOST_EXPONENT, Meals
-from ingesta.tables.roles import Role
-from ingesta.tables.sample import Sample, row_list
-from ingesta.tables.units import CONTENT, HOURS, PERCENT_BODY_WEIGHT
+from ingesta.science.ration.evacuation.fit import EvacuationFit
+from ingesta.science.ration.evacuation.problem import LEAST_EXPONENT, MOST_EXPONENT, Meals
+from ingesta.tables.bind.roles import Role
+from ingesta.tables.bind.sample import Sample, row_list
+from ingesta.tables.bind.units import CONTENT, HOURS, PERCENT_BODY_WEIGHT
 
 MODELS = {
     "linear": "Exponent 0: the same mass leaves every hour.",

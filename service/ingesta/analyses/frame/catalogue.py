@@ -6,7 +6,7 @@ from pydantic import Field
 from typing_extensions import TypedDict
 
 from ingesta.analyses.frame.definition import Analysis, role_units
-from ingesta.tables.roles import Role
+from ingesta.tables.bind.roles import Role
 
 Name = Annotated[str, Field(description="As it stands in requests and results.")]
 Description = Annotated[str, Field(description="What it means.")]

@@ -9,9 +9,9 @@ import numpy as np
 from ingesta.analyses.frame.request import Covariate
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index
+from ingesta.tables.bind.roles import Role
+from ingesta.tables.bind.sample import Sample
 from ingesta.tables.cells import quoted
-from ingesta.tables.roles import Role
-from ingesta.tables.sample import Sample
 
 MOST_LEVELS = 50
 

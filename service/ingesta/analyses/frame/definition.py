@@ -14,8 +14,8 @@ from ingesta.analyses.frame.run import R, Run
 from ingesta.analyses.frame.validation import Strict
 from ingesta.lazy import lazy
 from ingesta.science.inference.estimate import Method
-from ingesta.tables.roles import Role
-from ingesta.tables.sample import Invalid, Sample
+from ingesta.tables.bind.roles import Role
+from ingesta.tables.bind.sample import Invalid, Sample
 from ingesta.tables.times import TIME_UNITS
 
 _CONSTANT_TYPES: dict[str, Any] = {"number": float, "flag": bool, "text": Cell, "time": Cell}

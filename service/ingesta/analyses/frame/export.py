@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, get_type_hints
 
 from ingesta.analyses.frame.result import TABLE_ROWS, Point, flat_fields
-from ingesta.tables.export import FILE_KINDS, flatten, to_parquet, widen
+from ingesta.tables.write.export import FILE_KINDS, flatten, to_parquet, widen
 
 # The field whose values become columns in the wide layout, and the fields that go under them.
 _WIDE = {

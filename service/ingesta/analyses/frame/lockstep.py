@@ -12,7 +12,7 @@ from greenlet import getcurrent, greenlet
 from numpy.linalg import LinAlgError
 
 from ingesta.errors import InputError
-from ingesta.science.together import Step, meeting
+from ingesta.science.batching.steps import Step, meeting
 
 # Handed to a group in place of its answer, when it has to take the step on its own.
 _ALONE = object()

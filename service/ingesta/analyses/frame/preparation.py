@@ -15,12 +15,12 @@ from ingesta.analyses.frame.result import WarningRow
 from ingesta.analyses.frame.run import R, Run, Stored
 from ingesta.analyses.frame.validation import validate
 from ingesta.errors import refuse
-from ingesta.tables.binding import Binding, Wiring
+from ingesta.tables.bind.binding import Binding, Wiring
+from ingesta.tables.bind.plausibility import doubts
+from ingesta.tables.bind.sample import Invalid, Sample, row_list
+from ingesta.tables.bind.selection import Condition, alike_labels, filter_rows, group_labels, split_groups
 from ingesta.tables.cells import quoted
 from ingesta.tables.missing import declare_missing
-from ingesta.tables.plausibility import doubts
-from ingesta.tables.sample import Invalid, Sample, row_list
-from ingesta.tables.selection import Condition, alike_labels, filter_rows, group_labels, split_groups
 from ingesta.tables.table import Labels, Mask, Rows, Table
 
 

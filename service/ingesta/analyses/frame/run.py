@@ -12,7 +12,7 @@ from ingesta.analyses.frame.request import Request
 from ingesta.analyses.frame.result import Point, SeriesKind, empty_tables
 from ingesta.errors import InputError
 from ingesta.science.inference.estimate import Curve, Estimate, Goodness, Plan, akaike_weights
-from ingesta.tables.sample import Sample
+from ingesta.tables.bind.sample import Sample
 from ingesta.tables.table import Table
 
 MOST_POINTS, SUMMARY_POINTS = 2000, 200

@@ -12,14 +12,14 @@ from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output
 from ingesta.analyses.frame.request import TableRequest
 from ingesta.analyses.frame.run import Run
-from ingesta.analyses.stomach_roles import WATER_TEMPERATURE
+from ingesta.analyses.inputs.stomachs.roles import WATER_TEMPERATURE
 from ingesta.errors import refuse
 from ingesta.phrases import names_of
 from ingesta.science.inference.estimate import Curve, Estimate, critical_value
 from ingesta.science.qb.empirical import CALIBRATED, EQUATIONS, Equation, Traits
-from ingesta.tables.roles import Role
-from ingesta.tables.sample import Invalid, Sample, row_list
-from ingesta.tables.units import AREA, LENGTH, MASS, PER_YEAR, Dimension
+from ingesta.tables.bind.roles import Role
+from ingesta.tables.bind.sample import Invalid, Sample, row_list
+from ingesta.tables.bind.units import AREA, LENGTH, MASS, PER_YEAR, Dimension
 
 MODELS = {
     "palomares_pauly_1998": "From weight, temperature, aspect ratio and food type.",

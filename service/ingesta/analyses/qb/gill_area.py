@@ -9,9 +9,9 @@ from ingesta.errors import refuse
 from ingesta.science.arrays import Index
 from ingesta.science.inference.estimate import Plan, two_sided_p
 from ingesta.science.qb.gill_area import FEWEST_SPECIES, Line, fit_gills
-from ingesta.tables.roles import Role
-from ingesta.tables.sample import Sample
-from ingesta.tables.units import MASS, Dimension
+from ingesta.tables.bind.roles import Role
+from ingesta.tables.bind.sample import Sample
+from ingesta.tables.bind.units import MASS, Dimension
 
 FEW_SPECIES, MOST_RESIDUALS = 10, 2000
 SIZE_AXES, FIN_AXES = ("ln weight (g)", "ln gill area (cm2/g)"), ("ln aspect ratio", "Residual gill area (cm2/g)")

@@ -13,15 +13,15 @@ from ingesta.analyses.frame.definition import Analysis, Output
 from ingesta.analyses.frame.request import Finite, Positive, TableRequest
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
-from ingesta.analyses.one_value import one_value
+from ingesta.analyses.inputs.one_value import one_value
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index
 from ingesta.science.inference.estimate import Estimate
 from ingesta.science.qb.population import BetaMethod, daily_growth, fish_efficiency
 from ingesta.science.qb.stock import MOST_FISH_REPORTED, Key, Span, Stock, StockQb, evaluate_stock, stock_intervals
-from ingesta.tables.roles import Role
-from ingesta.tables.sample import Invalid, Sample, row_list
-from ingesta.tables.units import MASS, PER_YEAR, PERCENT_BODY_WEIGHT, RATION, SHARE, YEARS
+from ingesta.tables.bind.roles import Role
+from ingesta.tables.bind.sample import Invalid, Sample, row_list
+from ingesta.tables.bind.units import MASS, PER_YEAR, PERCENT_BODY_WEIGHT, RATION, SHARE, YEARS
 
 STOCK_ROLES = (
     Role("w_inf", "Asymptotic weight.", required=True, dimension=MASS, above=0, synonyms=("asymptotic weight", "W∞")),

@@ -7,23 +7,23 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ingesta.analyses import sources
-from ingesta.analyses import stomach_roles as stomach
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.request import Positive, TableRequest
 from ingesta.analyses.frame.run import Run
+from ingesta.analyses.inputs.stomachs import roles as stomach
 from ingesta.analyses.ration.evacuation_option import Evacuation
 from ingesta.analyses.ration.rate_model import Doubt, RateModel, rate_model, warn_if_exact
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array
+from ingesta.science.batching.ragged import Ragged
+from ingesta.science.batching.steps import together
 from ingesta.science.inference.estimate import Curve
-from ingesta.science.ragged import Ragged
-from ingesta.science.ration import balance
-from ingesta.science.ration.balance import DielSeries, RateError, Statistic
-from ingesta.science.ration.evacuation import Rates
-from ingesta.science.together import together
-from ingesta.tables.roles import Role
-from ingesta.tables.sample import Invalid, Sample, row_list
+from ingesta.science.ration.evacuation.equations import Rates
+from ingesta.science.ration.intake import balance
+from ingesta.science.ration.intake.balance import DielSeries, RateError, Statistic
+from ingesta.tables.bind.roles import Role
+from ingesta.tables.bind.sample import Invalid, Sample, row_list
 
 MODELS = {
     "eggers": "24 R times the mean content. Needs exponential evacuation.",

@@ -5,11 +5,11 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
-from ingesta.analyses import stomach_roles as stomach
 from ingesta.analyses.frame.request import Cell, NotNegative, Positive
 from ingesta.analyses.frame.validation import Strict
-from ingesta.science.ration.evacuation import PRESETS, EvacuationModel
-from ingesta.tables.roles import Role
+from ingesta.analyses.inputs.stomachs import roles as stomach
+from ingesta.science.ration.evacuation.equations import PRESETS, EvacuationModel
+from ingesta.tables.bind.roles import Role
 
 Preset = Literal[
     "andersen_cod",

@@ -16,12 +16,12 @@ from ingesta.analyses.ration.evacuation_option import VARIABLES, Evacuation
 from ingesta.errors import refuse
 from ingesta.lazy import lazy
 from ingesta.science.arrays import Array
-from ingesta.science.ragged import Ragged
-from ingesta.science.ration.evacuation import ModelError, Rates
+from ingesta.science.batching.ragged import Ragged
+from ingesta.science.ration.evacuation.equations import ModelError, Rates
+from ingesta.tables.bind.roles import Role, header_key, listed, split_header
+from ingesta.tables.bind.sample import Sample
+from ingesta.tables.bind.units import PERCENT_BODY_WEIGHT, Unit
 from ingesta.tables.cells import quoted
-from ingesta.tables.roles import Role, header_key, listed, split_header
-from ingesta.tables.sample import Sample
-from ingesta.tables.units import PERCENT_BODY_WEIGHT, Unit
 
 FIELD = "evacuation.result_id"
 # In an evacuation experiment these mean the fish's.

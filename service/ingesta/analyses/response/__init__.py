@@ -1,6 +1,10 @@
 """Functional responses."""
 
-from ingesta.analyses.response import aggregation, fit, hunger, hunger_predict, multi_prey, predict
+from ingesta.analyses.response import aggregation
+from ingesta.analyses.response.hunger import fit as hunger
+from ingesta.analyses.response.hunger import predict as hunger_predict
+from ingesta.analyses.response.multi_prey import fit as multi_prey
+from ingesta.analyses.response.single_prey import fit, predict
 
 ANALYSES = (
     fit.ANALYSIS,

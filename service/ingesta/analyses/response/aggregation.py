@@ -5,12 +5,12 @@ from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.request import TableRequest
 from ingesta.analyses.frame.run import Run
-from ingesta.analyses.response.trials import axis_label
+from ingesta.analyses.response.single_prey.trials import axis_label
 from ingesta.science.inference.estimate import Curve
 from ingesta.science.inference.fitting import FEW_UNITS
-from ingesta.science.response.aggregation import aggregation
-from ingesta.tables.roles import Role
-from ingesta.tables.units import LABEL
+from ingesta.science.response.aggregation.fit import aggregation
+from ingesta.tables.bind.roles import Role
+from ingesta.tables.bind.units import LABEL
 
 ROLES = tuple(
     Role(

@@ -7,8 +7,8 @@ from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Mask, is_whole
 from ingesta.science.inference.likelihoods import LIKELIHOODS, Likelihood
 from ingesta.science.inference.overdispersed import OVERDISPERSED, Overdispersed
-from ingesta.science.response.fit import default_likelihood
-from ingesta.tables.sample import Invalid, Sample
+from ingesta.science.response.single_prey.fit import default_likelihood
+from ingesta.tables.bind.sample import Invalid, Sample
 
 LikelihoodName = Literal[
     "binomial", "poisson", "beta_binomial", "negative_binomial", "tweedie", "gaussian", "lognormal", "gamma"

@@ -10,16 +10,16 @@ import numpy as np
 from ingesta.analyses.frame.covariates import covariate_roles, numeric_term, sorted_levels
 from ingesta.analyses.frame.preparation import prepare_again, stored_result
 from ingesta.analyses.frame.run import Stored
-from ingesta.analyses.response import fit
-from ingesta.analyses.response.trials import Experiment, read_experiment
+from ingesta.analyses.response.single_prey import fit
+from ingesta.analyses.response.single_prey.trials import Experiment, read_experiment
 from ingesta.errors import InputError, refuse
 from ingesta.science.arrays import Array, Index
-from ingesta.science.response.models import ATTACK
-from ingesta.tables.binding import Binding, Wiring
+from ingesta.science.response.single_prey.models import ATTACK
+from ingesta.tables.bind.binding import Binding, Wiring
+from ingesta.tables.bind.roles import listed
+from ingesta.tables.bind.sample import Invalid, Sample
+from ingesta.tables.bind.selection import group_labels
 from ingesta.tables.cells import quoted
-from ingesta.tables.roles import listed
-from ingesta.tables.sample import Invalid, Sample
-from ingesta.tables.selection import group_labels
 from ingesta.tables.table import Table
 
 # The customary gap in AICc within which the data do not choose between models.

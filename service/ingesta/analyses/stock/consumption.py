@@ -19,10 +19,10 @@ from ingesta.analyses.stock.sums import BREAKDOWNS, Key, sums_of
 from ingesta.errors import InputError
 from ingesta.phrases import names_of
 from ingesta.science.arrays import Index, Mask
+from ingesta.science.batching.steps import together
 from ingesta.science.inference.estimate import Curve, Estimate
 from ingesta.science.stock.consumption import Feeding, estimate_sums
-from ingesta.science.together import together
-from ingesta.tables.roles import listed
+from ingesta.tables.bind.roles import listed
 
 HIGHEST_LIKELY_MORTALITY = 3.0
 

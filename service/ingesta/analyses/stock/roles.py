@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from ingesta.tables.roles import Role
-from ingesta.tables.units import MASS, PER_YEAR, RATION, SHARE, Dimension
+from ingesta.tables.bind.roles import Role
+from ingesta.tables.bind.units import MASS, PER_YEAR, RATION, SHARE, Dimension
 
 TONNES = Dimension(
     {

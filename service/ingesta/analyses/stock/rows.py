@@ -6,15 +6,15 @@ from typing import Literal
 
 import numpy as np
 
+from ingesta.analyses.inputs.stomachs.table import prey_key
 from ingesta.analyses.stock.roles import LABELS, NUMBERS
 from ingesta.analyses.stock.stocks import Stocks
-from ingesta.analyses.stomach_table import prey_key
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index, Mask, distinct_rows, numbered
 from ingesta.science.stock.consumption import DAYS_A_YEAR, Factor, Feeding
-from ingesta.tables.sample import Invalid, Sample
+from ingesta.tables.bind.sample import Invalid, Sample
+from ingesta.tables.bind.units import PERCENT_BODY_WEIGHT
 from ingesta.tables.table import Labels
-from ingesta.tables.units import PERCENT_BODY_WEIGHT
 
 SharedErrors = Literal["predator", "repeated_values"]
 GRAMS_A_TONNE = 1e6

@@ -6,7 +6,7 @@ import numpy as np
 
 from ingesta.errors import InputError
 from ingesta.science.arrays import Index, Mask, run_starts
-from ingesta.tables.sample import Sample, joined_samples, row_list
+from ingesta.tables.bind.sample import Sample, joined_samples, row_list
 
 
 class Stocks:

@@ -13,16 +13,16 @@ from ingesta.analyses.frame.covariates import Design, covariate_design
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.request import TableRequest
 from ingesta.analyses.frame.run import Run
-from ingesta.analyses.one_value import one_each
+from ingesta.analyses.inputs.one_value import one_each
 from ingesta.analyses.survey import design as survey
 from ingesta.science.arrays import Array, Index, distinct_rows
 from ingesta.science.inference.estimate import Curve, Estimate
-from ingesta.science.survey.catch_effects import catch_effects
-from ingesta.science.survey.density import Catches, summarise
-from ingesta.science.survey.strata import Strata
-from ingesta.tables.roles import Role, listed
-from ingesta.tables.sample import Sample
-from ingesta.tables.units import LABEL
+from ingesta.science.inference.resampling.strata import Strata
+from ingesta.science.survey.density.catch_effects import catch_effects
+from ingesta.science.survey.density.mean_catch import Catches, summarise
+from ingesta.tables.bind.roles import Role, listed
+from ingesta.tables.bind.sample import Sample
+from ingesta.tables.bind.units import LABEL
 
 MODELS = {
     "sample_mean": "The plain mean, which assumes no distribution.",

@@ -9,14 +9,14 @@ import numpy as np
 from ingesta.analyses.frame.covariates import Design, sorted_levels
 from ingesta.analyses.frame.request import TableRequest
 from ingesta.analyses.frame.run import R, Run
-from ingesta.analyses.one_value import one_each
+from ingesta.analyses.inputs.one_value import one_each
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Mask
+from ingesta.science.batching.ragged import numbered_below
 from ingesta.science.inference.estimate import Plan
-from ingesta.science.ragged import numbered_below
-from ingesta.science.survey.fits import Test
-from ingesta.tables.roles import Role, listed
-from ingesta.tables.sample import Sample
+from ingesta.science.inference.glm.clustered import Test
+from ingesta.tables.bind.roles import Role, listed
+from ingesta.tables.bind.sample import Sample
 from ingesta.tables.table import Labels
 
 # With fewer hauls than this, their spread says little about the error.

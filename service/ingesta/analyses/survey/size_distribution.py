@@ -8,22 +8,23 @@ from math import ceil, isfinite
 import numpy as np
 from pydantic import Field
 
-from ingesta.analyses import sources, stomach_roles
+from ingesta.analyses import sources
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.covariates import Design, covariate_design
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.request import Finite, Positive, TableRequest
 from ingesta.analyses.frame.run import Run
+from ingesta.analyses.inputs.stomachs import roles as stomach_roles
 from ingesta.analyses.survey import design as survey
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, distinct_rows, is_whole, numbered
 from ingesta.science.inference.estimate import Curve, Estimate, Plan
-from ingesta.science.survey.size_errors import SizeErrors
-from ingesta.science.survey.sizes import MOST_DEGREE, Measured, SizeFit, SizeModel, fit_sizes
+from ingesta.science.survey.sizes.fit import MOST_DEGREE, Measured, SizeFit, SizeModel, fit_sizes
+from ingesta.science.survey.sizes.intervals import SizeErrors
+from ingesta.tables.bind.roles import Role, listed
+from ingesta.tables.bind.sample import Sample
+from ingesta.tables.bind.units import LABEL
 from ingesta.tables.cells import number_text
-from ingesta.tables.roles import Role, listed
-from ingesta.tables.sample import Sample
-from ingesta.tables.units import LABEL
 
 MODELS = {"continuation_ratio": "For each class, a logit of the chance that a fish of that class or above is in it."}
 MOST_CLASSES, MOST_UNSMOOTHED = 500, 12

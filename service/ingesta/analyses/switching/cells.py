@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ingesta.analyses.frame.covariates import Design
-from ingesta.analyses.prey_tables import PreyMatrix
+from ingesta.analyses.inputs.trials.prey_tables import PreyMatrix
 from ingesta.science.arrays import Array, Index, Mask, is_whole
+from ingesta.science.batching.ragged import Ragged
+from ingesta.science.batching.steps import together
 from ingesta.science.inference.estimate import Curve
-from ingesta.science.ragged import Ragged
-from ingesta.science.selection.choices import Choices, SwitchingLikelihood, compared_cells
-from ingesta.science.together import together
+from ingesta.science.switching.choices import Choices, SwitchingLikelihood, compared_cells
 
 # Standard deviations of a covariate, from its nearest value.
 FAR = 2.0

@@ -6,12 +6,12 @@ from itertools import compress
 
 import numpy as np
 
-from ingesta.analyses import response_roles as shared
 from ingesta.analyses import sources
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.run import Run
-from ingesta.analyses.prey_tables import (
+from ingesta.analyses.inputs.trials import roles as shared
+from ingesta.analyses.inputs.trials.prey_tables import (
     ERROR_ROLES,
     LONG_ROLES,
     MeasuredPreyRequest,
@@ -21,9 +21,9 @@ from ingesta.analyses.prey_tables import (
 )
 from ingesta.errors import refuse
 from ingesta.science.inference.estimate import Curve
-from ingesta.science.selection.electivity import INDICES, Catch, Diets, Electivity, Uncertainty, electivity
-from ingesta.tables.roles import Role, listed
-from ingesta.tables.sample import Invalid, Sample, row_list
+from ingesta.science.switching.electivity import INDICES, Catch, Diets, Electivity, Uncertainty, electivity
+from ingesta.tables.bind.roles import Role, listed
+from ingesta.tables.bind.sample import Invalid, Sample, row_list
 
 # A plankton net finds many more kinds of prey than a model could be fitted to.
 MOST_PREY = 500

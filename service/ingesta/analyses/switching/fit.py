@@ -5,18 +5,18 @@ from math import isfinite
 
 import numpy as np
 
-from ingesta.analyses import response_roles as shared
 from ingesta.analyses import sources
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.run import R, Run
-from ingesta.analyses.prey_tables import ERROR_ROLES, LONG_ROLES, check_depleted_rows, check_prey_rows
+from ingesta.analyses.inputs.trials import roles as shared
+from ingesta.analyses.inputs.trials.prey_tables import ERROR_ROLES, LONG_ROLES, check_depleted_rows, check_prey_rows
 from ingesta.analyses.switching.study import INDIVIDUAL, ChoiceStudy, SwitchingRequest, read_study
 from ingesta.science.arrays import is_whole
 from ingesta.science.inference.estimate import Estimate
-from ingesta.science.selection.switching import MOST_PROFILED, SwitchingFit
-from ingesta.tables.roles import listed
-from ingesta.tables.sample import Invalid, Sample
+from ingesta.science.switching.fit import MOST_PROFILED, SwitchingFit
+from ingesta.tables.bind.roles import listed
+from ingesta.tables.bind.sample import Invalid, Sample
 
 MODELS = {
     "power": "Shares in the diet follow preference times density to the power b.",

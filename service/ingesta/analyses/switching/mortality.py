@@ -16,7 +16,7 @@ from ingesta.analyses.frame.preparation import prepare_again, stored_result, war
 from ingesta.analyses.frame.request import Cell, NotNegative, Positive, Request
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
-from ingesta.analyses.prey_tables import MOST_PREY
+from ingesta.analyses.inputs.trials.prey_tables import MOST_PREY
 from ingesta.analyses.switching import fit as switching_fit
 from ingesta.analyses.switching.study import ChoiceStudy, read_study
 from ingesta.errors import InputError, refuse
@@ -24,11 +24,11 @@ from ingesta.science.arrays import Array
 from ingesta.science.inference.estimate import Curve, Estimate, Plan
 from ingesta.science.inference.problem import Quantity
 from ingesta.science.inference.propagation import Inputs, Propagation
-from ingesta.science.selection.choices import STEEPEST
-from ingesta.science.selection.mortality import PreyAtRisk
-from ingesta.science.selection.switching import SwitchingFit
+from ingesta.science.switching.choices import STEEPEST
+from ingesta.science.switching.fit import SwitchingFit
+from ingesta.science.switching.mortality import PreyAtRisk
+from ingesta.tables.bind.roles import listed
 from ingesta.tables.cells import quoted
-from ingesta.tables.roles import listed
 
 CURVE_POINTS = 41
 LABELS = "Density of the prey", "Mortality (per unit of time of total_intake)"

@@ -12,17 +12,17 @@ from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.request import TableRequest
 from ingesta.analyses.frame.run import Run
-from ingesta.analyses.prey_tables import PREY
-from ingesta.analyses.response_roles import EATEN
+from ingesta.analyses.inputs.trials.prey_tables import PREY
+from ingesta.analyses.inputs.trials.roles import EATEN
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index, is_whole
 from ingesta.science.inference.estimate import Curve, Estimate, Plan
 from ingesta.science.inference.propagation import Inputs, Propagation
-from ingesta.science.selection.optimal_diet import Menu, OptimalDiet, optimal_diet, optimal_diets
+from ingesta.science.switching.optimal_diet import Menu, OptimalDiet, optimal_diet, optimal_diets
+from ingesta.tables.bind.roles import Role, listed
+from ingesta.tables.bind.sample import Sample
+from ingesta.tables.bind.units import HOURS, LABEL
 from ingesta.tables.cells import quoted
-from ingesta.tables.roles import Role, listed
-from ingesta.tables.sample import Sample
-from ingesta.tables.units import HOURS, LABEL
 
 MOST_PREY = 200
 MEASURES = (

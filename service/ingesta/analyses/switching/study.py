@@ -10,16 +10,16 @@ from ingesta.analyses.frame.covariates import Design, covariate_design
 from ingesta.analyses.frame.request import Cell
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
-from ingesta.analyses.prey_tables import MeasuredPreyRequest, PreyMatrix, prey_matrix
+from ingesta.analyses.inputs.trials.prey_tables import MeasuredPreyRequest, PreyMatrix, prey_matrix
 from ingesta.analyses.switching.cells import Ratios, Rows, read_cells
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.inference.estimate import Plan
-from ingesta.science.selection.choices import STEEPEST, Choices, SwitchingLikelihood, compared_cells
-from ingesta.science.selection.switching import SwitchingFit, fit_switching
+from ingesta.science.switching.choices import STEEPEST, Choices, SwitchingLikelihood, compared_cells
+from ingesta.science.switching.fit import SwitchingFit, fit_switching
+from ingesta.tables.bind.roles import Role, listed
+from ingesta.tables.bind.sample import Sample, row_list
 from ingesta.tables.cells import quoted
-from ingesta.tables.roles import Role, listed
-from ingesta.tables.sample import Sample, row_list
 
 INDIVIDUAL = Role(
     "individual",

@@ -9,13 +9,13 @@ import numpy as np
 from ingesta.errors import refuse
 from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index, Mask
-from ingesta.science.inference import bootstrap
 from ingesta.science.inference.estimate import Curve, Estimate, Plan, critical_value, two_sided_p, wald_estimate
 from ingesta.science.inference.linearised import FLAT as FLAT
 from ingesta.science.inference.linearised import Linearised, Reading, inverse
 from ingesta.science.inference.optimise import Minimum, Objective, minimise
 from ingesta.science.inference.problem import Problem, Quantity, Scatter, whole_sample
 from ingesta.science.inference.profile import profile_limits
+from ingesta.science.inference.resampling import bootstrap
 
 # Resampling fewer units than this understates the uncertainty.
 FEW_UNITS = 20

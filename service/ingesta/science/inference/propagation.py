@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from ingesta.science.arrays import Array, Mask
-from ingesta.science.inference import bootstrap
 from ingesta.science.inference.estimate import Estimate, Plan, critical_value, wald_estimate
+from ingesta.science.inference.resampling import bootstrap
 
 Name = TypeVar("Name")
 STEP = 1e-5

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ingesta.science.arrays import Array, Index, Mask
+from ingesta.science.batching.ragged import Ragged
+from ingesta.science.batching.steps import together
+from ingesta.science.batching.unit_stack import Stack, Units
 from ingesta.science.inference.estimate import Curve, Estimate, Plan, critical_value, wald_estimate
-from ingesta.science.inference.stack import Stack, Units
-from ingesta.science.ragged import Ragged
-from ingesta.science.together import together
 
 FEWEST_SPECIES = 3
 # A correlation beyond this is perfect, as among two species, and has no place on Fisher's scale.

@@ -7,12 +7,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ingesta.science.arrays import Array
+from ingesta.science.batching.padding import padded, padded_width
+from ingesta.science.batching.steps import together
 from ingesta.science.inference.estimate import Curve, Estimate, Plan
 from ingesta.science.inference.propagation import Inputs, Propagation
 from ingesta.science.qb import population
 from ingesta.science.qb.population import BetaMethod, fish_efficiency, fish_growth
 from ingesta.science.qb.scatter import centre_of_fish
-from ingesta.science.together import padded, padded_width, together
 
 # An output's name, and its term if it has one.
 Key = tuple[str, int | None]

@@ -12,9 +12,9 @@ import numpy as np
 
 from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index, Mask, numbered
-from ingesta.science.ragged import Ragged, numbered_below
-from ingesta.science.ration.cycle import DAY
-from ingesta.science.ration.sampling import MOST_CLOCK_TIMES, draw_units, fewest_times, time_of_day
+from ingesta.science.batching.ragged import Ragged, numbered_below
+from ingesta.science.clock import DAY, time_of_day
+from ingesta.science.ration.sampling import MOST_CLOCK_TIMES, draw_units, fewest_times
 
 
 def ratio(top: Array | Index, bottom: Array | Index) -> Array:

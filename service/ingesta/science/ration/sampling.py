@@ -8,8 +8,8 @@ import numpy as np
 
 from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index, Mask, distinct_rows, run_starts
-from ingesta.science.ragged import Ragged
-from ingesta.science.ration.cycle import DAY
+from ingesta.science.batching.ragged import Ragged
+from ingesta.science.clock import DAY
 
 # More distinct times of day than this are pooled in bins.
 MOST_CLOCK_TIMES, BIN_HOURS = 24, 3.0
@@ -23,12 +23,6 @@ class Stomachs:
     content: Array
     weight: Array
     haul: Index | None = None
-
-
-def time_of_day(hours: Array) -> Array:
-    """Rounded, so that 25.1 and 1.1 are one sampling time."""
-    clock: Array = (hours % DAY).round(9) % DAY
-    return clock
 
 
 def fewest_times(closed: bool) -> int:

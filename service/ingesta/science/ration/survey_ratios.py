@@ -9,11 +9,11 @@ from scipy import sparse
 
 from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index
-from ingesta.science.inference import bootstrap
 from ingesta.science.inference.estimate import Estimate, Plan, critical_value, studentised, wald_estimate
 from ingesta.science.inference.propagation import satterthwaite
+from ingesta.science.inference.resampling import bootstrap
 from ingesta.science.ration.design import SamplingDesign, SurveyMean, ratio
-from ingesta.science.ration.evacuation import ModelError
+from ingesta.science.ration.evacuation.equations import ModelError
 from ingesta.science.ration.sampling import strays
 
 # The column that always holds 1, for an estimate that is no ratio.

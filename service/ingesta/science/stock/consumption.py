@@ -8,8 +8,8 @@ from scipy import sparse, special
 
 from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index, distinct_rows
-from ingesta.science.inference import bootstrap
 from ingesta.science.inference.estimate import Estimate, Plan, critical_value, wald_estimate
+from ingesta.science.inference.resampling import bootstrap
 
 DAYS_A_YEAR = 365.0
 

@@ -1,1 +1,1 @@
-"""Trawl catches, size distributions and diets, with the haul as the unit of sampling."""
+"""Trawl catches and size distributions, with the haul as the unit of sampling."""

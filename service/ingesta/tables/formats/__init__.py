@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 
 from ingesta.errors import refuse
+from ingesta.tables.bind.roles import listed
 from ingesta.tables.cells import quoted
 from ingesta.tables.formats import afsc, fishstomachs, ices, nefsc
 from ingesta.tables.formats.stomachs import stomach_table
 from ingesta.tables.formats.suspect_units import check_units
-from ingesta.tables.roles import listed
 from ingesta.tables.table import Table
 
 _FORMATS = {"ices": ices.FORMAT, "nefsc": nefsc.FORMAT, "afsc": afsc.FORMAT, "fishstomachs": fishstomachs.FORMAT}

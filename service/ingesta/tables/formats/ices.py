@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import polars as pl
 
 from ingesta.phrases import counted
+from ingesta.tables.bind.roles import listed
 from ingesta.tables.formats.source import Format, Layout, Source, Stomachs, hours_from_hhmm
 from ingesta.tables.formats.stomachs import EMPTY
-from ingesta.tables.roles import listed
 
 _UPLOAD, _HAUL, _FISH, _ITEM = "tblUploadID", "tblHaulID", "tblPredatorInformationID", "tblPreyInformationID"
 # FishID is not unique, even within a haul.

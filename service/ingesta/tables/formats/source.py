@@ -8,8 +8,8 @@ import polars as pl
 
 from ingesta.errors import refuse
 from ingesta.phrases import counted
+from ingesta.tables.bind.roles import header_key, listed
 from ingesta.tables.cells import quoted
-from ingesta.tables.roles import header_key, listed
 from ingesta.tables.table import Column, Table
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from ingesta.phrases import counted
+from ingesta.tables.bind.roles import header_key, listed, split_header
 from ingesta.tables.cells import ColumnType
 from ingesta.tables.formats.source import Source, Stomachs
-from ingesta.tables.roles import header_key, listed, split_header
 from ingesta.tables.table import Column, Table
 
 EMPTY = "empty"

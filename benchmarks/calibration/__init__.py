@@ -1,1 +1,0 @@
-"""Simulated studies with known truths. Each module lists its own as STUDIES."""

@@ -1,0 +1,1 @@
+"""The route for the energy budget of a fish."""

@@ -1,0 +1,144 @@
+"""The request's series as daily values, and the days on which the model cannot be run or trusted."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ingesta.analyses.budget.fish.request import DayValue, FishRequest
+from ingesta.errors import refuse
+from ingesta.science.arrays import Array, Index, Mask
+from ingesta.science.budget.fish import physiology
+from ingesta.science.budget.fish.growth import Habitat
+from ingesta.science.budget.fish.physiology import Values
+
+# Shares rounded to two places may miss 1 by this much.
+ROUNDING = 0.0201
+FATAL = "fatal"
+
+
+class BadDays(NamedTuple):
+    """`code` is a warning's, or FATAL. `message` takes a day's place among the days."""
+
+    days: Mask
+    code: str
+    field: str
+    message: Callable[[int], str]
+
+    def first_met(self, start: Index, length: Index) -> Index:
+        """For each fish the place of the first such day in its run, or -1."""
+        places = np.append(np.flatnonzero(self.days), len(self.days))
+        first = places[np.searchsorted(places, start)]
+        return np.where(first < start + length, first, -1)
+
+
+def on_days(series: Sequence[DayValue], days: Array) -> Array:
+    """NaN outside the series, and 0 throughout for an empty one."""
+    if not series or series[0].day is None:
+        return np.full(len(days), series[0].value if series else 0.0)
+    known, values = np.array(sorted((point.day, point.value) for point in series)).T
+    return np.asarray(np.interp(days, known, values, left=np.nan, right=np.nan))
+
+
+def habitat_of(request: FishRequest, parameters: Values, days: Array) -> tuple[Habitat, list[BadDays]]:
+    _check_body_energy(request, parameters)
+    named = {"temperature": request.temperature, "predator_energy_density": request.predator_energy_density}
+    parts = ("proportion", "energy_density", "indigestible")
+    named |= {f"diet.{at}.{part}": getattr(prey, part) for at, prey in enumerate(request.diet) for part in parts}
+    daily = {field: on_days(series, days) for field, series in named.items()}
+    bad = [_uncovered(field, named[field], days, gaps) for field, v in daily.items() if (gaps := np.isnan(v)).any()]
+
+    shares, energy, indigestible = (
+        np.array([daily[f"diet.{at}.{part}"] for at in range(len(request.diet))]) for part in parts
+    )
+    total = shares.sum(axis=0)
+    shares = shares / np.where(total > 0, total, np.nan)
+    spawning = np.zeros(len(days))
+    for each in request.spawning:
+        if days[0] <= each.day <= days[-1]:
+            spawning[each.day - int(days[0])] = each.value
+    habitat = Habitat(
+        daily["temperature"],
+        shares,
+        energy,
+        (shares * indigestible).sum(axis=0),
+        _body_energy(request.predator_energy_density, days),
+        spawning,
+        np.inf if request.preferred_temperature is None else request.preferred_temperature,
+        request.least_loss_temperature or -np.inf,
+        request.oxycalorific_coefficient,
+    )
+    bad += [*_diet_faults(total, habitat, days), *_temperature_faults(request, parameters, habitat, days)]
+    return habitat, [each for each in bad if each.days.any()]
+
+
+def _check_body_energy(request: FishRequest, parameters: Values) -> None:
+    field, equation = "predator_energy_density", parameters["PREDEDEQ"]
+    if equation == 1 and not request.predator_energy_density:
+        message = f"`{field}` is needed under PREDEDEQ 1, in J per g. A parameter table's ED is only a hint."
+        raise refuse(message, field)
+    if equation != 1 and (request.predator_energy_density or request.predator_energy_density_se):
+        raise refuse(
+            f"`{field}` would be ignored: under PREDEDEQ {equation} it follows from weight. "
+            "Leave it and its standard error out, or set `parameters.PREDEDEQ` to 1.",
+            field,
+        )
+
+
+def _body_energy(series: Sequence[DayValue], days: Array) -> Array:
+    """Also for the day after each run, which continues the last day's change if the series ends there."""
+    density = on_days(series, np.arange(days[0] - 1, days[-1] + 2))
+    for at in np.flatnonzero(np.isnan(density[1:]) & ~np.isnan(density[:-1])):
+        density[at + 1] = density[at] + (np.nan_to_num(density[at] - density[at - 1]) if at else 0.0)
+    return density[1:]
+
+
+def _uncovered(field: str, series: Sequence[DayValue], days: Array, gaps: Mask) -> BadDays:
+    known = [point.day or 0 for point in series]
+    span = f"`{field}` runs from day {min(known):g} to {max(known):g}"
+    return BadDays(gaps, FATAL, field, lambda at: f"{span}, and does not cover day {days[at]:g}. Extend the series.")
+
+
+def _diet_faults(total: Array, habitat: Habitat, days: Array) -> Iterator[BadDays]:
+    def sums(at: int) -> str:
+        return f"The values of `proportion` in `diet` sum to {total[at]:.6g} on day {days[at]:g}"
+
+    yield BadDays(np.abs(total - 1) > ROUNDING, FATAL, "diet", lambda at: f"{sums(at)}, but must sum to 1.")
+    yield BadDays(np.abs(total - 1) > 1e-6, "assumption", "diet", lambda at: f"{sums(at)}, and were scaled to 1.")
+    energy = (habitat.shares * habitat.prey_energy).sum(axis=0)
+
+    def poor(at: int) -> str:
+        return (
+            f"The `energy_density` of the `diet` is {energy[at]:.3g} J per g on day {days[at]:g}, which is next to "
+            "nothing. 1 kJ per g is 1000 J per g."
+        )
+
+    yield BadDays(energy < 50, FATAL, "diet", poor)
+
+
+def _temperature_faults(request: FishRequest, p: Values, habitat: Habitat, days: Array) -> Iterator[BadDays]:
+    heat = np.minimum(habitat.temperature, habitat.preferred_temperature)
+
+    def fault(where: Mask, code: str, words: str, field: str = "temperature") -> BadDays:
+        return BadDays(
+            where, code, field, lambda at: f"`temperature` is {heat[at]:.4g} °C on day {days[at]:g}, {words}"
+        )
+
+    lethal = request.lethal_temperature
+    lethal = (p["RTM"] if p["REQ"] == 2 else np.inf) if lethal is None else lethal
+    advice = "Set `preferred_temperature` if it finds cooler water, or a higher `lethal_temperature`."
+    yield fault(heat > lethal, FATAL, f"above the lethal {lethal:g} °C, and the fish dies. {advice}")
+    if any(p[equation] > 1 and p[exponent] != 0 for equation, exponent in (("EGEQ", "FB"), ("EXEQ", "UB"))):
+        advice = "Set `least_loss_temperature`, such as 1, or use EGEQ 1 and EXEQ 1."
+        frozen = np.maximum(heat, habitat.least_loss_temperature) <= 0
+        yield fault(frozen, FATAL, f"but egestion and excretion raise it to a power, which needs it above 0. {advice}")
+    if physiology.swims(p):
+        for name, used in (("ACT", heat <= p["RTL"]), ("BACT", heat <= p["RTL"]), ("RK1", heat > p["RTL"])):
+            if name not in p:
+                yield fault(used, FATAL, f"where swimming speed needs `parameters.{name}`.", f"parameters.{name}")
+    if p["REQ"] == 2:
+        words = "above RTO, where the model's respiration falls towards nothing. Its cost of living is then too low."
+        yield fault(heat > p["RTO"], "extrapolation", words)
+    if limit := {2: "CTM", 3: "CTL"}.get(p["CEQ"]):
+        words = f"at or above {limit}, where feeding fails. Check that the fish could live there."
+        yield fault(heat >= p[limit], "extrapolation", words)

@@ -1,0 +1,1 @@
+"""The route for a plankton grazer's budget."""

@@ -1,0 +1,1 @@
+"""Readers of the kinds of table that several analyses share."""

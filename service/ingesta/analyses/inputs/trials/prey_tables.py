@@ -1,0 +1,194 @@
+"""Tables of several prey, long or wide, as one matrix of samples by prey."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from ingesta.analyses.frame.request import Cell, TableRequest
+from ingesta.analyses.frame.validation import Strict
+from ingesta.analyses.inputs.trials.roles import DENSITY, EATEN
+from ingesta.errors import refuse
+from ingesta.science.arrays import Array, Index
+from ingesta.tables.bind.roles import Role
+from ingesta.tables.bind.sample import Invalid, Sample
+from ingesta.tables.cells import quoted
+from ingesta.tables.table import Labels
+
+MOST_PREY = 50
+SAMPLE = Role(
+    "sample", "In a long table, the trial or location that the row belongs to.", "text", synonyms=("trial", "sample id")
+)
+PREY = Role("prey", "In a long table, the prey's name.", "text", synonyms=("prey name", "prey species", "prey type"))
+# Not required of a wide table.
+LONG_ROLES = (SAMPLE, PREY, replace(DENSITY, required=False), replace(EATEN, required=False))
+ERROR_ROLES = (DENSITY.standard_error(), EATEN.standard_error())
+
+
+class PreyColumns(Strict):
+    """One prey's columns in a wide table."""
+
+    name: Cell = Field(min_length=1, description="What to call the prey in the result.")
+    density: str = Field(min_length=1, description="The header of its density.")
+    eaten: str = Field(min_length=1, description="The header of the amount eaten.")
+
+
+class PreyTableRequest(TableRequest):
+    prey_columns: list[PreyColumns] = Field(
+        default_factory=list,
+        max_length=MOST_PREY,
+        description="For a wide table, with one row a sample. Without it the table is long: one row a sample and prey.",
+    )
+
+    @model_validator(mode="after")
+    def _distinct_prey(self) -> Self:
+        if len({prey.name for prey in self.prey_columns}) < len(self.prey_columns) or len(self.prey_columns) == 1:
+            raise ValueError("`prey_columns` needs two or more prey, each with its own name.")
+        return self
+
+    def prey_roles(self) -> list[Role]:
+        if not self.prey_columns:
+            return [replace(role, required=True) for role in LONG_ROLES]
+        return [
+            role.taken_from(getattr(prey, role.name), f"prey_columns.{index}.{role.name}")
+            for index, prey in enumerate(self.prey_columns)
+            for role in (DENSITY, EATEN)
+        ]
+
+    def role_pairs(self) -> list[tuple[str, str]]:
+        """The names of the density role and the eaten role of each set of columns."""
+        prefixes = [f"prey_columns.{index}." for index in range(len(self.prey_columns))] or [""]
+        return [(f"{prefix}density", f"{prefix}eaten") for prefix in prefixes]
+
+
+class MeasuredPreyColumns(PreyColumns):
+    """One prey's columns in a wide table, with any standard errors."""
+
+    density_se: str | None = Field(None, min_length=1, description="The header of the density's standard error.")
+    eaten_se: str | None = Field(
+        None, min_length=1, description="The header of the standard error of the amount eaten."
+    )
+
+
+class MeasuredPreyRequest(PreyTableRequest):
+    """For an analysis that uses standard errors."""
+
+    prey_columns: list[MeasuredPreyColumns] = Field(  # type: ignore[assignment]
+        default_factory=list,
+        max_length=MOST_PREY,
+        description=PreyTableRequest.model_fields["prey_columns"].description,
+    )
+
+    @model_validator(mode="after")
+    def _errors_are_named_by_prey(self) -> Self:
+        for field in ("columns", "constants") if self.prey_columns else ():
+            for role in ERROR_ROLES:
+                if getattr(self, field).given().get(role.name):
+                    raise ValueError(
+                        f"`{field}.{role.name}` is for a long table. In a wide one, give each of the `prey_columns` "
+                        f"its own `{role.name}`."
+                    )
+        return self
+
+    def prey_roles(self) -> list[Role]:
+        errors = [
+            role.taken_from(header, f"prey_columns.{index}.{role.name}")
+            for index, prey in enumerate(self.prey_columns)
+            for role in ERROR_ROLES
+            if (header := getattr(prey, role.name))
+        ]
+        return [*super().prey_roles(), *(errors if self.prey_columns else ERROR_ROLES)]
+
+
+@dataclass(frozen=True)
+class PreyMatrix:
+    """(samples, prey). A prey that a long table does not list for a sample has density 0."""
+
+    prey: list[str]
+    density: Array
+    eaten: Array
+    # Each sample's first place among the rows.
+    first_row: Index
+    # Each cell's place among the rows, or -1 if it has none.
+    row: Index
+    # In a wide table, how the names of each prey's own roles begin.
+    prefixes: list[str]
+
+    def reordered(self, prey: Sequence[str]) -> "PreyMatrix":
+        if prey == self.prey:
+            return self
+        order = [self.prey.index(name) for name in prey]
+        density, eaten, row = self.density[:, order], self.eaten[:, order], self.row[:, order]
+        return PreyMatrix(list(prey), density, eaten, self.first_row, row, [self.prefixes[i] for i in order])
+
+    def cells(self, by_row: Array) -> Array:
+        """Values of the rows as (samples, prey, ...), with 0 where a prey is not listed."""
+        blank = np.zeros((1, *by_row.shape[1:]), by_row.dtype)
+        return np.concatenate([by_row, blank]).take(self.row, axis=0)
+
+    def of_samples(self, sample: Sample, role: str, by_row: NDArray[Any], advice: str = "") -> NDArray[Any]:
+        """The value of `role` that each sample's rows share, or a refusal."""
+        values: NDArray[Any] = by_row[self.first_row]
+        if (differs := (self.row >= 0) & (by_row[self.row] != values[:, None])).any():
+            row = int(sample.row_numbers[self.row[differs].min()])
+            message = f"Row {row}: `{role}` differs from that of an earlier row of the same `sample`. {advice}"
+            raise refuse(message.rstrip(), role, row, sample.headers.get(role))
+        return values
+
+    def errors(self, sample: Sample, role: str) -> Array:
+        """The role `density_se` or `eaten_se` as (samples, prey), with NaN where it is not given."""
+        by_prey = [sample.get(prefix + role)[row] for prefix, row in zip(self.prefixes, self.row.T, strict=True)]
+        return np.where(self.row >= 0, np.column_stack(by_prey), np.nan)
+
+
+def check_prey_rows(request: PreyTableRequest, sample: Sample) -> Iterator[Invalid]:
+    for density, eaten in request.role_pairs():
+        yield Invalid((sample[density] == 0) & (sample[eaten] > 0), eaten, "must be 0 where the prey's density is 0")
+
+
+def check_depleted_rows(request: PreyTableRequest, sample: Sample) -> Iterator[Invalid]:
+    for density, eaten in request.role_pairs():
+        too_many = (sample["replaced"] == 0) & (sample[eaten] > sample[density])
+        yield Invalid(too_many, eaten, "must not exceed the number offered where prey are not `replaced`")
+
+
+def prey_matrix(request: PreyTableRequest, sample: Sample, most: int = MOST_PREY) -> PreyMatrix:
+    """Prey stand in the order in which the request, or else the whole table, first names them.
+
+    A long table without the role `sample` is one sample.
+    """
+    if request.prey_columns:
+        density, eaten = (np.column_stack([sample[pair[i]] for pair in request.role_pairs()]) for i in (0, 1))
+        prefixes = [role.removesuffix("density") for role, _ in request.role_pairs()]
+        places = np.indices(density.shape)[0]
+        return PreyMatrix([prey.name for prey in request.prey_columns], density, eaten, places[:, 0], places, prefixes)
+    is_split = "sample" in sample.texts
+    samples = sample.labels("sample") if is_split else Labels(np.zeros(len(sample), dtype=np.intp), [""])
+    codes, names = sample.texts["prey"]
+    present = np.bincount(codes).nonzero()[0]
+    if len(present) > most:
+        raise refuse(f"`prey` has {len(present)} names, and at most {most} can be compared.", "prey")
+    cells = samples.codes * len(present) + present.searchsorted(codes)
+    places = np.full((len(samples.levels), len(present)), -1)
+    places.put(cells, np.arange(len(cells)))
+    if np.count_nonzero(places >= 0) < len(cells):
+        again = int(np.setdiff1d(np.arange(len(cells)), np.unique(cells, return_index=True)[1])[0])
+        row = int(sample.row_numbers[again])
+        where = f" for `sample` {quoted(samples.levels[samples.codes[again]])}" * is_split
+        raise refuse(
+            f"Row {row}: `prey` {quoted(names[codes[again]])} is listed twice{where}. Give each `sample` its own name, "
+            "or use `group_by`.",
+            "prey",
+            row,
+            sample.headers.get("prey"),
+        )
+    density, eaten = np.zeros(places.shape), np.zeros(places.shape)
+    density.put(cells, sample["density"])
+    eaten.put(cells, sample["eaten"])
+    # Samples are numbered as they first appear.
+    first_row = np.maximum.accumulate(samples.codes).searchsorted(np.arange(len(places)))
+    named = [names[code] for code in present.tolist()]
+    return PreyMatrix(named, density, eaten, first_row, places, [""] * len(named))

@@ -1,0 +1,1 @@
+"""The route for the daily intake of each prey."""

@@ -1,0 +1,193 @@
+"""POST /v1/daily-ration/by-prey"""
+
+import numpy as np
+
+from ingesta.analyses import sources
+from ingesta.analyses.frame.cost import Cost
+from ingesta.analyses.frame.definition import Analysis, Output, rows_of
+from ingesta.analyses.frame.run import Run
+from ingesta.analyses.inputs.stomachs import roles as stomach
+from ingesta.analyses.inputs.stomachs.table import StomachTable, prey_key, read_whole_stomachs, spellings_of_prey
+from ingesta.analyses.ration.by_prey.request import ROLES, ByPreyRequest
+from ingesta.analyses.ration.by_prey.surveys import DEFAULT_MODELS, Group, Surveys, read_surveys
+from ingesta.analyses.ration.rate_model import rate_model, warn_if_exact
+from ingesta.science.inference.estimate import Curve
+from ingesta.science.ration.design import SamplingDesign, SamplingTimes
+from ingesta.science.ration.intake.by_prey import Food, Intake
+from ingesta.science.ration.sampling import longest_gap
+from ingesta.tables.bind.roles import listed
+from ingesta.tables.bind.sample import row_list
+
+MODELS = {
+    "individual": "Each prey leaves each stomach in proportion to its share of that stomach's content.",
+    "pooled": "As if each sample's stomachs were one mean stomach, uncorrected. It shows the bias of pooling.",
+    "ignoring_other_food": "As if each prey were alone in the stomach. It shows that bias.",
+}
+MOST_PREY_DRAWN = 8
+# With a prey in fewer hauls or stomachs than this, no interval can be trusted.
+FEW_FINDS = 5
+
+
+def run_by_prey(run: Run[ByPreyRequest]) -> None:
+    request = run.request
+    model = rate_model(run, request.evacuation, "g", supplied=("energy_density",))
+    table = read_whole_stomachs(run, [role for role in model.needs("g") if role != "energy_density"])
+    given = frozenset(role for role in ("time", "haul", "catch") if role in run.sample)
+    surveys, survey = read_surveys(Group(request, model, table, given))
+    design, names = surveys.design, surveys.names[survey]
+    _warn_of_unweighed(run, table, surveys, survey)
+    for doubt in surveys.rate_doubts[survey]:
+        run.warn(*doubt)
+    _warn_of_design(run, given, design.times, survey)
+    _warn_of_pooling(run, table, surveys, survey, model.exponent)
+
+    def estimate(name: str) -> None:
+        intake, wants_intervals = surveys.intakes[name], request.interval != "none"
+        has_error = intake.design.has_sampling_error and not (name == "pooled" and intake.design.splits_hauls)
+        values = intake.values(survey)
+        for (output, prey), each in (intake.estimates(run.plan) if wants_intervals and has_error else values).items():
+            run.estimate(output, each, None if prey is None else names[prey])
+        _report_absent(run, names)
+        if falling := [names[i] for i in range(len(names)) if values["daily_intake", i] < 0]:
+            run.warn(
+                "poorly_determined",
+                f"Contents of {listed(falling, 'and')} fell faster than `evacuation` allows, so intake is negative. "
+                "If the samples are not one series from one place, set `closed_cycle`.",
+            )
+        if wants_intervals and not has_error:
+            run.warn("no_interval", "So few samples show no sampling error. Give more stomachs, hauls or times.")
+        if run.wants_series:
+            _draw(run, intake, survey, names)
+
+    run.each_model(DEFAULT_MODELS, estimate)
+    if request.interval != "none" and design.has_sampling_error:
+        warn_if_exact(run, request.evacuation)
+        _warn_of_intervals(run, design, surveys.food, names)
+
+
+def _warn_of_unweighed(run: Run[ByPreyRequest], table: StomachTable, surveys: Surveys, survey: int) -> None:
+    if count := surveys.unweighed_counts[survey]:
+        unweighed = table.item_row[surveys.is_unweighed[surveys.items.slices[survey]]]
+        rows, lost = row_list(np.sort(run.sample.row_numbers[unweighed])), surveys.lost_fish[survey]
+        then = (
+            "They count as 0 g, so intake is too low."
+            if run.request.unweighed == "zero"
+            else (
+                f"Their {lost:g} fish count as fed, and take the mean of the fed fish in their samples. "
+                "If the prey were mere traces, set `unweighed` to zero."
+            )
+        )
+        run.warn("rows_dropped", f"{count} prey have no `prey_weight` ({rows}). {then}")
+
+
+def _warn_of_design(run: Run[ByPreyRequest], given: frozenset[str], times: SamplingTimes, survey: int) -> None:
+    if "time" in given:
+        gap = longest_gap(times.hours[times.surveys.slices[survey]], times.closed)
+        stomach.warn_of_gap(run, *gap, stomach.gap_advice(times.closed))
+        if not times.closed:
+            stomach.warn_of_span(run, float(times.span[survey]))
+    else:
+        run.warn("assumption", "Without `time`, the stomachs are taken to stand for all hours of the day alike.")
+    if "catch" in given and "haul" not in given:
+        run.warn("assumption", "Without `haul`, fish with the same `catch` are taken to share it. Name the hauls.")
+
+
+def _warn_of_pooling(
+    run: Run[ByPreyRequest], table: StomachTable, surveys: Surveys, survey: int, exponent: float
+) -> None:
+    if count := surveys.pooled_counts[survey]:
+        pooled, factor = surveys.records.fed[surveys.groups.slices[survey]] > 1, surveys.pooling[survey]
+        uncounted = exponent != 1 and np.isnan(table.get("stomachs_with_food")[pooled]).any()
+        run.warn(
+            "assumption",
+            f"{count} records pool several fed fish. Their `prey_weight` is read as the "
+            f"{run.request.pooling.weights} of their `stomachs`, and K = {factor:.3g} is taken as exact; see `pooling`."
+            + " Without `stomachs_with_food` all of a record's fish count as fed, which biases intake."
+            * bool(uncounted),
+        )
+
+
+def _report_absent(run: Run[ByPreyRequest], names: list[str]) -> None:
+    """A prey that the request names was not eaten here if the table has it elsewhere, and else is misspelt."""
+    eaten = set(map(prey_key, names)) if run.request.prey else set()
+    if absent := [prey for prey in run.request.prey if prey_key(prey.name) not in eaten]:
+        spelling = spellings_of_prey(run.sample)
+        for prey in absent:
+            if name := spelling.get(prey_key(prey.name)):
+                run.estimate("daily_intake", 0.0, name)
+                if prey.individual_weight:
+                    run.estimate("daily_number", 0.0, name)
+        if unknown := [prey.name for prey in absent if prey_key(prey.name) not in spelling]:
+            run.warn("prey_unmatched", f"`prey` names {listed(unknown, 'and')}, which no row does. Check the spelling.")
+
+
+def _warn_of_intervals(run: Run[ByPreyRequest], design: SamplingDesign, food: Food, names: list[str]) -> None:
+    stomach.warn_of_hauls(run, design.splits_hauls, bool(design.is_lone.any()))
+    finds = np.bincount(np.unique(design.unit[food.record] * len(names) + food.prey) % max(len(names), 1))
+    if rare := [name for name, count in zip(names, finds.tolist(), strict=True) if count < FEW_FINDS]:
+        run.warn(
+            "poorly_determined",
+            f"Fewer than {FEW_FINDS} hauls or stomachs hold {listed(rare, 'and')}, so those intervals may be too "
+            "narrow. Merge rare prey into groups.",
+        )
+
+
+def _draw(run: Run[ByPreyRequest], intake: Intake, survey: int, names: list[str]) -> None:
+    times, hourly = intake.design.times, intake.hourly_evacuation[survey]
+    own, drawn = times.surveys.slices[survey], list(range(len(names)))
+    hours = stomach.time_axis(times.hours[own], times.closed)
+    labels = stomach.time_label(times.closed), "Food leaving a stomach (g/h)"
+    run.series("evacuation", "observed", Curve(hours, hourly.sum(axis=1)), labels, "all prey")
+    if len(names) > MOST_PREY_DRAWN:
+        drawn = sorted((-times.trapezoid[own] @ hourly).argsort(kind="stable")[:MOST_PREY_DRAWN].tolist())
+    for prey in drawn:
+        run.series("evacuation", "observed", Curve(hours, hourly[:, prey]), labels, names[prey])
+
+
+_MEALS = (
+    ("00:00", [(0.0, 0.9), (0.4, 1.3), (0.0, 0.0), (1.1, 0.5), (0.0, 0.7)]),
+    ("06:00", [(2.6, 0.8), (0.0, 1.1), (1.4, 0.0), (3.3, 0.4), (0.0, 0.6)]),
+    ("12:00", [(3.8, 0.1), (2.1, 0.0), (0.0, 0.3), (4.4, 0.2), (1.7, 0.0)]),
+    ("18:00", [(1.5, 0.0), (0.0, 0.0), (2.7, 0.0), (0.8, 0.1), (2.0, 0.0)]),
+)
+_ROWS = [
+    (f"{time[:2]}-{fish}", time, prey, weight)
+    for time, stomachs in _MEALS
+    for fish, weights in enumerate(stomachs, 1)
+    for prey, weight in [pair for pair in zip(("sandeel", "crab"), weights, strict=True) if pair[1]] or [("empty", 0.0)]
+]
+
+ANALYSIS = Analysis(
+    path="daily-ration/by-prey",
+    title="Daily intake of each prey",
+    question="How much of each prey does a fish eat in a day, given the other food in its stomach?",
+    description=(
+        "Finds the rate at which each prey leaves each stomach, and averages it within sampling times and then over "
+        "time. It allows for pooled records, regurgitation and catch, and resamples hauls."
+    ),
+    request=ByPreyRequest,
+    run=run_by_prey,
+    roles=ROLES,
+    roles_for=ByPreyRequest.roles,
+    models=MODELS,
+    intervals=("bootstrap", "wald"),
+    cost=Cost(0.0008, 6e-7, 1e-5, 3e-8, batched=0.27),
+    outputs=(
+        Output("daily_ration", "Food eaten by one fish in a day.", "g/day"),
+        stomach.DAILY_RATION_PERCENT,
+        Output("max_ration", "What a fish would eat whose stomach always held `max_content_share`.", "g/day"),
+        Output("daily_intake", "Of one prey, by one fish.", "g/day"),
+        Output("daily_number", "The intake over the prey's individual weight.", "prey/day"),
+        Output("diet_share", "The prey's fraction of the ration."),
+        Output("corrected_rate", "The prey's evacuation over the mean of its own S^exponent.", "g^(1-exponent)/h"),
+        Output("relative_satiation", "The prey's intake over `max_ration`."),
+    ),
+    citations=(sources.RINDORF_THESIS, sources.second_hand("Rindorf & Lewy (2004)", "Andersen (2001)")),
+    example={
+        "rows": rows_of(**dict(zip(("stomach", "time", "prey", "prey_weight"), zip(*_ROWS, strict=True), strict=True))),
+        "constants": {"predator_weight": 250},
+        "evacuation": {"rate": 0.1, "rate_se": 0.01, "exponent": 0.5},
+        "prey": [{"name": "sandeel", "individual_weight": 4}, {"name": "crab", "rate_factor": 0.6}],
+    },
+    example_source="Simulated stomachs with sandeels eaten by day and crabs by night.",
+)

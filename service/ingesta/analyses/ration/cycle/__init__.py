@@ -1,0 +1,1 @@
+"""The routes that fit the feeding cycle and predict from it."""

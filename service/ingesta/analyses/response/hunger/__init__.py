@@ -1,0 +1,1 @@
+"""The routes that fit the hunger model and predict from it."""

@@ -1,0 +1,225 @@
+"""POST /v1/functional-response/hunger"""
+
+from dataclasses import replace
+from math import fsum, isnan
+
+import numpy as np
+
+from ingesta.analyses.frame.cost import Cost
+from ingesta.analyses.frame.definition import Analysis, Output, rows_of
+from ingesta.analyses.frame.run import Run
+from ingesta.analyses.inputs.trials import roles as shared
+from ingesta.analyses.response.hunger import options
+from ingesta.analyses.response.hunger.tanks import (
+    ROLES,
+    Experiment,
+    HungerRequest,
+    check_tanks,
+    read_experiment,
+    roles_for,
+)
+from ingesta.phrases import names_of
+from ingesta.science.arrays import Array
+from ingesta.science.inference.estimate import Curve, Estimate, critical_value, wald_estimate
+from ingesta.science.response.hunger.fit import HungerFit, rss_change
+
+MODELS = {
+    "hunger": "F = a (b V - S) N, with each tank's own temperature, predators and prey.",
+    "no_temperature": "The same with every tank at the mean temperature.",
+    "no_predator_size": "The same with every tank at the mean stomach volume.",
+    "no_prey_size": "The same with every tank at the mean prey weight.",
+}
+# V is a full meal, so b is of the order of 1. A slip from g to mg, or from cm to mm, moves it a thousandfold.
+PLAUSIBLE_CAPACITY = (0.01, 30.0)
+
+
+def run_hunger(run: Run[HungerRequest]) -> None:
+    experiment, held = read_experiment(run), run.request.fixed.given()
+    intact = HungerFit(experiment.tanks, held)
+    _report_side_experiments(run, experiment)
+
+    def fit_model(model: str) -> None:
+        if model == "hunger":
+            _report(run, experiment, intact)
+            if run.wants_series:
+                _draw(run, experiment, intact)
+            return
+        reduced, variable, values = _neglecting(run, experiment, model)
+        varies = np.ptp(values) > 0
+        fit = HungerFit(reduced.tanks, held) if varies else intact
+        _report(run, reduced, fit)
+        run.estimate("rss_change", rss_change(intact, fit, run.plan))
+        if (mean := _mean(values)) > 0:
+            run.estimate("cv", 100 * float(np.sort(values).std(ddof=1)) / mean if varies else 0.0, variable)
+
+    run.each_model(MODELS, fit_model)
+
+
+def _mean(values: Array) -> float:
+    """The same in any order of the rows."""
+    return fsum(values.tolist()) / len(values)
+
+
+def _neglecting(run: Run[HungerRequest], experiment: Experiment, model: str) -> tuple[Experiment, str, Array]:
+    """The experiment with one variable at its mean, and that variable's name and values."""
+    tanks, same = experiment.tanks, np.ones(len(experiment.temperature))
+    if model == "no_temperature":
+        digestion = options.digestion_at(run.request.digestion_rates, same * _mean(experiment.temperature))
+        return replace(experiment, tanks=replace(tanks, digestion=digestion)), "temperature", experiment.temperature
+    if model == "no_prey_size":
+        reduced = replace(tanks, prey_weight=same * _mean(tanks.prey_weight))
+        return replace(experiment, tanks=reduced), "prey_weight", tanks.prey_weight
+    volume = _mean(tanks.volume)
+    errors = [replace(e, log_volume=same * _mean(e.log_volume * tanks.volume) / volume) for e in experiment.side_errors]
+    reduced = replace(tanks, volume=same * volume)
+    return replace(experiment, tanks=reduced, side_errors=errors), "stomach_volume", tanks.volume
+
+
+def _report(run: Run[HungerRequest], experiment: Experiment, fit: HungerFit) -> None:
+    plan = run.plan
+    inference = fit.inference(plan) if fit.needs_refits(plan) else None
+    estimates = fit.estimates(plan, inference, experiment.side_errors)
+    for name, estimate in estimates.items():
+        run.estimate(name, estimate)
+    run.fit(fit.goodness)
+    _warn(run, fit, estimates)
+    if inference and fit.free:
+        shared.warn_of_method(run, inference)
+
+
+def _warn(run: Run[HungerRequest], fit: HungerFit, estimates: dict[str, Estimate]) -> None:
+    capacity = estimates["capacity_factor"].value
+    if fit.never_full:
+        run.warn(
+            "boundary",
+            "Feeding shows no sign of slowing as stomachs fill, so `capacity_factor` has no upper limit. Only "
+            "`clearance_factor`, the product a b, is determined. Tanks with more prey would settle it.",
+        )
+    elif fit.saturated:
+        run.warn(
+            "boundary",
+            "The fish fill up, or empty the tank, even at the lowest density, so `attack_rate` has no upper limit and "
+            "is left out. Shorter trials, or fewer prey, would settle it.",
+        )
+    elif vague := [name for name, e in estimates.items() if isnan(e.value) or e.upper > shared.WIDE * e.lower]:
+        run.warn(
+            "poorly_determined",
+            f"These data barely determine {names_of(vague)}. Add tanks at other densities, or use `fixed`.",
+        )
+    if not fit.never_full and (capacity < PLAUSIBLE_CAPACITY[0] or capacity > PLAUSIBLE_CAPACITY[1]):
+        run.warn(
+            "implausible_units",
+            f"`capacity_factor` is {capacity:.3g}, where about 0.1 to 1 is usual. Check the units of `prey_weight`, "
+            "`duration` and `stomach_volume`, whose law is for lengths in cm unless `length_unit` says otherwise.",
+        )
+
+
+def _report_side_experiments(run: Run[HungerRequest], experiment: Experiment) -> None:
+    def report(name: str, value: float, se: float, df: float, positive: bool = False) -> None:
+        if run.plan.method == "none" or not se > 0:
+            run.estimate(name, value)
+        else:
+            run.estimate(name, wald_estimate(value, se, critical_value(run.plan.confidence, df), positive=positive))
+
+    if loss := experiment.loss:
+        report("control_loss_rate", loss.rate, loss.se, loss.df)
+    if (volumes := experiment.volumes) and len(volumes.length):
+        law, (log_se, exponent_se) = volumes.law, np.linalg.norm(volumes.law.errors, axis=0)
+        report("volume_coefficient", law.coefficient, law.coefficient * log_se, law.df, positive=True)
+        report("volume_exponent", law.exponent, exponent_se, law.df)
+        if run.wants_series:
+            _draw_volumes(run, volumes)
+
+
+def _draw_volumes(run: Run[HungerRequest], volumes: options.Volumes) -> None:
+    law, length = volumes.law, np.geomspace(volumes.length.min(), volumes.length.max(), 30)
+    line = Curve(length, law.volume(length))
+    if run.plan.method != "none":
+        reach = critical_value(run.plan.confidence, law.df) * np.linalg.norm(law.log_errors(length), axis=0)
+        with np.errstate(over="ignore"):
+            line = replace(line, lower=line.y * np.exp(-reach), upper=line.y * np.exp(reach))
+    labels = "Predator length (cm)", "Stomach volume (g)"
+    run.series("stomach_volume", "observed", Curve(volumes.length, volumes.volume), labels)
+    run.series("stomach_volume", "fitted", line, labels)
+
+
+def _draw(run: Run[HungerRequest], experiment: Experiment, fit: HungerFit) -> None:
+    """The tanks differ in too much for one curve, so they are drawn against the model, as in the paper's Figure 3."""
+    tanks, labels = experiment.tanks, ("Prey eaten according to the model", "Prey eaten")
+    ends = np.array([0, fit.expected.max()])
+    run.series("agreement", "observed", Curve(fit.expected, tanks.eaten), labels)
+    run.series("agreement", "fitted", Curve(ends, ends), labels)
+    run.series("residuals", "residual", Curve(tanks.density, fit.residuals), ("Prey offered", "Observed less expected"))
+
+
+ANALYSIS = Analysis(
+    path="functional-response/hunger",
+    title="Feeding limited by hunger",
+    question="How do prey density, prey size, predator size and temperature together set the feeding rate?",
+    description=(
+        "Fits Kiørboe's model, in which feeding is proportional to prey density and to the room left in the stomach, "
+        "by least squares on the number eaten. It then refits without the variation in temperature, predator size "
+        "and prey size, to show what each explains."
+    ),
+    request=HungerRequest,
+    run=run_hunger,
+    roles=ROLES,
+    roles_for=roles_for,
+    check=check_tanks,
+    models=MODELS,
+    cost=Cost(0.02, 6e-5, 2e-5, 5e-7, default_models=4, batched=0.12),
+    outputs=(
+        Output("attack_rate", "a: the share of the tank's prey eaten in an hour, for each g of room.", "1/(g h)"),
+        Output("capacity_factor", "b: what the stomach holds, as a multiple of V."),
+        Output("clearance_factor", "a b: times V, the attack rate of a predator with an empty stomach.", "1/(g h)"),
+        Output("rss_change", "The rise in `rss` over that of the model hunger.", "%"),
+        Output("cv", "The standard deviation of the neglected variable over its mean.", "%"),
+        Output("volume_coefficient", "V at a length of 1 cm, from the satiation trials.", "g"),
+        Output("volume_exponent", "The power of length in V, from the satiation trials."),
+        Output("control_loss_rate", "The rate at which prey lose weight in the controls.", "1/h"),
+    ),
+    citations=(options.KIORBOE_1978,),
+    example={
+        "rows": rows_of(
+            density=[density for density in (4, 8, 12, 16, 24, 48, 120) for _ in range(3)],
+            eaten=[4, 4, 4, 8, 8, 8, 12, 10, 11, 15, 13, 15, 23, 13, 18, 14, 37, 22, 14, 57, 92],
+            prey_weight=[
+                cg / 100 for cg in (4, 7, 15, 12, 4, 10, 10, 5, 14, 5, 9, 11, 10, 12, 14, 17, 7, 13, 13, 7, 3)
+            ],
+            predator_length=[
+                mm / 10
+                for mm in (
+                    110,
+                    90,
+                    90,
+                    105,
+                    100,
+                    95,
+                    105,
+                    80,
+                    100,
+                    90,
+                    85,
+                    100,
+                    110,
+                    85,
+                    100,
+                    90,
+                    100,
+                    100,
+                    85,
+                    105,
+                    100,
+                )
+            ],
+            temperature=[13, 14, 12, 14, 14, 10, 14, 12, 12, 11, 14, 12, 14, 11, 13, 12, 13, 11, 11, 14, 14],
+        ),
+        "constants": {"predators": 2, "duration": 24},
+        "stomach_volume": {"coefficient": 0.0012, "exponent": 3},
+        "digestion_rates": [{"temperature": 10, "rate": 0.14}, {"temperature": 15, "rate": 0.21}],
+    },
+    example_source=(
+        "Simulated tanks in the design of Kiørboe (1978), with his digestion rates, a = 0.32 and b = 0.29. "
+        "The volume law is made up."
+    ),
+)

@@ -1,0 +1,215 @@
+"""From a table of tanks, with its controls and side experiments, to the inputs of the hunger model."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from pydantic import Field
+
+from ingesta.analyses.frame.request import Positive, TableRequest
+from ingesta.analyses.frame.run import Run
+from ingesta.analyses.frame.validation import Strict
+from ingesta.analyses.inputs.stomachs.roles import WATER_TEMPERATURE
+from ingesta.analyses.inputs.trials import roles as shared
+from ingesta.analyses.response.hunger import options
+from ingesta.analyses.response.single_prey.trials import PREDATORS
+from ingesta.errors import refuse
+from ingesta.science.arrays import Array
+from ingesta.science.response.hunger.fit import SideError
+from ingesta.science.response.hunger.inputs import ControlLoss, fit_control_loss
+from ingesta.science.response.hunger.problem import Tanks
+from ingesta.tables.bind.roles import Role
+from ingesta.tables.bind.sample import Invalid, Sample, row_list
+from ingesta.tables.bind.units import HOURS, MASS
+
+
+def _weight(name: str, description: str, *synonyms: str) -> Role:
+    return Role(name, description, may_be_blank=True, dimension=MASS, at_least=0, synonyms=synonyms)
+
+
+ROLES = (
+    replace(shared.DENSITY, description="N: the number of prey put into the tank."),
+    replace(shared.EATEN, description="The number of prey eaten in the tank.", required=False, may_be_blank=True),
+    _weight("prey_weight", "W: the mean weight of one prey. By default `offered_weight` over `density`."),
+    replace(WATER_TEMPERATURE, description="Of the water. Not needed with a single digestion rate.", may_be_blank=True),
+    options.STOMACH_VOLUME,
+    options.PREDATOR_LENGTH,
+    replace(PREDATORS, description="Predators in the tank; 0 marks a control."),
+    Role("duration", "Length of the trial.", default=24, dimension=HOURS, above=0),
+    replace(shared.REPLACED, description="Whether eaten prey were replaced.", required=False, default=0),
+    _weight("offered_weight", "The weight of all prey put in. By default `density` times `prey_weight`."),
+    _weight("remaining_weight", "The weight of the prey found again, in place of `eaten`.", "final weight"),
+    replace(_weight("eaten_weight", "The weight that went missing, uncorrected, in place of `eaten`."), at_least=None),
+)
+
+
+class HungerFixed(Strict):
+    """Parameters to hold at a value."""
+
+    attack_rate: Positive | None = Field(None, description="a, per g and hour.")
+    capacity_factor: Positive | None = Field(None, description="b, a pure number.")
+
+
+class HungerRequest(TableRequest):
+    fixed: HungerFixed = Field(default_factory=HungerFixed, description="Parameters to hold at a value.")
+    digestion_rates: options.DigestionRates = Field(min_length=1, max_length=100, description=options.ABOUT_DIGESTION)
+    stomach_volume: options.StomachVolumeLaw | None = Field(
+        None, description="V from `predator_length`. Without it the table gives the role `stomach_volume`."
+    )
+
+
+def roles_for(request: HungerRequest) -> list[Role]:
+    needed, unused = {"temperature"} if len(request.digestion_rates) > 1 else set(), "predator_length"
+    if request.stomach_volume:
+        if request.columns.given().get("stomach_volume") or "stomach_volume" in request.constants.given():
+            raise refuse("`stomach_volume` is given both as a law and as a role. Give one.", "stomach_volume")
+        needed, unused = needed | {"predator_length"}, "stomach_volume"
+    return [replace(role, required=True) if role.name in needed else role for role in ROLES if role.name != unused]
+
+
+def _by_weight(sample: Sample) -> str | None:
+    """The role that gives consumption as a weight, where it was not counted."""
+    if "eaten" in sample.given:
+        return "eaten" if MASS.find(sample.units.get("eaten", "")) else None
+    return next((role for role in ("remaining_weight", "eaten_weight") if role in sample.given), None)
+
+
+def _offered_weight(sample: Sample) -> Array:
+    by_number = sample["density"] * sample.get("prey_weight")
+    if "offered_weight" not in sample.given:
+        return by_number
+    return np.where(sample.blank("offered_weight"), by_number, sample["offered_weight"])
+
+
+def _share_kept(sample: Sample, role: str) -> Array:
+    unit = MASS.find(sample.units[role])
+    with np.errstate(all="ignore"):
+        share = sample[role] * (unit.factor if unit else 1.0) / _offered_weight(sample)
+    return share if role == "remaining_weight" else 1 - share
+
+
+def check_tanks(request: HungerRequest, sample: Sample) -> Iterator[Invalid]:
+    fed, replaced = (sample["predators"] > 0) & (sample["density"] > 0), sample["replaced"] == 1
+    for role in ("prey_weight", "offered_weight", "stomach_volume", "predator_length"):
+        yield Invalid(fed & (sample.get(role) == 0), role, "must be above 0 in a tank with predators and prey")
+    if weighed := _by_weight(sample):
+        kept = _share_kept(sample, weighed)
+        yield Invalid(replaced, "replaced", "must be false where consumption is given by weight")
+        yield Invalid(kept < -1e-9, weighed, "cannot exceed the weight offered")
+        yield Invalid(kept > 1.5, weighed, "must not leave far more than the weight offered")
+        yield Invalid((sample["predators"] == 0) & (np.abs(kept) <= 1e-9), weighed, "must leave some prey in a control")
+    else:
+        too_many = (sample.get("eaten") > sample["density"]) & (~replaced | (sample["density"] == 0))
+        yield Invalid(too_many, "eaten", "cannot exceed `density` unless prey are `replaced`")
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """The tanks with predators. `temperature` is NaN where the table has none."""
+
+    tanks: Tanks
+    temperature: Array
+    length: Array
+    volumes: options.Volumes | None
+    loss: ControlLoss | None
+    side_errors: list[SideError]
+
+
+def read_experiment(run: Run[HungerRequest]) -> Experiment:
+    request, weighed = run.request, _by_weight(run.sample)
+    _check_roles(run, weighed)
+    sample = _fed_tanks(run, weighed)
+    density, hours, nothing = sample["density"], sample["duration"], np.zeros(len(sample))
+    errors, volumes, loss = [], None, None
+    if request.stomach_volume:
+        length = sample["predator_length"]
+        volumes = options.volume_law(run, request.stomach_volume, length)
+        volume = volumes.law.volume(length)
+        options.check_volumes(volume, "stomach_volume")
+        errors += [SideError(move, nothing, volumes.law.df) for move in volumes.law.log_errors(length)]
+    else:
+        volume = sample["stomach_volume"]
+    if weighed:
+        loss = _control_loss(run, weighed)
+        eaten = (loss or ControlLoss()).number_eaten(density, _share_kept(sample, weighed), hours)
+        if not (eaten > -density).all():
+            raise refuse(f"The controls lose far more weight than tanks with predators. Check `{weighed}`.", weighed)
+        if loss and loss.se > 0:
+            errors.append(SideError(nothing, (eaten - density) * hours * loss.se, loss.df))
+    else:
+        eaten = sample["eaten"]
+    temperature = sample.get("temperature")
+    if "temperature" in sample:
+        options.warn_of_temperatures(run, request.digestion_rates, temperature)
+    weight = np.where(sample.blank("prey_weight"), _offered_weight(sample) / density, sample.get("prey_weight"))
+    digestion = options.digestion_at(request.digestion_rates, temperature)
+    tanks = Tanks(density, eaten, weight, volume, digestion, sample["predators"], hours, sample["replaced"] == 1)
+    return Experiment(tanks, temperature, sample.get("predator_length"), volumes, loss, errors)
+
+
+def _check_roles(run: Run[HungerRequest], weighed: str | None) -> None:
+    given = run.sample.given
+    if not weighed and "eaten" not in given:
+        raise refuse("`eaten` is needed: name its column in `columns.eaten`, or give `remaining_weight`.", "eaten")
+    if not given & {"prey_weight", "offered_weight"}:
+        raise refuse("`prey_weight` is needed, as a column or in `constants`; or give `offered_weight`.", "prey_weight")
+    if not run.request.stomach_volume and "stomach_volume" not in given:
+        raise refuse(
+            "`stomach_volume` is needed: as a column or constant, or as the request's field of that name, which gives "
+            "it from `predator_length` by `coefficient` and `exponent` or by a data set of satiation trials.",
+            "stomach_volume",
+        )
+    if "duration" not in given:
+        run.warn("assumption", "No `duration` was given, so every trial is taken to last 24 hours.")
+    if spare := sorted(given & {"remaining_weight", "eaten_weight"} - {weighed}):
+        used = weighed or "eaten"
+        run.warn(
+            "assumption", f'`{used}` is fitted, and `{spare[0]}` is not used. To swap, set `columns.{used}` to "".'
+        )
+
+
+def _fed_tanks(run: Run[HungerRequest], weighed: str | None) -> Sample:
+    """Controls may lack what describes a predator, so blanks are only now a reason to leave a row out."""
+    sample = run.sample
+    kept = sample["predators"] > 0
+    needed = [weighed or "eaten", "predator_length" if run.request.stomach_volume else "stomach_volume"]
+    reasons = {"`density` is 0": sample["density"] == 0, "`prey_weight` is missing": np.isnan(_offered_weight(sample))}
+    reasons |= {f"`{role}` is missing": sample.blank(role) for role in [*needed, *sample.given & {"temperature"}]}
+    if not kept.any():
+        raise refuse("`predators` is 0 in every row.", "predators")
+    if not weighed and not kept.all():
+        lost = (
+            "Prey went missing in them, and counts are not corrected for that"
+            if sample.get("eaten", 0)[~kept].any()
+            else ""
+        )
+        rows = row_list(sample.row_numbers[~kept])
+        why = lost or "They only correct consumption that is given by weight"
+        run.warn("assumption" if lost else "rows_dropped", f"The controls were left out ({rows}). {why}.")
+    for why, rows_hit in reasons.items():
+        if np.count_nonzero(dropped := kept & rows_hit):
+            kept = kept & ~dropped
+            if not kept.any():
+                raise refuse(f"No tank with predators can be used: {why}.", "rows")
+            run.warn(
+                "rows_dropped",
+                f"{int(dropped.sum())} left out because {why} ({row_list(sample.row_numbers[dropped])}).",
+            )
+    return sample if kept.all() else sample.take(kept)
+
+
+def _control_loss(run: Run[HungerRequest], weighed: str) -> ControlLoss | None:
+    controls = run.sample.take(run.sample["predators"] == 0)
+    kept = _share_kept(controls, weighed)
+    usable = np.isfinite(kept)
+    if not usable.all():
+        rows = row_list(controls.row_numbers[~usable])
+        run.warn(
+            "rows_dropped", f"{int((~usable).sum())} of the controls left out because a weight is missing ({rows})."
+        )
+    if not usable.any():
+        run.warn("assumption", "No row is a control (`predators` 0), so all the weight that prey lost counts as eaten.")
+        return None
+    if usable.sum() == 1:
+        run.warn("assumption", "With one control, the error of its loss is unknown and is not in the intervals.")
+    return fit_control_loss(kept[usable], controls["duration"][usable])

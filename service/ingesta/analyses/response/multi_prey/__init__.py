@@ -1,0 +1,1 @@
+"""The route that fits a functional response to several prey."""

@@ -1,0 +1,205 @@
+"""From a long or wide table of several prey to the trials that are fitted."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, model_validator
+
+from ingesta.analyses.frame.request import Cell, NotNegative, Positive
+from ingesta.analyses.frame.run import Run
+from ingesta.analyses.frame.validation import Strict
+from ingesta.analyses.inputs.trials import prey_tables
+from ingesta.analyses.inputs.trials import roles as shared
+from ingesta.analyses.inputs.trials.prey_tables import MeasuredPreyRequest, PreyMatrix
+from ingesta.analyses.response.likelihood_choice import LikelihoodName, beyond_likelihood, chosen_likelihood
+from ingesta.analyses.response.single_prey.trials import DURATION, PREDATORS, REPLICATES
+from ingesta.errors import refuse
+from ingesta.science.arrays import Array, Mask
+from ingesta.science.inference.overdispersed import MOST_SPREAD, OVERDISPERSED
+from ingesta.science.response.multi_prey.problem import Held
+from ingesta.science.response.multi_prey.trials import Offers, Trials
+from ingesta.science.response.single_prey.scales import LEAST_SHAPE, MOST_SHAPE
+from ingesta.tables.bind.roles import Role, listed
+from ingesta.tables.bind.sample import Invalid, Sample, row_list
+from ingesta.tables.cells import quoted
+
+TRIAL_ROLES = (
+    shared.REPLACED,
+    replace(PREDATORS, description="Predators in the trial. Trials without any are left out."),
+    DURATION,
+    REPLICATES,
+)
+ROLES = (*prey_tables.LONG_ROLES, *TRIAL_ROLES, shared.EATEN.standard_error())
+
+
+class OnePreyFixed(Strict):
+    """One prey's parameters to hold at a value."""
+
+    prey: Cell = Field(description="The prey's name.")
+    attack_rate: Positive | None = Field(None, description="a, in the units of the data.")
+    handling_time: NotNegative | None = Field(None, description="h, in the unit of `duration`.")
+
+
+class MultiPreyFixed(Strict):
+    """Parameters to hold at a value, in the models that have them."""
+
+    attack_rate: Positive | None = Field(None, description="a of every prey, in the units of the data.")
+    handling_time: NotNegative | None = Field(None, description="h of every prey, in the unit of `duration`.")
+    shape: float | None = Field(None, ge=LEAST_SHAPE, le=MOST_SHAPE, description="q, in the model real.")
+    overdispersion: float | None = Field(
+        None, ge=0, le=MOST_SPREAD, description="The spread of beta_binomial or negative_binomial, a pure number."
+    )
+    by_prey: list[OnePreyFixed] = Field(
+        default_factory=list, description="Values for single prey, which overrule those."
+    )
+
+
+class MultiPreyRequest(MeasuredPreyRequest):
+    fixed: MultiPreyFixed = Field(default_factory=MultiPreyFixed, description="Parameters to hold at a value.")
+    likelihood: LikelihoodName | None = Field(
+        None,
+        description="Of each prey's `eaten`. By default binomial for depleted counts, poisson for replaced counts, "
+        "gaussian for means with `eaten_se`, and tweedie, which is continuous and allows zeros, for other rates.",
+    )
+
+    @model_validator(mode="after")
+    def _asks_for_nothing_unused(self) -> Self:
+        if any(prey.density_se for prey in self.prey_columns):
+            raise ValueError("Densities are taken as exact here, so `prey_columns` can have no `density_se`.")
+        if self.fixed.overdispersion is not None and self.likelihood not in OVERDISPERSED:
+            raise ValueError("`fixed.overdispersion` needs the `likelihood` beta_binomial or negative_binomial.")
+        if len({each.prey for each in self.fixed.by_prey}) < len(self.fixed.by_prey):
+            raise ValueError("`fixed.by_prey` names a prey twice.")
+        return self
+
+
+def roles_for(request: MultiPreyRequest) -> list[Role]:
+    """A prey whose meal is unknown still takes the predator's time, so its row must not simply go."""
+    blanks = [eaten for _, eaten in request.role_pairs()] + ["density"]
+    roles = [role for role in request.prey_roles() if role.name != "density_se"]
+    return [*(replace(role, may_be_blank=True) if role.name in blanks else role for role in roles), *TRIAL_ROLES]
+
+
+def check_rows(request: MultiPreyRequest, sample: Sample) -> Iterator[Invalid]:
+    yield from prey_tables.check_prey_rows(request, sample)
+    yield from prey_tables.check_depleted_rows(request, sample)
+    for roles in request.role_pairs():
+        yield from beyond_likelihood(request.likelihood, sample, roles, sample["predators"] > 0)
+
+
+@dataclass(frozen=True)
+class Menu:
+    """`prey` are those that are fitted, and `shunned` those that were offered but never eaten."""
+
+    prey: list[str]
+    shunned: list[str]
+    trials: Trials
+    held: Held
+
+
+def read_menu(run: Run[MultiPreyRequest]) -> Menu:
+    request, sample = run.request, run.sample
+    matrix = prey_tables.prey_matrix(request, sample)
+    if not request.prey_columns:
+        # Sorted, so that the numbers do not depend on the order of the rows.
+        matrix = matrix.reordered(sorted(matrix.prey))
+    predators, duration = (matrix.of_samples(sample, role, sample[role]) for role in ("predators", "duration"))
+    exposure = predators * duration
+    offered = matrix.density > 0
+    seen = offered & ~np.isnan(matrix.eaten)
+    seen &= _usable_samples(run, matrix, exposure, seen)[:, None]
+    eaten = np.where(seen, matrix.eaten, 0.0)
+    fitted, shunned = _sort_prey(run, matrix, seen, eaten)
+    prey, used = _named(matrix, fitted), (seen @ fitted).nonzero()[0]
+
+    replaced = offered & (matrix.cells(sample["replaced"]) == 1)
+    # An absent prey follows its sample, so that it does not split equal designs.
+    replaced |= ~offered & replaced.any(axis=1, keepdims=True)
+    cells = used[:, None] * len(fitted) + fitted.nonzero()[0]
+    density, eaten = matrix.density.take(cells), eaten.take(cells)
+    seen, replaced = seen.take(cells), replaced.take(cells)
+    if not np.count_nonzero(seen & (replaced | (eaten < density))):
+        raise refuse("`eaten` equals `density` in every sample, so feeding rates have no upper limit.", "eaten")
+    replicates = matrix.cells(sample.get("replicates", 1.0)).take(cells)
+    errors = matrix.errors(sample, "eaten_se").take(cells)
+    has_errors = bool((errors[seen] >= 0).any())
+    trials, replicated = (density[seen], eaten[seen], replaced[seen]), bool((replicates[seen] != 1).any())
+    likelihood = chosen_likelihood(request.likelihood, *trials, has_errors=has_errors, replicated=replicated)
+    weight = replicates
+    if has_errors:
+        errors = _filled_errors(run, prey, errors, replicates, seen)
+        weight = np.maximum(eaten, errors) ** likelihood.power / errors**2
+    offers = Offers(density.T, eaten.T, np.where(seen, weight, 0.0).T, replaced.T, exposure[used])
+    return Menu(prey, shunned, Trials(offers, likelihood), _held(request.fixed, prey, matrix.prey))
+
+
+def _sort_prey(run: Run[MultiPreyRequest], matrix: PreyMatrix, seen: Mask, eaten: Array) -> tuple[Mask, list[str]]:
+    """Which prey can be fitted, and the names of those that were offered but never eaten."""
+    fitted: Mask = np.logical_or.reduce(eaten > 0)
+    if fitted.all():
+        return fitted, []
+    if not fitted.any():
+        raise refuse("Nothing was `eaten` in any usable sample, so no feeding rate can be estimated.", "eaten")
+    is_known = seen.any(axis=0)
+    if unknown := _named(matrix, (matrix.density[seen.any(axis=1)] > 0).any(axis=0) & ~is_known):
+        raise refuse(f"`eaten` is missing wherever {listed(unknown, 'and')} was offered.", "eaten")
+    if absent := _named(matrix, ~is_known):
+        run.warn("rows_dropped", f"{listed(absent, 'and')} was never offered, and is left out.")
+    return fitted, _named(matrix, is_known & ~fitted)
+
+
+def _named(matrix: PreyMatrix, which: ArrayLike) -> list[str]:
+    return [name for name, chosen in zip(matrix.prey, np.ravel(which), strict=True) if chosen]
+
+
+def _usable_samples(run: Run[MultiPreyRequest], matrix: PreyMatrix, exposure: Array, seen: Mask) -> Mask:
+    rows, usable = run.sample.row_numbers, np.ones(len(exposure), dtype=bool)
+    if not exposure.any():
+        raise refuse("`predators` is 0 in every row.", "predators")
+    for lost, why in (
+        (exposure == 0, "`predators` is 0: they are controls, and background mortality is taken as 0"),
+        (np.isnan(matrix.density).any(axis=1), "the `density` of one of their prey is missing"),
+        (~seen.any(axis=1), "they have no prey, or no value of `eaten`"),
+    ):
+        if (lost := lost & usable).any():
+            where = row_list(rows[matrix.first_row[lost]])
+            run.warn("rows_dropped", f"{int(lost.sum())} sample(s) left out because {why} (starting at {where}).")
+            usable &= ~lost
+    if (blank := usable[:, None] & (matrix.density > 0) & ~seen).any():
+        where = row_list(np.unique(rows[matrix.row[blank]]))
+        run.warn("rows_dropped", f"`eaten` is missing in {where}. Those prey count only as rivals of the others there.")
+    return usable
+
+
+def _filled_errors(run: Run[MultiPreyRequest], prey: list[str], errors: Array, replicates: Array, seen: Mask) -> Array:
+    """A single trial among means has no error of its own, and an error of 0 would outweigh everything else."""
+    known = seen & (errors > 0)
+    if not known.any(axis=0).all():
+        name = quoted(prey[int(known.any(axis=0).argmin())])
+        raise refuse(f"`eaten_se` is missing or 0 throughout for {name}. Give it for every prey, or none.", "eaten_se")
+    variance = np.sort(np.where(known, errors**2 * replicates, 0.0), axis=0).sum(axis=0) / known.sum(axis=0)
+    if lacking := int((seen & ~known).sum()):
+        run.warn(
+            "assumption",
+            f"`eaten_se` is 0 or missing for {lacking} values. They got the prey's mean variance among trials, over "
+            "their `replicates`. Check that role if single trials are mixed with means.",
+        )
+    return np.where(known, errors, np.sqrt(variance / np.where(seen, replicates, 1.0)))
+
+
+def _held(fixed: MultiPreyFixed, prey: list[str], known: list[str]) -> Held:
+    own = {each.prey.strip(): each.given() for each in fixed.by_prey}
+    if strangers := [name for name in own if name not in known]:
+        raise refuse(
+            f"`fixed.by_prey` names {listed(strangers, 'and')}, but the prey are {listed(known, 'and')}.",
+            "fixed.by_prey",
+        )
+    given = fixed.given()
+    attack, handling = (
+        tuple((given | own.get(name, {})).get(parameter) for name in prey)
+        for parameter in ("attack_rate", "handling_time")
+    )
+    return Held(attack, handling, given.get("shape"), given.get("overdispersion"))

@@ -1,0 +1,51 @@
+"""What fitting a functional response is expected to cost."""
+
+import numpy as np
+
+from ingesta.analyses.frame.cost import Cost
+from ingesta.analyses.response.single_prey.trials import ResponseRequest
+from ingesta.science.arrays import distinct_rows
+from ingesta.science.inference.overdispersed import OVERDISPERSED
+from ingesta.science.response.single_prey.design import LEAST_LEVELS
+from ingesta.science.response.single_prey.models import MODELS
+from ingesta.tables.bind.sample import Sample
+
+# Groups that have more designs than this between them are taken to have one for each row.
+SHARED_DESIGNS = 60
+
+
+def fit_cost(request: ResponseRequest, sample: Sample) -> Cost:
+    """The work goes by distinct designs, and each is an integral if prey are depleted and also die otherwise."""
+    predators, mortality = sample["predators"], request.fixed.mortality_rate
+    numbers = set(np.unique(predators).tolist())
+    has_mortality = 0 in numbers if mortality is None else mortality > 0
+    is_integrated = has_mortality and not sample["replaced"].all()
+    models = request.models or [name for name in MODELS if LEAST_LEVELS[name][1] <= max(len(numbers - {0}), 1)]
+    effort = sum(map(_effort, models)) / len(models) * (1 + len(request.covariates))
+    effort *= 4 if request.likelihood in OVERDISPERSED else 1
+    # A refit has one start, so it grows more slowly with the model.
+    refit = effort**0.5
+    design, design_resample = (8e-4 * effort, 2.3e-5 * refit) if is_integrated else (1.5e-5 * effort, 4e-7 * refit)
+    designs = _designs(request, sample)
+    shared, per_row = (0, 1) if designs > SHARED_DESIGNS and (request.group_by or request.bins) else (designs, 0)
+    return Cost(
+        group=0.002 * (1 + effort) + shared * design,
+        row=2e-6 + per_row * design,
+        group_resample=2e-5 * refit + shared * design_resample,
+        row_resample=1.5e-8 + per_row * design_resample,
+        default_models=len(models),
+        batched=0.6 if is_integrated else 0.12,
+    )
+
+
+def _effort(name: str) -> int:
+    """Against holling2. A third parameter or a corner needs more starts, and a free shape a second fit."""
+    model = MODELS[name]
+    return 20 if name == "real" else 5 if len(model.parameters) > 2 or model.law == "rectilinear" else 1
+
+
+def _designs(request: ResponseRequest, sample: Sample) -> int:
+    roles = ["density", "predators", "duration", *["eaten"] * (request.likelihood in OVERDISPERSED)]
+    roles += [f"covariates.{index}.column" for index in range(len(request.covariates))]
+    columns = (sample.texts[role].codes.astype(float) if role in sample.texts else sample[role] for role in roles)
+    return len(distinct_rows(*columns)[0]) if len(sample) else 0

@@ -1,0 +1,167 @@
+"""POST /v1/functional-response/fit"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ingesta.analyses import sources
+from ingesta.analyses.frame.definition import Analysis, Output, rows_of
+from ingesta.analyses.frame.run import Run
+from ingesta.analyses.response.single_prey.cost import fit_cost
+from ingesta.analyses.response.single_prey.report import report_fit, report_type
+from ingesta.analyses.response.single_prey.series import Figure
+from ingesta.analyses.response.single_prey.trials import (
+    ROLES,
+    Experiment,
+    ResponseRequest,
+    impossible_rows,
+    read_experiment,
+    unit_labels,
+)
+from ingesta.errors import refuse
+from ingesta.phrases import names_of
+from ingesta.science.response.single_prey.design import distinguishable_models
+from ingesta.science.response.single_prey.models import ATTACK, MORTALITY, PARAMETERS, SHAPE
+from ingesta.science.response.single_prey.response_type import response_type
+from ingesta.tables.cells import quoted
+
+# A covariate's 0 is far from its values at this many times their range.
+FAR_RANGES = 3.0
+DESCRIPTIONS = {
+    "holling1": "Type I: a N.",
+    "holling2": "Type II: a N / (1 + a h N); with depletion, Rogers' equation.",
+    "holling3": "Type III: a N^2 / (1 + a h N^2).",
+    "real": "a N^(1+q) / (1 + a h N^(1+q)), with the shape q free.",
+    "hassell3": "Type II with a = b N / (1 + c N).",
+    "ivlev": "(1 - exp(-c N)) / h, whose slope at first is a = c / h.",
+    "rectilinear": "Type I with Holling's plateau: the less of a N and 1 / h.",
+    "beddington_deangelis": "a N / (1 + a h N + c I), with I rival predators.",
+    "crowley_martin": "a N / ((1 + a h N)(1 + c I)), with I rival predators.",
+    "arditi_akcakaya": "a N / (P^m + a h N), with P predators.",
+    "arditi_ginzburg": "Ratio dependence: a N / (P + a h N).",
+    "hassell_varley": "a N / P^m.",
+}
+
+
+def run_response(run: Run[ResponseRequest]) -> None:
+    experiment = read_experiment(run.request, run.sample, run.warn)
+    models = run.request.models or distinguishable_models(experiment.trials.levels, experiment.fixed)
+    _check_use(run, experiment, models)
+    run.units |= unit_labels(experiment.sample)
+    figure = Figure(run, experiment) if run.wants_series else None
+    if figure:
+        figure.draw_trials()
+
+    def fit_model(model: str) -> None:
+        fit = experiment.fit(model, run.plan, figure.lines if figure else ())
+        report_fit(run, experiment, model, fit)
+        if figure:
+            figure.draw(fit)
+
+    run.each_model(models, fit_model)
+    report_type(run, experiment, response_type(experiment.trials, run.request.confidence))
+    # A mixture of two likelihoods has no name that a request could give.
+    name = experiment.trials.likelihood.name
+    run.settled |= {"likelihood": None if "+" in name else name, "models": run.request.models or run.models_used}
+
+
+def _check_use(run: Run[ResponseRequest], experiment: Experiment, models: Sequence[str]) -> None:
+    """Covariates and held values act in the models that have their parameter. None may mislead in silence."""
+    if not experiment.designs and not experiment.fixed:
+        return
+    present = {name for model in models for name in experiment.parameters(model)}
+    if idle := [name for name in experiment.designs if name not in present]:
+        raise refuse(f"`covariates` act on {names_of(idle)}, which none of {', '.join(models)} has here.", "covariates")
+    if idle := [
+        name for name, value in experiment.fixed.items() if name not in present and (name, value) != (MORTALITY, 0)
+    ]:
+        run.warn(
+            "assumption", f"`fixed` holds {names_of(idle)}, which none of these models estimates. It had no effect."
+        )
+    for name, design in experiment.designs.items():
+        far = np.abs(design.matrix).min(axis=0) > FAR_RANGES * np.ptp(design.matrix, axis=0)
+        if far.any():
+            run.warn(
+                "extrapolation",
+                f"`{name}` is reported where the term {quoted(design.terms[int(far.argmax())])} is 0, far from the "
+                "data. Give that covariate a `centre` among its values.",
+            )
+    if SHAPE in experiment.designs and not set(experiment.designs[SHAPE].terms) <= set(
+        experiment.designs[ATTACK].terms if ATTACK in experiment.designs else ()
+    ):
+        run.warn(
+            "assumption",
+            "A covariate acts on `shape` but not on `attack_rate`, so the curves are made to meet at a density of 1, "
+            "and the fit depends on the unit of density. Let it act on both.",
+        )
+
+
+ANALYSIS = Analysis(
+    path="functional-response/fit",
+    title="Functional response",
+    question="How does a predator's feeding rate change with the density of one prey?",
+    description=(
+        "Fits functional responses by maximum likelihood, with depletion integrated exactly. Results are in the "
+        "units of the data. By default it fits every model that the design can tell apart."
+    ),
+    request=ResponseRequest,
+    run=run_response,
+    roles=ROLES,
+    check=impossible_rows,
+    models=DESCRIPTIONS,
+    covariate_parameters=PARAMETERS,
+    cost_for=fit_cost,
+    outputs=(
+        Output(
+            "attack_rate",
+            "a, or hassell3's b: the rate of finding prey at density 1.",
+            "{eaten}/({density} {duration})",
+        ),
+        Output("handling_time", "h: the time spent on each prey.", "{duration}"),
+        Output("shape", "q: 0 is type II, 1 type III."),
+        Output("max_rate", "1 / h: what one predator eats when prey are endless.", "{eaten}/{duration}"),
+        Output("half_saturation", "The density at which it eats half of that.", "{density}"),
+        Output("attack_handling_ratio", "a / h, an index of a predator's impact.", "{eaten}/({density} {duration}^2)"),
+        Output(
+            "regulation_limit", "The density up to which prey mortality rises; absent if it never does.", "{density}"
+        ),
+        Output("attack_saturation", "c of hassell3, in a = b N / (1 + c N).", "1/{density}"),
+        Output("ivlev_constant", "c of ivlev, which is a h.", "1/{density}"),
+        Output("interference", "c, per predator, or the exponent m, a pure number."),
+        Output("mortality_rate", "Background mortality of prey, from the controls.", "1/{duration}"),
+        Output("overdispersion", "1 / k of negative_binomial, or 1 / (alpha + beta) of beta_binomial."),
+        *(
+            Output(
+                f"{name}_effect", f"The change in {name if name == SHAPE else f'ln({name})'} for one unit of the term."
+            )
+            for name in PARAMETERS
+        ),
+    ),
+    citations=(
+        sources.FRAIR,
+        sources.second_hand(
+            "Holling (1959)",
+            "Ivlev (1961)",
+            "Hassell & Varley (1969)",
+            "Rogers (1972)",
+            "Beddington (1975)",
+            "DeAngelis et al. (1975)",
+            "Hassell et al. (1977)",
+            "Real (1979)",
+            "Arditi & Ginzburg (1989)",
+            "Crowley & Martin (1989)",
+            "Arditi & Akcakaya (1990)",
+            "Juliano (2001)",
+        ),
+    ),
+    example={
+        "rows": rows_of(
+            density=[density for density in (4, 8, 16, 32, 64) for _ in range(4)],
+            eaten=[3, 2, 3, 4, 5, 6, 4, 5, 9, 7, 10, 8, 12, 14, 11, 15, 17, 14, 18, 15],
+        ),
+        "constants": {"replaced": False, "duration": 24},
+        "units": {"duration": "h"},
+        "models": ["holling2"],
+    },
+    example_source="Simulated trials of 24 hours, with prey not replaced.",
+)

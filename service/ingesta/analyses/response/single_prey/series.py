@@ -1,0 +1,78 @@
+"""The points and curves of a fitted functional response."""
+
+import numpy as np
+
+from ingesta.analyses.frame.covariates import sorted_levels
+from ingesta.analyses.frame.run import Run
+from ingesta.analyses.response.single_prey.trials import Experiment, ResponseRequest, axis_label
+from ingesta.science.arrays import Index, distinct_rows
+from ingesta.science.inference.estimate import Curve
+from ingesta.science.response.single_prey.fit import ResponseFit
+from ingesta.science.response.single_prey.lines import Line
+from ingesta.science.response.single_prey.models import Conditions
+
+MOST_LINES, MOST_PREDATOR_LEVELS = 12, 6
+
+
+class Figure:
+    """One line for each treatment. Trials that differ in predators or duration are drawn as rates."""
+
+    def __init__(self, run: Run[ResponseRequest], experiment: Experiment) -> None:
+        self._run, self._experiment, sample, at = run, experiment, experiment.sample, experiment.at
+        self._as_rates = experiment.trials.levels.exposure > 1
+        self._x = axis_label("Prey density", sample, "density")
+        per = f" per predator and {run.units['duration']}"
+        self._y = axis_label("Prey eaten", sample, "eaten") + per * self._as_rates
+        self._risk = f"Mortality of one prey{per}"
+        self._treatments = _treatments(experiment, at.predators.nonzero()[0])
+        self.lines = [_line(at, rows, self._as_rates) for _, rows in self._treatments]
+
+    def draw_trials(self) -> None:
+        at, eaten = self._experiment.at, self._experiment.sample["eaten"]
+        for term, rows in self._treatments:
+            y = eaten[rows] / at.exposure[rows] if self._as_rates else eaten[rows]
+            self._run.series("response", "observed", Curve(at.density[rows], y), (self._x, self._y), term)
+
+    def draw(self, fit: ResponseFit) -> None:
+        run, trials = self._run, self._experiment.trials
+        for (term, _), (eaten, risk) in zip(self._treatments, fit.curves(), strict=True):
+            run.series("response", "fitted", eaten, (self._x, self._y), term)
+            run.series("mortality", "fitted", risk, (self._x, self._risk), term)
+        residuals = Curve(trials.at.density[trials.design], fit.residuals)
+        run.series("response", "residual", residuals, (self._x, "Pearson residual"))
+
+
+def _treatments(experiment: Experiment, hunted: Index) -> list[tuple[str | None, Index]]:
+    """By the levels of the factors and the number of predators, as far as the lines stay few."""
+    sample, splits = experiment.sample, {}
+    for index, covariate in enumerate(experiment.request.covariates):
+        if covariate.transform == "factor":
+            codes, levels = sample.labels(role := f"covariates.{index}.column")
+            ordered = sorted_levels(levels)
+            splits[sample.headers[role]] = np.array([ordered.index(level) for level in levels])[codes[hunted]], ordered
+    if 1 < experiment.trials.levels.predators <= MOST_PREDATOR_LEVELS:
+        numbers, places = np.unique(experiment.at.predators[hunted], return_inverse=True)
+        splits.setdefault("predators", (places, [f"{number:g}" for number in numbers]))
+    while splits:
+        kinds, kind = distinct_rows(*(codes for codes, _ in splits.values()))
+        if len(kinds) <= MOST_LINES:
+            terms = (
+                ", ".join(
+                    f"{name}={levels[code]}" for (name, (_, levels)), code in zip(splits.items(), row, strict=True)
+                )
+                for row in kinds.tolist()
+            )
+            return [(term, hunted[kind == index]) for index, term in enumerate(terms)]
+        splits.popitem()
+    return [(None, hunted)]
+
+
+def _line(at: Conditions, rows: Index, as_rate: bool) -> Line:
+    """Over the densities of these trials, in the middle of their other conditions."""
+    table = np.array([at.density, at.predators, at.duration, at.replaced]).take(rows, axis=1)
+    table.sort()
+    least, highest = table.item(0, 0), table.item(0, -1)
+    predators, duration, replaced = table[1:, len(rows) // 2].tolist()
+    covariates = {name: np.sort(matrix[rows], axis=0).mean(axis=0) for name, matrix in at.covariates.items()}
+    per = predators * duration if as_rate else 1.0
+    return Line(min(least, 0.01 * highest), highest, predators, duration, replaced > 0, per, covariates)

@@ -1,0 +1,203 @@
+"""A request to fit a functional response, and its rows as trials. Predicting from a stored fit reads them again."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from ingesta.analyses.frame.covariates import Design, covariate_design
+from ingesta.analyses.frame.request import NotNegative, Positive, TableRequest
+from ingesta.analyses.frame.validation import Strict
+from ingesta.analyses.inputs.trials import roles as shared
+from ingesta.analyses.response.likelihood_choice import LikelihoodName, beyond_likelihood, chosen_likelihood
+from ingesta.errors import refuse
+from ingesta.science.arrays import Array
+from ingesta.science.inference.estimate import Plan
+from ingesta.science.inference.likelihoods import Likelihood
+from ingesta.science.inference.overdispersed import MOST_SPREAD, Overdispersed
+from ingesta.science.response.single_prey.design import parameters_of
+from ingesta.science.response.single_prey.fit import ResponseFit
+from ingesta.science.response.single_prey.lines import Line
+from ingesta.science.response.single_prey.models import (
+    ATTACK,
+    MODELS,
+    MORTALITY,
+    PARAMETERS,
+    SHAPE,
+    Conditions,
+    Response,
+)
+from ingesta.science.response.single_prey.optima import Task
+from ingesta.science.response.single_prey.scales import LEAST_SHAPE, MOST_SHAPE
+from ingesta.science.response.single_prey.search import Null
+from ingesta.science.response.single_prey.trials import Trials, pool_trials
+from ingesta.tables.bind.roles import Role
+from ingesta.tables.bind.sample import Invalid, Sample, row_list
+from ingesta.tables.bind.units import LABEL
+
+PREDATORS = Role(
+    "predators", "Predators in the trial; 0 marks a control.", default=1, at_least=0, synonyms=("n predators",)
+)
+DURATION = Role(
+    "duration", "Length of the trial, in the unit of time of the results.", default=1, dimension=LABEL, above=0
+)
+REPLICATES = Role("replicates", "How many trials `eaten` is the mean of.", above=0)
+ROLES = (
+    shared.DENSITY,
+    shared.EATEN,
+    shared.REPLACED,
+    PREDATORS,
+    DURATION,
+    Role("eaten_se", "Standard error of `eaten`, where that is a mean.", at_least=0),
+    REPLICATES,
+)
+Depletion = Literal["exact", "initial_density"]
+PredatorMeasure = Literal["count", "density"]
+ABOUT_DEPLETION = (
+    "Where prey are not replaced, exact lets a density-dependent attack rate fall with the prey. initial_density holds "
+    "it at its starting value, as frair's flexpnr and hassIIInr do."
+)
+ABOUT_MEASURE = "With a count, a predator's rivals are the other P - 1; with a density, they are P."
+
+Warn = Callable[[str, str], None]
+
+
+class ResponseFixed(Strict):
+    """Parameters to hold at a value, in the models that have them. With covariates, the value where those are 0."""
+
+    attack_rate: Positive | None = Field(None, description="a, or hassell3's b, in the units of the data.")
+    handling_time: NotNegative | None = Field(None, description="h, in the unit of `duration`.")
+    shape: float | None = Field(None, ge=LEAST_SHAPE, le=MOST_SHAPE, description="q, in the model real.")
+    attack_saturation: NotNegative | None = Field(None, description="hassell3's c, per unit of `density`.")
+    interference: NotNegative | None = Field(None, description="c, per predator, or the exponent m.")
+    mortality_rate: NotNegative | None = Field(None, description="Background mortality, per unit of `duration`.")
+    overdispersion: float | None = Field(
+        None, ge=0, le=MOST_SPREAD, description="The spread of beta_binomial or negative_binomial, a pure number."
+    )
+
+
+class ResponseRequest(TableRequest):
+    fixed: ResponseFixed = Field(default_factory=ResponseFixed, description="Parameters to hold at a value.")
+    likelihood: LikelihoodName | None = Field(
+        None,
+        description="By default binomial for depleted counts, poisson for replaced counts, gaussian for means with "
+        "`eaten_se`, and tweedie, which is continuous and allows zeros, for other rates and means.",
+    )
+    depletion: Depletion = Field("exact", description=ABOUT_DEPLETION)
+    predator_measure: PredatorMeasure = Field("count", description=ABOUT_MEASURE)
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """One group's usable rows, in the order of the table as `sample` and `at`, and pooled as `trials`."""
+
+    request: ResponseRequest
+    sample: Sample
+    at: Conditions
+    trials: Trials
+    designs: dict[str, Design]
+    fixed: dict[str, float]
+
+    def parameters(self, model: str) -> list[str]:
+        return parameters_of(self.trials, MODELS[model], self.fixed)
+
+    def response(self, model: str) -> Response:
+        request = self.request
+        return Response(MODELS[model], request.depletion == "initial_density", request.predator_measure == "density")
+
+    def nulls(self, model: str) -> list[Null]:
+        """That each covariate has no effect, and that the shape is 0."""
+        own = self.parameters(model)
+        nulls: list[Null] = [
+            (name, tuple(np.flatnonzero(design.owners == owner).tolist()))
+            for name, design in self.designs.items()
+            if name in own
+            for owner in np.unique(design.owners)
+        ]
+        return [*nulls, (SHAPE, None)] if SHAPE in own and SHAPE not in self.fixed else nulls
+
+    def fit(self, model: str, plan: Plan, lines: Sequence[Line] = ()) -> ResponseFit:
+        return ResponseFit(Task(self.trials, model, self.response(model), self.fixed, plan, self.nulls(model), lines))
+
+
+def impossible_rows(request: ResponseRequest, sample: Sample) -> Iterator[Invalid]:
+    density, eaten = sample["density"], sample["eaten"]
+    yield Invalid((density == 0) & (eaten > 0), "eaten", "must be 0 where `density` is 0")
+    too_many = (density > 0) & (eaten > density) & (sample["replaced"] == 0)
+    yield Invalid(too_many, "eaten", "cannot exceed `density` unless prey are `replaced`")
+    if request.likelihood:
+        is_fitted = (sample["predators"] > 0) | _controls_lost_prey(sample)
+        yield from beyond_likelihood(request.likelihood, sample, ("density", "eaten"), is_fitted)
+
+
+def read_experiment(request: ResponseRequest, sample: Sample, warn: Warn) -> Experiment:
+    sample = _without(sample, "density", "without prey they say nothing", warn)
+    likelihood, fixed = _likelihood(request, sample), request.fixed.given()
+    if fixed.get(MORTALITY) == 0 or not (likelihood.is_count or _controls_lost_prey(sample)):
+        sample = _without(sample, "predators", "they are controls, and background mortality is 0", warn)
+    elif not np.count_nonzero(sample["predators"]):
+        raise refuse("`predators` is 0 in every row.", "predators")
+    designs = {}
+    for name in PARAMETERS if request.covariates else ():
+        design = covariate_design(request.covariates, sample, name, ATTACK)
+        if design.terms and name != SHAPE and fixed.get(name) == 0:
+            raise refuse(f"`fixed.{name}` is 0, so `covariates` cannot act on it.", f"fixed.{name}")
+        if design.terms:
+            designs[name] = design
+    covariates = {name: design.matrix for name, design in designs.items()}
+    at = Conditions(sample["density"], sample["predators"], sample["duration"], sample["replaced"] == 1, covariates)
+    eaten = np.rint(sample["eaten"]) if likelihood.is_count else sample["eaten"]
+    trials = pool_trials(at, eaten, _weights(sample, likelihood, warn), likelihood)
+    return Experiment(request, sample, at, trials, designs, fixed)
+
+
+def unit_labels(sample: Sample) -> dict[str, str]:
+    time = sample.units.get("duration", "time unit" if "duration" in sample.given else "trial")
+    return {"duration": time} | {role: sample.units.get(role, "prey") for role in ("density", "eaten")}
+
+
+def attack_unit(units: Mapping[str, str], density_power: str, time_power: str = "") -> str:
+    """Prey eaten cancel against prey offered, if both are plain counts."""
+    unit = f"{units['eaten']}/({units['density']}{density_power} {units['duration']}{time_power})"
+    return unit.replace("prey/(prey ", "1/(")
+
+
+def axis_label(text: str, sample: Sample, role: str) -> str:
+    return f"{text} ({sample.units[role]})" if role in sample.units else text
+
+
+def _controls_lost_prey(sample: Sample) -> bool:
+    return bool(np.count_nonzero(sample["eaten"][sample["predators"] == 0] > 0))
+
+
+def _without(sample: Sample, role: str, why: str, warn: Warn) -> Sample:
+    if np.count_nonzero(sample[role]) == len(sample):
+        return sample
+    idle = sample[role] == 0
+    if idle.all():
+        raise refuse(f"`{role}` is 0 in every row.", role)
+    rows = row_list(sample.row_numbers[idle])
+    warn("rows_dropped", f"{int(idle.sum())} left out because `{role}` is 0: {why} ({rows}).")
+    return sample.take(~idle)
+
+
+def _likelihood(request: ResponseRequest, sample: Sample) -> Likelihood | Overdispersed:
+    replicated = "replicates" in sample and bool((sample["replicates"] != 1).any())
+    trials = sample["density"], sample["eaten"], sample["replaced"] == 1
+    return chosen_likelihood(request.likelihood, *trials, has_errors="eaten_se" in sample, replicated=replicated)
+
+
+def _weights(sample: Sample, likelihood: Likelihood | Overdispersed, warn: Warn) -> Array:
+    if "eaten_se" not in sample:
+        return sample.get("replicates", 1.0)
+    se = sample["eaten_se"]
+    if not se.any():
+        raise refuse('`eaten_se` is 0 in every row. Set `columns.eaten_se` to "" to weight the rows alike.', "eaten_se")
+    if not se.all():
+        rows = row_list(sample.row_numbers[se == 0])
+        warn("assumption", f"`eaten_se` is 0 in {rows}, which would outweigh all others. The least other one was used.")
+        se = np.maximum(se, se[se > 0].min())
+    weights: Array = np.maximum(sample["eaten"], se) ** likelihood.power / se**2
+    return weights

@@ -1,0 +1,263 @@
+"""Joins two tables on named keys. No row is doubled or lost without the user asking, or being told."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from ingesta.errors import TooLargeError, refuse
+from ingesta.settings import Limits
+from ingesta.tables.bind.roles import find_column, header_key, listed
+from ingesta.tables.cells import number_text, parse_numbers, quoted, spelling_key
+from ingesta.tables.read.options import check_size
+from ingesta.tables.table import PLAIN, Column, Mask, Rows, Table
+
+How = Literal["left", "inner", "full", "append"]
+OnClash = Literal["refuse", "fill", "replace"]
+OnDuplicate = Literal["refuse", "expand"]
+KEYS_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Join:
+    """`place` names the right-hand table in the request, for messages."""
+
+    place: str
+    keys: Sequence[str]
+    how: How = "left"
+    on_duplicate: OnDuplicate = "refuse"
+    on_clash: OnClash = "refuse"
+    ignore_case: bool = False
+
+
+@dataclass
+class Joined:
+    """`unmatched_rows` of the left table found no partner, and neither did `unused_rows` of the right."""
+
+    table: Table
+    unmatched_rows: int = 0
+    unused_rows: int = 0
+    duplicate_keys: int = 0
+    notes: list[str] = field(default_factory=list)
+
+
+def new_table(columns: list[Column]) -> Table:
+    """With its rows numbered as in a file that has a header."""
+    return Table(columns, np.arange(len(columns[0].cells)) + 2)
+
+
+def take(column: Column, rows: Rows, name: str | None = None) -> Column:
+    """Row -1 is blank."""
+    positions = pl.Series(rows).replace(-1, None)
+    return Column(name or column.name, column.cells.gather(positions).clone, column.style, column.type)
+
+
+def overlay(top: Column, under: Column, name: str, place: str) -> Column:
+    """The cells of `top`, and those of `under` where it has none."""
+    if top.style == under.style:
+        kind = top.type if top.type == under.type else None
+        return Column(name, top.cells.fill_null(under.cells).clone, top.style, kind)
+    return Column(name, _plain(top, place).fill_null(_plain(under, place)).clone)
+
+
+def join(left: Table, right: Table, rule: Join, limits: Limits) -> Joined:
+    """The left table's rows keep their order, and any that only the right has follow them."""
+    if rule.how == "append":
+        return _append(left, right, rule, limits)
+    where = f"{rule.place}.keys"
+    pairs = [(find_column(left.columns, key, where), find_column(right.columns, key, where)) for key in rule.keys]
+    left_key, right_key = _key_codes(pairs, rule.ignore_case)
+    distinct = _distinct_rows(right, right_key, [theirs for _, theirs in pairs])
+
+    # Keys are counted before any row is made, so that a join that would explode is refused cheaply.
+    usable = distinct[right_key[distinct] >= 0]
+    usable = usable[np.argsort(right_key[usable], kind="stable")]
+    first, last = (np.searchsorted(right_key[usable], left_key, side) for side in ("left", "right"))
+    partners = last - first
+    unused = distinct[~np.isin(right_key[distinct], left_key[left_key >= 0])]
+    repeated = np.flatnonzero(partners > 1)
+    report = Joined(left, int((partners == 0).sum()), len(unused), len(np.unique(left_key[repeated])))
+    _check_matches(report, rule, pairs, partners, right.row_numbers[usable], first)
+    if len(distinct) < len(right):
+        report.notes.append(f"`{rule.place}`: {len(right) - len(distinct):,} rows that repeat another were used once.")
+    _note_unmatched(report, rule, pairs, np.flatnonzero(partners == 0), unused)
+
+    copies = partners if rule.how == "inner" else np.maximum(partners, 1)
+    extra = unused if rule.how == "full" else unused[:0]
+    check_size(int(copies.sum()) + len(extra), len(left.columns), limits, rule.place)
+    left_rows = np.repeat(np.arange(len(left)), copies)
+    offsets = np.arange(len(left_rows)) - np.repeat(np.cumsum(copies) - copies, copies)
+    right_rows = np.append(usable, -1)[np.where(partners[left_rows] > 0, first[left_rows] + offsets, -1)]
+    rows = np.concatenate([left_rows, np.full(len(extra), -1)]), np.concatenate([right_rows, extra])
+    report.table = _combine(left, right, rows, {theirs: ours for ours, theirs in pairs}, rule, limits, report.notes)
+    return report
+
+
+def check_bytes(size: float, limits: Limits, place: str) -> None:
+    if size > limits.upload_bytes:
+        raise TooLargeError(
+            f"With `{place}` the table would pass {limits.max_upload_mb:g} MB, the limit (INGESTA_MAX_UPLOAD_MB). "
+            "Keep fewer `columns`, or `filter` the rows."
+        )
+
+
+def _append(left: Table, right: Table, rule: Join, limits: Limits) -> Joined:
+    check_size(len(left) + len(right), len(left.columns), limits, rule.place)
+    shared = _same_names(left, right)
+    if not shared:
+        raise refuse(f"`{rule.place}` has no header in common with the table that it is appended to.", rule.place)
+    rows = (
+        np.concatenate([np.arange(len(left)), np.full(len(right), -1)]),
+        np.concatenate([np.full(len(left), -1), np.arange(len(right))]),
+    )
+    lone = [c for c in left.columns + right.columns if c not in shared and c not in shared.values()]
+    names = listed((column.name for column in lone), "and")
+    notes = [f"`{rule.place}`: only one of the two tables has {names}; the other's rows are blank."] * bool(lone)
+    return Joined(_combine(left, right, rows, shared, rule, limits, notes), notes=notes)
+
+
+def _same_names(left: Table, right: Table) -> dict[Column, Column]:
+    """For the right table's columns, the left one's that a role could not tell from them."""
+    exact = {column.name: column for column in left.columns}
+    loose = {header_key(column.name): column for column in left.columns if header_key(column.name)}
+    found = {column: exact.get(column.name) or loose.get(header_key(column.name)) for column in right.columns}
+    return {theirs: ours for theirs, ours in found.items() if ours}
+
+
+def _combine(
+    left: Table,
+    right: Table,
+    rows: tuple[Rows, Rows],
+    keys: dict[Column, Column],
+    rule: Join,
+    limits: Limits,
+    notes: list[str],
+) -> Table:
+    clashes = {theirs: ours for theirs, ours in _same_names(left, right).items() if theirs not in keys}
+    if clashes and rule.on_clash == "refuse":
+        raise refuse(
+            f"`{rule.place}` has {listed((column.name for column in clashes), 'and')}, as the table "
+            "before it does. Use its `rename` or `columns`, or set its `on_clash` to fill or replace.",
+            f"{rule.place}.on_clash",
+        )
+    added = [column for column in right.columns if column not in keys and column not in clashes]
+    check_size(len(rows[0]), len(left.columns) + len(added), limits, rule.place)
+    check_bytes(_bytes(left.columns, rows[0]) + _bytes([*added, *clashes], rows[1]), limits, rule.place)
+
+    columns = {column: take(column, rows[0]) for column in left.columns}
+    for theirs, ours in (keys | clashes).items():
+        if theirs in keys and rows[0].min() >= 0:
+            continue
+        old, new = columns[ours], take(theirs, rows[1])
+        replaces = theirs in clashes and rule.on_clash == "replace"
+        columns[ours] = overlay(*((new, old) if replaces else (old, new)), ours.name, rule.place)
+        if theirs in clashes:
+            count = int((~new.missing & (replaces | old.missing)).sum())
+            notes.append(
+                f"`{rule.place}` {'replaced' if replaces else 'filled'} {count:,} cells of {quoted(ours.name)}."
+            )
+    return new_table([*columns.values(), *(take(column, rows[1]) for column in added)])
+
+
+def _bytes(columns: Sequence[Column], rows: Rows) -> int:
+    """What these rows would take as text, with a delimiter for each cell."""
+    if not columns:
+        return 0
+    widths = sum(column.cells.str.len_bytes().fill_null(0).to_numpy().astype(np.int64) for column in columns)
+    return int(np.append(widths, 0)[rows].sum()) + len(rows) * len(columns)
+
+
+def _plain(column: Column, place: str) -> pl.Series:
+    """With a point for the decimal mark, so that it can share a column with another's cells."""
+    if column.style == PLAIN:
+        return column.cells
+    if column.style.ambiguous:
+        message = f"`{place}`: the decimal mark of {quoted(column.name)} is unclear. Upload it again with `decimal`."
+        raise refuse(message, place, column=column.name)
+    return parse_numbers(column.cells, column.style).cast(pl.String).str.strip_suffix(".0").fill_null(column.cells)
+
+
+def _key_codes(pairs: Sequence[tuple[Column, Column]], ignore_case: bool) -> tuple[Rows, Rows]:
+    """One number for each combination of keys, the same in both tables; -1 where any key is blank."""
+    size = len(pairs[0][0].cells)
+    codes = np.zeros(size + len(pairs[0][1].cells), dtype=np.int64)
+    blank: Mask = np.zeros(len(codes), dtype=bool)
+    for pair in pairs:
+        known: dict[str, int] = {}
+        parts = []
+        for column in pair:
+            levels = [known.setdefault(text, len(known)) for text in _comparable(column, ignore_case)]
+            parts.append(column.labels.recoded(levels))
+        each = np.concatenate(parts)
+        blank |= each < 0
+        codes = np.unique(codes * (len(known) + 1) + each + 1, return_inverse=True)[1]
+    codes[blank] = -1
+    return codes[:size], codes[size:]
+
+
+def _comparable(column: Column, ignore_case: bool) -> list[str]:
+    """In a column of numbers 20 and 20.0 are one key. In a column of codes 007 and 7 are two."""
+    levels = column.labels.levels
+    if column.type == "number":
+        return [number_text(value) for value in parse_numbers(pl.Series(levels, dtype=pl.String), column.style)]
+    return list(map(spelling_key, levels)) if ignore_case else levels
+
+
+def _distinct_rows(table: Table, key: Rows, key_columns: Sequence[Column]) -> Rows:
+    """Rows that say the same are one row. Those without a key cannot be known to."""
+    cells = {f"c{i}": column.cells for i, column in enumerate(table.columns) if column not in key_columns}
+    is_first = pl.DataFrame({"key": key} | cells).select(pl.struct(pl.all()).is_first_distinct()).to_series()
+    return np.flatnonzero(is_first.to_numpy() | (key < 0))
+
+
+def _check_matches(
+    report: Joined, rule: Join, pairs: Sequence[tuple[Column, Column]], partners: Rows, row_numbers: Rows, first: Rows
+) -> None:
+    ours, theirs = zip(*pairs, strict=True)
+    if not partners.any():
+        raise refuse(
+            f"No key of `{rule.place}` matches. It has {_shown(theirs, np.arange(len(theirs[0].cells)))}, and the "
+            f"table before it {_shown(ours, np.arange(len(partners)))}. Check its `keys`, `rename` and `ignore_case`.",
+            f"{rule.place}.keys",
+        )
+    if not report.duplicate_keys:
+        return
+    repeated = np.flatnonzero(partners > 1)
+    finding = f"`{rule.place}` has differing rows for {report.duplicate_keys:,} of the keys: {_shown(ours, repeated)}"
+    if rule.on_duplicate == "refuse":
+        one, other = row_numbers[first[repeated[0]] :][:2].tolist()
+        raise refuse(
+            f"{finding}; see its rows {one} and {other}. Joining would double rows. Add to its `keys`, `filter` it, "
+            "or set its `on_duplicate` to expand.",
+            f"{rule.place}.keys",
+            other,
+        )
+    report.notes.append(f"{finding}. {len(repeated):,} rows became {int(partners[repeated].sum()):,}.")
+
+
+def _note_unmatched(
+    report: Joined, rule: Join, pairs: Sequence[tuple[Column, Column]], unmatched: Rows, unused: Rows
+) -> None:
+    ours, theirs = zip(*pairs, strict=True)
+    total = len(ours[0].cells)
+    note = f"`{rule.place}` matched {total - len(unmatched):,} of {total:,} rows on {', '.join(c.name for c in ours)}."
+    if len(unmatched):
+        fate = "left out" if rule.how == "inner" else "kept without its values"
+        note += f" Unmatched, and {fate}: {len(unmatched):,}, with {_shown(ours, unmatched)}."
+    if len(unused):
+        fate = "added" if rule.how == "full" else "not used"
+        note += f" Its own rows that matched none, and were {fate}: {len(unused):,}, with {_shown(theirs, unused)}."
+    if len(unmatched) and not rule.ignore_case:
+        left_key, right_key = _key_codes(pairs, ignore_case=True)
+        if more := int(np.isin(left_key[unmatched], right_key[right_key >= 0]).sum()):
+            note += f" With `ignore_case`, {more:,} more would match."
+    report.notes.append(note)
+
+
+def _shown(columns: Sequence[Column], rows: Rows) -> str:
+    """The first distinct keys of these rows."""
+    keys = pl.DataFrame({f"c{i}": c.cells.gather(rows) for i, c in enumerate(columns)}).unique(maintain_order=True)
+    texts = [" / ".join(quoted(cell) if cell else "blank" for cell in key) for key in keys.head(KEYS_SHOWN).rows()]
+    return ", ".join(texts) + (f" and {len(keys) - KEYS_SHOWN:,} more keys" if len(keys) > KEYS_SHOWN else "")

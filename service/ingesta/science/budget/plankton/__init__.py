@@ -1,0 +1,1 @@
+"""The carbon, nitrogen and phosphorus budget of a plankton grazer."""

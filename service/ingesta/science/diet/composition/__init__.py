@@ -1,0 +1,1 @@
+"""The indices of a diet, and their errors among hauls."""

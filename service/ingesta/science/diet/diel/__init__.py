@@ -1,0 +1,1 @@
+"""How the occurrence of a prey in stomachs changes through the day."""

@@ -1,0 +1,1 @@
+"""Whether older food puts a fish off feeding."""

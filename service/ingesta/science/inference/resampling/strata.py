@@ -1,0 +1,95 @@
+"""Hauls within strata, and the ways of resampling them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from ingesta.science.arrays import Array, Index
+from ingesta.science.inference.estimate import Estimate, Plan
+from ingesta.science.inference.resampling import bootstrap
+
+# Beyond about this many units the jackknife leaves them out in interleaved blocks.
+MOST_BLOCKS = 1000
+
+
+class Strata:
+    """`stratum` is each unit's, in rising order. `weight` is by stratum; those without a unit are passed over."""
+
+    def __init__(self, stratum: Index, weight: Array) -> None:
+        counts = np.bincount(stratum)
+        self.present = counts.nonzero()[0]
+        self.sizes, weight = counts[self.present], weight[self.present]
+        self.starts, self.of_unit = stratum.searchsorted(self.present), self.present.searchsorted(stratum)
+        self.weight: Array = weight / weight.sum()
+        self.units = len(stratum)
+        self.lone = self.sizes == 1
+
+    @property
+    def df(self) -> int:
+        return self.units - max(int((~self.lone).sum()), 1)
+
+    def sums(self, values: Array) -> Array:
+        """Over the last axis, by stratum."""
+        return np.add.reduceat(values, self.starts, axis=-1)
+
+    def resample(self, plan: Plan, cells_each: int, fewer: int = 0, least: int = 1) -> Iterator[Array]:
+        """How often each unit is drawn within its stratum, in chunks of (resamples, units) of `least` or more.
+
+        With `fewer` = 1, n - 1 of n are drawn, which makes the variance of a mean unbiased (Rao & Wu 1988).
+        """
+        rng = plan.generator()
+        stratum = np.repeat(np.arange(len(self.sizes)), np.maximum(self.sizes - fewer, 1))
+        starts, sizes = self.starts[stratum], self.sizes[stratum]
+        for size in bootstrap.chunks(plan, min(max(cells_each, self.units), bootstrap.CHUNK_CELLS // least)):
+            picks = starts + (rng.random((size, len(stratum))) * sizes).astype(np.intp)
+            flat = (picks + self.units * np.arange(size)[:, None]).ravel()
+            yield np.bincount(flat, minlength=size * self.units).reshape(size, self.units).astype(float)
+
+    def jackknife(self, plan: Plan, cells_each: int, *, only_lone: bool) -> Iterator[tuple[Array, Array]]:
+        """Chunks of counts that leave out one block each, and the factor on each one's squared change.
+
+        A stratum of one unit is left out whole, so its distance from the others stands in for its variance.
+        """
+        blocks = np.minimum(self.sizes, np.maximum(MOST_BLOCKS * self.sizes // self.units, 2))
+        place = np.arange(self.units) - self.starts[self.of_unit]
+        block = (np.cumsum(blocks) - blocks)[self.of_unit] + place % blocks[self.of_unit]
+        factor = np.repeat(np.where(self.lone, 1 - self.weight, 1 - 1 / blocks), blocks)
+        wanted = np.flatnonzero(np.repeat(self.lone | (not only_lone), blocks))
+        size = max(1, bootstrap.CHUNK_CELLS // max(cells_each, self.units))
+        for first in range(0, len(wanted), size):
+            plan.progress(1.0 if only_lone else first / len(wanted))
+            left_out = wanted[first : first + size]
+            yield (block != left_out[:, None]).astype(float), factor[left_out]
+
+
+def share_estimates(share: Array, se: Array, critical: Array | float, units: float, method: str) -> list[Estimate]:
+    """Limits on the logit scale. A share of 0 or 1, or one that never varied, gets Wilson's for `units` trials."""
+    share = np.clip(share, 0, 1)
+    inner = (se > 1e-9 * share) & (share > 1e-300) & (share < 1 - 1e-12)
+    safe = np.where(inner, share, 0.5)
+    reach = critical * se / (safe * (1 - safe))
+    pull = critical**2 / units
+    middle, half = (share + pull / 2) / (1 + pull), np.sqrt(pull * share * (1 - share) + pull**2 / 4) / (1 + pull)
+    lower = np.clip(np.where(inner, special.expit(special.logit(safe) - reach), middle - half), 0, share)
+    upper = np.clip(np.where(inner, special.expit(special.logit(safe) + reach), middle + half), share, 1)
+    rows = np.column_stack([share, np.where(inner, se, np.nan), lower, upper]).tolist()
+    return [Estimate(value, error, low, high, method) for value, error, low, high in rows]
+
+
+def variance_df(squares: Array, fourths: Array, count: Array | Index, df: Array | Index) -> Array:
+    """Of a variance from `count` residuals with these sums of powers: `df`, or fewer if they have long tails.
+
+    The square of the estimate's relative error is 2 / df + excess kurtosis / count, which is set equal to 2 / result.
+    """
+    excess = np.maximum(count * fourths / np.maximum(squares**2, 1e-300) - 3, 0)
+    fewer: Array = np.maximum(df / (1 + df * excess / (2 * count)), np.minimum(df, 1))
+    return fewer
+
+
+def effective_df(pulls: Array, se: Array, most: float) -> Array:
+    """Satterthwaite's for each standard error, from the (units, estimates) pulls: few where a few units dominate."""
+    squares = (pulls / np.maximum(se, 1e-300)) ** 2
+    scatter = ((squares - squares.mean(axis=0)) ** 2).sum(axis=0)
+    df: Array = np.minimum(np.maximum(2 / np.maximum(scatter, 1e-300), 2), most)
+    return df

@@ -1,0 +1,1 @@
+"""Daily ration from the cycle of stomach content round the clock."""

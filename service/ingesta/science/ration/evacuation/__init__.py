@@ -1,0 +1,1 @@
+"""Rates of gastric evacuation, from experiments and from the field."""

@@ -1,0 +1,139 @@
+"""Finds the least-squares optimum of each evacuation experiment."""
+
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ingesta.science.arrays import Array, Mask
+from ingesta.science.batching.padding import padded_width
+from ingesta.science.batching.steps import together
+from ingesta.science.inference.estimate import Curve, Goodness, normal_log_likelihood
+from ingesta.science.inference.fitting import Optimum, best_of_each
+from ingesta.science.inference.linearised import Linearised, Reading
+from ingesta.science.inference.optimise import Minimum, minimise
+from ingesta.science.ration.evacuation.problem import Experiments, Form, Meals
+
+# The grid of starts: ln R about its likely value, and B.
+_RATES, _EXPONENTS = np.arange(-3, 3.1, 0.5), np.array([0.0, 0.5, 1.0, 1.5])
+FEW_MEALS = 12
+# The residuals' size over that of the meals.
+CLOSE_FIT = 0.1
+_TIMES = np.linspace(0, 1, 41)
+
+
+class Task(NamedTuple):
+    """The times and the curve are those of `reference_meal`, or else of the mean meal."""
+
+    meals: Meals
+    form: Form
+    reference_meal: float | None
+
+
+class BestFit(NamedTuple):
+    optimum: Optimum
+    goodness: Goodness
+    reference_meal: float
+    # By quantity; NaN where the data leave it open.
+    values: dict[str, float]
+    # Both against time: the share left of the reference meal, and the residuals.
+    curve: Curve
+    residuals: Curve
+    # Whether the rate or an effect is at its limit, or so near 0 that the search stopped before it.
+    has_no_rate: bool
+    exponent_at_limit: bool
+
+
+def _kind(task: Task) -> Hashable:
+    meals, terms = task.meals.covariates.shape
+    return task.form, task.reference_meal, terms, padded_width(meals)
+
+
+@together(alike=_kind, most=128, cells=lambda task: len(_RATES) * len(task.meals.meal))
+def best_fit(tasks: Sequence[Task]) -> list[BestFit]:
+    first, each = tasks[0], np.arange(len(tasks))
+    experiments = Experiments([task.meals for task in tasks], first.form, padded_width(len(first.meals.meal)))
+    meal = np.full(len(tasks), first.reference_meal) if first.reference_meal else experiments.mean(experiments.meal)
+    hours = experiments.hours.max(axis=1, keepdims=True) * _TIMES
+    with np.errstate(all="ignore"):
+        ends = _search(experiments)
+        near = Linearised(
+            experiments.objective(each), ends.theta, experiments.lower, experiments.upper, np.zeros(len(tasks), bool)
+        )
+        quantities = experiments.quantities(near.owners, meal)
+        values = Reading(near, list(quantities.values())).determined.tolist()
+        shares = np.exp(experiments.log_shares(ends.theta, each, meal, hours))
+        residuals = experiments.residuals(ends.theta, each)[0] * experiments.unit[:, None]
+    left = (experiments.remaining**first.form.scale - residuals) / experiments.meal**first.form.scale
+    no_rate = near.at_bound[:, :-1].any(axis=1) | (left > 1 - 1e-4).all(axis=1)
+    squares, parameters = (experiments.counted * residuals**2).sum(axis=1), int(near.free[0].sum()) + 1
+    columns = experiments.sizes, squares, ends.value, ends.converged, meal, no_rate, near.at_bound[:, -1]
+    return [
+        BestFit(
+            Optimum(ends.theta[at], least, converged),
+            Goodness(n, parameters, normal_log_likelihood(rss, n), converged, "gaussian", rss),
+            reference,
+            dict(zip(quantities, values[at], strict=True)),
+            Curve(hours[at], shares[at]),
+            Curve(experiments.hours[at, :n], residuals[at, :n]),
+            *flags,
+        )
+        for at, (n, rss, least, converged, reference, *flags) in enumerate(
+            zip(*(column.tolist() for column in columns), strict=True)
+        )
+    ]
+
+
+def _search(experiments: Experiments) -> Minimum:
+    """The floor at an empty stomach puts kinks, and so local minima, in the surface.
+
+    So the search goes down from every point of a grid. Its dips alone will do where the surface is plain: the grid
+    spans the parameters, meals are many, and the descents agree on a close fit that meets the floor smoothly.
+    """
+    form, count = experiments.form, len(experiments.sizes)
+    rates = _RATES if form.rate is None else _RATES[:1]
+    exponents = _EXPONENTS if form.exponent is None else _EXPONENTS[:1]
+    grid = np.zeros((count, len(rates), len(exponents), experiments.lower.shape[1]))
+    grid[..., 0], grid[..., -1] = (experiments.likely_log_rate[:, None] + rates)[..., None], exponents
+    grid = np.clip(grid, experiments.lower[:, None, None], experiments.upper[:, None, None])
+    tried = np.ones(grid.shape[:-1], dtype=bool)
+    if grid.shape[-1] == 2 and _ends_smoothly(form, np.array(0.5 if form.exponent is None else form.exponent)):
+        squares = np.stack([experiments.sums_of_squares(grid[:, :, at]) for at in range(len(exponents))], axis=2)
+        tried = _dips(squares) | (experiments.sizes < FEW_MEALS)[:, None, None]
+    theta, value, converged = np.zeros(grid.shape), np.full(tried.shape, np.inf), np.zeros(tried.shape, dtype=bool)
+
+    def descend(starts: Mask) -> Minimum:
+        """Gives each experiment's best end so far."""
+        owners = starts.nonzero()[0]
+        bounds = experiments.lower[owners], experiments.upper[owners]
+        ends = minimise(experiments.objective(owners), grid[starts], *bounds)
+        theta[starts], value[starts], converged[starts] = ends.theta, ends.value, ends.converged
+        ends = Minimum(theta.reshape(value.size, -1), value.ravel(), converged.ravel())
+        best = best_of_each(ends, np.arange(count).repeat(value[0].size), count)
+        return Minimum(ends.theta[best], ends.value[best], ends.converged[best])
+
+    best = descend(tried)
+    astray = tried & ~(converged & (np.abs(theta - best.theta[:, None, None]) < 1e-3).all(axis=-1))
+    is_plain = (
+        ~astray.any(axis=(1, 2)) & _ends_smoothly(form, best.theta[:, -1]) & (best.theta[:, -1] <= _EXPONENTS[-1])
+    )
+    is_plain &= 2 * best.value < CLOSE_FIT**2 * experiments.sizes * experiments.mean(experiments.whole**2)
+    rest = ~(tried | is_plain[:, None, None])
+    return descend(rest) if rest.any() else best
+
+
+def _ends_smoothly(form: Form, exponent: Array) -> Mask:
+    """The fitted value falls as the time still to go to the power scale / (1 - B), which has a corner up to 1."""
+    return form.scale > 1.3 * (1 - exponent)
+
+
+def _dips(squares: Array) -> Mask:
+    """Along the rates, the second axis. With a single exponent, each dip is approached from both sides too."""
+    walled = np.full((len(squares), squares.shape[1] + 2, squares.shape[2]), np.inf)
+    walled[:, 1:-1] = squares
+    dips: Mask = (squares < walled[:, :-2]) & (squares <= walled[:, 2:])
+    if squares.shape[2] == 1:
+        middles = dips.copy()
+        dips[:, 1:] |= middles[:, :-1]
+        dips[:, :-1] |= middles[:, 1:]
+    return dips

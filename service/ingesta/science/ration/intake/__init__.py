@@ -1,0 +1,1 @@
+"""Daily ration and intake by prey, from stomach content and a known rate of evacuation."""

@@ -1,0 +1,1 @@
+"""Whether predators gather where their prey are."""

@@ -1,0 +1,1 @@
+"""Kiørboe's (1978) model of feeding that is limited by hunger."""

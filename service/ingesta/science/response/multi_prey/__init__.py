@@ -1,0 +1,1 @@
+"""Functional responses to several prey at once."""

@@ -1,0 +1,1 @@
+"""Functional responses to one prey."""

@@ -1,0 +1,85 @@
+"""Which models a design can estimate, and which it can tell apart."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ingesta.errors import refuse
+from ingesta.phrases import counted
+from ingesta.science.inference.overdispersed import Overdispersed
+from ingesta.science.response.single_prey.models import (
+    ATTACK,
+    HANDLING,
+    INTERFERENCE,
+    MODELS,
+    MORTALITY,
+    Model,
+    Response,
+)
+from ingesta.science.response.single_prey.problem import SPREAD
+from ingesta.science.response.single_prey.trials import Levels, Trials
+
+# The densities and the numbers of predators that a model needs before it can fit differently from a simpler one.
+LEAST_LEVELS = {
+    "holling1": (1, 1),
+    "holling2": (2, 1),
+    "holling3": (3, 1),
+    "real": (3, 1),
+    "hassell3": (4, 1),
+    "ivlev": (3, 1),
+    "rectilinear": (3, 1),
+    "beddington_deangelis": (2, 2),
+    "crowley_martin": (2, 2),
+    "arditi_akcakaya": (2, 3),
+    "arditi_ginzburg": (2, 2),
+    "hassell_varley": (1, 2),
+}
+
+
+def distinguishable_models(levels: Levels, fixed: Mapping[str, float]) -> list[str]:
+    """A held attack rate or handling time stands in for one density."""
+    densities, predators = levels.density + (ATTACK in fixed or HANDLING in fixed), levels.predators
+    return [name for name in MODELS if densities >= LEAST_LEVELS[name][0] and predators >= LEAST_LEVELS[name][1]]
+
+
+def parameters_of(trials: Trials, model: Model, fixed: Mapping[str, float]) -> list[str]:
+    """Held ones too, but not the effects of covariates."""
+    has_mortality = bool(fixed.get(MORTALITY) or trials.has_controls)
+    return model.parameters + [MORTALITY] * has_mortality + [SPREAD] * isinstance(trials.likelihood, Overdispersed)
+
+
+def check_design(trials: Trials, name: str, response: Response, fixed: Mapping[str, float]) -> None:
+    at, eaten, design = trials.at, trials.eaten, trials.design
+    if trials.has_controls:
+        hunted = at.predators[design] > 0
+        eaten, design = eaten[hunted], design[hunted]
+    if not np.count_nonzero(eaten):
+        raise refuse("`eaten` is 0 in every trial with predators, so no feeding rate can be estimated.", "eaten")
+    if not at.any_replaced and not np.count_nonzero(eaten < at.density[design]):
+        raise refuse(
+            "`eaten` equals `density` in every trial, so the data give no upper limit to the feeding rate. "
+            "Trials need more prey or less time.",
+            "eaten",
+        )
+    free = [parameter for parameter in response.model.parameters if parameter not in fixed]
+    if INTERFERENCE in free and trials.levels.predators == 1:
+        raise refuse(
+            f"{name} cannot estimate `interference`, since `predators` is the same in every trial. Hold it in `fixed`, "
+            "or vary the predators.",
+            "predators",
+        )
+    designs = trials.levels.courses
+    of_density = [parameter for parameter in free if parameter != INTERFERENCE]
+    if designs < len(of_density):
+        raise refuse(
+            f"{name} cannot tell {' from '.join(f'`{each}`' for each in of_density[-2:])}: it has {len(of_density)} "
+            f"parameters for density, but `density` takes only {counted(designs, 'value')}. Hold one in "
+            "`fixed`, or add densities.",
+            "density",
+        )
+    own = parameters_of(trials, response.model, fixed)
+    unknowns = sum(each not in fixed for each in own) + sum(
+        m.shape[1] for each, m in at.covariates.items() if each in own
+    )
+    if len(trials.eaten) <= unknowns:
+        raise refuse(f"{name} needs more than {unknowns} rows, and there are {len(trials.eaten)}.", "rows")

@@ -1,0 +1,125 @@
+"""One functional response, fitted to one group's feeding trials."""
+
+from dataclasses import dataclass, replace
+from math import inf, nan
+
+import numpy as np
+
+from ingesta.lazy import lazy
+from ingesta.science.arrays import Array, Mask, is_whole
+from ingesta.science.inference.estimate import Curve, Estimate, deviance_p
+from ingesta.science.inference.fitting import MOST_BAND_REPLICATES, Inference
+from ingesta.science.inference.likelihoods import LIKELIHOODS, Likelihood, MixedCounts
+from ingesta.science.inference.resampling.bootstrap import banded
+from ingesta.science.response.single_prey.design import check_design
+from ingesta.science.response.single_prey.lines import Lines
+from ingesta.science.response.single_prey.optima import Task, find_optimum
+from ingesta.science.response.single_prey.problem import SPREAD, Resampled
+from ingesta.science.response.single_prey.quantities import Quantities
+
+
+@dataclass(frozen=True)
+class RatioTest:
+    statistic: float
+    df: int
+    p_value: float
+
+
+class ResponseFit:
+    """The optimum is found together with other groups'. Resamples and profiles are this group's own work."""
+
+    def __init__(self, task: Task) -> None:
+        check_design(task.trials, task.name, task.response, task.fixed)
+        self._task, self.likelihood = task, task.trials.likelihood
+        self._found = found = find_optimum(task)
+        self.scales, self.goodness, self.residuals = found.scales, found.goodness, found.residuals
+
+    @property
+    def needs_refits(self) -> bool:
+        """Wald's limits fail once a parameter is on a bound, or the likelihood has a corner."""
+        method, found = self._task.plan.method, self._found
+        return found.on_kink or any(found.at_bound) if method == "wald" else method != "none"
+
+    @lazy
+    def problem(self) -> Resampled:
+        return Resampled(self._task.trials, self._task.response, self._task.fixed)
+
+    @lazy
+    def inference(self) -> Inference:
+        found = self._found
+        return Inference(
+            self.problem,
+            found.optimum,
+            self._task.plan,
+            found.scatter,
+            found.observed_scatter,
+            rivals=found.rivals,
+            on_kink=found.on_kink,
+            cells=self.problem.cells,
+            student=True,
+        )
+
+    @property
+    def at_bound(self) -> list[str]:
+        """An effect on its bound is named by its parameter, with _effect."""
+        scales = self.scales
+        effects = [f"{name}_effect" for name, place in scales.effects.items() for _ in range(place.start, place.stop)]
+        names = [*scales.names, *effects, SPREAD]
+        return [name for name, is_on in zip(names, self._found.at_bound, strict=False) if is_on]
+
+    def estimates(self) -> dict[str, Estimate]:
+        found = self._refitted() if self.needs_refits else dict(self._found.estimates)
+        if "regulation_limit" in found and found["regulation_limit"].value == 0:
+            del found["regulation_limit"]
+        # A logarithm that ran to its bound has no finite estimate.
+        for name, place in self.scales.effects.items():
+            found |= {
+                f"{name}_effect/{term}": Estimate(nan) for term, on in enumerate(self._found.at_bound[place]) if on
+            }
+        # Along a ridge a quantity can stay at 0 as far as the profile reaches, which is no upper limit.
+        found |= {name: replace(each, upper=inf) for name, each in found.items() if each.upper == 0 == each.lower}
+        return found | {name: Estimate(value) for name, value in self._task.fixed.items() if name in found}
+
+    def _refitted(self) -> dict[str, Estimate]:
+        quantities = Quantities(self.problem.whole).all
+        with np.errstate(all="ignore"):
+            # One of 0 is not reported, and its profile would be wasted.
+            if "regulation_limit" in quantities and not quantities["regulation_limit"].value(
+                self.inference.theta[None]
+            ):
+                del quantities["regulation_limit"]
+        return self.inference.estimates(quantities)
+
+    def ratio_tests(self) -> list[RatioTest]:
+        """Wald and profile intervals of counts ignore overdispersion, so beside them the tests do too."""
+        found = self._found
+        scatter = found.scatter if self._task.plan.method in ("wald", "profile") else found.observed_scatter
+        tests = []
+        for value, df in found.restricted:
+            deviance = 2 * max(value - found.optimum.value, 0.0)
+            p_value = deviance_p(deviance / max(scatter.factor, 1e-12), df, scatter.df)
+            tests.append(RatioTest(deviance / max(found.scatter.factor, 1e-12), df, p_value))
+        return tests
+
+    def curves(self) -> list[tuple[Curve, Curve]]:
+        """Prey eaten and the risk to one prey, along each of the task's lines."""
+        curves, lines, plan = self._found.curves, self._task.lines, self._task.plan
+        if plan.method == "bootstrap" and self.inference.free.any():
+            theta = self.inference.replicates[:MOST_BAND_REPLICATES]
+            if len(theta):
+                with np.errstate(all="ignore"):
+                    heights = Lines(self.problem.whole, [lines]).heights(theta, np.zeros(len(theta), dtype=np.intp))
+                pairs = zip(curves, np.hsplit(heights, len(curves)), strict=True)
+                curves = [banded(curve.x, curve.y, own, plan.confidence) for curve, own in pairs]
+        return list(zip(curves[: len(lines)], curves[len(lines) :], strict=True))
+
+
+def default_likelihood(density: Array, eaten: Array, replaced: Mask) -> Likelihood:
+    """Binomial for depleted counts, Poisson for replaced counts, Tweedie for anything that is no count."""
+    depleted = density[~replaced]
+    numbers = np.concatenate([eaten, depleted])
+    if np.count_nonzero(numbers != np.rint(numbers)) and not is_whole(numbers).all():
+        return LIKELIHOODS["tweedie"]
+    if not len(depleted):
+        return LIKELIHOODS["poisson"]
+    return MixedCounts() if len(depleted) < len(density) else LIKELIHOODS["binomial"]

@@ -1,0 +1,52 @@
+"""The curves of a fitted functional response: prey eaten, and the risk to one prey, against density."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ingesta.science.arrays import Array, Index
+from ingesta.science.batching.slices import in_slices, slice_size
+from ingesta.science.response.single_prey.models import Conditions
+from ingesta.science.response.single_prey.problem import ResponseProblem
+
+# Closer together at low densities, where the curves bend.
+STEPS = np.linspace(0, 1, 25) ** 1.7
+
+
+class Line(NamedTuple):
+    """The densities that a curve spans, and the other conditions along it. Prey eaten are divided by `per`."""
+
+    lowest: float
+    highest: float
+    predators: float
+    duration: float
+    replaced: bool
+    per: float
+    covariates: Mapping[str, Array]
+
+
+class Lines:
+    """The same number of lines for each group of `problem`. `density` is (groups, lines, steps)."""
+
+    def __init__(self, problem: ResponseProblem, lines: Sequence[Sequence[Line]]) -> None:
+        self._problem, count = problem, len(lines)
+        table = np.array([[line[:-1] for line in own] for own in lines]).transpose(2, 0, 1)
+        lowest, highest = table[:2, ..., None]
+        self.density = lowest + (highest - lowest) * STEPS
+        predators, duration, replaced, self._per = table[2:].repeat(len(STEPS), axis=2)
+        covariates = {
+            name: np.array([[line.covariates[name] for line in own] for own in lines]).repeat(len(STEPS), axis=1)
+            for name in lines[0][0].covariates
+        }
+        self._at = Conditions(self.density.reshape(count, -1), predators, duration, replaced > 0, covariates)
+
+    def heights(self, theta: Array, groups: Index) -> Array:
+        """(points, curves x steps). The curves are each line's prey eaten, and then each line's risk."""
+        problem, at = self._problem, self._at
+
+        def both(theta: Array, groups: Index) -> Array:
+            eaten = problem.predict(theta, groups, at).mean / self._per.take(groups, axis=0)
+            return np.concatenate([eaten, problem.risk(theta, groups, at)], axis=1)
+
+        return np.concatenate(in_slices(both, theta, groups, slice_size(problem.depth * at.density.shape[1])))

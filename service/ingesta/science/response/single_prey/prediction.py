@@ -1,0 +1,68 @@
+"""Prey eaten under new conditions, with the uncertainty of the parameters."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from ingesta.science.arrays import Array
+from ingesta.science.inference.estimate import Estimate, Plan
+from ingesta.science.inference.propagation import Inputs, Propagation
+from ingesta.science.inference.resampling.bootstrap import CHUNK_CELLS
+from ingesta.science.response.single_prey.fit import ResponseFit
+from ingesta.science.response.single_prey.models import ATTACK, MORTALITY, SHAPE, Conditions, Response
+from ingesta.science.response.single_prey.mortality import NODES
+from ingesta.science.response.single_prey.scales import LEAST_SHAPE, MOST_SHAPE
+
+
+def from_fit(fit: ResponseFit, at: Conditions) -> list[Estimate]:
+    problem, inference = fit.problem.whole, fit.inference
+
+    def estimates(part: Conditions) -> list[Estimate]:
+        return inference.heights(lambda theta: problem.predict(theta, np.zeros(len(theta), dtype=np.intp), part).mean)
+
+    parts = _parts(at, inference.plan, MORTALITY in problem.scales.names)
+    return [estimate for part in parts for estimate in _bounded(estimates(part), part)]
+
+
+def from_parameters(
+    response: Response, values: Mapping[str, float], errors: Mapping[str, float], at: Conditions, plan: Plan
+) -> list[Estimate]:
+    """The errors are independent, and lognormal but for that of the shape."""
+    names = list(values)
+    inputs = Inputs(
+        np.array([values[name] for name in names]),
+        np.array([errors[name] for name in names]),
+        np.array([name != SHAPE for name in names]),
+    )
+
+    def estimates(part: Conditions) -> list[Estimate]:
+        def formula(drawn: Array) -> dict[int, Array]:
+            own = {name: np.full((1, 1), value) for name, value in response.model.held.items()}
+            own |= {name: drawn[:, index : index + 1] for index, name in enumerate(names)}
+            own[ATTACK] = np.log(own[ATTACK])
+            if SHAPE in own:
+                own[SHAPE] = np.clip(own[SHAPE], LEAST_SHAPE, MOST_SHAPE)
+            return dict(enumerate(response.lost(own, part).mean.T))
+
+        return _bounded(list(Propagation(formula, inputs, NODES).estimates(plan).values()), part)
+
+    return [estimate for part in _parts(at, plan, MORTALITY in values) for estimate in estimates(part)]
+
+
+def _parts(at: Conditions, plan: Plan, has_mortality: bool) -> Iterator[Conditions]:
+    rows = len(at.density)
+    size = max(
+        1, CHUNK_CELLS // ((plan.resamples if plan.method == "bootstrap" else 20) * (NODES if has_mortality else 1))
+    )
+    for first in range(0, rows, size):
+        plan.progress(first / rows)
+        yield at.take(np.arange(first, min(first + size, rows)))
+
+
+def _bounded(estimates: list[Estimate], at: Conditions) -> list[Estimate]:
+    """No more can be eaten than were offered, unless prey are replaced."""
+    ceilings = np.where(at.replaced, np.inf, at.density).tolist()
+    return [
+        Estimate(each.value, each.se, each.lower, most, each.method) if each.upper > most else each
+        for each, most in zip(estimates, ceilings, strict=True)
+    ]

@@ -1,0 +1,83 @@
+"""The type of a response from the share of prey eaten, without fitting a curve (Juliano 2001)."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ingesta.science.batching.steps import together
+from ingesta.science.inference.glm.fit import fit_stack
+from ingesta.science.response.single_prey.trials import Stack, Trials
+
+# For each power of density: its statistic, its p-value, and that p-value allowing for overdispersion.
+Terms = list[list[float]]
+
+
+@dataclass(frozen=True)
+class TypeTest:
+    """`is_fragile` if allowing for overdispersion would undo the conclusion."""
+
+    statistic: float
+    p_value: float
+    conclusion: str
+    is_fragile: bool = False
+
+
+def response_type(trials: Trials, confidence: float) -> TypeTest | None:
+    """Regresses the share eaten on density, and if that does not fall, on its square too.
+
+    The regression is logistic where eaten prey come out of those offered, and else log-linear in the rate per prey.
+    Only binomial counts are taken to have a known dispersion. None if the data do not allow it.
+    """
+    levels = trials.levels.density
+    linear = _terms((trials, 1)) if levels > 1 else None
+    if linear is None:
+        return None
+    level, (z, p_value, cautious) = 1 - confidence, linear
+    if z[0] < 0 and p_value[0] < level:
+        return TypeTest(z[0], p_value[0], "type II", cautious[0] >= level)
+    quadratic = _terms((trials, 2)) if levels > 2 else None
+    if quadratic and quadratic[0][0] > 0 > quadratic[0][1] and max(quadratic[1]) < level:
+        return TypeTest(quadratic[0][0], max(quadratic[1]), "type III", max(quadratic[2]) >= level)
+    return TypeTest(z[0], p_value[0], "inconclusive")
+
+
+def _kind(item: tuple[Trials, int]) -> Hashable:
+    return item[0].kind, item[1]
+
+
+@together(alike=_kind)
+def _terms(items: Sequence[tuple[Trials, int]]) -> list[Terms | None]:
+    """An item is a group's trials, and the degree of the polynomial."""
+    first, degree = items[0]
+    stack = Stack([trials for trials, _ in items], first.width)
+    at, hunted, owner, name = stack.at, stack.is_hunted, stack.owner, first.likelihood.name
+    is_share = name in ("binomial", "beta_binomial") or not at.any_replaced
+    # Weights from standard errors belong to another variance function.
+    weight = stack.by_trial(hunted * (at.density if is_share else at.density * at.exposure))
+    share = stack.eaten / np.where(weight > 0, weight, np.inf)
+    df = stack.group_sums(np.sign(weight)) - degree - 1
+    if name != "binomial":
+        weight = weight / (stack.group_sums(weight) / stack.units)[owner]
+    if not is_share:
+        share = share / (stack.group_sums(weight * share) / stack.group_sums(weight))[owner]
+    pooled = stack.design_sums(weight)
+    pooled_share = stack.design_sums(weight * share) / np.where(hunted, pooled, 1.0)
+    pooled_share = np.minimum(pooled_share, 1.0) if is_share else pooled_share
+    powers = (at.density / at.density.max(axis=1, keepdims=True))[..., None] ** np.arange(degree + 1)
+    glm = fit_stack(
+        powers * hunted[..., None], pooled_share, "binomial" if is_share else "poisson", pooled, hunted.sum(1)
+    )
+    mean, spare = stack.by_trial(glm.fitted), np.maximum(df, 1)[:, None]
+    variance = np.maximum(mean * (1 - mean) if is_share else mean, 1e-12)
+    dispersion = np.maximum(stack.group_sums(weight * (share - mean) ** 2 / variance)[:, None] / spare, 1e-12)
+    z = (glm.coefficients / np.sqrt(glm.covariance.diagonal(0, 1, 2)))[:, 1:]
+    scaled = z / np.sqrt(dispersion)
+    cautious = 2 * special.stdtr(spare, -np.abs(scaled))
+    terms = [scaled, cautious, cautious]
+    if name == "binomial":
+        p_values = 2 * special.ndtr(-np.abs(z))
+        terms = [z, p_values, np.where(dispersion > 1.2, cautious, p_values)]
+    usable = ((df >= 1) & ~glm.separated).tolist()
+    return [own if is_usable else None for own, is_usable in zip(np.stack(terms, 1).tolist(), usable, strict=True)]

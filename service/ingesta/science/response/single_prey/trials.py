@@ -1,0 +1,105 @@
+"""Feeding trials pooled by design, and several groups of them side by side."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ingesta.science.arrays import Array, Index, differs, run_starts
+from ingesta.science.batching.padding import padded_width
+from ingesta.science.batching.ragged import Ragged
+from ingesta.science.inference.likelihoods import Likelihood
+from ingesta.science.inference.overdispersed import Overdispersed
+from ingesta.science.response.single_prey.models import Conditions
+
+# Groups of fewer designs are often of one size anyway, and one of more gains little from company.
+PADDED_DESIGNS = range(17, 129)
+
+
+class Levels(NamedTuple):
+    """How many distinct values the trials with predators have."""
+
+    density: int
+    predators: int
+    exposure: int
+    # Under depletion, trials of different length also pass through different densities.
+    courses: int
+
+
+@dataclass(frozen=True)
+class Trials:
+    """`design` is each trial's place in `at`; `weight` is inverse to the variance of a mean."""
+
+    at: Conditions
+    design: Index
+    eaten: Array
+    weight: Array
+    likelihood: Likelihood | Overdispersed
+    levels: Levels
+    has_controls: bool
+
+    @property
+    def width(self) -> int:
+        """With controls each design is an integral, and too dear to repeat."""
+        designs = len(self.at.density)
+        return padded_width(designs) if designs in PADDED_DESIGNS and not self.has_controls else designs
+
+    @property
+    def kind(self) -> Hashable:
+        """Groups of one kind can share a Stack."""
+        at = self.at
+        terms = [(name, matrix.shape[1]) for name, matrix in at.covariates.items()]
+        return self.likelihood.name, self.width, self.has_controls, at.any_replaced, at.all_replaced, *terms
+
+
+def pool_trials(at: Conditions, eaten: Array, weight: Array, likelihood: Likelihood | Overdispersed) -> Trials:
+    """The order is canonical, which makes resamples independent of the order of the rows."""
+    columns = [at.replaced, at.density, at.predators, at.duration]
+    columns += [column for matrix in at.covariates.values() for column in matrix.T]
+    table = np.array([*columns, eaten, weight])
+    order = np.lexsort(table[::-1])
+    table = table.take(order, axis=1)
+    is_new = differs(table[: len(columns) + isinstance(likelihood, Overdispersed)])
+    design, firsts = is_new.cumsum(dtype=np.intp) - 1, is_new.nonzero()[0]
+    hunted = [row for row in table[:4].take(firsts, axis=1).T.tolist() if row[2]]
+    levels = Levels(
+        len({density for _, density, _, _ in hunted}),
+        len({predators for _, _, predators, _ in hunted}),
+        len({predators * duration for _, _, predators, duration in hunted}),
+        len({(density, 0 if replaced else predators * duration) for replaced, density, predators, duration in hunted}),
+    )
+    return Trials(at.take(order[firsts]), design, table[-2], table[-1], likelihood, levels, len(hunted) < len(firsts))
+
+
+class Stack:
+    """The designs are (groups, width), where a group's last one repeats at no weight. The trials stand end to end."""
+
+    def __init__(self, groups: Sequence[Trials], width: int) -> None:
+        self.groups, self.likelihood, self.has_controls = groups, groups[0].likelihood, groups[0].has_controls
+        designs = Ragged([len(each.at.density) for each in groups])
+        trials = Ragged([len(each.eaten) for each in groups])
+        self.designs, self.units = designs.sizes, trials.sizes
+        self._places, self.is_design = designs.padded_places(width), designs.is_own(width)
+        self.at = Conditions.joined([each.at for each in groups]).take(self._places)
+        self.is_hunted = self.is_design & (self.at.predators > 0)
+
+        self.eaten = np.concatenate([each.eaten for each in groups])
+        self.weight = np.concatenate([each.weight for each in groups])
+        self.starts, self.owner = trials.starts, trials.owner
+        self._cell = self.owner * width + np.concatenate([each.design for each in groups])
+
+    def by_trial(self, by_design: Array) -> Array:
+        values: Array = by_design.take(self._cell)
+        return values
+
+    def first_of_design(self, by_trial: Array) -> Array:
+        values: Array = by_trial[run_starts(self._cell)][self._places]
+        return values
+
+    def design_sums(self, by_trial: Array) -> Array:
+        sums = np.bincount(self._cell, by_trial, self._places.size).reshape(self._places.shape)
+        return sums.astype(float, copy=False)
+
+    def group_sums(self, by_trial: Array) -> Array:
+        return np.add.reduceat(by_trial, self.starts)

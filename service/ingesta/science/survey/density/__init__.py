@@ -1,0 +1,1 @@
+"""The mean catch of a survey, and how covariates act on it."""

@@ -1,0 +1,1 @@
+"""Length and age distributions."""

@@ -1,0 +1,1 @@
+"""Choice among prey: switching, electivity and the optimal diet."""

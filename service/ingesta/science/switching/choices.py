@@ -1,0 +1,244 @@
+"""What predators were offered and ate, and the linear model of each prey's score.
+
+The share of prey i in the diet is proportional to exp(score_i), with score_i = ln preference_i + b ln N_i.
+"""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ingesta.errors import refuse
+from ingesta.science.arrays import Array, Index, Mask
+from ingesta.science.batching.padding import padded, padded_width
+from ingesta.science.batching.steps import together
+
+SwitchingLikelihood = Literal["multinomial", "lognormal"]
+STEEPEST, STRONGEST = 30.0, 500.0
+# With its least sum of squares above this share of its greatest, a design has no column near following from others.
+WELL_POSED = 1e-7
+
+
+class Choices(NamedTuple):
+    """(samples, prey), with the reference prey last. Density 0 means that the prey was not on offer."""
+
+    likelihood: SwitchingLikelihood
+    density: Array
+    eaten: Array
+    depleted: Mask
+    compared: Mask
+    # Standard errors over their values, which are those of the logarithms; 0 where there is none.
+    density_cv: Array
+    eaten_cv: Array
+    # (samples, prey, terms)
+    covariates: Array
+    # For each term: whether it describes the prey, and so has one effect, or the sample, with one for each prey.
+    of_prey: tuple[bool, ...]
+    individual: Index | None
+
+
+def compared_cells(density: Array, eaten: Array, depleted: Mask, are_rates: Mask) -> Mask:
+    """Those that say something about choice: two or more prey in a sample where some, not all, were eaten.
+
+    `are_rates` is by sample. A rate needs a logarithm, so there the same must hold of each prey.
+    """
+    taken, left = eaten > 0, ~depleted | (eaten < density)
+    usable = (density > 0) & ((taken & left) | ~are_rates[:, None])
+    informative = (over_prey(usable * 1.0) > 1) & (usable & taken).any(axis=1) & (usable & left).any(axis=1)
+    compared: Mask = usable & informative[:, None]
+    return compared
+
+
+@dataclass
+class ChoiceDesign:
+    """The informative samples, and the (samples, prey, parameters) `matrix` that gives their scores.
+
+    Parameters are b, a level for each prey but the last, and the covariates' effects. Columns are centred and scaled,
+    so that units do not matter to the search; `natural` turns the parameters into b, ln preferences and effects.
+    """
+
+    likelihood: SwitchingLikelihood
+    offered: Mask
+    depleted: Mask
+    eaten: Array
+    density: Array
+    density_cv: Array
+    eaten_cv: Array
+    individual: Index | None
+    matrix: Array
+    natural: Array
+    # Gives each prey's ln preference at the mean of the covariates.
+    typical: Array
+    # For each effect: its term, and its prey unless all share it.
+    effects: list[tuple[int, int | None]]
+    comparisons: int
+    is_well_posed: bool
+    # The size of the arrays that a fit keeps.
+    cells: int
+    # The share of a change in the scores that shows in the diet, where the likelihood itself ignores depletion.
+    damping: float = 1.0
+
+    def __post_init__(self) -> None:
+        self.samples, self.prey, self.width = self.matrix.shape
+
+    def bounds(self, exponent: float | None) -> tuple[Array, Array]:
+        """`exponent` holds b fixed."""
+        upper = np.array([STEEPEST] + [STRONGEST] * (self.width - 1))
+        lower = -upper
+        if exponent is not None:
+            lower[0] = upper[0] = exponent
+        return lower, upper
+
+    def check(self, fits_exponent: bool) -> None:
+        """Refuses, by name, a design that cannot identify a parameter."""
+        free = self.width - (not fits_exponent)
+        if self.is_well_posed and self.comparisons > free:
+            return
+        columns = self.matrix.reshape(-1, self.width)
+        log_ratio, levels, rest = columns[:, 0], columns[:, 1 : self.prey], columns[:, 1:]
+        if np.linalg.matrix_rank(levels) < self.prey - 1:
+            raise refuse(
+                "Some `prey` never share a sample with the rest, so their preferences cannot be compared.", "prey"
+            )
+        if fits_exponent and _follows_from(log_ratio, levels):
+            raise refuse(
+                "Every sample has the same ratio of prey `density`. One ratio cannot tell switching from a constant "
+                "preference: add samples at other ratios, or hold `switching_exponent` in `fixed`.",
+                "density",
+            )
+        if self.comparisons <= free:
+            raise refuse(
+                f"The samples hold {self.comparisons} comparisons of prey, and {free} parameters need more.", "rows"
+            )
+        if np.linalg.matrix_rank(rest, rtol=1e-8) < rest.shape[1]:
+            raise refuse(
+                "One of the `covariates` does not vary among the samples that show a choice of some prey, or only "
+                "tells the prey apart, so its effect cannot be told from the preferences.",
+                "covariates",
+            )
+        if fits_exponent and _follows_from(log_ratio, rest):
+            raise refuse(
+                "The ratio of prey densities follows from the `covariates`, so their effects cannot be told from "
+                "switching. Leave one out, or hold `switching_exponent` in `fixed`.",
+                "covariates",
+            )
+
+
+def centred(cells: Array, offered: Mask) -> Array:
+    """About each sample's mean over the prey on offer, and 0 for the others. The prey are the last axis."""
+    mean = over_prey(cells * offered) / np.maximum(over_prey(offered * 1.0), 1)
+    about: Array = (cells - mean[..., None]) * offered
+    return about
+
+
+def over_prey(cells: Array) -> Array:
+    """The sum over the last axis, which NumPy's own is slow at when it is short."""
+    total: Array = cells[..., 0]
+    for prey in range(1, cells.shape[-1]):
+        total = total + cells[..., prey]
+    return total
+
+
+def _kind(choices: Choices) -> Hashable:
+    samples, prey = choices.density.shape
+    return padded_width(samples), prey, choices.of_prey, choices.individual is None, choices.likelihood
+
+
+def _cells(choices: Choices) -> int:
+    samples, prey, terms = choices.covariates.shape
+    return int(samples * prey * prey * (1 + terms))
+
+
+@together(alike=_kind, cells=_cells)
+def lay_out(groups: Sequence[Choices]) -> list[ChoiceDesign]:
+    first = groups[0]
+    height, prey = padded_width(len(first.density)), first.density.shape[1]
+
+    def stacked(field: str) -> Array:
+        return padded([getattr(each, field) for each in groups], height)
+
+    compared = stacked("compared")
+    fields = [stacked(name) for name in ("eaten", "density", "density_cv", "eaten_cv", "depleted")]
+    cells = np.concatenate([fields, stacked("covariates").transpose(3, 0, 1, 2)]) * compared
+    idle = ~np.asarray(compared.any(axis=2))
+    if idle.all(axis=1).any():
+        raise refuse(
+            "No sample offers two prey with something `eaten` and something left, so none shows a choice.", "eaten"
+        )
+    # A canonical order makes resamples independent of the order of the rows, and keeps an individual together.
+    keys = [column for each in cells if each.any() for column in each.transpose(2, 0, 1)]
+    individual = None if first.individual is None else stacked("individual")
+    order = np.lexsort([*keys, idle] if individual is None else [*keys, individual, idle])
+    order += height * np.arange(len(groups))[:, None]
+    cells = cells.reshape(len(cells), -1, prey).take(order, axis=1)
+    offered, depleted = cells[1] > 0, cells[4] > 0
+    individuals = None if individual is None else individual.take(order).astype(np.intp)
+
+    effects = [
+        (term, each) for term, shared in enumerate(first.of_prey) for each in ([None] if shared else range(prey - 1))
+    ]
+    columns, natural, typical = _columns(offered, cells[1], cells[5:], effects)
+    flat = columns.reshape(len(groups), columns.shape[1], -1)
+    squares = np.linalg.eigvalsh(flat @ flat.mT)
+    matrix, samples = np.ascontiguousarray(columns.transpose(0, 2, 3, 1)), height - idle.sum(axis=1)
+    plain = samples, offered.sum(axis=(1, 2)) - samples, squares[:, 0] > WELL_POSED * squares[:, -1]
+    return [
+        ChoiceDesign(
+            first.likelihood,
+            offered[at, :own],
+            depleted[at, :own],
+            cells[0, at, :own],
+            cells[1, at, :own],
+            cells[2, at, :own],
+            cells[3, at, :own],
+            None if individuals is None else individuals[at, :own],
+            matrix[at, :own],
+            natural[at],
+            typical[at],
+            effects,
+            comparisons,
+            is_well_posed,
+            own * prey * (prey + len(effects)),
+        )
+        for at, (own, comparisons, is_well_posed) in enumerate(zip(*(each.tolist() for each in plain), strict=True))
+    ]
+
+
+def _columns(
+    offered: Mask, density: Array, covariates: Array, effects: Sequence[tuple[int, int | None]]
+) -> tuple[Array, Array, Array]:
+    """For (groups, samples, prey) cells: (groups, parameters, samples, prey) columns, `natural` and `typical`."""
+    groups, samples, prey = offered.shape
+    width, levels, times = prey + len(effects), np.eye(prey), offered.sum(axis=1)
+
+    def mean_by_prey(cells: Array) -> Array:
+        mean: Array = (cells * offered).sum(axis=1) / np.maximum(times, 1)
+        return mean
+
+    def mean(cells: Array) -> Array:
+        mean: Array = (cells * offered).sum(axis=(1, 2)) / times.sum(axis=1)
+        return mean
+
+    log_density = centred(np.log(np.where(offered, density, 1.0)), offered)
+    usual, columns = mean_by_prey(log_density), np.empty((groups, width, samples, prey))
+    columns[:, 0], columns[:, 1:prey] = log_density - usual[:, None], levels[:-1, None]
+    natural, typical = np.tile(np.eye(width), (groups, 1, 1)), np.zeros((groups, prey, width))
+    natural[:, 1:prey, 0] = usual[:, -1:] - usual[:, :-1]
+    typical[:, :-1] = natural[:, 1:prey]
+    for column, (term, whose) in enumerate(effects, prey):
+        centre = mean(covariates[term])
+        about = covariates[term] - centre[:, None, None]
+        spread = np.sqrt(mean(about**2))
+        spread[spread == 0] = 1.0
+        columns[:, column], natural[:, column, column] = about / spread[:, None, None], 1 / spread
+        if whose is None:
+            typical[:, :, column] = mean_by_prey(columns[:, column])
+        else:
+            columns[:, column] *= levels[whose]
+            natural[:, 1 + whose, column] = -centre / spread
+    return centred(columns, offered[:, None]), natural, typical
+
+
+def _follows_from(column: Array, others: Array) -> bool:
+    return bool(np.abs(column - others @ np.linalg.lstsq(others, column)[0]).max() < 1e-6)

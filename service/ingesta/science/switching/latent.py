@@ -1,0 +1,264 @@
+"""Switching with what is not seen: the true densities, each predator's own preference, each sample's own scatter.
+
+All three are normal on the scale of the scores, and are integrated out. True log densities vary about a mean for each
+prey (and its covariates) with a variance that is estimated, so an observed density is drawn towards that mean by as
+much as its error warrants.
+"""
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ingesta.errors import refuse
+from ingesta.science.arrays import Array, Index, Mask, run_starts
+from ingesta.science.batching.ragged import Ragged
+from ingesta.science.batching.slices import slice_size, sliced
+from ingesta.science.batching.steps import together
+from ingesta.science.inference.optimise import Objective, Surface
+from ingesta.science.switching.choices import STRONGEST, ChoiceDesign, centred
+from ingesta.science.switching.laplace import Individuals, Laplace, Unseen
+from ingesta.science.switching.search import MOST_TOGETHER, At, cells_of, kind_of
+from ingesta.science.switching.shares import Evidence, count_evidence, identity, log_orders, normal_evidence
+from ingesta.science.switching.stencil import derivatives, stencil, upward
+
+MOST_PARAMETERS = 30
+WIDEST = 12.0
+
+
+def tells_individuals_apart(design: ChoiceDesign) -> bool:
+    """That takes three or more, and repeated samples or several prey eaten in each."""
+    if design.individual is None:
+        return False
+    individuals = len(np.unique(design.individual))
+    repeats = design.samples if design.likelihood == "lognormal" else design.eaten.sum()
+    return bool(individuals >= 3 and repeats >= 1.2 * individuals)
+
+
+def shows_scatter(design: ChoiceDesign) -> bool:
+    """Whether counts can vary more than their likelihood allows, which takes several prey eaten in a sample."""
+    return design.likelihood == "multinomial" and bool(design.eaten.sum(axis=1).mean() >= 2)
+
+
+class LatentProblem:
+    """After the design's parameters come the variances that apply, then the mean of the true log densities.
+
+    A variance is that of the log ratio of two prey, and its parameter is ln(1 + variance / scale), which can reach 0.
+    `residual_variance` is that of a plain fit to rates, and sets the scale.
+    """
+
+    def __init__(
+        self, design: ChoiceDesign, exponent: float | None, residual_variance: float, heartbeat: Callable[[], None]
+    ) -> None:
+        self.design, self.heartbeat, self.cells = design, heartbeat, design.cells
+        self.are_rates = design.likelihood == "lognormal"
+        self.scale = max(residual_variance, 1e-8) / 10 if self.are_rates else 0.1
+        self.density_scale, self._error = 1.0, design.density_cv**2
+        by_individual = tells_individuals_apart(design)
+        unit = design.individual if by_individual and design.individual is not None else np.arange(design.samples)
+        self.unit_starts = run_starts(unit)
+        self.units = len(self.unit_starts)
+        # Without repeats, an individual's preference and its sample's scatter are one thing.
+        has_repeats = not by_individual or design.samples >= 1.2 * self.units
+        scatters = self.are_rates or (shows_scatter(design) and has_repeats)
+        wanted = {"individual": by_individual, "sample": scatters, "density": self._error.any()}
+        names = [name for name, applies in wanted.items() if applies]
+        self.column = {name: design.width + place for place, name in enumerate(names)}
+        self.kind: Hashable = design.likelihood, design.prey, design.width, *names
+        ranges = [(-WIDEST if name == "density" else 0.0, WIDEST) for name in names]
+        if "density" in self.column:
+            self._prepare_densities(exponent is None)
+            ranges += [(-STRONGEST, STRONGEST)] * (design.width - 1)
+        self.lower, self.upper = (
+            np.append(own, more) for own, more in zip(design.bounds(exponent), np.transpose(ranges), strict=True)
+        )
+        if len(self.lower) > MOST_PARAMETERS:
+            raise refuse(
+                f"With standard errors or individuals this model has {len(self.lower)} parameters, and at most "
+                f"{MOST_PARAMETERS} can be fitted. Pool rare `prey`, or use fewer `covariates`.",
+                "prey",
+            )
+
+    def _prepare_densities(self, fits_exponent: bool) -> None:
+        design = self.design
+        columns = design.matrix.reshape(-1, design.width)
+        residual = columns[:, 0] - columns[:, 1:] @ (means := np.linalg.lstsq(columns[:, 1:], columns[:, 0])[0])
+        # The median, since a few very poor densities merely get little weight.
+        error = float(np.median(self._error[design.offered]))
+        spread = float(residual @ residual) / design.comparisons
+        if fits_exponent and spread <= error:
+            raise refuse(
+                "`density_se` is as large as the differences in the ratio of densities among samples, so the true "
+                "ratio may be the same in all, and one ratio cannot show switching. Check that these are standard "
+                "errors of the mean, or add samples at other ratios.",
+                "density_se",
+            )
+        self._density_means, self.density_scale = means, max(spread - error, spread / 10, 1e-6)
+
+    def starts(self, plain: Array) -> Array:
+        """From the optimum of the plain fit: with its own slope and a steeper one, and with little and much scatter."""
+        starts = np.zeros((2, len(self.lower)))
+        starts[:, : len(plain)] = plain
+        starts[1, 0] *= 1.5
+        for name, column in self.column.items():
+            if name == "density":
+                starts[:, column + 1 :] = self._density_means
+            else:
+                starts[:, column] = 2.0, 0.7 if name == "sample" else 3.0
+        return starts
+
+    def variance(self, name: str, theta: Array) -> Array:
+        """(m,), among individuals or samples."""
+        return self.scale * np.expm1(theta[:, self.column[name]])
+
+    def reliability(self, theta: Array) -> Array:
+        """The share of the variance in observed log densities that is real."""
+        true = self.density_scale * np.exp(theta[:, self.column["density"]])
+        share: Array = true / (true + self._error[self.design.offered].mean())
+        return share
+
+    def objective(self, counts: Array) -> Objective:
+        if (counts != 1).any():
+            raise NotImplementedError("Fits with unseen effects are not resampled.")
+        likelihood = self.jointly([self])
+        return lambda theta, members: likelihood(theta, np.zeros_like(members))
+
+    @classmethod
+    def jointly(cls, problems: Sequence[Self]) -> Objective:
+        first, samples = problems[0], _Samples.of(problems)
+        offsets = stencil(len(first.lower)).T[..., None]
+        # How many sets of parameters fill a working array.
+        room = slice_size(max(each.design.samples for each in problems) * (first.design.prey - 1))
+
+        def surface(theta: Array, members: Index) -> Surface:
+            own, centre = samples.of_fits(members), theta.T[:, None]
+            # The mode at the centre is two Newton steps from those at the points around it. For rates one is exact.
+            start = np.zeros_like(own.error[1:]) if first.are_rates else _unseen(first, own, centre)[0].mode()
+            values, at_once = [], room // len(theta)
+            for point in range(0, offsets.shape[1], at_once):
+                first.heartbeat()
+                (unseen, densities), pulls = _unseen(first, own, centre + offsets[:, point : point + at_once]), start
+                for _ in range(1 if first.are_rates else 2):
+                    pulls = Laplace(unseen, pulls).newton_pulls()
+                values.append(own.sums(Laplace(unseen, pulls).log_likelihood() + densities))
+            # In any other layout, the optimiser's sums would round by the number of members.
+            value, gradient, hessian = derivatives(-np.concatenate(values).T.copy(), len(offsets))
+            return Surface(value, gradient, upward(hessian))
+
+        return sliced(surface, room)
+
+
+@together(kind_of, MOST_TOGETHER, cells_of)
+def diet_log_likelihood(optima: Sequence[At[LatentProblem]]) -> list[float]:
+    """With its constants, and given the densities as observed."""
+    first, samples = optima[0].problem, _Samples.of([each.problem for each in optima])
+    with np.errstate(all="ignore"):
+        unseen = _unseen(first, samples, np.array([each.theta for each in optima]).T[:, None])[0]
+        pulls = Laplace(unseen, np.zeros_like(samples.error[1:])).newton_pulls() if first.are_rates else unseen.mode()
+        by_sample = Laplace(unseen, pulls).log_likelihood() + (0.0 if first.are_rates else log_orders(samples.observed))
+    values: list[float] = samples.sums(by_sample)[0].tolist()
+    return values
+
+
+class _Samples(NamedTuple):
+    """Those of several fits, end to end along the last axis. Cells are (prey, 1, samples)."""
+
+    fits: Ragged
+    # By fit: the scales of the variances of the effects, and of the true log densities.
+    scales: Array
+    # Whether each is the first of its individual.
+    is_first: Mask
+    offered: Mask
+    # Counts, or the logarithms of rates about their sample's mean.
+    observed: Array
+    # The variances of the logarithms of the amount eaten and of the density.
+    eaten_error: Array
+    error: Array
+    # With a leading axis of parameters.
+    matrix: Array
+
+    @classmethod
+    def of(cls, problems: Sequence[LatentProblem]) -> Self:
+        fits = Ragged([each.design.samples for each in problems])
+        offered, eaten, eaten_cv, density_cv, matrix = (
+            np.concatenate([getattr(each.design, name) for each in problems])
+            for name in ("offered", "eaten", "eaten_cv", "density_cv", "matrix")
+        )
+        observed = centred(np.log(np.where(eaten > 0, eaten, 1.0)), offered) if problems[0].are_rates else eaten
+        is_first = np.zeros(fits.total, dtype=bool)
+        for own, problem in zip(fits.split(is_first), problems, strict=True):
+            own[problem.unit_starts] = True
+        scales = np.array([(each.scale, each.density_scale) for each in problems]).T
+        cells: Sequence[NDArray[Any]] = offered, observed, eaten_cv**2, density_cv**2, matrix
+        return cls(fits, scales, is_first, *(each.T[..., None, :].copy() for each in cells))
+
+    def of_fits(self, chosen: Index) -> Self:
+        """A fit may be chosen several times."""
+        fits, places = self.fits.chosen(chosen)
+        by_sample: Sequence[NDArray[Any]] = self[2:]
+        return type(self)(fits, self.scales[:, chosen], *(each.take(places, axis=-1) for each in by_sample))
+
+    def spread(self, by_fit: Array) -> Array:
+        return by_fit.take(self.fits.owner, axis=-1)
+
+    def sums(self, by_sample: Array) -> Array:
+        return self.fits.sums(by_sample)
+
+
+def _unseen(problem: LatentProblem, samples: _Samples, theta: Array) -> tuple[Unseen, Array]:
+    """At (parameters, m, fits) points, for fits of the kind of `problem`. With the log-likelihood of the densities."""
+    column, (scale, density_scale), prey = problem.column, samples.scales, problem.design.prey
+    # The covariance of log ratios to one prey, if each has the variance 1.
+    ratios = (identity(prey - 1) + 1) / 2
+    linear, nothing = samples.spread(theta[: problem.design.width]), np.zeros((1, 1))
+    scores = _scores(samples.matrix, linear)
+    scatter: Array = nothing
+    densities: Array = nothing
+    if "sample" in column:
+        scatter = samples.spread(scale * np.expm1(theta[column["sample"]]))
+
+    evidence: Callable[[Array], Evidence] = partial(count_evidence, eaten=samples.observed, offered=samples.offered)
+    if problem.are_rates:
+        # The floor keeps the likelihood finite where nothing else is uncertain.
+        precision = samples.offered / ((scatter + samples.spread(scale) / 100) / 2 + samples.eaten_error)
+        evidence, scatter = partial(_rate_evidence, samples.observed, precision), nothing
+    covariance = scatter * ratios
+
+    if at := column.get("density"):
+        variance, means = samples.spread(density_scale * np.exp(theta[at])), samples.spread(theta[at + 1 :])
+        densities, errors, error_covariance = _density_errors(samples, variance, means)
+        scores, covariance = scores - linear[0] * errors, covariance + linear[0] ** 2 * error_covariance
+
+    individuals = None
+    if at := column.get("individual"):
+        starts = samples.is_first.nonzero()[0]
+        variance = (scale * np.expm1(theta[at])).take(samples.fits.owner[starts], axis=-1)
+        individuals = Individuals(Ragged(np.append(starts[1:], samples.fits.total) - starts), variance * ratios)
+    return Unseen(evidence, scores, covariance, individuals), densities
+
+
+def _scores(matrix: Array, parameters: Array) -> Array:
+    scores: Array = matrix[0] * parameters[0]
+    for column, parameter in zip(matrix[1:], parameters[1:], strict=True):
+        scores += column * parameter
+    return scores
+
+
+def _rate_evidence(logs: Array, precision: Array, scores: Array) -> Evidence:
+    return normal_evidence(logs - scores, precision)
+
+
+def _density_errors(samples: _Samples, variance: Array, means: Array) -> tuple[Array, Array, Array]:
+    """From the `variance` and `means` of the true log densities.
+
+    Gives the log-likelihood of the observed ones, their likely errors, and the covariance of the errors' log ratios.
+    """
+    error, residual = samples.error, samples.matrix[0] - _scores(samples.matrix[1:], means)
+    evidence = normal_evidence(residual, samples.offered / (variance + error))
+    # Each error shrinks on its own, and all move together with their sample's unknown level.
+    left, level = error * variance / (variance + error), error * evidence.shares
+    level = level[:-1] - level[-1]
+    covariance = left[:-1] * identity(len(level)) + left[-1] + (evidence.weight * level)[:, None] * level
+    return evidence.log_likelihood(), error * evidence.slope, covariance

@@ -1,0 +1,249 @@
+"""Gives each role its column or constant, converts the values and checks them."""
+
+import operator
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from math import isnan
+from typing import Any
+
+import numpy as np
+
+from ingesta.errors import Fault, InputError, refuse
+from ingesta.tables.bind.roles import Role, find_column, listed, namesakes, split_header, suggest
+from ingesta.tables.bind.sample import Invalid, Sample
+from ingesta.tables.bind.temperatures import COLDEST, LEAST_WRITTEN, MOST_WRITTEN, WARMEST, looks_foreign, unit_advice
+from ingesta.tables.bind.units import TEMPERATURE, Unit
+from ingesta.tables.cells import FLAGS, number_text, quoted
+from ingesta.tables.missing import USUAL_CODES
+from ingesta.tables.read.records import table_from_records
+from ingesta.tables.table import Column, Labels, Numbers, Rows, Table
+from ingesta.tables.times import DATE_ORDERS, NUMBER_STYLES, TIME_UNITS, parse_times
+
+MOST_FAULTS = 20
+_LIMITS = (
+    ("above", operator.le, "must be above"),
+    ("at_least", operator.lt, "must be at least"),
+    ("below", operator.ge, "must be below"),
+    ("at_most", operator.gt, "must be at most"),
+)
+# Beyond these sizes squares and products overflow; nothing that is measured comes near them.
+LARGEST, SMALLEST = 1e30, 1e-30
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """The request's `columns`, `constants` and `units`, by role. The header "" switches a role off."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    constants: Mapping[str, Any] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+
+
+class Binding:
+    """The roles read from some rows of a table. Impossible values are collected in `invalid`, not yet refused."""
+
+    def __init__(self, table: Table, rows: Rows, roles: Sequence[Role], wiring: Wiring) -> None:
+        self.roles = {role.name: role for role in roles}
+        self.invalid: list[Invalid] = []
+        self.guesses: list[str] = []
+        self._rows, self._wiring, self._units = rows, wiring, dict[str, Unit]()
+        self._columns = _match_columns(table, roles, wiring)
+        constants = {name: value for name, value in wiring.constants.items() if name in self.roles}
+        self._constants = {c.name: c for c in table_from_records([constants]).columns} if constants else {}
+        self._dated: set[str] = set()
+        numbers, texts = {}, {}
+        for role in roles:
+            if role.name in self._constants or role.name in self._columns:
+                values = self._read(role)
+                if isinstance(values, Labels):
+                    texts[role.name] = values
+                else:
+                    numbers[role.name] = values
+            elif role.default is not None:
+                numbers[role.name] = np.full(len(rows), float(role.default))
+        self.sample = Sample(
+            rows,
+            table.row_numbers[rows],
+            numbers,
+            texts,
+            given=frozenset(self._columns | self._constants),
+            headers={name: column.name for name, column in self._columns.items()},
+            units={name: unit.target for name, unit in self._units.items()},
+            dated=frozenset(self._dated),
+        )
+        if faulty := [each for each in self.invalid if each.role in self._constants]:
+            raise self.refusal(faulty)
+
+    def written(self, role: str) -> Numbers:
+        """The numbers in a role's column, before any change of unit."""
+        return self._columns[role].numbers[self._rows]
+
+    def states_unit(self, role: str) -> bool:
+        """Whether the request or the header gives the role's unit."""
+        column = self._columns.get(role)
+        return role in self._wiring.units or bool(column and split_header(column.name, self.roles[role].dimension)[1])
+
+    def _advice(self, role: Role, at: int) -> str:
+        """The likely cause of an impossible number."""
+        column = self._columns.get(role.name)
+        if column and column.numbers[self._rows[at]] in USUAL_CODES:
+            return " If that stands for a missing value, declare it in `missing`."
+        if role.dimension is TEMPERATURE and WARMEST < (value := self.sample[role.name][at]) <= MOST_WRITTEN:
+            return f" These are implausible units for water: set `units.{role.name}` to {unit_advice(value)}."
+        return ""
+
+    def refusal(self, invalid: Sequence[Invalid]) -> InputError:
+        """Names the row, column and value of the first impossible cells."""
+        faults, total = [], 0
+        for rows, name, reason in invalid:
+            role, column = self.roles[name], self._columns.get(name)
+            if name in self._constants and rows.all():
+                value = quoted(str(self._wiring.constants[name]))
+                faults.append(
+                    Fault(f"`constants.{name}` {reason}, but is {value}.{self._advice(role, 0)}", f"constants.{name}")
+                )
+                total += 1
+                continue
+            total += int(rows.sum())
+            for at in np.flatnonzero(rows)[:MOST_FAULTS].tolist():
+                number, cell = int(self.sample.row_numbers[at]), column.cells[int(self._rows[at])] if column else None
+                place = f"Row {number}, column {quoted(column.name)}" if column else f"Row {number}"
+                message = f"{place}: `{role.field}` {reason}" + (f", but is {quoted(cell)}." if cell else ".")
+                faults.append(
+                    Fault(message + self._advice(role, at), role.field, number, column.name if column else None)
+                )
+        return InputError(*sorted(faults, key=lambda fault: fault.row or 0)[:MOST_FAULTS], total=total)
+
+    def _read(self, role: Role) -> Numbers | Labels:
+        is_constant = role.name in self._constants
+        column = self._constants[role.name] if is_constant else self._columns[role.name]
+        rows = np.zeros_like(self._rows) if is_constant else self._rows
+        if role.kind == "number":
+            return self._numbers(role, column, rows)
+        labels = Labels(column.labels.codes[rows], column.labels.levels)
+        if role.kind == "text":
+            return self._choices(role, labels) if role.choices else labels
+        if role.kind == "flag":
+            values = labels.lookup([FLAGS.get(level.lower().removesuffix(".0"), np.nan) for level in labels.levels])
+            reason = "must be yes or no (true, false, 1, 0)"
+        else:
+            values = self._times(role, column, labels)
+            reason = "must be a time such as 07:30, 0730, 7.5 or 2024-06-14 07:30, like the rest of its column"
+        self._reject(np.isnan(values) & (labels.codes >= 0), role, reason)
+        return values
+
+    def _numbers(self, role: Role, column: Column, rows: Rows) -> Numbers:
+        """The least and the greatest value settle most checks without a pass over the rows. Both are NaN if any is."""
+        values = column.numbers[rows]
+        ends = [values.item()] if len(values) == 1 else [float(values.min()), float(values.max())]
+        if isnan(ends[0]):
+            ambiguous = "must be a number whose decimal mark is clear (set `decimal` when uploading)"
+            reason = ambiguous if column.style.ambiguous else "must be a number"
+            self._reject(np.isnan(values) & ~column.missing[rows], role, reason)
+        if not (ends[0] >= SMALLEST and ends[-1] <= LARGEST):
+            size = np.abs(values)
+            extreme = (size > LARGEST) | ((size < SMALLEST) & (size > 0))
+            if self._reject(extreme, role, f"must be 0 or between {SMALLEST:g} and {LARGEST:g} in size"):
+                values = np.where(extreme, np.nan, values)
+        suffix = ""
+        if unit := self._unit(role, column):
+            self._units[role.name], suffix = unit, f" {unit.target}"
+            if unit.name != unit.target:
+                offset = 0 if role.error_of else unit.offset
+                values, ends = values * unit.factor + offset, [end * unit.factor + offset for end in ends]
+            elif self._runs_as_given(role, values, ends):
+                role, suffix = replace(role, at_least=LEAST_WRITTEN, at_most=MOST_WRITTEN), " in any unit"
+        for name, breaks, words in _LIMITS:
+            limit = getattr(role, name)
+            if limit is not None and (isnan(ends[0]) or breaks(ends[0], limit) or breaks(ends[-1], limit)):
+                reason = f"{words} {number_text(limit)}{suffix if limit else ''}"
+                self._reject(breaks(values, limit), role, reason.replace("must be at least 0", "must not be negative"))
+        if role.whole:
+            self._reject(np.abs(values - np.round(values)) > 1e-9 * np.abs(values), role, "must be a whole number")
+        return values
+
+    def _runs_as_given(self, role: Role, values: Numbers, ends: Sequence[float]) -> bool:
+        """Temperatures that are all in another unit draw a warning later, unless the request insists on °C."""
+        if role.dimension is not TEMPERATURE or role.error_of or role.name in self._wiring.units:
+            return False
+        return not (ends[0] >= COLDEST and ends[-1] <= WARMEST) and looks_foreign(values)
+
+    def _unit(self, role: Role, column: Column) -> Unit | None:
+        dimension = role.dimension
+        if dimension is None:
+            return None
+        stated = self._wiring.units.get(role.name)
+        text = stated or (split_header(column.name, dimension)[1] if role.name in self._columns else None)
+        if not text:
+            shared = self._units.get(role.error_of or "")
+            return shared or (dimension.find(dimension.names[0]) if dimension.names else None)
+        if unit := dimension.find(text):
+            return unit
+        place = f"`units.{role.name}`" if stated else f"Column {quoted(column.name)}"
+        advice = "Use" if stated else f"Set `units.{role.name}` to"
+        message = f"{place}: {quoted(text)} is no unit of `{role.name}`. {advice} {listed(dimension.names)}."
+        raise refuse(message, f"units.{role.name}", column=None if stated else column.name)
+
+    def _times(self, role: Role, column: Column, labels: Labels) -> Numbers:
+        unit = self._wiring.units.get(role.name)
+        if unit is not None and unit not in TIME_UNITS:
+            raise refuse(f"`units.{role.name}` must be {listed(TIME_UNITS)}.", f"units.{role.name}")
+        # The whole column decides, so that a filter does not change how a cell is read.
+        times = parse_times(labels.levels, unit, column.name)
+        if times.dated:
+            self._dated.add(role.name)
+        if times.guess:
+            self.guesses.append(
+                f"Column {quoted(column.name)} was read as {times.guess}. If that is wrong, set `units.{role.name}` "
+                f"to {listed(DATE_ORDERS if times.guess.startswith('the date') else NUMBER_STYLES)}."
+            )
+        return labels.lookup(times.hours)
+
+    def _choices(self, role: Role, labels: Labels) -> Labels:
+        values, meanings = role.choice_values, [role.choices.get(level.casefold()) for level in labels.levels]
+        codes = labels.recoded([values.index(meaning) if meaning else -1 for meaning in meanings])
+        if None in meanings:
+            self._reject((codes < 0) & (labels.codes >= 0), role, f"must be {listed(values)}")
+        return Labels(codes, values)
+
+    def _reject(self, rows: Any, role: Role, reason: str) -> bool:
+        found = bool(np.count_nonzero(rows))
+        if found:
+            self.invalid.append(Invalid(rows, role.name, reason))
+        return found
+
+
+def _match_columns(table: Table, roles: Sequence[Role], wiring: Wiring) -> dict[str, Column]:
+    """Named columns first, then each role's own name, then synonyms among the columns that are left."""
+    wanted = [role for role in roles if role.name not in wiring.constants]
+    matched = {
+        role.name: find_column(table.columns, header, role.named_by or f"columns.{role.name}")
+        for role in wanted
+        if (header := role.header or wiring.columns.get(role.name))
+    }
+    # A column that another field names, as a covariate, may serve a role too.
+    taken = {matched[role.name] for role in wanted if role.name in matched and not role.header} if matched else set()
+    unnamed = tuple([role for role in wanted if not role.header and role.name not in wiring.columns])
+    for role, places in namesakes(unnamed, tuple([column.name for column in table.columns])):
+        alike = [column for at in places if (column := table.columns[at]) not in taken]
+        if role.name in matched or not alike:
+            continue
+        if len(alike) > 1:
+            place, names = f"columns.{role.name}", listed(column.name for column in alike)
+            raise refuse(f"`{role.name}` could be column {names}. Choose one in `{place}`.", place)
+        # A column that is empty throughout would only cost every row.
+        if role.required or alike[0].has_values:
+            matched[role.name] = alike[0]
+            taken.add(alike[0])
+    if absent := [role for role in wanted if role.required and role.name not in matched]:
+        raise InputError(
+            *(
+                Fault(
+                    f"`{role.name}` is needed: name its column in `columns.{role.name}`, or give one value in "
+                    f"`constants.{role.name}`. {role.description} {suggest(role.name, table.columns)}",
+                    f"columns.{role.name}",
+                )
+                for role in absent
+            )
+        )
+    return {role.name: matched[role.name] for role in roles if role.name in matched}

@@ -1,0 +1,180 @@
+"""From the bytes of a file to a table. The content tells the kind of file, since names often mislead."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import PurePosixPath
+
+from ingesta.errors import InputError, refuse
+from ingesta.settings import Limits
+from ingesta.tables.bind.roles import listed
+from ingesta.tables.cells import quoted
+from ingesta.tables.formats import FORMATS, convert
+from ingesta.tables.missing import declare_missing
+from ingesta.tables.read.archives import Zip, gunzip
+from ingesta.tables.read.decoding import to_utf8
+from ingesta.tables.read.delimited import delimited_grid
+from ingesta.tables.read.json_files import json_table
+from ingesta.tables.read.layout import table_from_grid
+from ingesta.tables.read.options import ReadOptions, check_bytes, check_size
+from ingesta.tables.read.parquet_files import parquet_table
+from ingesta.tables.read.remarks import column_notes
+from ingesta.tables.read.workbooks import workbook_grid
+from ingesta.tables.table import Column, Table
+from ingesta.tables.times import iso_dates
+
+__all__ = ["FORMAT_NAMES", "ReadOptions", "read_table", "with_missing"]
+
+# What `format` may call a file, and the reader that this means.
+FILE_KINDS = (
+    dict.fromkeys(("csv", "tsv", "txt"), "text")
+    | dict.fromkeys(("xlsx", "xls", "ods"), "workbook")
+    | dict.fromkeys(("json", "jsonl", "ndjson"), "json")
+    | {"parquet": "parquet", "gzip": "gzip", "gz": "gzip", "zip": "zip"}
+)
+AS_IT_IS = "table"
+FORMAT_NAMES = (*FILE_KINDS, AS_IT_IS, *FORMATS)
+_ZIP, _GZIP, _OLD_EXCEL = (b"PK\x03\x04", b"PK\x05\x06"), b"\x1f\x8b", b"\xd0\xcf\x11\xe0"
+_UNREADABLE = {
+    rb"%PDF": "a PDF document",
+    rb"\0\x01\0\0Standard (Jet|ACE)": "an Access database",
+    rb"RD[XA]\d\n|X\n\0\0\0": "an R data file",
+    rb"7z\xbc\xaf|Rar!|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|(?s:.{257})ustar": "an archive other than zip or gzip",
+    rb"\x89PNG|\xff\xd8\xff": "a picture",
+    rb"(?i:(\xef\xbb\xbf)?\s*<(!doctype|html|table|\?xml))": "a web page or XML",
+}
+_MOST_TABLES = 20
+
+
+def read_table(content: bytes, filename: str, options: ReadOptions, limits: Limits) -> Table:
+    """A survey's files become one stomach table, unless `format` says not to convert them."""
+    check_bytes(len(content), limits, "")
+    asked = (options.format or "").strip().lower() or None
+    if asked and asked not in FORMAT_NAMES:
+        raise refuse(f"`format` must be {listed(FORMAT_NAMES, most=40)}, not {quoted(asked)}.", "format")
+    options, notes = replace(options, format=asked), []
+    if content.startswith(_GZIP):
+        content, filename = gunzip(content, limits), filename.removesuffix(".gz")
+        notes.append("Unpacked from gzip.")
+    archive = Zip(content, limits) if content.startswith(_ZIP) else None
+    if archive and not archive.is_workbook:
+        files = _read_members(archive, options, limits)
+        notes.append(f"Unpacked from zip: {listed(files, 'and')}.")
+    else:
+        files = {_base_name(filename): _read_file(content, options, limits)}
+    files = {name: _as_declared(table, options, len(files) == 1) for name, table in files.items()}
+    table = None if asked == AS_IT_IS else convert(files, asked if asked in FORMATS else None, options.correct_units)
+    if table is not None:
+        check_size(len(table), len(table.columns), limits, "file")
+        doubts = [doubt for each in files.values() for doubt in each.doubts if doubt not in table.doubts]
+        return replace(table, notes=notes + table.notes, doubts=doubts + table.doubts)
+    if len(files) > 1:
+        raise _several_tables(list(files))
+    if options.correct_units:
+        raise refuse(
+            "`correct_units` is for the survey formats. For this table, state `units` in the analysis.", "correct_units"
+        )
+    (table,) = files.values()
+    return replace(table, notes=notes + table.notes + column_notes(table))
+
+
+def with_missing(table: Table, codes: Sequence[str], must_exist: bool = True) -> Table:
+    """The table without these codes, and with a note of how many cells held one."""
+    if not codes:
+        return table
+    blanked = declare_missing(table, codes, must_exist)
+    pairs = zip(table.columns, blanked.columns, strict=True)
+    counts = {new.name: new.cells.null_count() - old.cells.null_count() for old, new in pairs}
+    found = ", ".join(f"{count} in {quoted(name)}" for name, count in counts.items() if count) or "none"
+    return replace(blanked, notes=[*table.notes, f"Cells with a code of `missing` ({listed(codes, 'and')}): {found}."])
+
+
+def _as_declared(table: Table, options: ReadOptions, is_alone: bool) -> Table:
+    table = with_missing(table, options.missing, is_alone)
+    if options.date_order is None:
+        return table
+    columns = [
+        Column(c.name, iso_dates(c.cells, options.date_order, c.name, table.row_numbers).clone)
+        if c.type in ("date", "datetime")
+        else c
+        for c in table.columns
+    ]
+    note = f"Dates were read with the {options.date_order.replace('_', ' ')}, and are given as year-month-day."
+    return replace(table, columns=columns, notes=[*table.notes, note])
+
+
+def _read_members(archive: Zip, options: ReadOptions, limits: Limits) -> dict[str, Table]:
+    names = archive.tables
+    if not names:
+        raise refuse("The zip `file` holds no table: no CSV, text, workbook, Parquet or JSON file.", "file")
+    if options.sheet:
+        wanted = options.sheet.casefold()
+        chosen = [
+            n for n in names if wanted in (n.casefold(), (base := _base_name(n).casefold()), base.rpartition(".")[0])
+        ]
+        if len(chosen) == 1:
+            names, options = chosen, replace(options, sheet=None)
+        elif len(names) > 1:
+            raise refuse(f"`sheet` must name one table in the zip: {listed(names)}.", "sheet")
+    if len(names) > _MOST_TABLES or len(set(map(_base_name, names))) < len(names):
+        raise _several_tables(names)
+    # Workbooks and Parquet files unpack further, so the members share the limit.
+    packed = sum(name.lower().endswith((".xlsx", ".xlsm", ".xlsb", ".ods", ".parquet")) for name in names)
+    limits = limits.model_copy(update={"max_upload_mb": limits.max_upload_mb / max(packed, 1)})
+    files = {}
+    for name in names:
+        try:
+            files[_base_name(name)] = _read_file(archive.read(name), options, limits)
+        except InputError as error:
+            advice = " Set `sheet` to a file's name to read that one alone." * (len(names) > 1)
+            faults = (replace(each, message=f"In {quoted(name)}: {each.message}{advice}") for each in error.faults)
+            raise InputError(*faults) from None
+    return files
+
+
+def _several_tables(names: list[str]) -> InputError:
+    message = f"The zip `file` holds {len(names)} tables that are no known survey format."
+    return refuse(f"{message} Set `sheet` to the one to read: {listed(names)}.", "sheet")
+
+
+def _base_name(name: str) -> str:
+    return PurePosixPath(name.replace("\\", "/")).name
+
+
+def _read_file(content: bytes, options: ReadOptions, limits: Limits) -> Table:
+    for signature, what in _UNREADABLE.items():
+        if re.match(signature, content[:1000]):
+            raise refuse(f"The `file` is {what}. Save the table as CSV or xlsx.", "file")
+    archive = Zip(content, limits) if content.startswith(_ZIP) else None
+    if content.startswith(_GZIP) or (archive and not archive.is_workbook):
+        raise refuse("The `file` holds an archive within an archive. Unpack it first.", "file")
+    is_parquet = content.startswith(b"PAR1") and b"\0" in content
+    kind = "workbook" if archive or content.startswith(_OLD_EXCEL) else "parquet" if is_parquet else "text"
+    stated = FILE_KINDS.get(options.format or "")
+    if stated not in (None, "gzip", "zip", kind) and (stated, kind) != ("json", "text"):
+        found = {"workbook": "a workbook", "parquet": "Parquet", "text": "text"}[kind]
+        raise refuse(f"`format` is {options.format}, but the `file` is {found}. Leave `format` out.", "format")
+    if kind == "workbook":
+        grid = workbook_grid(content, archive.size if archive else len(content), options.sheet, limits)
+    elif options.sheet:
+        raise refuse("`sheet` is given, but the `file` is no workbook. Leave `sheet` out.", "sheet")
+    elif kind == "parquet":
+        _refuse_row_options(options)
+        return parquet_table(content, options.decimal, limits)
+    else:
+        text, encoding = to_utf8(content, options.encoding)
+        if stated == "json" or (stated != "text" and re.match(rb'\s*(\[\s*[{\[\]]|\{\s*["}])', text[:1000])):
+            _refuse_row_options(options)
+            return json_table(text, options.decimal, limits)
+        if options.format == "tsv" and not options.delimiter:
+            options = replace(options, delimiter="\t")
+        grid = delimited_grid(text, encoding, options, limits)
+    table = table_from_grid(grid, options)
+    check_size(len(table), len(table.columns), limits, "file")
+    return table
+
+
+def _refuse_row_options(options: ReadOptions) -> None:
+    for name in ("header_row", "last_row"):
+        if getattr(options, name) is not None:
+            raise refuse(f"`{name}` is for text files and workbooks. Leave it out, and use `filter` instead.", name)

@@ -1,0 +1,79 @@
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
+
+from ingesta.science.ration.cycle.grid import grid_starts
+from ingesta.science.ration.cycle.model import Cycle
+from ingesta.science.ration.cycle.problem import CycleLimits, CycleProblem
+from tests.peers.cycle import Fish
+
+
+@st.composite
+def cycles(draw):
+    phases = 2 * draw(st.integers(1, 3))
+    shares = np.array(draw(st.lists(st.floats(1, 8), min_size=phases, max_size=phases)))
+    switches = draw(st.floats(0, 24)) + np.append(0, np.cumsum(24 * shares / shares.sum())[:-1])
+    return switches, draw(st.floats(0.08, 1.5)), draw(st.just(0.0) | st.floats(0.01, 1.5))
+
+
+def integrate(switches, evacuation, satiation):
+    """Day after day from an empty stomach. Gives the last day's contents in mid-phase and all that it ate."""
+    content, ingestion = 0.0, evacuation + satiation
+    for _ in range(int(np.ceil(22 / (24 * evacuation))) + 1):
+        eaten, hours, contents = 0.0, [], []
+        for phase, (start, end) in enumerate(pairwise([*switches, switches[0] + 24])):
+
+            def change(_, state, feeds=phase % 2 == 0):
+                intake = (ingestion - satiation * state[0]) * feeds
+                return [intake - evacuation * state[0], intake]
+
+            times = [(start + end) / 2, end]
+            path = solve_ivp(change, (start, end), [content, eaten], "DOP853", times, rtol=1e-10, atol=1e-13).y
+            content, eaten = path[:, -1]
+            hours.append(times[0] % 24)
+            contents.append(path[0, 0])
+    return np.array(hours), contents, eaten
+
+
+def batch(switches, evacuation, satiation):
+    return Cycle(switches[:, None], np.array([evacuation]), np.array([satiation]))
+
+
+@given(cycles())
+def test_closed_form_equals_numerical_integration(cycle):
+    hours, contents, eaten = integrate(*cycle)
+    assert batch(*cycle).content(hours[:, None])[:, 0] == pytest.approx(contents, rel=1e-6, abs=1e-10)
+    assert batch(*cycle).ration()[0] == pytest.approx(eaten, rel=1e-6)
+
+
+@given(cycles())
+def test_slopes_equal_differences(cycle):
+    switches, evacuation, satiation = cycle
+    hours = (switches + 0.4) % 24
+    theta = np.append(switches, [np.log(evacuation), satiation])
+
+    def content(at):
+        return batch(at[:-2], np.exp(at[-2]), at[-1]).content(hours[:, None])[:, 0]
+
+    differences = [(content(theta + step) - content(theta - step)) / 2e-6 for step in 1e-6 * np.eye(len(theta))]
+    table = batch(*cycle).content_and_slopes(hours[:, None])[..., 0]
+    assert table[0] == pytest.approx(content(theta))
+    assert pytest.approx(np.array(differences), abs=1e-6) == table[1:]
+
+
+@pytest.mark.parametrize("held", [{}, {1: 6.0}])
+@pytest.mark.parametrize("periods", [1, 2])
+def test_the_grids_sums_equal_those_over_the_samples(periods, held):
+    rng = np.random.default_rng(periods)
+    hours, (means, weight) = np.sort(rng.uniform(0, 24, (9, 2)), axis=0), rng.uniform(0.1, 2, (2, 9, 2))
+    hours[2] = np.clip(6.0, hours[1] + 0.01, hours[3] - 0.01)
+    problem = CycleProblem(hours, means, weight, CycleLimits(periods, (0.01, 2), (0, 2), 0.5, held))
+    for theta, series, misfit in zip(*grid_starts(problem, 1), strict=True):
+        phases = list(np.diff(theta[:-2], append=theta[0] + 24))
+        shape = Fish(theta[0], phases, np.exp(theta[-2]), theta[-1]).content(hours[:, series])
+        y, w = means[:, series], weight[:, series]
+        assert misfit == pytest.approx(1 - (w @ (shape * y)) ** 2 / (w @ shape**2) / (w @ y**2), abs=1e-8)
