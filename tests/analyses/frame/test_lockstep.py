@@ -1,6 +1,7 @@
 """Groups that run side by side get what each would get alone."""
 
 import gc
+import traceback
 import weakref
 from contextlib import suppress
 
@@ -10,9 +11,11 @@ import pytest
 from ingesta.analyses.frame import runner
 from ingesta.analyses.frame.lockstep import in_lockstep
 from ingesta.analyses.frame.result import TABLE_ROWS
+from ingesta.analyses.registry import ANALYSES
 from ingesta.errors import InputError, refuse
 from ingesta.science.batching.padding import padded, padded_width
-from ingesta.science.batching.steps import together
+from ingesta.science.batching.steps import batched
+from ingesta.science.response.single_prey import optima
 from tests.calibration.many_groups import grouped, spoilt
 from tests.calibration.studies import all_studies
 from tests.support import analyse
@@ -34,7 +37,7 @@ def test_a_group_is_the_same_to_the_last_bit_in_any_batch(study, interval, monke
 
 
 def halving(batches, most=3):
-    @together(alike=lambda number: number > 10, most=most)
+    @batched(key=lambda number: number > 10, most=most)
     def halve(numbers):
         batches.append(list(numbers))
         if 7 in numbers:
@@ -70,6 +73,29 @@ def test_one_fault_does_not_send_a_whole_batch_back_to_run_alone():
 
     in_lockstep((lambda n=n: task(n) for n in range(1, 9)), lambda: None)
     assert batches == [[1, 2, 3, 4, 5, 6, 7, 8], [1, 2, 3, 4], [5, 6, 7, 8], [5, 6], [7, 8], [7], [8]]
+
+
+@pytest.mark.parametrize(
+    ("is_broken", "named"),
+    [
+        (lambda tasks: any(task.trials.eaten.max() == 36 for task in tasks), "group 2 of 3: tank = '2'"),
+        (lambda tasks: len(tasks) > 1, "None of the 3 groups in this batch fails on its own"),
+    ],
+)
+def test_a_traceback_from_a_batch_shows_the_analysis_and_its_group(is_broken, named, monkeypatch):
+    path, fit = "functional-response/fit", optima._fit
+
+    def faulty_step(tasks):
+        return {}["bug"] if is_broken(tasks) else fit(tasks)
+
+    monkeypatch.setattr(optima, "_fit", faulty_step)
+    trials = ANALYSES[path].example["rows"]
+    table = [row | {"tank": tank, "eaten": row["eaten"] * tank} for tank in (1, 2, 3) for row in trials]
+    with pytest.raises(KeyError) as caught:
+        analyse(path, table, group_by=["tank"], constants={"replaced": True}, models=["holling2"], interval="none")
+    frames = [frame.name for frame in traceback.extract_tb(caught.tb)]
+    assert frames.index("run_response") < frames.index("find_optimum") < frames.index("faulty_step")
+    assert named in "".join(traceback.format_exception(caught.value))
 
 
 def test_stopping_frees_the_groups_that_wait():
@@ -109,6 +135,6 @@ def test_padding():
 
 def test_a_large_item_does_not_wait_for_others():
     batches = []
-    note = together(alike=lambda size: None, cells=lambda size: size)(lambda sizes: batches.append(sizes) or sizes)
+    note = batched(key=lambda size: None, cells=lambda size: size)(lambda sizes: batches.append(sizes) or sizes)
     in_lockstep((lambda size=size: note(size) for size in (5, 10**6, 7)), lambda: None)
     assert batches == [[10**6], [5, 7]]

@@ -7,7 +7,7 @@ from ingesta.science.inference.likelihoods import LIKELIHOODS
 from ingesta.science.inference.overdispersed import OVERDISPERSED
 from ingesta.science.inference.problem import whole_sample
 from ingesta.science.response.multi_prey.model import meals
-from ingesta.science.response.multi_prey.problem import Held, Resampled, Task
+from ingesta.science.response.multi_prey.problem import Held, MultiPreyTask, Resampled
 from ingesta.science.response.multi_prey.trials import Offers, Trials
 
 ATTACK, HANDLING = np.array([1.5, 0.4, 0.05]), np.array([0.03, 0.0, 0.3])
@@ -38,7 +38,7 @@ def problem_of(likelihood, shared, replaced):
     offers = Offers(density, eaten, 1.0 * (density > 0), np.full(density.shape, replaced), np.tile([1.0, 2.0], 10))
     trials = Trials(offers, (LIKELIHOODS | OVERDISPERSED)[likelihood])
     held = Held((None,) * 3, (None,) * 3, None if shared else 0.0, None)
-    return Resampled(Task(trials, held, shared, Plan("none", 0.95, 0, np.random.SeedSequence(0))))
+    return Resampled(MultiPreyTask(trials, held, shared, Plan("none", 0.95, 0, np.random.SeedSequence(0))))
 
 
 @pytest.mark.parametrize("shared", [True, False])

@@ -22,7 +22,7 @@ from ingesta.analyses.inputs.stomachs.table import StomachTable, leave_out, prey
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Mask
 from ingesta.science.batching.ragged import Ragged
-from ingesta.science.batching.steps import together
+from ingesta.science.batching.steps import batched
 from ingesta.science.clock import DAY, time_of_day
 from ingesta.science.inference.estimate import Curve
 from ingesta.science.ration.design import SamplingDesign, SamplingTimes, ratio
@@ -104,7 +104,7 @@ def _company(group: _Group) -> Hashable:
     return group.has_hauls, "catch" in group.table.sample, len(group.table).bit_length()
 
 
-@together(alike=_company, most=64, cells=lambda group: len(group.table.sample))
+@batched(key=_company, most=64, cells=lambda group: len(group.table.sample))
 def _fasts(groups: Sequence[_Group]) -> list[tuple[_Fasts, int] | None]:
     """With each group's place among them. None for a group without a stomach in the fasting hours."""
     request, table = groups[0].request, joined([group.table for group in groups])

@@ -8,11 +8,10 @@ from functools import partial
 from typing import Any
 
 import orjson
-from numpy.linalg import LinAlgError
 
 from ingesta import __version__
 from ingesta.analyses.frame.definition import Analysis
-from ingesta.analyses.frame.lockstep import in_lockstep
+from ingesta.analyses.frame.lockstep import GROUP_FAULTS, in_lockstep
 from ingesta.analyses.frame.preparation import Prepared
 from ingesta.analyses.frame.result import Provenance, Tables, empty_tables, group_text
 from ingesta.analyses.frame.run import Run, Stored
@@ -120,7 +119,12 @@ def _run_group(prepared: Prepared, index: int, stored: Stored, progress: Progres
         analysis.run(run)
     except InputError as error:
         return _failure(label, error)
-    except (ArithmeticError, LinAlgError):
+    except Exception as error:
+        error.add_note(
+            f"In {analysis.path}, group {index + 1} of {len(prepared.groups)}: {_group_name(label) or 'all rows'}"
+        )
+        if not isinstance(error, GROUP_FAULTS):
+            raise
         logger.exception("%s broke down on a group", analysis.path)
         return _failure(label, refuse("The calculation broke down on these `rows`. Check their units.", "rows"))
     return Part(run.tables, 1, run.models_used, {name: [value] for name, value in run.settled.items()})
@@ -177,8 +181,12 @@ def _all_failed(prepared: Prepared, whole: Part) -> InputError:
     return InputError(replace(first, message=" ".join([first.message, *causes])), *others)
 
 
+def _group_name(label: dict[str, str]) -> str:
+    return group_text({header: quoted(value) for header, value in label.items()})
+
+
 def _failure(label: dict[str, str], error: InputError) -> Part:
-    name = group_text({header: quoted(value) for header, value in label.items()})
+    name = _group_name(label)
     faults = [asdict(fault) for fault in error.faults]
     if label:
         faults[0]["message"] = f"No group could be analysed. The first, {name}: {faults[0]['message']}"

@@ -17,7 +17,7 @@ from ingesta.analyses.ration.rate_model import Doubt, RateModel, rate_model, war
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array
 from ingesta.science.batching.ragged import Ragged
-from ingesta.science.batching.steps import together
+from ingesta.science.batching.steps import batched
 from ingesta.science.inference.estimate import Curve
 from ingesta.science.ration.evacuation.equations import Rates
 from ingesta.science.ration.intake import balance
@@ -143,7 +143,7 @@ class _Group(NamedTuple):
         return self.sample.get(role, known.mean() if len(known) else 1.0)
 
 
-@together(alike=_Group.kind, most=64, cells=lambda group: len(group.sample))
+@batched(key=_Group.kind, most=64, cells=lambda group: len(group.sample))
 def _emptying(groups: Sequence[_Group]) -> list[tuple[Rates, Array, list[Doubt]]]:
     def values(role: str) -> Array:
         return np.concatenate([group.values(role) for group in groups])

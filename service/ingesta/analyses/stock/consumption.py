@@ -19,7 +19,7 @@ from ingesta.analyses.stock.sums import BREAKDOWNS, Key, sums_of
 from ingesta.errors import InputError
 from ingesta.phrases import names_of
 from ingesta.science.arrays import Index, Mask
-from ingesta.science.batching.steps import together
+from ingesta.science.batching.steps import batched
 from ingesta.science.inference.estimate import Curve, Estimate
 from ingesta.science.stock.consumption import Feeding, estimate_sums
 from ingesta.tables.bind.roles import listed
@@ -54,7 +54,7 @@ def _kind(run: Run[ConsumptionRequest]) -> int:
     return id(run if run.request.interval == "bootstrap" else run.request)
 
 
-@together(alike=_kind, cells=lambda run: len(run.sample))
+@batched(key=_kind, cells=lambda run: len(run.sample))
 def _add_up(runs: Sequence[Run[ConsumptionRequest]]) -> list[tuple[Found, list[tuple[str, str]], InputError | None]]:
     stocks, request = Stocks([run.sample for run in runs]), runs[0].request
     found: list[Found] = [{} for _ in runs]

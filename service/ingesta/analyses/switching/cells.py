@@ -9,7 +9,7 @@ from ingesta.analyses.frame.covariates import Design
 from ingesta.analyses.inputs.trials.prey_tables import PreyMatrix
 from ingesta.science.arrays import Array, Index, Mask, is_whole
 from ingesta.science.batching.ragged import Ragged
-from ingesta.science.batching.steps import together
+from ingesta.science.batching.steps import batched
 from ingesta.science.inference.estimate import Curve
 from ingesta.science.switching.choices import Choices, SwitchingLikelihood, compared_cells
 
@@ -55,7 +55,7 @@ def _size(rows: Rows) -> int:
     return rows.matrix.row.size * (1 + len(rows.covariates.terms))
 
 
-@together(alike=_kind, cells=_size)
+@batched(key=_kind, cells=_size)
 def read_cells(groups: Sequence[Rows]) -> list[Cells]:
     """The groups' samples stand end to end."""
     density, eaten, row, first_row = (

@@ -12,35 +12,35 @@ from typing import Any, Generic, TypeVar
 T = TypeVar("T")
 U = TypeVar("U")
 
-# Set by whatever runs groups in lockstep. It takes a step and one item, and gives that item's answer.
-meeting: ContextVar[Callable[["Step[Any, Any]", Any], Any] | None] = ContextVar("meeting", default=None)
-# An item with more cells than this gains nothing from company, and hundreds of them waiting would fill the memory.
+# Whatever runs groups in lockstep sets this to a function that adds one item to a batch and waits for its answer.
+join_batch: ContextVar[Callable[["Step[Any, Any]", Any], Any] | None] = ContextVar("join_batch", default=None)
+# An item with more cells than this gains nothing from a batch, and hundreds of them waiting would fill the memory.
 MOST_CELLS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
 class Step(Generic[T, U]):
-    """`many` gets at most `most` items, for which `alike` is equal. One of many `cells` is taken at once.
+    """A function `many` of at most `most` items with equal `key`. An item with many `cells` does not wait for others.
 
     An item's answer must not depend on the others, to the last bit. So sum along an item's own axis, pad only to
     `padded_width`, and use no matrix product that spans items, since BLAS rounds by the size of the whole.
     """
 
     many: Callable[[Sequence[T]], Sequence[U]]
-    alike: Callable[[T], Hashable]
+    key: Callable[[T], Hashable]
     most: int
     cells: Callable[[T], int] | None = None
 
     def __call__(self, item: T) -> U:
-        meet = meeting.get()
-        if not meet or (self.cells and self.cells(item) > MOST_CELLS):
+        join = join_batch.get()
+        if not join or (self.cells and self.cells(item) > MOST_CELLS):
             return self.many([item])[0]
-        answer: U = meet(self, item)
+        answer: U = join(self, item)
         return answer
 
 
-def together(
-    alike: Callable[[T], Hashable], most: int = 256, cells: Callable[[T], int] | None = None
+def batched(
+    key: Callable[[T], Hashable], most: int = 256, cells: Callable[[T], int] | None = None
 ) -> Callable[[Callable[[Sequence[T]], Sequence[U]]], Step[T, U]]:
-    """Makes a Step of a function from items to their answers."""
-    return lambda many: Step(many, alike, most, cells)
+    """Turn a function from a list of items to their answers into a Step, which is called with one item."""
+    return lambda many: Step(many, key, most, cells)

@@ -30,7 +30,7 @@ class Units(NamedTuple):
         return self.width, self.plan.method
 
 
-class Stack:
+class UnitStack:
     """Groups of one `kind`. Each column is (groups, units), with the group's `own` units first and then padding.
 
     Units are sorted by the columns in turn, so that the order of the rows does not matter.

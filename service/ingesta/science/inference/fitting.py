@@ -1,18 +1,17 @@
 """Maximum likelihood for any Problem, with Wald, profile or bootstrap intervals on any Quantity."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import nan
 
 import numpy as np
 
-from ingesta.errors import refuse
 from ingesta.lazy import lazy
-from ingesta.science.arrays import Array, Index, Mask
+from ingesta.science.arrays import Array, Mask
 from ingesta.science.inference.estimate import Curve, Estimate, Plan, critical_value, two_sided_p, wald_estimate
-from ingesta.science.inference.linearised import FLAT as FLAT
 from ingesta.science.inference.linearised import Linearised, Reading, inverse
-from ingesta.science.inference.optimise import Minimum, Objective, minimise
+from ingesta.science.inference.multistart import Optimum
+from ingesta.science.inference.optimise import Objective, minimise
 from ingesta.science.inference.problem import Problem, Quantity, Scatter, whole_sample
 from ingesta.science.inference.profile import profile_limits
 from ingesta.science.inference.resampling import bootstrap
@@ -20,33 +19,6 @@ from ingesta.science.inference.resampling import bootstrap
 # Resampling fewer units than this understates the uncertainty.
 FEW_UNITS = 20
 MOST_BAND_REPLICATES = 1000
-
-
-@dataclass(frozen=True)
-class Optimum:
-    theta: Array
-    value: float
-    converged: bool
-
-
-def maximise_likelihood(problem: Problem, starts: Array) -> Optimum:
-    """The best of the optima reached from the rows of `starts`."""
-    return best_optimum(minimise(whole_sample(problem), starts, problem.lower, problem.upper))
-
-
-def best_optimum(ends: Minimum) -> Optimum:
-    best = best_of_each(ends, np.zeros(len(ends.value), dtype=np.intp), 1)[0]
-    return Optimum(ends.theta[best], float(ends.value[best]), bool(ends.converged[best]))
-
-
-def best_of_each(ends: Minimum, owners: Index, fits: int) -> Index:
-    """The place of each fit's best end, where `owners` names each end's fit. Of equal ones, the first to converge."""
-    least = np.full(fits, np.inf)
-    np.minimum.at(least, owners, ends.value)
-    if not np.isfinite(least).all():
-        raise refuse("No values of the parameters make these data possible. Check `fixed` and `likelihood`.", "fixed")
-    order = np.lexsort((~ends.converged, ends.value > least[owners] + 1e-9, owners))
-    return order[owners[order].searchsorted(np.arange(fits))]
 
 
 class Inference:

@@ -7,9 +7,10 @@ import numpy as np
 
 from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Mask
+from ingesta.science.inference.derivatives import Differences
 from ingesta.science.inference.estimate import Estimate
 from ingesta.science.inference.optimise import Objective, observed_curvature
-from ingesta.science.inference.problem import Differences, Quantity
+from ingesta.science.inference.problem import Quantity
 
 # A standard error this large on a working scale means that the likelihood is flat in that direction.
 FLAT = 300.0
@@ -42,8 +43,11 @@ class Linearised:
     Functions of the parameters are evaluated at `points`, which belong to the fits that `owners` names.
     """
 
-    def __init__(self, likelihood: Objective, theta: Array, lower: Array, upper: Array, on_kink: Mask) -> None:
-        self._likelihood, self._theta, self._bounds, self.on_kink = likelihood, theta, (lower, upper), on_kink
+    def __init__(
+        self, likelihood: Objective, theta: Array, lower: Array, upper: Array, on_kink: Mask | None = None
+    ) -> None:
+        self._likelihood, self.theta, self._bounds = likelihood, theta, (lower, upper)
+        self.on_kink = np.zeros(len(theta), dtype=bool) if on_kink is None else on_kink
         self.free: Mask = lower < upper
         self.at_bound: Mask = self.free & ((theta <= lower) | (theta >= upper))
         self.inner = self.free & ~self.at_bound
@@ -53,7 +57,7 @@ class Linearised:
 
     @lazy
     def information(self) -> Array:
-        return self._likelihood(self._theta, self._fits).curvature
+        return self._likelihood(self.theta, self._fits).curvature
 
     @lazy
     def identified(self) -> Array:
@@ -63,7 +67,7 @@ class Linearised:
     @lazy
     def covariance(self) -> Array:
         """At unit dispersion, from the observed information, or the expected where that is not a maximum's."""
-        observed = observed_curvature(self._likelihood, self._theta, self._fits, self.information, *self._bounds)
+        observed = observed_curvature(self._likelihood, self.theta, self._fits, self.information, *self._bounds)
         observed = _block(observed, self.inner)
         sound = np.isfinite(observed).all(axis=(1, 2), keepdims=True)
         sound &= np.linalg.eigvalsh(np.where(sound, observed, 0.0))[:, :1, None] > 1 / FLAT**2

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ingesta.science.arrays import Array, Index, Mask
+from ingesta.science.inference.derivatives import Differences, made_positive
 
 AT_BOUND = 1e-11
 FIRST_RADIUS, LARGEST_RADIUS = 4.0, 1e3
@@ -126,20 +127,12 @@ def minimise(
 def observed_curvature(
     objective: Objective, theta: Array, members: Index, expected: Array, lower: Array, upper: Array
 ) -> Array:
-    """The Hessian, by differences of the analytic gradient that stay within the bounds."""
-    m, p = theta.shape
-    size = 1e-4 / np.sqrt(np.maximum(np.einsum("mii->mi", expected), 1.0))
-    ahead, behind = np.minimum(size, upper - theta), np.minimum(size, theta - lower)
-    shifts = np.stack([ahead, -behind], axis=1)[..., None] * np.eye(p)
+    """Find the Hessian by differences of the analytic gradient, with steps to suit the `expected` curvature."""
+    around = Differences(theta, lower, upper, 1e-4 / np.sqrt(np.maximum(np.einsum("mii->mi", expected), 1.0)))
+    hessian = around.slopes(lambda points: objective(points, members.repeat(2 * theta.shape[1])).gradient)
+    hessian = np.where(around.span[:, None, :] > 0, hessian, 0.0)
     with np.errstate(all="ignore"):
-        points = (theta[:, None, None, :] + shifts).reshape(-1, p)
-        slopes = objective(points, np.repeat(members, 2 * p)).gradient.reshape(m, 2, p, p)
-        free = ahead + behind > 0
-        hessian = np.where(
-            free[:, :, None] & free[:, None, :], (slopes[:, 0] - slopes[:, 1]) / (ahead + behind)[..., None], 0.0
-        )
-        symmetric: Array = (hessian + hessian.transpose(0, 2, 1)) / 2
-    return symmetric
+        return (hessian + hessian.mT) / 2
 
 
 def _usable(surface: Surface) -> Mask:
@@ -171,10 +164,7 @@ def _newton_curvature(
     objective: Objective, theta: Array, members: Index, expected: Array, lower: Array, upper: Array
 ) -> Array:
     observed = observed_curvature(objective, theta, members, expected, lower, upper)
-    observed = np.where(np.isfinite(observed).all(axis=(1, 2), keepdims=True), observed, expected)
-    roots, axes = np.linalg.eigh(observed)
-    positive: Array = (axes * np.abs(roots)[:, None, :]) @ axes.transpose(0, 2, 1)
-    return positive
+    return made_positive(np.where(np.isfinite(observed).all(axis=(1, 2), keepdims=True), observed, expected))
 
 
 def _damped_step(theta: Array, gradient: Array, curvature: Array, lower: Array, upper: Array, radius: Array) -> Array:

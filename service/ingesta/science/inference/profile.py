@@ -9,8 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ingesta.science.arrays import Array, Index
+from ingesta.science.inference.derivatives import Differences
 from ingesta.science.inference.optimise import Objective, Surface, minimise
-from ingesta.science.inference.problem import Problem, Quantity, slopes, whole_sample
+from ingesta.science.inference.problem import Problem, Quantity, whole_sample
 
 STIFFNESS = 20.0
 # On the working scale; a limit not passed by a target this far out does not exist.
@@ -87,7 +88,7 @@ def _with_springs(
     def objective(theta: Array, members: Index) -> Surface:
         own = np.arange(len(theta)), column[members]
         stretch = working(theta)[own] - target[members]
-        pull = slopes(working, theta, problem.lower, problem.upper)[own[0], :, own[1]]
+        pull = Differences(theta, problem.lower, problem.upper).slopes(working)[own[0], :, own[1]]
         k = stiffness[members]
         value, gradient, curvature = likelihood(theta, members)
         return Surface(

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from ingesta.science.arrays import Array, Mask
+from ingesta.science.inference.derivatives import Differences
 from ingesta.science.inference.estimate import Estimate, Plan, critical_value, wald_estimate
 from ingesta.science.inference.resampling import bootstrap
 
@@ -44,12 +45,13 @@ class Propagation(Generic[Name]):
         self.values = {name: float(value[0]) for name, value in self._evaluate(np.zeros((1, count))).items()}
 
     def slopes(self, among: Mask) -> dict[Name, Array]:
-        """Of each output in the chosen inputs, or in the logarithms of the positive ones."""
-        steps = np.zeros((int(among.sum()), len(among)))
-        steps[np.arange(len(steps)), np.flatnonzero(among)] = STEP
-        both = self._evaluate(np.concatenate([steps, -steps]))
+        """Differentiate each output in the chosen inputs, or in the logarithms of those that are positive."""
+        origin = np.zeros((1, int(among.sum())))
+        around = Differences(origin, -np.inf, np.inf, origin + STEP)
+        errors = np.zeros((len(around.points), len(among)))
+        errors[:, among] = around.points
         with np.errstate(invalid="ignore"):
-            return {name: (value[: len(steps)] - value[len(steps) :]) / (2 * STEP) for name, value in both.items()}
+            return {name: around.slopes_from(values)[0] for name, values in self._evaluate(errors).items()}
 
     def estimates(self, plan: Plan, signed: frozenset[Name] = frozenset()) -> dict[Name, Estimate]:
         """By random draws for `bootstrap`, and else by the delta method. Outputs not in `signed` are positive."""

@@ -12,8 +12,8 @@ import numpy as np
 
 from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.batching.ragged import Ragged
-from ingesta.science.batching.steps import together
-from ingesta.science.batching.unit_stack import Stack, Units
+from ingesta.science.batching.steps import batched
+from ingesta.science.batching.unit_stack import Units, UnitStack
 from ingesta.science.inference.estimate import Curve, Estimate, Plan, critical_value, wald_estimate
 
 FEWEST_SPECIES = 3
@@ -66,9 +66,9 @@ def fit_gills(weight: Array, area: Array, aspect_ratio: Array, intermediate: Mas
     return _fit_gills(Units((weight, area, aspect_ratio, intermediate.astype(float)), plan))
 
 
-@together(alike=Units.kind, cells=lambda species: species.size)
+@batched(key=Units.kind, cells=lambda species: species.size)
 def _fit_gills(groups: Sequence[Units]) -> list[GillFit]:
-    stack = Stack(groups)
+    stack = UnitStack(groups)
     weight, area, aspect_ratio, activity = stack.columns
     intermediate, has_fin = stack.own & (activity > 0), stack.own & (aspect_ratio > 0)
     log_weight, log_area, log_aspect = np.log([weight, area, np.where(has_fin, aspect_ratio, 1.0)])
@@ -136,7 +136,7 @@ class _Regression:
         return list(map(Curve, groups.split(self.x[shown]), groups.split(self.y[shown])))
 
 
-def _medians(values: Array, stack: Stack) -> Array:
+def _medians(values: Array, stack: UnitStack) -> Array:
     ordered, groups = np.sort(np.where(stack.own, values, np.inf)), np.arange(len(values))
     medians: Array = (ordered[groups, (stack.sizes - 1) // 2] + ordered[groups, stack.sizes // 2]) / 2
     return medians

@@ -8,7 +8,7 @@ import numpy as np
 
 from ingesta.science.arrays import Array
 from ingesta.science.batching.padding import padded, padded_width
-from ingesta.science.batching.steps import together
+from ingesta.science.batching.steps import batched
 from ingesta.science.inference.estimate import Curve, Estimate, Plan
 from ingesta.science.inference.propagation import Inputs, Propagation
 from ingesta.science.qb import population
@@ -69,7 +69,7 @@ def _kind(stock: Stock) -> Hashable:
     return *stock.values, *stock.fish, stock.span, stock.beta_method, padded_width(stock.fish_count)
 
 
-@together(alike=_kind, most=64, cells=lambda stock: stock.fish_count)
+@batched(key=_kind, most=64, cells=lambda stock: stock.fish_count)
 def evaluate_stock(stocks: Sequence[Stock]) -> list[StockQb]:
     first, counts = stocks[0], [stock.fish_count for stock in stocks]
     width = padded_width(counts[0])

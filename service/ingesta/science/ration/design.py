@@ -14,7 +14,8 @@ from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index, Mask, numbered
 from ingesta.science.batching.ragged import Ragged, numbered_below
 from ingesta.science.clock import DAY, time_of_day
-from ingesta.science.ration.sampling import MOST_CLOCK_TIMES, draw_units, fewest_times
+from ingesta.science.inference.resampling.strata import draw_within, times_drawn
+from ingesta.science.ration.sampling import MOST_CLOCK_TIMES, fewest_times
 
 
 def ratio(top: Array | Index, bottom: Array | Index) -> Array:
@@ -137,9 +138,8 @@ class SamplingDesign:
 
     def resample(self, rng: np.random.Generator, resamples: int) -> Array:
         """(resamples, units) weights."""
-        (picks, draws), count = draw_units(rng, self.units, resamples), self.units.total
-        counts = np.bincount((picks + count * np.arange(resamples)[:, None]).ravel(), minlength=resamples * count)
-        weights: Array = counts.reshape(resamples, count) * (self.units.sizes / draws.sizes)[self.unit_time]
+        picks, draws = draw_within(rng, self.units, resamples)
+        weights: Array = times_drawn(picks, self.units.total) * (self.units.sizes / draws.sizes)[self.unit_time]
         return weights
 
     @property

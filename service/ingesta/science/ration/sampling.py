@@ -10,6 +10,7 @@ from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index, Mask, distinct_rows, run_starts
 from ingesta.science.batching.ragged import Ragged
 from ingesta.science.clock import DAY
+from ingesta.science.inference.resampling.strata import draw_within
 
 # More distinct times of day than this are pooled in bins.
 MOST_CLOCK_TIMES, BIN_HOURS = 24, 3.0
@@ -50,16 +51,6 @@ def strays(means: Array, weight: Array | Index, gaps: Array, closed: bool) -> Ar
     variance = 1 / weight + near**2 / np.roll(weight, 1) + (1 - near) ** 2 / np.roll(weight, -1)
     scaled: Array = (means - line) / np.sqrt(variance)[:, None]
     return scaled
-
-
-def draw_units(rng: np.random.Generator, units: Ragged, resamples: int) -> tuple[Index, Ragged]:
-    """The (resamples, draws) units that are picked, and the draws of each time.
-
-    Drawing n - 1 of a time's n units keeps the variance unbiased (Rao & Wu 1988).
-    """
-    draws = Ragged(np.maximum(units.sizes - 1, 1))
-    offsets = (rng.random((resamples, draws.total)) * draws.spread(units.sizes)).astype(np.intp)
-    return draws.spread(units.starts) + offsets, draws
 
 
 class TimeMeans:
@@ -160,7 +151,7 @@ class TimeMeans:
 
     def resample(self, rng: np.random.Generator, resamples: int) -> Array:
         """(resamples, times, columns)"""
-        picks, draws = draw_units(rng, Ragged(self.units), resamples)
+        picks, draws = draw_within(rng, Ragged(self.units), resamples)
         means: Array = draws.sums(self._unit_total[picks], axis=1) / draws.sums(self._unit_weight[picks])[..., None]
         return means
 

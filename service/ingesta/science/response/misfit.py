@@ -1,14 +1,14 @@
 """How far the meals of several groups lie from their fitted means, and what that says of each fit's variance."""
 
-from math import inf, nan
+from math import nan
 from typing import NamedTuple
 
 import numpy as np
 
 from ingesta.science.arrays import Array, Index
-from ingesta.science.inference.estimate import Goodness, critical_values
+from ingesta.science.inference.estimate import Goodness
 from ingesta.science.inference.likelihoods import Expected, Likelihood
-from ingesta.science.inference.optimise import Minimum
+from ingesta.science.inference.multistart import Ends
 from ingesta.science.inference.overdispersed import Overdispersed
 from ingesta.science.inference.problem import Scatter
 
@@ -31,7 +31,7 @@ class Misfit:
     `squares` are Pearson's, by meal.
     """
 
-    def __init__(self, observed: Observed, expected: Expected, best: Minimum, fitted: Index | int) -> None:
+    def __init__(self, observed: Observed, expected: Expected, best: Ends, fitted: Index | int) -> None:
         likelihood, eaten, weight, sizes, weight_scale = observed
         self._likelihood, self._sizes, self._converged = likelihood, sizes, best.converged
         self._df, starts = sizes - fitted, sizes.cumsum() - sizes
@@ -43,11 +43,6 @@ class Misfit:
             self.log_likelihood = likelihood.log_likelihoods(eaten, weight, expected, starts)
         self._pearson = np.add.reduceat(self.squares, starts)
         self._factor = np.ones(len(sizes)) if likelihood.is_count else self._pearson / self._df * weight_scale
-
-    def wald(self, covariance: Array, confidence: float) -> tuple[Array, Array]:
-        """Each group's covariance, from that at unit dispersion, and its critical value."""
-        df = np.where(self._likelihood.is_count, inf, self._df)
-        return self._factor[:, None, None] * covariance, critical_values(confidence, df)
 
     def each(self, uncounted: int = 0) -> list[tuple[Goodness, Scatter, Scatter]]:
         """Each group's goodness, its scatter, and that with any overdispersion of counts.

@@ -12,7 +12,7 @@ import numpy as np
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.batching.padding import padded, padded_width
-from ingesta.science.batching.steps import together
+from ingesta.science.batching.steps import batched
 
 SwitchingLikelihood = Literal["multinomial", "lognormal"]
 STEEPEST, STRONGEST = 30.0, 500.0
@@ -150,7 +150,7 @@ def _cells(choices: Choices) -> int:
     return int(samples * prey * prey * (1 + terms))
 
 
-@together(alike=_kind, cells=_cells)
+@batched(key=_kind, cells=_cells)
 def lay_out(groups: Sequence[Choices]) -> list[ChoiceDesign]:
     first = groups[0]
     height, prey = padded_width(len(first.density)), first.density.shape[1]

@@ -10,12 +10,12 @@ from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index, Mask, numbered
 from ingesta.science.batching.ragged import Ragged
 from ingesta.science.batching.slices import sliced
-from ingesta.science.batching.steps import together
+from ingesta.science.batching.steps import batched
+from ingesta.science.inference.derivatives import made_positive, second_order, stencil
 from ingesta.science.inference.optimise import Objective, Surface
 from ingesta.science.switching.choices import ChoiceDesign, over_prey
 from ingesta.science.switching.orders import Orders, race_log_likelihood
 from ingesta.science.switching.search import MOST_TOGETHER, At, cells_of, kind_of
-from ingesta.science.switching.stencil import derivatives, stencil, upward
 
 # The exact sum has a state for each combination of numbers eaten so far. Beyond these sizes it is approximated.
 MOST_STATES, MOST_STATES_IN_ALL, MOST_EATEN = 10_000, 150_000, 400
@@ -35,7 +35,7 @@ class Expansion(NamedTuple):
     pearson: float
 
     def objective(self, counts: Array) -> Objective:
-        slope, curvature = counts @ self.slopes, np.tensordot(counts, upward(self.curvatures), 1)
+        slope, curvature = counts @ self.slopes, np.tensordot(counts, made_positive(self.curvatures), 1)
 
         def parabola(theta: Array, members: Index) -> Surface:
             bend = np.einsum("mij,mj->mi", curvature[members], theta - self.centre)
@@ -82,7 +82,7 @@ class DepletionProblem:
         return sliced(surface, max(1, WORKING_CELLS // max(each.units * each.design.width**2 for each in problems)))
 
 
-@together(kind_of, MOST_TOGETHER, cells_of)
+@batched(kind_of, MOST_TOGETHER, cells_of)
 def expand(optima: Sequence[At[DepletionProblem]]) -> list[Expansion]:
     trials, centres = _trials([each.problem for each in optima]), np.array([each.theta for each in optima])
     value, gradient, hessian = (each[0] for each in trials.by_channel(centres[None]))
@@ -118,7 +118,7 @@ class _Trials:
         value, gradient, hessian = self.by_channel(theta)
         gradient, hessian = self.by_parameter(gradient, hessian)
         value, gradient, hessian = (np.add.reduceat(each, self.fits.starts, 1) for each in (value, gradient, hessian))
-        return value, gradient, upward(hessian)
+        return value, gradient, made_positive(hessian)
 
     def by_channel(self, theta: Array) -> tuple[Array, Array, Array]:
         """Each sample's negative log-likelihood, with its gradient and Hessian."""
@@ -129,7 +129,7 @@ class _Trials:
             self._values((centres[member[at]] + offsets[point[at], None]).transpose(2, 0, 1))
             for at in (slice(first, first + self._room) for first in range(0, len(member), self._room))
         ]
-        return derivatives(-np.concatenate(parts).reshape(len(theta), -1, samples).swapaxes(1, 2), prey)
+        return second_order(-np.concatenate(parts).reshape(len(theta), -1, samples).swapaxes(1, 2), prey)
 
     def by_parameter(self, gradient: Array, hessian: Array) -> tuple[Array, Array]:
         # NumPy picks its kernel, and so its rounding, by the layout.

@@ -11,7 +11,7 @@ from scipy import special
 from ingesta.science.arrays import Array
 from ingesta.science.batching.padding import padded_width
 from ingesta.science.batching.ragged import Ragged
-from ingesta.science.batching.steps import together
+from ingesta.science.batching.steps import batched
 from ingesta.science.switching.choices import ChoiceDesign, Choices, centred, lay_out, over_prey
 from ingesta.science.switching.shares import normalised
 from ingesta.science.switching.steady import Search, SteadyProblem, steady_optimum
@@ -54,7 +54,7 @@ def _kind(group: Depleted) -> Hashable:
     return padded_width(group.design.samples), group.design.prey, group.design.width, group.design.likelihood
 
 
-@together(alike=_kind, cells=lambda group: group.design.cells)
+@batched(key=_kind, cells=lambda group: group.design.cells)
 def at_expected_densities(groups: Sequence[Depleted]) -> list[ChoiceDesign]:
     """The same counts as if replaced, at the effective densities of the diet that the fit expects.
 

@@ -12,7 +12,7 @@ from scipy import special
 
 from ingesta.science.arrays import Array, Index, Mask, is_whole
 from ingesta.science.batching.padding import padded, padded_width
-from ingesta.science.batching.steps import together
+from ingesta.science.batching.steps import batched
 from ingesta.science.inference.estimate import Estimate, Plan, critical_value
 from ingesta.science.inference.fitting import FEW_UNITS
 from ingesta.science.inference.resampling import bootstrap
@@ -126,7 +126,7 @@ def _kind(catch: Catch) -> Hashable:
     return padded_width(samples), prey
 
 
-@together(alike=_kind, cells=lambda catch: catch.density.size)
+@batched(key=_kind, cells=lambda catch: catch.density.size)
 def electivity(catches: Sequence[Catch]) -> list[Electivity]:
     height = padded_width(len(catches[0].density))
     density, eaten, depleted = (padded(cells, height) for cells in zip(*catches, strict=True))

@@ -14,7 +14,8 @@ from ingesta.errors import refuse
 from ingesta.lazy import lazy
 from ingesta.science.arrays import Array
 from ingesta.science.inference.estimate import Curve, Estimate, Goodness, Plan, deviance_p, two_sided_p
-from ingesta.science.inference.fitting import Inference, Optimum
+from ingesta.science.inference.fitting import Inference
+from ingesta.science.inference.multistart import Optimum
 from ingesta.science.inference.problem import Quantity, Scatter
 from ingesta.science.switching.choices import STEEPEST, ChoiceDesign, Choices, lay_out
 from ingesta.science.switching.depletion import DepletionProblem, expand

@@ -16,13 +16,13 @@ from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index, Mask, run_starts
 from ingesta.science.batching.ragged import Ragged
 from ingesta.science.batching.slices import slice_size, sliced
-from ingesta.science.batching.steps import together
+from ingesta.science.batching.steps import batched
+from ingesta.science.inference.derivatives import made_positive, second_order, stencil
 from ingesta.science.inference.optimise import Objective, Surface
 from ingesta.science.switching.choices import STRONGEST, ChoiceDesign, centred
 from ingesta.science.switching.laplace import Individuals, Laplace, Unseen
 from ingesta.science.switching.search import MOST_TOGETHER, At, cells_of, kind_of
 from ingesta.science.switching.shares import Evidence, count_evidence, identity, log_orders, normal_evidence
-from ingesta.science.switching.stencil import derivatives, stencil, upward
 
 MOST_PARAMETERS = 30
 WIDEST = 12.0
@@ -144,13 +144,13 @@ class LatentProblem:
                     pulls = Laplace(unseen, pulls).newton_pulls()
                 values.append(own.sums(Laplace(unseen, pulls).log_likelihood() + densities))
             # In any other layout, the optimiser's sums would round by the number of members.
-            value, gradient, hessian = derivatives(-np.concatenate(values).T.copy(), len(offsets))
-            return Surface(value, gradient, upward(hessian))
+            value, gradient, hessian = second_order(-np.concatenate(values).T.copy(), len(offsets))
+            return Surface(value, gradient, made_positive(hessian))
 
         return sliced(surface, room)
 
 
-@together(kind_of, MOST_TOGETHER, cells_of)
+@batched(kind_of, MOST_TOGETHER, cells_of)
 def diet_log_likelihood(optima: Sequence[At[LatentProblem]]) -> list[float]:
     """With its constants, and given the densities as observed."""
     first, samples = optima[0].problem, _Samples.of([each.problem for each in optima])

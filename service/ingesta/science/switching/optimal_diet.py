@@ -6,7 +6,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from ingesta.science.arrays import Array
-from ingesta.science.batching.steps import together
+from ingesta.science.batching.steps import batched
 
 T = TypeVar("T")
 
@@ -38,7 +38,7 @@ def _kind(menu: Menu) -> Hashable:
     return menu.measures.shape, menu.per_handling
 
 
-@together(alike=_kind)
+@batched(key=_kind)
 def optimal_diet(menus: Sequence[Menu]) -> list[OptimalDiet[list[float]]]:
     with np.errstate(all="ignore"):
         diets = optimal_diets(np.array([menu.measures for menu in menus]), menus[0].per_handling)

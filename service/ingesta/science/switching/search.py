@@ -7,11 +7,10 @@ import numpy as np
 
 from ingesta.science.arrays import Array
 from ingesta.science.batching.ragged import Ragged
-from ingesta.science.batching.steps import together
-from ingesta.science.inference.fitting import Optimum, best_of_each
+from ingesta.science.batching.steps import batched
 from ingesta.science.inference.linearised import Linearised
-from ingesta.science.inference.multistart import followers_drop_out
-from ingesta.science.inference.optimise import Objective, minimise
+from ingesta.science.inference.multistart import Optimum, descend
+from ingesta.science.inference.optimise import Objective
 from ingesta.science.switching.steady import CLEAR_INFORMATION
 
 # More would only push the working arrays out of the processor's cache.
@@ -59,18 +58,15 @@ def _joined(items: Sequence[At[Joinable]]) -> tuple[Objective, Array, Array]:
     return problems[0].jointly(problems), lower, upper
 
 
-@together(kind_of, MOST_TOGETHER, cells_of)
+@batched(kind_of, MOST_TOGETHER, cells_of)
 def optimum_from(searches: Sequence[At[Joinable]]) -> list[Optimum]:
     """The best that is reached from the rows of `theta`."""
     (likelihood, lower, upper), starts = _joined(searches), np.concatenate([each.theta for each in searches])
     owners = Ragged([len(each.theta) for each in searches]).owner
-    bounds, contest = (lower[owners], upper[owners]), followers_drop_out(starts, owners, SAME_PLACE)
-    ends = minimise(lambda theta, members: likelihood(theta, owners[members]), starts, *bounds, contest=contest)
-    best = best_of_each(ends, owners, len(searches))
-    return list(map(Optimum, ends.theta[best], ends.value[best].tolist(), ends.converged[best].tolist()))
+    return descend(likelihood, starts, owners, (lower, upper), same_place=SAME_PLACE).best().optima()
 
 
-@together(kind_of, MOST_TOGETHER, cells_of)
+@batched(kind_of, MOST_TOGETHER, cells_of)
 def exponent_variance(optima: Sequence[At[Joinable]]) -> list[float]:
     """That of b at dispersion 1, or 0 if b is held.
 
@@ -78,7 +74,7 @@ def exponent_variance(optima: Sequence[At[Joinable]]) -> list[float]:
     """
     (likelihood, lower, upper), theta = _joined(optima), np.array([each.theta for each in optima])
     with np.errstate(all="ignore"):
-        near = Linearised(likelihood, theta, lower, upper, np.zeros(len(theta), dtype=bool))
+        near = Linearised(likelihood, theta, lower, upper)
         widest = near.identified.diagonal(0, 1, 2).max(axis=1)
         variance = near.covariance[:, 0, 0] if near.free[:, 0].any() else 0.0
     is_clear = (widest < 1 / CLEAR_INFORMATION) & ~(near.at_bound & (theta != 0)).any(axis=1)

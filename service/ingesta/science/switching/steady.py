@@ -8,9 +8,9 @@ import numpy as np
 
 from ingesta.science.arrays import Array, Index
 from ingesta.science.batching.padding import padded, padded_width
-from ingesta.science.batching.steps import together
+from ingesta.science.batching.steps import batched
 from ingesta.science.inference.estimate import normal_log_likelihood
-from ingesta.science.inference.fitting import Optimum
+from ingesta.science.inference.multistart import Optimum
 from ingesta.science.inference.optimise import Minimum, Objective, Surface, minimise
 from ingesta.science.switching.choices import ChoiceDesign, centred
 from ingesta.science.switching.shares import log_orders
@@ -133,12 +133,12 @@ def _optima(ends: Minimum) -> list[Optimum]:
     return list(map(Optimum, ends.theta, ends.value.tolist(), ends.converged.tolist()))
 
 
-@together(alike=_kind, cells=_cells)
+@batched(key=_kind, cells=_cells)
 def steady_optimum(searches: Sequence[Search]) -> list[Optimum]:
     return _optima(_diets(searches).minimum(searches))
 
 
-@together(alike=_kind, cells=_cells)
+@batched(key=_kind, cells=_cells)
 def fit_steady(searches: Sequence[Search]) -> list[SteadyFit]:
     diets = _diets(searches)
     ends = diets.minimum(searches)

@@ -21,7 +21,7 @@ from ingesta.lazy import lazy
 from ingesta.phrases import names_of
 from ingesta.science.arrays import Array, Index, Mask, distinct_rows, numbered, run_starts
 from ingesta.science.batching.ragged import Ragged, numbered_below
-from ingesta.science.batching.steps import together
+from ingesta.science.batching.steps import batched
 from ingesta.tables.bind.roles import Role, header_key, split_header
 from ingesta.tables.bind.sample import Sample, row_list
 from ingesta.tables.bind.units import MASS
@@ -253,7 +253,7 @@ def _table_and_roles(group: tuple[Sample, tuple[str, ...]]) -> Hashable:
     return id(group[0].texts["prey"].levels), group[1]
 
 
-@together(alike=_table_and_roles, most=64)
+@batched(key=_table_and_roles, most=64)
 def _arranged(groups: Sequence[tuple[Sample, tuple[str, ...]]]) -> list[_Arranged]:
     """For samples of one table, each with the roles that have one value a fish."""
     samples, roles = [sample for sample, _ in groups], groups[0][1]

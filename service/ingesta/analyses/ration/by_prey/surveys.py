@@ -15,7 +15,7 @@ from ingesta.analyses.ration.rate_model import RateModel
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index
 from ingesta.science.batching.ragged import Ragged
-from ingesta.science.batching.steps import together
+from ingesta.science.batching.steps import batched
 from ingesta.science.ration.design import SamplingDesign, SamplingTimes
 from ingesta.science.ration.evacuation.equations import Rates
 from ingesta.science.ration.intake.by_prey import (
@@ -175,7 +175,7 @@ def _company(group: Group) -> Hashable:
     return group.model.key, group.given, group.has_one_date, (len(group.table.prey) // 16).bit_length()
 
 
-@together(alike=_company, most=64, cells=lambda group: len(group.table.sample))
+@batched(key=_company, most=64, cells=lambda group: len(group.table.sample))
 def read_surveys(groups: Sequence[Group]) -> list[tuple[Surveys, int]]:
     """With each group's place among them."""
     surveys = Surveys(groups)

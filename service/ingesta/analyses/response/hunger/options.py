@@ -12,7 +12,7 @@ from ingesta.analyses.frame.run import R, Run, Stored
 from ingesta.analyses.frame.validation import Strict
 from ingesta.errors import InputError, refuse
 from ingesta.science.arrays import Array
-from ingesta.science.batching.steps import together
+from ingesta.science.batching.steps import batched
 from ingesta.science.response.hunger.inputs import VolumeLaw, digestion_rate, fit_volume_law
 from ingesta.tables.bind.binding import Binding, Wiring
 from ingesta.tables.bind.roles import Role
@@ -146,7 +146,7 @@ def _request_of(source: tuple[StomachVolumeLaw, Stored]) -> int:
     return id(source[0])
 
 
-@together(alike=_request_of)
+@batched(key=_request_of)
 def _fit_to_trials(sources: Sequence[tuple[StomachVolumeLaw, Stored]]) -> list[tuple[Volumes, Rows]]:
     """With the row numbers of the trials left out. The groups of a request share their trials, and so one fit."""
     option, stored = sources[0]

@@ -11,8 +11,8 @@ from ingesta.analyses.inputs.trials import roles as shared
 from ingesta.analyses.response.multi_prey.table import ROLES, Menu, MultiPreyRequest, check_rows, read_menu, roles_for
 from ingesta.analyses.response.single_prey.trials import attack_unit, unit_labels
 from ingesta.science.inference.estimate import Curve, Estimate
-from ingesta.science.inference.fitting import Optimum
 from ingesta.science.inference.likelihoods import MixedCounts
+from ingesta.science.inference.multistart import Optimum
 from ingesta.science.response.multi_prey.fit import MultiPreyFit
 from ingesta.tables.bind.roles import listed
 from ingesta.tables.bind.sample import Sample

@@ -29,7 +29,7 @@ from ingesta.science.response.single_prey.models import (
     Conditions,
     Response,
 )
-from ingesta.science.response.single_prey.optima import Task
+from ingesta.science.response.single_prey.optima import ResponseTask
 from ingesta.science.response.single_prey.scales import LEAST_SHAPE, MOST_SHAPE
 from ingesta.science.response.single_prey.search import Null
 from ingesta.science.response.single_prey.trials import Trials, pool_trials
@@ -119,7 +119,9 @@ class Experiment:
         return [*nulls, (SHAPE, None)] if SHAPE in own and SHAPE not in self.fixed else nulls
 
     def fit(self, model: str, plan: Plan, lines: Sequence[Line] = ()) -> ResponseFit:
-        return ResponseFit(Task(self.trials, model, self.response(model), self.fixed, plan, self.nulls(model), lines))
+        return ResponseFit(
+            ResponseTask(self.trials, model, self.response(model), self.fixed, plan, self.nulls(model), lines)
+        )
 
 
 def impossible_rows(request: ResponseRequest, sample: Sample) -> Iterator[Invalid]:

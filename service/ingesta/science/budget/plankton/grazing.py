@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ingesta.science.arrays import Array
-from ingesta.science.batching.steps import together
+from ingesta.science.batching.steps import batched
 from ingesta.science.budget.plankton.model import Key, budget
 from ingesta.science.inference.estimate import Curve, Estimate, Plan
 from ingesta.science.inference.propagation import Inputs, Propagation
@@ -47,7 +47,7 @@ def _kind(grazing: Grazing) -> Hashable:
     return len(grazing.foods), "biomass" in grazing.grazer, *grazing.water
 
 
-@together(alike=_kind, most=128)
+@batched(key=_kind, most=128)
 def evaluate_grazing(places: Sequence[Grazing]) -> list[tuple[dict[Key, float], dict[str, Curve]]]:
     """The budget, and the responses to more or less food of the same mix."""
     # The second axis is for the amounts of food.

@@ -9,7 +9,7 @@ from scipy import special
 
 from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.batching.ragged import Ragged, numbered_below
-from ingesta.science.batching.steps import together
+from ingesta.science.batching.steps import batched
 from ingesta.science.diet.composition.shares import Cells, Clusters, Layout, Ratio, share_intervals
 from ingesta.science.inference.estimate import Curve, Estimate, Plan
 
@@ -129,7 +129,7 @@ def _measures(contents: Contents) -> Hashable:
     return contents.wants_curves, contents.layout.catch is None, *contents.amounts
 
 
-@together(alike=_measures, most=MOST_SURVEYS)
+@batched(key=_measures, most=MOST_SURVEYS)
 def _observed_diet(surveys: Sequence[Contents]) -> list[Diet]:
     return _Diets(surveys).observed()
 
@@ -167,7 +167,7 @@ def _is_unweighted(emptiness: Emptiness) -> bool:
     return emptiness.layout.catch is None
 
 
-@together(alike=_is_unweighted, most=MOST_SURVEYS)
+@batched(key=_is_unweighted, most=MOST_SURVEYS)
 def _observed_empty(surveys: Sequence[Emptiness]) -> list[float]:
     ratio = _empty_ratio(surveys)
     percents: list[float] = (100 * np.minimum(ratio.shares(np.ones((1, len(ratio.totals))))[0], 1.0)).tolist()

@@ -10,7 +10,7 @@ from scipy import special
 from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.batching.padding import padded, padded_width
 from ingesta.science.batching.ragged import Ragged
-from ingesta.science.batching.steps import together
+from ingesta.science.batching.steps import batched
 from ingesta.science.diet.diel.sample import DielSample, Terms
 from ingesta.science.inference.estimate import Goodness, Plan, critical_value
 from ingesta.science.inference.glm.clustered import UNTESTED, Fits, Hauls, Test
@@ -68,7 +68,7 @@ def _kind(group: Occurrences) -> Hashable:
     return sample.terms, sample.basis.shape[1], padded_width(len(sample.trials)), padded_width(len(sample.slot))
 
 
-@together(alike=_kind, cells=lambda group: group.sample.cells * len(group.holders))
+@batched(key=_kind, cells=lambda group: group.sample.cells * len(group.holders))
 def fit_prey(groups: Sequence[Occurrences]) -> list[list[DielFit]]:
     stack = _Stack(groups)
     fits, terms, by_haul = stack.fits, stack.terms, _ByHaul(stack.fits, stack.samples)

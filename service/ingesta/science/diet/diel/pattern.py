@@ -13,7 +13,7 @@ from scipy import special
 from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.batching.ragged import Ragged
-from ingesta.science.batching.steps import together
+from ingesta.science.batching.steps import batched
 from ingesta.science.clock import DAY
 from ingesta.science.diet.diel.fits import DielFit, Occurrences, fit_prey
 from ingesta.science.diet.diel.sample import DielSample, Terms
@@ -92,7 +92,7 @@ def _kind(fish: _Fish) -> Hashable:
     return fish.terms, len(fish.kinds), day.basis.shape, day.hours.tobytes(), day.duration.tobytes()
 
 
-@together(alike=_kind, cells=lambda fish: len(fish.day.hours) * len(fish.kinds) * len(fish.coefficients))
+@batched(key=_kind, cells=lambda fish: len(fish.day.hours) * len(fish.kinds) * len(fish.coefficients))
 def _curves(groups: Sequence[_Fish]) -> list[list[_Fitted]]:
     day, terms, prey = groups[0].day, groups[0].terms, Ragged([len(each.coefficients) for each in groups])
     covariates, weight = np.array([each.kinds for each in groups]), np.array([each.weight for each in groups])

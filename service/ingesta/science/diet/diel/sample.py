@@ -7,7 +7,7 @@ import numpy as np
 
 from ingesta.science.arrays import Array, Index, Mask, distinct_rows, numbered, run_starts
 from ingesta.science.batching.ragged import Ragged
-from ingesta.science.batching.steps import together
+from ingesta.science.batching.steps import batched
 from ingesta.science.clock import DAY, time_of_day
 
 ENOUGH_REPLICATES = 4
@@ -41,7 +41,7 @@ def _stomachs(caught: tuple[Array, Index]) -> int:
     return len(caught[0])
 
 
-@together(alike=lambda caught: None, cells=_stomachs)
+@batched(key=lambda caught: None, cells=_stomachs)
 def sampling(groups: Sequence[tuple[Array, Index]]) -> list[Sampling]:
     """From each stomach's moment and haul. A haul's name may recur at another moment, and is then another haul."""
     fish, (moment, named) = Ragged([len(haul) for _, haul in groups]), map(np.concatenate, zip(*groups, strict=True))
@@ -123,7 +123,7 @@ def _kind(stomachs: Stomachs) -> Hashable:
     return stomachs.terms, stomachs.basis.shape[1]
 
 
-@together(alike=_kind, cells=lambda stomachs: len(stomachs.hours))
+@batched(key=_kind, cells=lambda stomachs: len(stomachs.hours))
 def pooled(groups: Sequence[Stomachs]) -> list[DielSample]:
     terms, fish = groups[0].terms, Ragged([len(each.hours) for each in groups])
     times, haul = Ragged([len(each.basis) for each in groups]), np.concatenate([each.haul for each in groups])

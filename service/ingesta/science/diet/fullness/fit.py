@@ -10,7 +10,7 @@ from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.batching.padding import padded, padded_width
 from ingesta.science.batching.ragged import Ragged, numbered_below
-from ingesta.science.batching.steps import together
+from ingesta.science.batching.steps import batched
 from ingesta.science.inference.estimate import Curve, Estimate, Goodness, Plan, student_stretch
 from ingesta.science.inference.glm.averages import Average, typical_rows
 from ingesta.science.inference.glm.clustered import Fits, Hauls, Test, alike_fits, haul_tests
@@ -64,7 +64,7 @@ def _cells(fish: _Fish) -> int:
     return fish.design.size
 
 
-@together(alike=_kind, cells=_cells)
+@batched(key=_kind, cells=_cells)
 def _feeding(groups: Sequence[_Fish]) -> list[tuple[_Regressed, _Chances]]:
     fits, grid, regressed = _regress(groups, "binomial")
     fullness, averages, logits = fits.design[:, :, FULLNESS].copy(), [], np.empty(grid.shape)
@@ -81,7 +81,7 @@ def _feeding(groups: Sequence[_Fish]) -> list[tuple[_Regressed, _Chances]]:
     return list(zip(regressed, map(_Chances, *fields), strict=True))
 
 
-@together(alike=_kind, cells=_cells)
+@batched(key=_kind, cells=_cells)
 def _meals(groups: Sequence[_Fish]) -> list[tuple[_Regressed, Array, Array]]:
     """With the design along the grid, at the mean of the covariates, and the logarithm of the meal there."""
     fits, grid, regressed = _regress(groups, "gamma")

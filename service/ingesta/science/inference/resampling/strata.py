@@ -6,11 +6,28 @@ import numpy as np
 from scipy import special
 
 from ingesta.science.arrays import Array, Index
+from ingesta.science.batching.ragged import Ragged
 from ingesta.science.inference.estimate import Estimate, Plan
 from ingesta.science.inference.resampling import bootstrap
 
 # Beyond about this many units the jackknife leaves them out in interleaved blocks.
 MOST_BLOCKS = 1000
+
+
+def draw_within(rng: np.random.Generator, strata: Ragged, resamples: int, fewer: int = 1) -> tuple[Index, Ragged]:
+    """Draw units with replacement within each stratum. Return the (resamples, draws) picks, and each stratum's draws.
+
+    Drawing one `fewer` than a stratum's n units makes the variance of a mean unbiased (Rao & Wu 1988).
+    """
+    draws = Ragged(np.maximum(strata.sizes - fewer, 1))
+    offsets = (rng.random((resamples, draws.total)) * draws.spread(strata.sizes)).astype(np.intp)
+    return draws.spread(strata.starts) + offsets, draws
+
+
+def times_drawn(picks: Index, units: int) -> Array:
+    """Count how often each unit is among each resample's picks, as (resamples, units)."""
+    flat = (picks + units * np.arange(len(picks))[:, None]).ravel()
+    return np.bincount(flat, minlength=len(picks) * units).reshape(-1, units).astype(float)
 
 
 class Strata:
@@ -34,17 +51,10 @@ class Strata:
         return np.add.reduceat(values, self.starts, axis=-1)
 
     def resample(self, plan: Plan, cells_each: int, fewer: int = 0, least: int = 1) -> Iterator[Array]:
-        """How often each unit is drawn within its stratum, in chunks of (resamples, units) of `least` or more.
-
-        With `fewer` = 1, n - 1 of n are drawn, which makes the variance of a mean unbiased (Rao & Wu 1988).
-        """
-        rng = plan.generator()
-        stratum = np.repeat(np.arange(len(self.sizes)), np.maximum(self.sizes - fewer, 1))
-        starts, sizes = self.starts[stratum], self.sizes[stratum]
+        """Yield how often `draw_within` picks each unit, in chunks of `least` or more resamples."""
+        rng, strata = plan.generator(), Ragged(self.sizes)
         for size in bootstrap.chunks(plan, min(max(cells_each, self.units), bootstrap.CHUNK_CELLS // least)):
-            picks = starts + (rng.random((size, len(stratum))) * sizes).astype(np.intp)
-            flat = (picks + self.units * np.arange(size)[:, None]).ravel()
-            yield np.bincount(flat, minlength=size * self.units).reshape(size, self.units).astype(float)
+            yield times_drawn(draw_within(rng, strata, size, fewer)[0], self.units)
 
     def jackknife(self, plan: Plan, cells_each: int, *, only_lone: bool) -> Iterator[tuple[Array, Array]]:
         """Chunks of counts that leave out one block each, and the factor on each one's squared change.

@@ -10,13 +10,14 @@ import numpy as np
 from ingesta.errors import refuse
 from ingesta.phrases import counted
 from ingesta.science.arrays import Array, Mask
-from ingesta.science.batching.steps import together
+from ingesta.science.batching.steps import batched
 from ingesta.science.clock import DAY, round_the_clock, time_of_day
 from ingesta.science.inference.estimate import Curve, Estimate, Goodness, normal_log_likelihood
+from ingesta.science.inference.multistart import Ends
 from ingesta.science.ration.cycle.model import Cycle
 from ingesta.science.ration.cycle.noise import LEAST_ERROR
 from ingesta.science.ration.cycle.problem import CycleLimits, CycleProblem, over_times
-from ingesta.science.ration.cycle.search import TIE, Ends, search, search_near
+from ingesta.science.ration.cycle.search import TIE, firsts, search, search_near
 from ingesta.science.ration.sampling import Stomachs, TimeMeans
 
 # With more sampling times than this, the search and the resamples work on half-hourly means.
@@ -119,7 +120,7 @@ def named_like(thetas: Array, found: Array, limits: CycleLimits) -> Array:
     return np.where(found[:, 2:3] % DAY < found[:, :1] % DAY, _swapped(thetas), thetas)
 
 
-@together(alike=_Task.kind, most=125)
+@batched(key=_Task.kind, most=125)
 def _fits(tasks: Sequence[_Task]) -> list[CycleFit]:
     limits, each = tasks[0].limits, np.arange(len(tasks))
     problem = problem_of([task.data.pooled for task in tasks], limits)
@@ -127,7 +128,7 @@ def _fits(tasks: Sequence[_Task]) -> list[CycleFit]:
     if tasks[0].data.pooled is not tasks[0].data.exact:
         problem = problem_of([task.data.exact for task in tasks], limits)
         minima = search_near(problem, minima)
-    best = minima.take(minima.firsts())
+    best = minima.take(firsts(minima))
     worst = best.value * (1 + TIE) + LEAST_ERROR**2
     ties = minima.take(minima.value <= worst[minima.owner])
     tied = _tied_quantities(problem, ties, best, worst)
@@ -137,7 +138,7 @@ def _fits(tasks: Sequence[_Task]) -> list[CycleFit]:
     residuals = problem.means - level * cycle.content(problem.hours)
     misfits = (over_times(problem.weight * residuals**2) * [task.data.exact.weight.sum() for task in tasks]).tolist()
     curves, at_bound = _curves(cycle, level), _at_bound(limits.cycle(best.theta), limits)
-    firsts = [*ties.firsts().tolist(), len(ties.owner)]
+    edges = [*firsts(ties).tolist(), len(ties.owner)]
     fits = []
     for i, (data, _) in enumerate(tasks):
         rss, rations = misfits[i] + float(data.exact.within_squares[0]), tied[i]["daily_ration", None]
@@ -152,7 +153,7 @@ def _fits(tasks: Sequence[_Task]) -> list[CycleFit]:
                 [name for name, hit in at_bound.items() if hit[i]],
                 (min(rations), max(rations)),
                 bool(rss <= LEAST_ERROR**2 * problem.total_squares[i]),
-                ties.theta[firsts[i] : firsts[i + 1]],
+                ties.theta[edges[i] : edges[i + 1]],
                 tied[i],
             )
         )
@@ -164,8 +165,8 @@ def _tied_quantities(problem: CycleProblem, ties: Ends, best: Ends, worst: Array
     limits = problem.limits
     cycle = limits.cycle(named_like(ties.theta, best.theta[ties.owner], limits))
     columns = {key: each.tolist() for key, each in cycle_quantities(cycle, problem.level(cycle, ties.owner)).items()}
-    firsts = [*ties.firsts().tolist(), len(ties.owner)]
-    tied = [{key: each[first:last] for key, each in columns.items()} for first, last in pairwise(firsts)]
+    edges = [*firsts(ties).tolist(), len(ties.owner)]
+    tied = [{key: each[first:last] for key, each in columns.items()} for first, last in pairwise(edges)]
     if limits.level_is_free and not limits.switches:
         # Where a level line does as well, that is feeding round the clock, which any rate of evacuation can balance.
         mean = over_times(problem.weight * problem.means)

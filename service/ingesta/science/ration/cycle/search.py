@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.clock import DAY, on_the_clock, round_the_clock
-from ingesta.science.inference.optimise import Contest, minimise
+from ingesta.science.inference.multistart import Ends, descend
+from ingesta.science.inference.optimise import Contest
 from ingesta.science.ration.cycle.grid import grid_starts
 from ingesta.science.ration.cycle.model import phase_durations
 from ingesta.science.ration.cycle.noise import LEAST_ERROR
@@ -64,28 +65,15 @@ EFFORTS = {
 }
 
 
-class Ends(NamedTuple):
-    """Where starts have come to. `owner` is the series of each."""
+def firsts(ranked: Ends) -> Index:
+    """Find the place of each series' best among ranked ends."""
+    return ranked.owner.searchsorted(np.arange(ranked.owner[-1] + 1))
 
-    theta: Array
-    owner: Index
-    value: Array
-    converged: Mask
 
-    def take(self, which: Index | Mask) -> "Ends":
-        return Ends(self.theta[which], self.owner[which], self.value[which], self.converged[which])
-
-    def joined(self, other: "Ends") -> "Ends":
-        return Ends._make(np.concatenate(pair) for pair in zip(self, other, strict=True))
-
-    def firsts(self) -> Index:
-        """Of ranked ends: the place of each series' best."""
-        return self.owner.searchsorted(np.arange(self.owner[-1] + 1))
-
-    def leading(self, most: int, factor: float = np.inf) -> "Ends":
-        """Of ranked ends: the first few of each series, as far as they fit within `factor` of its best."""
-        first = self.owner.searchsorted(self.owner)
-        return self.take((np.arange(len(first)) - first < most) & (self.value / factor <= self.value[first] + 1e-11))
+def leading(ranked: Ends, most: int, factor: float = np.inf) -> Ends:
+    """Keep the first few ranked ends of each series, as far as they fit within `factor` of its best."""
+    first = ranked.owner.searchsorted(ranked.owner)
+    return ranked.take((np.arange(len(first)) - first < most) & (ranked.value / factor <= ranked.value[first] + 1e-11))
 
 
 class _Race:
@@ -140,7 +128,7 @@ def search(problem: CycleProblem) -> Ends:
 
 def search_near(problem: CycleProblem, minima: Ends) -> Ends:
     """Ranked minima near the ranked `minima` of the same series in coarser means."""
-    race, starts = _Race(problem, thorough=False), minima.leading(REFINED)
+    race, starts = _Race(problem, thorough=False), leading(minima, REFINED)
     ends = _descend(problem, starts.theta, starts.owner, THOROUGH_STEPS[2], race.across_cells(starts.owner))
     return _refine(problem, _ranked(problem, ends, FINE), thorough=False)
 
@@ -155,19 +143,19 @@ def _search(problem: CycleProblem, thorough: bool) -> Ends:
     ends = _ranked(problem, ends.take(race.keeps_up(owner, ends.value, ADMITTED)), COARSE)
     if not np.bincount(ends.owner, minlength=problem.hours.shape[1]).all():
         raise OverflowError("Every start of a series overflowed.")
-    return _ranked(problem, _refine(problem, ends.leading(race.effort.settled), thorough).joined(ends), COARSE)
+    return _ranked(problem, _refine(problem, leading(ends, race.effort.settled), thorough).joined(ends), COARSE)
 
 
 def _is_unresolved(problem: CycleProblem, found: Ends) -> Mask:
     """Whether each fit lies on a ridge, has a phase as short as is allowed, has not converged, or is poor."""
-    limits, best = problem.limits, found.take(found.firsts())
+    limits, best = problem.limits, found.take(firsts(found))
     free = np.less(*limits.box(best.theta[:1]))[0]
     curvature = problem.objective(best.owner)(best.theta, best.owner).curvature[:, free][:, :, free]
     flattest = np.linalg.eigvalsh(curvature).min(axis=1, initial=np.inf)
     shortest = phase_durations(best.theta.T[: limits.phases]).min(axis=0)
     unresolved: Mask = (flattest < FLAT * best.value + LEAST_ERROR**2) | (shortest < limits.shortest_phase + 1e-3)
     # Where a ridge ends at a kink, the curvature may be that of the other side. Ties at other times show it.
-    ties = found.leading(len(found.owner), 1 + TIE)
+    ties = leading(found, len(found.owner), 1 + TIE)
     marks = [np.sort(each[:, : limits.phases] % DAY) for each in (ties.theta, best.theta[ties.owner])]
     unresolved[ties.owner[np.abs(round_the_clock(marks[0] - marks[1])).max(axis=1) > 0.5 / COARSE]] = True
     return unresolved | ~best.converged | (best.value > RAGGED)
@@ -175,7 +163,7 @@ def _is_unresolved(problem: CycleProblem, found: Ends) -> Mask:
 
 def _refine(problem: CycleProblem, starts: Ends, thorough: bool) -> Ends:
     """The minima near ranked `starts`, after trying the cells beside each promising one."""
-    race, found, leaders = _Race(problem, thorough), starts.take(starts.owner[:0]), starts.leading(LEADERS, CLOSE)
+    race, found, leaders = _Race(problem, thorough), starts.take(starts.owner[:0]), leading(starts, LEADERS, CLOSE)
     tried: set[bytes] = set()
     for _ in range(len(problem.hours) + 10):
         cells = _cell_keys(problem, leaders.theta, leaders.owner).tolist()
@@ -187,7 +175,7 @@ def _refine(problem: CycleProblem, starts: Ends, thorough: bool) -> Ends:
         theta, owner = np.concatenate([starts.theta, beside]), np.concatenate([starts.owner, whose])
         ends = _settle(problem, theta, owner, MOST_STEPS, 1e-11, race.within_cells(owner))
         found = _ranked(problem, found.joined(ends), FINE)
-        starts, leaders = starts.take(starts.owner[:0]), found.leading(LEADERS, CLOSE if thorough else CLOSER)
+        starts, leaders = starts.take(starts.owner[:0]), leading(found, LEADERS, CLOSE if thorough else CLOSER)
     return found
 
 
@@ -230,17 +218,9 @@ def _minimise(
     tolerance: float,
     contest: Contest | None,
 ) -> Ends:
-    end = minimise(
-        problem.objective(owner),
-        theta,
-        *bounds,
-        tolerance=tolerance,
-        iterations=steps,
-        reach=problem.reach,
-        smooth=False,
-        contest=contest,
-    )
-    return Ends(end.theta, owner, end.value, end.converged)
+    objective = problem.objective(np.arange(problem.hours.shape[1]))
+    settings = {"tolerance": tolerance, "iterations": steps, "reach": problem.reach, "contest": contest}
+    return descend(objective, theta, owner, bounds, bounds_by_start=True, same_place=None, smooth=False, **settings)
 
 
 def _neighbours(problem: CycleProblem, ends: Ends) -> tuple[Array, Index]:

@@ -8,13 +8,14 @@ import numpy as np
 from ingesta.errors import refuse
 from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, distinct_rows
+from ingesta.science.inference.derivatives import forward_gradient
 from ingesta.science.inference.estimate import Curve, Estimate, Plan, critical_value, wald_estimate
 from ingesta.science.inference.fitting import Inference
 from ingesta.science.inference.linearised import FLAT
 from ingesta.science.inference.problem import Quantity, Scatter
 from ingesta.science.ration.evacuation.equations import ModelError
 from ingesta.science.ration.evacuation.problem import ONLY, EvacuationProblem, Form, Meals
-from ingesta.science.ration.evacuation.search import Task, best_fit
+from ingesta.science.ration.evacuation.search import EvacuationTask, best_fit
 from ingesta.science.ration.survey_ratios import observed_df
 
 EXPONENTS: dict[str, float | None] = {"linear": 0.0, "square_root": 0.5, "exponential": 1.0, "power": None}
@@ -36,7 +37,7 @@ class EvacuationFit:
         self._free = meals.covariates.shape[1] + ("rate" not in fixed) + (exponent is None)
         _check_design(meals, model, self._free)
         self._meals, self._form, self._plan = meals, Form(scale, fixed.get("rate"), exponent), plan
-        self.best = best_fit(Task(meals, self._form, reference))
+        self.best = best_fit(EvacuationTask(meals, self._form, reference))
 
     @lazy
     def inference(self) -> Inference:
@@ -113,7 +114,7 @@ class EvacuationFit:
         """
         theta, positive = self.inference.theta, quantity.floor == 0
         with np.errstate(all="ignore"):
-            gradient = (quantity.value(theta + 1e-7 * np.eye(len(theta))) - estimate.value) / 1e-7
+            gradient = forward_gradient(quantity.value, theta, estimate.value)
             shares = (gradient @ self._effects) ** 2 * self._squares
         if not 0 < shares.sum() < np.inf:
             return estimate

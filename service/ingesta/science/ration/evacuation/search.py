@@ -7,11 +7,10 @@ import numpy as np
 
 from ingesta.science.arrays import Array, Mask
 from ingesta.science.batching.padding import padded_width
-from ingesta.science.batching.steps import together
+from ingesta.science.batching.steps import batched
 from ingesta.science.inference.estimate import Curve, Goodness, normal_log_likelihood
-from ingesta.science.inference.fitting import Optimum, best_of_each
 from ingesta.science.inference.linearised import Linearised, Reading
-from ingesta.science.inference.optimise import Minimum, minimise
+from ingesta.science.inference.multistart import Ends, Optimum, descend
 from ingesta.science.ration.evacuation.problem import Experiments, Form, Meals
 
 # The grid of starts: ln R about its likely value, and B.
@@ -22,7 +21,7 @@ CLOSE_FIT = 0.1
 _TIMES = np.linspace(0, 1, 41)
 
 
-class Task(NamedTuple):
+class EvacuationTask(NamedTuple):
     """The times and the curve are those of `reference_meal`, or else of the mean meal."""
 
     meals: Meals
@@ -44,22 +43,20 @@ class BestFit(NamedTuple):
     exponent_at_limit: bool
 
 
-def _kind(task: Task) -> Hashable:
+def _kind(task: EvacuationTask) -> Hashable:
     meals, terms = task.meals.covariates.shape
     return task.form, task.reference_meal, terms, padded_width(meals)
 
 
-@together(alike=_kind, most=128, cells=lambda task: len(_RATES) * len(task.meals.meal))
-def best_fit(tasks: Sequence[Task]) -> list[BestFit]:
+@batched(key=_kind, most=128, cells=lambda task: len(_RATES) * len(task.meals.meal))
+def best_fit(tasks: Sequence[EvacuationTask]) -> list[BestFit]:
     first, each = tasks[0], np.arange(len(tasks))
     experiments = Experiments([task.meals for task in tasks], first.form, padded_width(len(first.meals.meal)))
     meal = np.full(len(tasks), first.reference_meal) if first.reference_meal else experiments.mean(experiments.meal)
     hours = experiments.hours.max(axis=1, keepdims=True) * _TIMES
     with np.errstate(all="ignore"):
         ends = _search(experiments)
-        near = Linearised(
-            experiments.objective(each), ends.theta, experiments.lower, experiments.upper, np.zeros(len(tasks), bool)
-        )
+        near = Linearised(experiments.objective(each), ends.theta, experiments.lower, experiments.upper)
         quantities = experiments.quantities(near.owners, meal)
         values = Reading(near, list(quantities.values())).determined.tolist()
         shares = np.exp(experiments.log_shares(ends.theta, each, meal, hours))
@@ -84,7 +81,7 @@ def best_fit(tasks: Sequence[Task]) -> list[BestFit]:
     ]
 
 
-def _search(experiments: Experiments) -> Minimum:
+def _search(experiments: Experiments) -> Ends:
     """The floor at an empty stomach puts kinks, and so local minima, in the surface.
 
     So the search goes down from every point of a grid. Its dips alone will do where the surface is plain: the grid
@@ -101,25 +98,23 @@ def _search(experiments: Experiments) -> Minimum:
         squares = np.stack([experiments.sums_of_squares(grid[:, :, at]) for at in range(len(exponents))], axis=2)
         tried = _dips(squares) | (experiments.sizes < FEW_MEALS)[:, None, None]
     theta, value, converged = np.zeros(grid.shape), np.full(tried.shape, np.inf), np.zeros(tried.shape, dtype=bool)
+    objective, bounds = experiments.objective(np.arange(count)), (experiments.lower, experiments.upper)
 
-    def descend(starts: Mask) -> Minimum:
-        """Gives each experiment's best end so far."""
-        owners = starts.nonzero()[0]
-        bounds = experiments.lower[owners], experiments.upper[owners]
-        ends = minimise(experiments.objective(owners), grid[starts], *bounds)
+    def best_after(starts: Mask) -> Ends:
+        """Descend from these points of the grid too, and give each experiment's best end so far."""
+        ends = descend(objective, grid[starts], starts.nonzero()[0], bounds)
         theta[starts], value[starts], converged[starts] = ends.theta, ends.value, ends.converged
-        ends = Minimum(theta.reshape(value.size, -1), value.ravel(), converged.ravel())
-        best = best_of_each(ends, np.arange(count).repeat(value[0].size), count)
-        return Minimum(ends.theta[best], ends.value[best], ends.converged[best])
+        owners = np.arange(count).repeat(value[0].size)
+        return Ends(theta.reshape(value.size, -1), owners, value.ravel(), converged.ravel()).best()
 
-    best = descend(tried)
+    best = best_after(tried)
     astray = tried & ~(converged & (np.abs(theta - best.theta[:, None, None]) < 1e-3).all(axis=-1))
     is_plain = (
         ~astray.any(axis=(1, 2)) & _ends_smoothly(form, best.theta[:, -1]) & (best.theta[:, -1] <= _EXPONENTS[-1])
     )
     is_plain &= 2 * best.value < CLOSE_FIT**2 * experiments.sizes * experiments.mean(experiments.whole**2)
     rest = ~(tried | is_plain[:, None, None])
-    return descend(rest) if rest.any() else best
+    return best_after(rest) if rest.any() else best
 
 
 def _ends_smoothly(form: Form, exponent: Array) -> Mask:

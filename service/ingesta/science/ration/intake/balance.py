@@ -7,8 +7,9 @@ import numpy as np
 
 from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, run_starts
-from ingesta.science.batching.steps import together
+from ingesta.science.batching.steps import batched
 from ingesta.science.clock import DAY, time_of_day
+from ingesta.science.inference.derivatives import complex_step_slopes
 from ingesta.science.inference.estimate import Estimate, Plan, critical_value, wald_estimate
 from ingesta.science.inference.propagation import satterthwaite
 from ingesta.science.inference.resampling import bootstrap
@@ -133,22 +134,23 @@ class DielSeries:
         return total**0.5, satterthwaite(variances, df), skew
 
     def _gradient(self, statistic: Statistic) -> tuple[Array, float]:
-        """In each mean and in ln R, by complex steps, which are exact for these smooth formulas."""
-        means, step = self.sample.means, 1e-30
-        flat = np.empty(means.size)
-        for block in np.array_split(np.arange(means.size), 1 + means.size**2 // bootstrap.CHUNK_CELLS):
-            moved = np.tile(means.ravel().astype(complex), (len(block), 1))
-            moved[np.arange(len(block)), block] += step * 1j
-            flat[block] = statistic(self.spacing, moved.reshape(-1, *means.shape), np.ones(len(block))).imag / step
-        by_rate = statistic(self.spacing, means[None], np.array([1 + step * 1j])).imag[0] / step
-        return flat.reshape(means.shape), float(by_rate)
+        """Differentiate a statistic in each mean and in ln R."""
+        means = self.sample.means
+
+        def of_means(flat: Array) -> Array:
+            return statistic(self.spacing, flat.reshape(-1, *means.shape), np.ones(len(flat)))
+
+        blocks = np.array_split(np.arange(means.size), 1 + means.size**2 // bootstrap.CHUNK_CELLS)
+        by_means = np.concatenate([complex_step_slopes(of_means, means.ravel(), block) for block in blocks])
+        by_rate = complex_step_slopes(lambda r: statistic(self.spacing, means[None], r[:, 0]), np.ones(1), np.arange(1))
+        return by_means.reshape(means.shape), float(by_rate[0])
 
 
 def _shape(item: tuple[DielSeries, tuple[Statistic, ...]]) -> Hashable:
     return item[0].closed, len(item[0].sample.hours), item[1]
 
 
-@together(alike=_shape)
+@batched(key=_shape)
 def _observed(items: Sequence[tuple[DielSeries, tuple[Statistic, ...]]]) -> list[list[float]]:
     """The value of each statistic."""
     (first, statistics), samples = items[0], [series.sample for series, _ in items]

@@ -13,8 +13,8 @@ import numpy as np
 
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index, Mask
-from ingesta.science.batching.steps import together
-from ingesta.science.batching.unit_stack import Stack, Units
+from ingesta.science.batching.steps import batched
+from ingesta.science.batching.unit_stack import Units, UnitStack
 from ingesta.science.inference.estimate import Curve, Estimate, Plan, critical_value, critical_values, two_sided_p
 
 LEAST_HAULS = 5
@@ -82,9 +82,9 @@ def _cells(hauls: Units) -> int:
     return hauls.size if hauls.plan.method == "none" else hauls.size**2
 
 
-@together(alike=Units.kind, most=64, cells=_cells)
+@batched(key=Units.kind, most=64, cells=_cells)
 def _aggregation(surveys: Sequence[Units]) -> list[Aggregation]:
-    stack = Stack(surveys)
+    stack = UnitStack(surveys)
     plan, sizes = stack.plan, stack.sizes
     with np.errstate(all="ignore"):
         hauls = _Hauls(stack)
@@ -109,7 +109,7 @@ class _Hauls:
     Statistics take (resamples, 1, hauls) counts of how often each haul appears, and give (k, resamples, surveys).
     """
 
-    def __init__(self, stack: Stack) -> None:
+    def __init__(self, stack: UnitStack) -> None:
         self._own, (self.prey, self.predators) = stack.own, stack.columns
         self.has_prey = stack.own & (self.prey > 0)
         self.has_both = self.has_prey & (self.predators > 0)

@@ -11,6 +11,7 @@ from ingesta.science.arrays import Array
 from ingesta.science.inference.estimate import Estimate, Goodness, Plan, critical_value, normal_log_likelihood
 from ingesta.science.inference.fitting import Inference
 from ingesta.science.inference.problem import Scatter
+from ingesta.science.inference.readout import needs_refits
 from ingesta.science.inference.resampling.bootstrap import effective_df
 from ingesta.science.response.hunger.optima import Question, find_optimum, read_estimates
 from ingesta.science.response.hunger.problem import HungerProblem, Tanks
@@ -58,8 +59,7 @@ class HungerFit:
         )
 
     def needs_refits(self, plan: Plan) -> bool:
-        """Wald's limits fail once a parameter is on a bound."""
-        return self._found.at_bound if plan.method == "wald" else plan.method != "none"
+        return needs_refits(plan, self._found.at_bound)
 
     def inference(self, plan: Plan) -> Inference:
         if plan.method == "bootstrap" and self.free:

@@ -7,17 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ingesta.science.arrays import Array
-from ingesta.science.batching.steps import together
-from ingesta.science.inference.estimate import Estimate, Plan, critical_values
-from ingesta.science.inference.fitting import Optimum
-from ingesta.science.inference.linearised import Linearised, Reading
+from ingesta.science.batching.steps import batched
+from ingesta.science.inference.estimate import Estimate, Plan
+from ingesta.science.inference.linearised import Linearised
+from ingesta.science.inference.multistart import Optimum
 from ingesta.science.inference.problem import Scatter
+from ingesta.science.inference.readout import Readout
 from ingesta.science.response.hunger.model import FINE
 from ingesta.science.response.hunger.problem import HungerProblem
-from ingesta.science.response.hunger.search import Stack, search
+from ingesta.science.response.hunger.search import TankStack, search
 
 
-class Found(NamedTuple):
+class HungerOptimum(NamedTuple):
     """One group's optimum. `expected` and its (2, tanks) `slopes` stand in the order of the problem's `eaten`."""
 
     optimum: Optimum
@@ -33,7 +34,7 @@ class Question(NamedTuple):
     """A fit whose plan needs no refits."""
 
     problem: HungerProblem
-    found: Found
+    found: HungerOptimum
     scatter: Scatter
     plan: Plan
 
@@ -46,38 +47,32 @@ def _kind(question: Question) -> Hashable:
     return _held(question.problem), question.plan.method, question.plan.confidence
 
 
-@together(alike=_held, cells=attrgetter("units"))
-def find_optimum(problems: Sequence[HungerProblem]) -> list[Found]:
+@batched(key=_held, cells=attrgetter("units"))
+def find_optimum(problems: Sequence[HungerProblem]) -> list[HungerOptimum]:
     with np.errstate(all="ignore"):
-        stack = Stack(problems)
+        stack = TankStack(problems)
         best = search(stack)
         solved, surface = stack.solve(best.theta, np.arange(len(problems)), FINE)
     on_lower, is_free = best.theta <= stack.lower, stack.lower < stack.upper
     at_bound = (is_free & (on_lower | (best.theta >= stack.upper))).any(axis=1)
     saturated = stack.scales(np.arange(len(problems))).is_saturated(best.theta)
     flags = np.array([at_bound, (is_free & on_lower)[:, 1], saturated]).T.tolist()
-    optima = map(Optimum, best.theta, best.value.tolist(), best.converged.tolist())
+    optima = best.optima()
     by_tank = solved.take(stack.design, axis=1)
     return [
-        Found(optimum, by_tank[0, tanks], by_tank[1:, tanks].copy(), information, *own)
+        HungerOptimum(optimum, by_tank[0, tanks], by_tank[1:, tanks].copy(), information, *own)
         for optimum, tanks, information, own in zip(optima, stack.tanks.slices, surface.curvature, flags, strict=True)
     ]
 
 
-@together(alike=_kind)
+@batched(key=_kind)
 def read_estimates(questions: Sequence[Question]) -> list[dict[str, Estimate]]:
     """With Wald's limits if the plan is for them."""
     problems, found, scatters, (plan, *_) = zip(*questions, strict=True)
     with np.errstate(all="ignore"):
-        stack, theta = Stack(problems), np.array([each.optimum.theta for each in found])
-        objective = stack.objective(FINE, np.arange(len(theta)))
-        near = Linearised(objective, theta, stack.lower, stack.upper, np.zeros(len(theta), dtype=bool))
+        stack, theta = TankStack(problems), np.array([each.optimum.theta for each in found])
+        near = Linearised(stack.objective(FINE), theta, stack.lower, stack.upper)
         # This spares an integration.
         near.information = np.array([each.information for each in found])
-        quantities = stack.scales(near.owners).quantities(np.array([each.never_full for each in found])[near.owners])
-        wald = None
-        if plan.method == "wald":
-            factor, df = np.array([(each.factor, each.df) for each in scatters]).T
-            wald = factor[:, None, None] * near.covariance, critical_values(plan.confidence, df)
-        rows = Reading(near, list(quantities.values())).estimates(wald)
-    return [dict(zip(quantities, own, strict=True)) for own in rows]
+        never_full = np.array([each.never_full for each in found])
+        return Readout(near, plan, scatters).estimates(lambda at: stack.scales(at).quantities(never_full[at]))

@@ -11,8 +11,8 @@ import numpy as np
 from ingesta.science.arrays import Array, Index, Mask, run_starts
 from ingesta.science.batching.ragged import Ragged
 from ingesta.science.batching.slices import sliced
-from ingesta.science.inference.fitting import best_of_each
-from ingesta.science.inference.optimise import Contest, Minimum, Objective, Surface, minimise
+from ingesta.science.inference.multistart import Ends, descend
+from ingesta.science.inference.optimise import Contest, Objective, Surface
 from ingesta.science.response.hunger.model import BLOCK, FINE, ROUGH, TimeStep
 from ingesta.science.response.hunger.problem import Designs, HungerProblem, Scales
 
@@ -26,7 +26,7 @@ VAST = 1e-6
 MET_IN_CLEARANCE, MET_IN_CAPACITY = 0.2, 0.04
 
 
-class Stack:
+class TankStack:
     """Problems that hold the same parameters, with their designs laid end to end. Tanks of one design are pooled."""
 
     def __init__(self, problems: Sequence[HungerProblem]) -> None:
@@ -49,10 +49,9 @@ class Stack:
         designs = Designs(*self._cells[:-2])
         return np.minimum.reduceat(designs.search * (1 + designs.turnover) / designs.filling, self._groups.starts)
 
-    def objective(self, steps: Sequence[TimeStep], owners: Index) -> Objective:
-        """`owners` names each member's group."""
+    def objective(self, steps: Sequence[TimeStep]) -> Objective:
         points = max(BLOCK * len(self._groups) // self._groups.total, 1)
-        return sliced(lambda theta, members: self.solve(theta, owners[members], steps)[1], points)
+        return sliced(lambda theta, groups: self.solve(theta, groups, steps)[1], points)
 
     def solve(self, theta: Array, groups: Index, steps: Sequence[TimeStep]) -> tuple[Array, Surface]:
         """For each row of `theta` in its group: prey eaten and its slopes as (3, designs), and the surface."""
@@ -64,12 +63,12 @@ class Stack:
         return solved, Surface(sums[:, 0, 0] / 2, sums[:, 0, 1:].copy(), sums[:, 1:, 1:].copy())
 
 
-def search(stack: Stack) -> Minimum:
+def search(stack: TankStack) -> Ends:
     """Each group's best end."""
     starts, owners = _sketch(stack)
     ends = _descend(stack, starts, owners, _Rivals(owners))
-    places = best_of_each(ends, owners, len(stack.lower))
-    best = Minimum(ends.theta[places], ends.value[places], ends.converged[places])
+    places = ends.best_places()
+    best = ends.take(places)
     # Of ends that all but tie, the first is taken, though another may lie lower by more than rounding.
     leads = ends.value < best.value[owners] - 1e-13
     leads[places] = True
@@ -79,7 +78,7 @@ def search(stack: Stack) -> Minimum:
     return best
 
 
-def _try_plateau(stack: Stack, best: Minimum, groups: Index) -> None:
+def _try_plateau(stack: TankStack, best: Ends, groups: Index) -> None:
     """On a plateau a descent stops anywhere, so one place stands for all of it, and replaces `best` if it is as good.
 
     That is an endless attack rate or, if the rate is held, a vast capacity: its bound would pass for an estimate.
@@ -96,13 +95,13 @@ def _try_plateau(stack: Stack, best: Minimum, groups: Index) -> None:
     best.theta[won], best.value[won], best.converged[won] = ends.theta[wins], ends.value[wins], ends.converged[wins]
 
 
-def _sketch(stack: Stack) -> tuple[Array, Index]:
+def _sketch(stack: TankStack) -> tuple[Array, Index]:
     """The distinct minima of the rough surface, and the group of each."""
     starts = _starts(stack)
     owners = np.arange(len(starts)) // STARTS
-    rivals, bounds = _Rivals(owners), (stack.lower[owners], stack.upper[owners])
-    objective = stack.objective(ROUGH, owners)
-    ends = minimise(objective, starts, *bounds, tolerance=ROUGH_TOLERANCE, smooth=False, contest=rivals)
+    rivals, bounds = _Rivals(owners), (stack.lower, stack.upper)
+    objective = stack.objective(ROUGH)
+    ends = descend(objective, starts, owners, bounds, tolerance=ROUGH_TOLERANCE, smooth=False, contest=rivals)
     # Farther out, the fine surface would be too level to lead back to a minimum that the rough one lacks.
     ends.theta[:, 0] = np.minimum(ends.theta[:, 0], ALMOST_LEVEL)
     apart = np.flatnonzero(rivals.remain)
@@ -110,7 +109,7 @@ def _sketch(stack: Stack) -> tuple[Array, Index]:
     return ends.theta[apart], owners[apart]
 
 
-def _starts(stack: Stack) -> Array:
+def _starts(stack: TankStack) -> Array:
     """From slow fish that never fill, to quick ones that just fail to empty a tank. The bounds set what is held."""
     levels, smallness = [0, 1.5, 3.5, ALMOST_LEVEL], np.tile([0, 0.3, 0.6, 0], (len(stack.lower), 1))
     smallness[:, -1] = 1.1 * stack.emptying_smallness()
@@ -120,9 +119,8 @@ def _starts(stack: Stack) -> Array:
     return np.column_stack([np.resize(levels, smallness.size), smallness.ravel()])
 
 
-def _descend(stack: Stack, starts: Array, owners: Index, contest: Contest) -> Minimum:
-    bounds = stack.lower[owners], stack.upper[owners]
-    return minimise(stack.objective(FINE, owners), starts, *bounds, contest=contest)
+def _descend(stack: TankStack, starts: Array, owners: Index, contest: Contest) -> Ends:
+    return descend(stack.objective(FINE), starts, owners, (stack.lower, stack.upper), contest=contest)
 
 
 class _Rivals:

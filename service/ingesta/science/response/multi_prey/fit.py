@@ -9,13 +9,15 @@ from ingesta.errors import refuse
 from ingesta.lazy import lazy
 from ingesta.science.arrays import Array
 from ingesta.science.inference.estimate import Curve, Estimate, Plan, two_sided_p
-from ingesta.science.inference.fitting import FEW_UNITS, Inference, Optimum
+from ingesta.science.inference.fitting import FEW_UNITS, Inference
+from ingesta.science.inference.multistart import Optimum
 from ingesta.science.inference.overdispersed import Overdispersed
 from ingesta.science.inference.problem import Quantity, Scatter
+from ingesta.science.inference.readout import needs_refits
 from ingesta.science.inference.resampling.bootstrap import effective_df, jackknife_counts, percentile_estimate
 from ingesta.science.response.multi_prey.lines import Lines
-from ingesta.science.response.multi_prey.optima import Fitted, read_optimum
-from ingesta.science.response.multi_prey.problem import Held, Resampled, Task
+from ingesta.science.response.multi_prey.optima import Solved, read_optimum
+from ingesta.science.response.multi_prey.problem import Held, MultiPreyTask, Resampled
 from ingesta.science.response.multi_prey.quantities import MultiPreyQuantities, determinable
 from ingesta.science.response.multi_prey.search import find_optimum
 from ingesta.science.response.multi_prey.trials import Trials
@@ -29,22 +31,20 @@ class MultiPreyFit:
 
     def __init__(self, trials: Trials, model: str, held: Held, plan: Plan, wants_curves: bool) -> None:
         self._model, held = model, held if model == "real" else held._replace(shape=0.0)
-        self._task = task = Task(trials, held, model != "independent", plan)
+        self._task = task = MultiPreyTask(trials, held, model != "independent", plan)
         self.confounded, determined = determinable(task)
         self._free = [value is None for value in (*held.attack_rate, *held.handling_time, held.shape)]
         self._free.append(isinstance(trials.likelihood, Overdispersed) and held.spread is None)
         self._check_design(determined + self._free[-1])
         self.optimum = find_optimum(task)
-        self._found = found = read_optimum(Fitted(task, self.optimum, determined, wants_curves))
-        if found.eats_too_many:
+        found, self.expected, eats_too_many = read_optimum(Solved(task, self.optimum, determined, wants_curves))
+        if eats_too_many:
             raise refuse(f"With these `fixed` values {model} eats every prey in trials where some were left.", "fixed")
-        self.at_bound, self.goodness, self.expected = found.at_bound, found.goodness, found.expected
+        self._found, self.at_bound, self.goodness = found, found.at_bound, found.goodness
 
     @property
     def needs_refits(self) -> bool:
-        """Wald's limits fail once a parameter is on a bound, or the likelihood has a corner."""
-        method = self._task.plan.method
-        return self._found.on_kink or any(self.at_bound) if method == "wald" else method != "none"
+        return needs_refits(self._task.plan, self._found.on_kink or any(self.at_bound))
 
     @property
     def has_free_parameters(self) -> bool:

@@ -12,7 +12,7 @@ from ingesta.science.inference.likelihoods import Expected
 from ingesta.science.inference.optimise import Objective, Surface
 from ingesta.science.inference.overdispersed import MOST_SPREAD, Overdispersed
 from ingesta.science.response.multi_prey.model import Meals, meals, rows_of
-from ingesta.science.response.multi_prey.trials import Setting, Stack, Trials
+from ingesta.science.response.multi_prey.trials import MultiPreyStack, Setting, Trials
 from ingesta.science.response.single_prey.optima import MOST_ENTRIES
 from ingesta.science.response.single_prey.scales import LEAST_SHAPE, MOST_SHAPE
 
@@ -28,7 +28,7 @@ class Held(NamedTuple):
     spread: float | None
 
 
-class Task(NamedTuple):
+class MultiPreyTask(NamedTuple):
     """One model for one group. With `shared`, the prey compete for the predator's time."""
 
     trials: Trials
@@ -50,9 +50,9 @@ class MultiPreyProblem:
     Bounds and scales have a row for each group. Beside points `theta`, `groups` names the group of each.
     """
 
-    def __init__(self, tasks: Sequence[Task], width: int) -> None:
+    def __init__(self, tasks: Sequence[MultiPreyTask], width: int) -> None:
         first, held, self.shared, self._plan = tasks[0]
-        self.stack = stack = Stack([task.trials for task in tasks], width)
+        self.stack = stack = MultiPreyStack([task.trials for task in tasks], width)
         self.prey, self.likelihood = k, likelihood = first.prey, first.likelihood
         self.is_type_two, self.slice = held.shape == 0, slice_size(k * width)
         self.each = np.arange(len(stack.groups))
@@ -187,7 +187,7 @@ class MultiPreyProblem:
 class Resampled:
     """One group as a Problem of the inference core, whose units are the samples."""
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: MultiPreyTask) -> None:
         self._firsts, self.units = task.trials.firsts, task.trials.units
         self.whole = MultiPreyProblem([task], len(self._firsts))
         self.lower, self.upper = self.whole.lower[0], self.whole.upper[0]
@@ -207,7 +207,7 @@ class Resampled:
         return drawn if len(self._firsts) == self.units else np.add.reduceat(drawn, self._firsts, axis=2)
 
 
-def in_problems(tasks: Sequence[Task], work: Callable[[MultiPreyProblem], list[T]]) -> list[T]:
+def in_problems(tasks: Sequence[MultiPreyTask], work: Callable[[MultiPreyProblem], list[T]]) -> list[T]:
     """Joins the answers for tasks of one kind, of which the more share a problem the fewer prey they have."""
     trials = tasks[0].trials
     size = max(1, MOST_ENTRIES // (2 * trials.prey + 2) ** 2)

@@ -8,10 +8,11 @@ from scipy import special
 
 from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.batching.slices import in_slices
-from ingesta.science.batching.steps import together
+from ingesta.science.batching.steps import batched
+from ingesta.science.inference.derivatives import Differences
 from ingesta.science.inference.overdispersed import Overdispersed
-from ingesta.science.inference.problem import Differences, Quantity
-from ingesta.science.response.multi_prey.problem import MultiPreyProblem, Task, in_problems
+from ingesta.science.inference.problem import Quantity
+from ingesta.science.response.multi_prey.problem import MultiPreyProblem, MultiPreyTask, in_problems
 
 # Where meals answer this little to a rise in all attack rates, the prey's own is as good as infinite.
 SATURATED = 1e-4
@@ -107,8 +108,8 @@ class Determinable(NamedTuple):
     determined: int
 
 
-@together(alike=Task.kind, cells=Task.cells)
-def determinable(tasks: Sequence[Task]) -> list[Determinable]:
+@batched(key=MultiPreyTask.kind, cells=MultiPreyTask.cells)
+def determinable(tasks: Sequence[MultiPreyTask]) -> list[Determinable]:
     return in_problems(tasks, _determinable)
 
 

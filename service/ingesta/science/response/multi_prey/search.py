@@ -1,15 +1,14 @@
 """The best optimum of each group's response to several prey."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from ingesta.science.arrays import Array
-from ingesta.science.batching.steps import together
-from ingesta.science.inference.fitting import Optimum, best_of_each
-from ingesta.science.inference.multistart import followers_drop_out
-from ingesta.science.inference.optimise import Minimum, minimise
-from ingesta.science.response.multi_prey.problem import MultiPreyProblem, Task, in_problems
+from ingesta.science.batching.steps import batched
+from ingesta.science.inference.multistart import Ends, Optimum, descend
+from ingesta.science.response.multi_prey.problem import MultiPreyProblem, MultiPreyTask, in_problems
 
 SHAPES = [-0.7, 0.0, 0.7, 2.5]
 # Starts lie far out, and a step of Newton's costs as much as two of scoring for each parameter.
@@ -18,8 +17,8 @@ SCORING_STEPS = 30
 SAME_PLACE = 0.5
 
 
-@together(alike=Task.kind, cells=Task.cells)
-def find_optimum(tasks: Sequence[Task]) -> list[Optimum]:
+@batched(key=MultiPreyTask.kind, cells=MultiPreyTask.cells)
+def find_optimum(tasks: Sequence[MultiPreyTask]) -> list[Optimum]:
     return in_problems(tasks, _search)
 
 
@@ -27,24 +26,14 @@ def _search(problem: MultiPreyProblem) -> list[Optimum]:
     first = _descend(problem, _starts(problem))
     second = _descend(problem, _restarts(first.theta, problem.prey))
     is_second = (second.value < first.value - 1e-9) | ~first.converged
-    best = (second if own else first for own in is_second.tolist())
-    return [Optimum(ends.theta[i], float(ends.value[i]), bool(ends.converged[i])) for i, ends in enumerate(best)]
+    return first.joined(second).take(problem.each + len(is_second) * is_second).optima()
 
 
-def _descend(problem: MultiPreyProblem, starts: Array) -> Minimum:
-    """Each group's best end, from (groups, starts, parameters)."""
-    count, each, size = starts.shape
-    starts, groups = starts.reshape(-1, size), problem.each.repeat(each)
-    ends = minimise(
-        lambda theta, members: problem.objective(theta, groups[members], from_afar=True),
-        starts,
-        problem.lower[groups],
-        problem.upper[groups],
-        scoring_steps=SCORING_STEPS,
-        contest=followers_drop_out(starts, groups, SAME_PLACE),
-    )
-    best = best_of_each(ends, groups, count)
-    return Minimum(ends.theta[best], ends.value[best], ends.converged[best])
+def _descend(problem: MultiPreyProblem, starts: Array) -> Ends:
+    """Find each group's best end from (groups, starts, parameters)."""
+    objective, bounds = partial(problem.objective, from_afar=True), (problem.lower, problem.upper)
+    flat, groups = starts.reshape(-1, starts.shape[2]), problem.each.repeat(starts.shape[1])
+    return descend(objective, flat, groups, bounds, same_place=SAME_PLACE, scoring_steps=SCORING_STEPS).best()
 
 
 def _starts(problem: MultiPreyProblem) -> Array:

@@ -66,11 +66,11 @@ class Trials:
 
     @property
     def kind(self) -> Hashable:
-        """Groups of one kind can share a Stack."""
+        """Groups of one kind can share a MultiPreyStack."""
         return self.likelihood.name, self.prey, self.width, self.any_replaced, self.all_replaced
 
 
-class Stack:
+class MultiPreyStack:
     """Designs are (prey, groups, width), where a group's last one repeats at no weight. Samples stand end to end."""
 
     def __init__(self, groups: Sequence[Trials], width: int) -> None:

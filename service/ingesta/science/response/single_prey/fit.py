@@ -10,10 +10,11 @@ from ingesta.science.arrays import Array, Mask, is_whole
 from ingesta.science.inference.estimate import Curve, Estimate, deviance_p
 from ingesta.science.inference.fitting import MOST_BAND_REPLICATES, Inference
 from ingesta.science.inference.likelihoods import LIKELIHOODS, Likelihood, MixedCounts
+from ingesta.science.inference.readout import needs_refits
 from ingesta.science.inference.resampling.bootstrap import banded
 from ingesta.science.response.single_prey.design import check_design
 from ingesta.science.response.single_prey.lines import Lines
-from ingesta.science.response.single_prey.optima import Task, find_optimum
+from ingesta.science.response.single_prey.optima import ResponseTask, find_optimum
 from ingesta.science.response.single_prey.problem import SPREAD, Resampled
 from ingesta.science.response.single_prey.quantities import Quantities
 
@@ -28,17 +29,15 @@ class RatioTest:
 class ResponseFit:
     """The optimum is found together with other groups'. Resamples and profiles are this group's own work."""
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: ResponseTask) -> None:
         check_design(task.trials, task.name, task.response, task.fixed)
         self._task, self.likelihood = task, task.trials.likelihood
-        self._found = found = find_optimum(task)
-        self.scales, self.goodness, self.residuals = found.scales, found.goodness, found.residuals
+        self._found, self.scales, self.residuals, self._restricted, self._rivals = find_optimum(task)
+        self.goodness = self._found.goodness
 
     @property
     def needs_refits(self) -> bool:
-        """Wald's limits fail once a parameter is on a bound, or the likelihood has a corner."""
-        method, found = self._task.plan.method, self._found
-        return found.on_kink or any(found.at_bound) if method == "wald" else method != "none"
+        return needs_refits(self._task.plan, self._found.on_kink or any(self._found.at_bound))
 
     @lazy
     def problem(self) -> Resampled:
@@ -53,7 +52,7 @@ class ResponseFit:
             self._task.plan,
             found.scatter,
             found.observed_scatter,
-            rivals=found.rivals,
+            rivals=self._rivals,
             on_kink=found.on_kink,
             cells=self.problem.cells,
             student=True,
@@ -95,7 +94,7 @@ class ResponseFit:
         found = self._found
         scatter = found.scatter if self._task.plan.method in ("wald", "profile") else found.observed_scatter
         tests = []
-        for value, df in found.restricted:
+        for value, df in self._restricted:
             deviance = 2 * max(value - found.optimum.value, 0.0)
             p_value = deviance_p(deviance / max(scatter.factor, 1e-12), df, scatter.df)
             tests.append(RatioTest(deviance / max(found.scatter.factor, 1e-12), df, p_value))

@@ -13,7 +13,7 @@ from ingesta.science.inference.problem import weighted_squares
 from ingesta.science.response.single_prey.models import MORTALITY, Conditions, Lost, Response, Values
 from ingesta.science.response.single_prey.mortality import NODES
 from ingesta.science.response.single_prey.scales import Scales
-from ingesta.science.response.single_prey.trials import Stack, Trials
+from ingesta.science.response.single_prey.trials import Trials, TrialStack
 
 SPREAD = "overdispersion"
 FEW_DESIGNS = 32
@@ -25,7 +25,7 @@ class ResponseProblem:
     Arrays have a leading axis of groups. Beside points `theta`, `groups` names the group of each.
     """
 
-    def __init__(self, stack: Stack, response: Response, fixed: Mapping[str, float]) -> None:
+    def __init__(self, stack: TrialStack, response: Response, fixed: Mapping[str, float]) -> None:
         self.stack, self.response, self.at, self.likelihood = stack, response, stack.at, stack.likelihood
         exposure = stack.by_trial(self.at.exposure)
         typical_rate = stack.group_sums(stack.eaten * (exposure > 0)) / stack.group_sums(exposure)
@@ -133,7 +133,7 @@ class Resampled:
 
     def __init__(self, trials: Trials, response: Response, fixed: Mapping[str, float]) -> None:
         designs = len(trials.at.density)
-        self.whole = whole = ResponseProblem(Stack([trials], designs), response, fixed)
+        self.whole = whole = ResponseProblem(TrialStack([trials], designs), response, fixed)
         self.units, self.cells = len(trials.eaten), designs * whole.depth
         self.lower, self.upper = whole.lower[0], whole.upper[0]
         self._trials, self._firsts = trials, run_starts(trials.design)

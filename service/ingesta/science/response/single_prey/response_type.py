@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ingesta.science.batching.steps import together
+from ingesta.science.batching.steps import batched
 from ingesta.science.inference.glm.fit import fit_stack
-from ingesta.science.response.single_prey.trials import Stack, Trials
+from ingesta.science.response.single_prey.trials import Trials, TrialStack
 
 # For each power of density: its statistic, its p-value, and that p-value allowing for overdispersion.
 Terms = list[list[float]]
@@ -47,11 +47,11 @@ def _kind(item: tuple[Trials, int]) -> Hashable:
     return item[0].kind, item[1]
 
 
-@together(alike=_kind)
+@batched(key=_kind)
 def _terms(items: Sequence[tuple[Trials, int]]) -> list[Terms | None]:
     """An item is a group's trials, and the degree of the polynomial."""
     first, degree = items[0]
-    stack = Stack([trials for trials, _ in items], first.width)
+    stack = TrialStack([trials for trials, _ in items], first.width)
     at, hunted, owner, name = stack.at, stack.is_hunted, stack.owner, first.likelihood.name
     is_share = name in ("binomial", "beta_binomial") or not at.any_replaced
     # Weights from standard errors belong to another variance function.

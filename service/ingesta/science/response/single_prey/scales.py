@@ -22,7 +22,7 @@ from ingesta.science.response.single_prey.models import (
     Response,
     Values,
 )
-from ingesta.science.response.single_prey.trials import Stack
+from ingesta.science.response.single_prey.trials import TrialStack
 
 LEAST_SHAPE, MOST_SHAPE, MOST_POWER = -0.99, 10.0, 10.0
 # At this w, c is as good as infinite.
@@ -37,7 +37,12 @@ class Scales:
     """
 
     def __init__(
-        self, response: Response, stack: Stack, typical_rate: Array, fixed: Mapping[str, float], has_mortality: bool
+        self,
+        response: Response,
+        stack: TrialStack,
+        typical_rate: Array,
+        fixed: Mapping[str, float],
+        has_mortality: bool,
     ) -> None:
         model, third = response.model, response.model.third
         self.names = model.parameters + [MORTALITY] * has_mortality

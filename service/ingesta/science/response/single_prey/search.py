@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ingesta.science.arrays import Array, Index, distinct_rows
-from ingesta.science.inference.fitting import best_of_each
-from ingesta.science.inference.optimise import Minimum, Surface, minimise
+from ingesta.science.inference.multistart import Ends, descend
+from ingesta.science.inference.optimise import Surface
 from ingesta.science.response.single_prey.models import HANDLING
 from ingesta.science.response.single_prey.problem import ResponseProblem
 from ingesta.science.response.single_prey.starts import nudged, starting_points
@@ -28,31 +28,29 @@ class Search:
     def __init__(self, problem: ResponseProblem, nulls: Sequence[Null], pulse: Callable[[], None]) -> None:
         self._problem, self._pulse, each = problem, pulse, np.arange(len(problem.lower))
         starts, groups = starting_points(problem)
-        self._ends, self._groups = self._minimise(starts, groups, problem.lower, problem.upper), groups
+        self._ends = self._descend(starts, groups, problem.lower, problem.upper)
         self.restricted: list[tuple[list[float], int]] = []
         if nulls:
-            found = self._best().theta
+            found = self._ends.best().theta
             starts, groups = np.concatenate([starts, found]), np.concatenate([groups, each])
             lent = [(self._restrict(null, starts, groups), each) for null in nulls]
-            self._add(*map(np.concatenate, zip(*lent, nudged(problem, found), strict=True)))
-        self.best = self._best()
+            starts, groups = map(np.concatenate, zip(*lent, nudged(problem, found), strict=True))
+            self._ends = self._ends.joined(self._descend(starts, groups, problem.lower, problem.upper))
+        self.best = self._ends.best()
         self._drop_idle_plateaus()
 
     def rivals(self, group: int, dispersion: float) -> Array:
-        ends = _rows(self._ends, np.flatnonzero(self._groups == group))
+        ends = self._ends.take(self._ends.owner == group)
         gaps = np.round((ends.value - self.best.value[group]) / max(dispersion, 1e-6), 2)
         gaps, first = np.unique(gaps, return_index=True)
         return ends.theta[first[(gaps > 0) & (gaps < RIVAL_REACH) & ends.converged[first]][:MOST_RIVALS]]
 
-    def _minimise(self, starts: Array, groups: Index, lower: Array, upper: Array) -> Minimum:
-        def objective(theta: Array, members: Index) -> Surface:
+    def _descend(self, starts: Array, groups: Index, lower: Array, upper: Array) -> Ends:
+        def objective(theta: Array, groups: Index) -> Surface:
             self._pulse()
-            return self._problem.objective(theta, groups[members])
+            return self._problem.objective(theta, groups)
 
-        return minimise(objective, starts, lower[groups], upper[groups])
-
-    def _best(self) -> Minimum:
-        return _rows(self._ends, best_of_each(self._ends, self._groups, len(self._problem.lower)))
+        return descend(objective, starts, groups, (lower, upper))
 
     def _restrict(self, null: Null, starts: Array, groups: Index) -> Array:
         """Gives each group's optimum under the hypothesis."""
@@ -64,23 +62,13 @@ class Search:
         lower[:, places] = upper[:, places] = 0.0
         distinct = distinct_rows(groups.astype(float), *np.clip(starts, lower[groups], upper[groups]).T)[0]
         groups = distinct[:, 0].astype(np.intp)
-        held = self._minimise(distinct[:, 1:], groups, lower, upper)
+        held = self._descend(distinct[:, 1:], groups, lower, upper)
         best = np.lexsort((held.value, groups))[groups.searchsorted(np.arange(len(lower)))]
         self.restricted.append((held.value[best].tolist(), len(places)))
         return held.theta[best]
-
-    def _add(self, starts: Array, groups: Index) -> None:
-        ends, more = self._ends, self._minimise(starts, groups, self._problem.lower, self._problem.upper)
-        theta, value = np.concatenate([ends.theta, more.theta]), np.append(ends.value, more.value)
-        self._ends = Minimum(theta, value, np.append(ends.converged, more.converged))
-        self._groups = np.append(self._groups, groups)
 
     def _drop_idle_plateaus(self) -> None:
         """A plateau that no trial reaches could lie anywhere above them, and is reported as a handling time of 0."""
         problem, scales, theta = self._problem, self._problem.scales, self.best.theta
         if problem.response.model.law == "rectilinear" and HANDLING not in {*scales.fixed, *scales.logged}:
             theta[~problem.predict(theta, np.arange(len(theta))).slopes[HANDLING].any(axis=1), 1] = 0.0
-
-
-def _rows(ends: Minimum, which: Index) -> Minimum:
-    return Minimum(ends.theta[which], ends.value[which], ends.converged[which])

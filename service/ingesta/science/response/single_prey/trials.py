@@ -47,7 +47,7 @@ class Trials:
 
     @property
     def kind(self) -> Hashable:
-        """Groups of one kind can share a Stack."""
+        """Groups of one kind can share a TrialStack."""
         at = self.at
         terms = [(name, matrix.shape[1]) for name, matrix in at.covariates.items()]
         return self.likelihood.name, self.width, self.has_controls, at.any_replaced, at.all_replaced, *terms
@@ -72,7 +72,7 @@ def pool_trials(at: Conditions, eaten: Array, weight: Array, likelihood: Likelih
     return Trials(at.take(order[firsts]), design, table[-2], table[-1], likelihood, levels, len(hunted) < len(firsts))
 
 
-class Stack:
+class TrialStack:
     """The designs are (groups, width), where a group's last one repeats at no weight. The trials stand end to end."""
 
     def __init__(self, groups: Sequence[Trials], width: int) -> None:

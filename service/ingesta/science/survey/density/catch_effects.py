@@ -9,7 +9,7 @@ from scipy import special
 
 from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.batching.padding import padded, padded_width
-from ingesta.science.batching.steps import together
+from ingesta.science.batching.steps import batched
 from ingesta.science.inference.estimate import Estimate, Plan, critical_value, wald_estimate
 from ingesta.science.inference.glm.clustered import UNTESTED, Fits, Test
 from ingesta.science.inference.glm.fit import Family
@@ -79,7 +79,7 @@ def _cells(hauls: _Hauls) -> int:
     return len(hauls.catch) * (hauls.strata + len(hauls.owners))
 
 
-@together(alike=_kind, cells=_cells)
+@batched(key=_kind, cells=_cells)
 def _regress(groups: Sequence[_Hauls]) -> list[_Regressed]:
     stack, family, owners = _Stack(groups), groups[0].family, np.array(groups[0].owners)
     fits = stack.fits(stack.design)

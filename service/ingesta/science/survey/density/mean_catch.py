@@ -10,7 +10,7 @@ from scipy import special
 
 from ingesta.science.arrays import Array, Index
 from ingesta.science.batching.ragged import Ragged
-from ingesta.science.batching.steps import together
+from ingesta.science.batching.steps import batched
 from ingesta.science.inference.estimate import Estimate, Goodness, Plan, critical_value, normal_log_likelihood
 from ingesta.science.inference.estimate import wald_estimate as wald
 from ingesta.science.inference.glm.fit import gamma_log_likelihood
@@ -142,7 +142,7 @@ def _any_survey(survey: tuple[Array, Strata]) -> None:
     """Surveys stand end to end, so those of any shape go together."""
 
 
-@together(alike=_any_survey)
+@batched(key=_any_survey)
 def summarise(surveys: Sequence[tuple[Array, Strata]]) -> list[Catches]:
     catch = np.concatenate([each for each, _ in surveys])
     n = np.concatenate([strata.sizes for _, strata in surveys])

@@ -13,7 +13,7 @@ from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.batching.padding import padded, padded_width
 from ingesta.science.batching.ragged import Ragged
-from ingesta.science.batching.steps import together
+from ingesta.science.batching.steps import batched
 from ingesta.science.inference.estimate import Goodness, Plan
 from ingesta.science.inference.glm.clustered import Evidence, Fits, Hauls, Test, haul_tests
 from ingesta.science.inference.glm.regression import Fit, deviance_test
@@ -120,7 +120,7 @@ def class_shares(logits: Array) -> Array:
     return shares
 
 
-@together(alike=SizeModel.kind, most=128, cells=SizeModel.cells)
+@batched(key=SizeModel.kind, most=128, cells=SizeModel.cells)
 def _best_degree(models: Sequence[SizeModel]) -> list[int]:
     """By Takeuchi's criterion: AIC, with each parameter charged by its dispersion among hauls."""
     blocks, criteria = _Blocks(models), []
@@ -132,7 +132,7 @@ def _best_degree(models: Sequence[SizeModel]) -> list[int]:
     return degrees
 
 
-@together(alike=SizeModel.kind, most=128, cells=SizeModel.cells)
+@batched(key=SizeModel.kind, most=128, cells=SizeModel.cells)
 def _fit_sizes(models: Sequence[SizeModel]) -> list[SizeFit]:
     first, blocks = models[0], _Blocks(models)
     degree, tested = first.degree or 0, np.array(first.tested)
