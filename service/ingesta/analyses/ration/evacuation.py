@@ -13,13 +13,13 @@ from ingesta.analyses.frame.request import Positive, TableRequest
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.inputs.stomachs import roles as stomach
 from ingesta.analyses.ration.evacuation_option import Evacuation
-from ingesta.analyses.ration.rate_model import Doubt, RateModel, rate_model, warn_if_exact
+from ingesta.analyses.ration.rate_model import RateModel, rate_model, warn_if_exact, warn_of_rates
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array
 from ingesta.science.batching.ragged import Ragged
 from ingesta.science.batching.steps import batched
 from ingesta.science.inference.estimate import Curve
-from ingesta.science.ration.evacuation.equations import Rates
+from ingesta.science.ration.evacuation.rates import Rates
 from ingesta.science.ration.intake import balance
 from ingesta.science.ration.intake.balance import DielSeries, RateError, Statistic
 from ingesta.tables.bind.roles import Role
@@ -116,9 +116,8 @@ def _rates(run: Run[EvacuationRationRequest], evacuation: Evacuation) -> tuple[R
             run.warn("rows_dropped", message)
             run.sample = sample.take(~lacking)
     sample = run.sample
-    rates, columns, doubts = _emptying(_Group(model, sample))
-    for doubt in doubts:
-        run.warn(*doubt)
+    rates, columns = _emptying(_Group(model, sample))
+    warn_of_rates(run, model, rates, sample["content"])
     if model.exponent != 1 and np.count_nonzero(sample["stomachs"] > 1):
         run.warn(
             "assumption",
@@ -133,7 +132,7 @@ class _Group(NamedTuple):
     sample: Sample
 
     def kind(self) -> Hashable:
-        return self.model.key
+        return self.model
 
     def values(self, role: str) -> Array:
         """An empty stomach without an energy takes the others' mean."""
@@ -144,15 +143,15 @@ class _Group(NamedTuple):
 
 
 @batched(key=_Group.kind, most=64, cells=lambda group: len(group.sample))
-def _emptying(groups: Sequence[_Group]) -> list[tuple[Rates, Array, list[Doubt]]]:
+def _emptying(groups: Sequence[_Group]) -> list[tuple[Rates, Array]]:
     def values(role: str) -> Array:
         return np.concatenate([group.values(role) for group in groups])
 
     (model, first), content = groups[0], values("content")
     rows = Ragged([len(group.sample) for group in groups])
     rates = model.rates(values, rows.total, first.units["content"])
-    columns, doubts = balance.averaged_columns(content, rates), model.doubts(rates, content, rows)
-    return list(zip(map(rates.of, rows.slices), rows.split(columns), doubts, strict=True))
+    columns = balance.averaged_columns(content, rates)
+    return list(zip(map(rates.of, rows.slices), rows.split(columns), strict=True))
 
 
 def _objection(request: EvacuationRationRequest, model: str, exponent: float) -> tuple[str, str] | None:

@@ -8,7 +8,7 @@ from pydantic import Field, PrivateAttr, model_validator
 from ingesta.analyses.frame.request import Cell, NotNegative, Positive
 from ingesta.analyses.frame.validation import Strict
 from ingesta.analyses.inputs.stomachs import roles as stomach
-from ingesta.science.ration.evacuation.equations import PRESETS, EvacuationModel
+from ingesta.science.ration.evacuation.presets import PRESETS, EvacuationModel
 from ingesta.tables.bind.roles import Role
 
 Preset = Literal[

@@ -13,7 +13,7 @@ from ingesta.science.inference.estimate import Estimate, Plan, critical_value, s
 from ingesta.science.inference.propagation import satterthwaite
 from ingesta.science.inference.resampling import bootstrap
 from ingesta.science.ration.design import SamplingDesign, SurveyMean, ratio
-from ingesta.science.ration.evacuation.equations import ModelError
+from ingesta.science.ration.evacuation.rates import ModelError
 from ingesta.science.ration.sampling import strays
 
 # The column that always holds 1, for an estimate that is no ratio.

@@ -10,7 +10,7 @@ from ingesta.analyses.inputs.stomachs import roles as stomach
 from ingesta.analyses.inputs.stomachs.table import StomachTable, prey_key, read_whole_stomachs, spellings_of_prey
 from ingesta.analyses.ration.by_prey.request import ROLES, ByPreyRequest
 from ingesta.analyses.ration.by_prey.surveys import DEFAULT_MODELS, Group, Surveys, read_surveys
-from ingesta.analyses.ration.rate_model import rate_model, warn_if_exact
+from ingesta.analyses.ration.rate_model import rate_model, warn_if_exact, warn_of_rates
 from ingesta.science.inference.estimate import Curve
 from ingesta.science.ration.design import SamplingDesign, SamplingTimes
 from ingesta.science.ration.intake.by_prey import Food, Intake
@@ -36,8 +36,8 @@ def run_by_prey(run: Run[ByPreyRequest]) -> None:
     surveys, survey = read_surveys(Group(request, model, table, given))
     design, names = surveys.design, surveys.names[survey]
     _warn_of_unweighed(run, table, surveys, survey)
-    for doubt in surveys.rate_doubts[survey]:
-        run.warn(*doubt)
+    own = surveys.groups.slices[survey]
+    warn_of_rates(run, model, surveys.rates.of(own), surveys.content[own])
     _warn_of_design(run, given, design.times, survey)
     _warn_of_pooling(run, table, surveys, survey, model.exponent)
 

@@ -17,7 +17,7 @@ from ingesta.science.arrays import Array, Index
 from ingesta.science.batching.ragged import Ragged
 from ingesta.science.batching.steps import batched
 from ingesta.science.ration.design import SamplingDesign, SamplingTimes
-from ingesta.science.ration.evacuation.equations import Rates
+from ingesta.science.ration.evacuation.rates import Rates
 from ingesta.science.ration.intake.by_prey import (
     Emptying,
     Food,
@@ -63,7 +63,7 @@ class Surveys:
         food, self.names = self._read_food(counted, weight[counted])
         content = np.bincount(food.record, food.weight, self.groups.total).astype(float, copy=False)
         rates, capacity = self._rates(food, counted, content)
-        self.rate_doubts = model.doubts(rates, content / np.maximum(self._table.with_food, 1), self.groups)
+        self.rates, self.content = rates, content / np.maximum(self._table.with_food, 1)
 
         times = self._times(is_closed_cycle(self._table.sample, request.closed_cycle) or groups[0].has_one_date)
         self.design = SamplingDesign(self.groups, times, self._table.haul if "haul" in given else None)
@@ -172,7 +172,7 @@ def _company(group: Group) -> Hashable:
     """Intervals are found for one group at a time. The series are padded to the most prey, so those must be similar."""
     if group.request.interval != "none":
         return id(group)
-    return group.model.key, group.given, group.has_one_date, (len(group.table.prey) // 16).bit_length()
+    return group.model, group.given, group.has_one_date, (len(group.table.prey) // 16).bit_length()
 
 
 @batched(key=_company, most=64, cells=lambda group: len(group.table.sample))

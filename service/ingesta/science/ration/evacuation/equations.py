@@ -1,87 +1,84 @@
-"""Gastric evacuation, dS/dt = -R S^exponent, and its published parameters."""
-
-from dataclasses import dataclass
-from math import log
+"""The equations of gastric evacuation. S is a stomach's content in g, and t is time in hours."""
 
 import numpy as np
 
-from ingesta.lazy import lazy
-from ingesta.science.arrays import Array, Index
+from ingesta.science.arrays import Array
 
 
-@dataclass(frozen=True)
-class EvacuationModel:
-    """R = rate L^length_exponent W^weight_exponent exp(temperature_coefficient T) energy^energy_exponent.
+def evacuation(content: Array, rate: Array | float, exponent: float) -> Array:
+    """Give the grams that leave a stomach in an hour, under the general model of Temming & Andersen (1994).
 
-    Per hour, with the predator's length in cm and weight in g, T in °C, and the energy density of the whole content in
-    kJ per g.
+        -dS/dt = R S^B
+
+    R is the `rate` in g^(1 - B) per hour. The `exponent` B is 0 for linear evacuation, 0.5 for the square-root model
+    and 1 for exponential evacuation. An empty stomach evacuates nothing, even at B = 0. The source is at second hand.
     """
-
-    rate: float
-    exponent: float = 1.0
-    length_exponent: float = 0.0
-    weight_exponent: float = 0.0
-    temperature_coefficient: float = 0.0
-    energy_exponent: float = 0.0
+    leaving: Array = rate * (content**exponent if exponent else content > 0)
+    return leaving
 
 
-@dataclass(frozen=True)
-class ModelError:
-    """The covariance of ln(rate), the effects on ln R, and last the exponent; and the degrees of freedom behind it."""
+def rate_coefficient(
+    length: Array,
+    weight: Array,
+    temperature: Array,
+    energy: Array,
+    *,
+    rate: float,
+    length_exponent: float = 0.0,
+    weight_exponent: float = 0.0,
+    temperature_coefficient: float = 0.0,
+    energy_exponent: float = 0.0,
+) -> Array:
+    """Give the R of `evacuation` for a fish of a given size, at a given temperature, on a given food.
 
-    covariance: Array
-    df: float = np.inf
+        R = rate L^length_exponent W^weight_exponent exp(temperature_coefficient T) E^energy_exponent
 
-    @lazy
-    def root(self) -> Array:
-        """Turns independent errors of unit size into the parameters' errors."""
-        variances, axes = np.linalg.eigh(self.covariance)
-        root: Array = axes * np.sqrt(np.maximum(variances, 0.0))
-        return root
-
-
-@dataclass(frozen=True)
-class Rates:
-    """R for each stomach, and the (stomachs, parameters) slopes of ln R."""
-
-    coefficient: Array
-    exponent: float
-    slopes: Array
-    error: ModelError
-
-    def of(self, stomachs: slice) -> "Rates":
-        return Rates(self.coefficient[stomachs], self.exponent, self.slopes[stomachs], self.error)
-
-    def leaving(self, content: Array) -> Array:
-        """R S^exponent. An empty stomach evacuates nothing, even at exponent 0."""
-        leaving: Array = self.coefficient * (content**self.exponent if self.exponent else content > 0)
-        return leaving
-
-    def log_slopes(self, stomachs: Index, content: Array) -> Array:
-        """Of ln(R S^exponent), for these stomachs with these positive contents."""
-        slopes = self.slopes[stomachs]
-        slopes[:, -1] += np.log(content)
-        return slopes
+    L is the predator's length in cm, W its weight in g, T the temperature in °C, and E the energy density of the whole
+    content in kJ per g. Andersen (2012) uses L, T and E, and Temming & Herrmann (2003) W and T, both at second hand.
+    """
+    size = length**length_exponent * weight**weight_exponent
+    coefficient: Array = rate * size * np.exp(temperature_coefficient * temperature) * energy**energy_exponent
+    return coefficient
 
 
-def _andersen(rate: float, length_exponent: float, temperature_coefficient: float) -> dict[str, float]:
-    return {
-        "rate": rate,
-        "exponent": 0.5,
-        "length_exponent": length_exponent,
-        "temperature_coefficient": temperature_coefficient,
-        "energy_exponent": -0.85,
-    }
+def rate_in_other_unit(rate: Array, unit_ratio: Array, exponent: float) -> Array:
+    """Give the R of `evacuation` for contents in another unit, such as percent of body weight.
+
+        R' = R k^(B - 1)
+
+    One of the new unit is k = `unit_ratio` of the old. This follows from putting S = k S' into `evacuation`.
+    """
+    return rate * unit_ratio ** (exponent - 1)
 
 
-PRESETS: dict[str, dict[str, float]] = {
-    "andersen_cod": _andersen(0.00224, 1.30, 0.083),
-    "andersen_haddock": _andersen(0.00191, 1.30, 0.083),
-    "andersen_whiting": _andersen(0.00171, 1.35, 0.081),
-    "andersen_saithe": _andersen(0.00171, 1.35, 0.081),
-    "andersen_mackerel": _andersen(0.00174, 1.30, 0.080),
-    # The rate depends on the prey, so the caller gives it.
-    "temming_cod": {"exponent": 0.5, "weight_exponent": 0.305, "temperature_coefficient": 0.11},
-    # Through 0.14 at 10 °C and 0.21 at 15 °C.
-    "kiorboe_flounder": {"rate": 0.14 / 1.5**2, "exponent": 1.0, "temperature_coefficient": log(1.5) / 5},
-}
+def root_of_content(first_root: Array, rate: float, hours: Array) -> Array:
+    """Give the root of the content of a fasting fish's stomach, which is the integral of `evacuation` at B = 0.5.
+
+        sqrt(S) = max(sqrt(S0) - R t / 2, 0)
+
+    `first_root` is sqrt(S0) in g^0.5, and R is in g^0.5 per hour.
+    """
+    return np.maximum(first_root - rate / 2 * hours, 0.0)
+
+
+def rate_from_mass(first_mean_root: Array, last_mean_root: Array, hours_held: Array) -> Array:
+    """Estimate the square-root rate R of a prey from the fall in its weight while it is not eaten.
+
+        R = 2 (mean sqrt(S) at the start - mean sqrt(S) at the end) / integral of p dt
+
+    The means include stomachs without the prey. p is the share of stomachs that hold it, so `hours_held`, the
+    integral, is in hours. The method is after Rindorf (2004), and the formula is derived from `root_of_content`.
+    """
+    return 2 * (first_mean_root - last_mean_root) / hours_held
+
+
+def rate_from_occurrence(vanished_root: Array, hours: float) -> Array:
+    """Estimate the square-root rate R of a prey from the share of stomachs that lose it while it is not eaten.
+
+        R = 2 Q / t
+
+    The stomachs that end without the prey are those that began with least. So if a share p holds it after t `hours`,
+    the largest root that has vanished is Q, the (1 - p) quantile of sqrt(S) at the start, in g^0.5. The method is
+    after Rindorf (2004), and the formula is derived from `root_of_content`.
+    """
+    return 2 * vanished_root / hours

@@ -13,8 +13,8 @@ from ingesta.science.inference.estimate import Curve, Estimate, Plan, critical_v
 from ingesta.science.inference.fitting import Inference
 from ingesta.science.inference.linearised import FLAT
 from ingesta.science.inference.problem import Quantity, Scatter
-from ingesta.science.ration.evacuation.equations import ModelError
 from ingesta.science.ration.evacuation.problem import ONLY, EvacuationProblem, Form, Meals
+from ingesta.science.ration.evacuation.rates import ModelError
 from ingesta.science.ration.evacuation.search import EvacuationTask, best_fit
 from ingesta.science.ration.survey_ratios import observed_df
 

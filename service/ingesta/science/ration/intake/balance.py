@@ -13,7 +13,7 @@ from ingesta.science.inference.derivatives import complex_step_slopes
 from ingesta.science.inference.estimate import Estimate, Plan, critical_value, wald_estimate
 from ingesta.science.inference.propagation import satterthwaite
 from ingesta.science.inference.resampling import bootstrap
-from ingesta.science.ration.evacuation.equations import Rates
+from ingesta.science.ration.evacuation.rates import Rates
 from ingesta.science.ration.sampling import BIN_HOURS, MOST_CLOCK_TIMES, Stomachs, TimeMeans, fewest_times, strays
 
 # The columns that are averaged within each sampling time.

@@ -14,7 +14,7 @@ from ingesta.science.batching.ragged import Ragged
 from ingesta.science.clock import DAY
 from ingesta.science.inference.estimate import Estimate, Plan
 from ingesta.science.ration.design import SamplingDesign, SurveyMean, ratio
-from ingesta.science.ration.evacuation.equations import Rates
+from ingesta.science.ration.evacuation.rates import Rates
 from ingesta.science.ration.survey_ratios import ONE, Block, SurveyRatios
 
 # An output's name, and its prey's place among those of the survey.
