@@ -1,7 +1,8 @@
 """POST /v1/daily-ration/evacuation"""
 
-from collections.abc import Hashable, Iterator, Sequence
-from typing import NamedTuple, Self
+from collections.abc import Iterator
+from functools import partial
+from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -13,15 +14,13 @@ from ingesta.analyses.frame.request import Positive, TableRequest
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.inputs.stomachs import roles as stomach
 from ingesta.analyses.ration.evacuation_option import Evacuation
-from ingesta.analyses.ration.rate_model import RateModel, rate_model, warn_if_exact, warn_of_rates
+from ingesta.analyses.ration.rate_model import rate_model, warn_if_exact, warn_of_rates
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array
-from ingesta.science.batching.ragged import Ragged
-from ingesta.science.batching.steps import batched
 from ingesta.science.inference.estimate import Curve
+from ingesta.science.ration.balance import estimators
+from ingesta.science.ration.balance.series import DielSeries, RateError, rate_error
 from ingesta.science.ration.evacuation.rates import Rates
-from ingesta.science.ration.intake import balance
-from ingesta.science.ration.intake.balance import DielSeries, RateError, Statistic
 from ingesta.tables.bind.roles import Role
 from ingesta.tables.bind.sample import Invalid, Sample, row_list
 
@@ -32,7 +31,6 @@ MODELS = {
     "bajkov": "24 times the mean content over `digestion_time`.",
 }
 BASE_ROLES = (stomach.TIME, stomach.STOMACH_CONTENT, stomach.STOMACHS, stomach.PREDATOR_WEIGHT, stomach.HAUL)
-NO_RATE_ERROR = RateError()
 
 
 class EvacuationRationRequest(TableRequest):
@@ -50,7 +48,7 @@ class EvacuationRationRequest(TableRequest):
 
 
 def _roles(request: EvacuationRationRequest) -> list[Role]:
-    """Only the variables that the evacuation model uses, so that a gap in another costs no row."""
+    """List only the variables that the evacuation model uses, so that a gap in another costs no row."""
     needed = request.evacuation.roles() if request.evacuation else []
     return list({role.name: role for role in (*BASE_ROLES, *needed)}.values())
 
@@ -75,16 +73,16 @@ def run_evacuation(run: Run[EvacuationRationRequest]) -> None:
         _report_series(run, series)
 
     objections = {model: _objection(request, model, exponent) for model in request.models or MODELS}
-    methods = {model: _statistic(request, model) for model, objection in objections.items() if objection is None}
-    statistics = tuple(dict.fromkeys([balance.mean_content, *methods.values()]))
-    rate_error = balance.rate_error(series, stomachs, rates) if rates and plan.method != "none" else NO_RATE_ERROR
-    found = dict(zip(statistics, series.estimates(statistics, rate_error, plan), strict=True))
-    mean, to_percent = found[balance.mean_content], stomach.percent_factor(sample)
+    methods = {model: _estimator(request, model) for model, objection in objections.items() if objection is None}
+    distinct = list(dict.fromkeys([estimators.mean_content, *methods.values()]))
+    error = rate_error(series, stomachs, rates) if rates and plan.method != "none" else RateError()
+    estimates = dict(zip(distinct, series.estimates(distinct, error, plan), strict=True))
+    mean, to_percent = estimates[estimators.mean_content], stomach.percent_factor(sample)
 
     def estimate(model: str) -> None:
         if objection := objections[model]:
             raise refuse(*objection)
-        ration = found[methods[model]]
+        ration = estimates[methods[model]]
         stomach.report_ration(run, ration, to_percent)
         run.estimate("mean_content", mean)
         if ration.value < 0:
@@ -102,7 +100,7 @@ def run_evacuation(run: Run[EvacuationRationRequest]) -> None:
 
 
 def _rates(run: Run[EvacuationRationRequest], evacuation: Evacuation) -> tuple[Rates, Array]:
-    """With the columns to average. Leaves out of `run.sample` the rows that lack a variable."""
+    """Find each stomach's rate and the columns to average. Rows that lack a variable are dropped from `run.sample`."""
     unit = run.sample.units["content"]
     model = rate_model(run, evacuation, unit)
     for role in model.needs(unit):
@@ -115,47 +113,28 @@ def _rates(run: Run[EvacuationRationRequest], evacuation: Evacuation) -> tuple[R
             message = f"Of {len(sample)} rows, {int(lacking.sum())} left out because `{role}` is missing ({rows})."
             run.warn("rows_dropped", message)
             run.sample = sample.take(~lacking)
-    sample = run.sample
-    rates, columns = _emptying(_Group(model, sample))
-    warn_of_rates(run, model, rates, sample["content"])
+    sample, content = run.sample, run.sample["content"]
+    rates = model.rates(partial(_role_values, sample), len(sample), unit)
+    warn_of_rates(run, model, rates, content)
     if model.exponent != 1 and np.count_nonzero(sample["stomachs"] > 1):
         run.warn(
             "assumption",
             "Rows are means of several stomachs, and a power of a mean is not the mean of the powers: at exponent "
             "0.5 the ration is too high, often by 15% or more. Give single stomachs if you have them.",
         )
-    return rates, columns
+    return rates, estimators.averaged_columns(content, rates)
 
 
-class _Group(NamedTuple):
-    model: RateModel
-    sample: Sample
-
-    def kind(self) -> Hashable:
-        return self.model
-
-    def values(self, role: str) -> Array:
-        """An empty stomach without an energy takes the others' mean."""
-        if role != "energy_density":
-            return self.sample[role]
-        known = np.sort(self.sample[role][~self.sample.blank(role)])
-        return self.sample.get(role, known.mean() if len(known) else 1.0)
-
-
-@batched(key=_Group.kind, most=64, cells=lambda group: len(group.sample))
-def _emptying(groups: Sequence[_Group]) -> list[tuple[Rates, Array]]:
-    def values(role: str) -> Array:
-        return np.concatenate([group.values(role) for group in groups])
-
-    (model, first), content = groups[0], values("content")
-    rows = Ragged([len(group.sample) for group in groups])
-    rates = model.rates(values, rows.total, first.units["content"])
-    columns = balance.averaged_columns(content, rates)
-    return list(zip(map(rates.of, rows.slices), rows.split(columns), strict=True))
+def _role_values(sample: Sample, role: str) -> Array:
+    """Read a role's column. An empty stomach without an energy density takes the mean of the others."""
+    if role != "energy_density":
+        return sample[role]
+    known = np.sort(sample[role][~sample.blank(role)])
+    return sample.get(role, known.mean() if len(known) else 1.0)
 
 
 def _objection(request: EvacuationRationRequest, model: str, exponent: float) -> tuple[str, str] | None:
-    """Why the request cannot run this model, and the field to change."""
+    """Say why the request cannot run this model, and name the field to change."""
     if model == "bajkov":
         return None if request.digestion_time else ("bajkov needs `digestion_time`.", "digestion_time")
     if request.evacuation is None:
@@ -166,15 +145,15 @@ def _objection(request: EvacuationRationRequest, model: str, exponent: float) ->
     return None
 
 
-def _statistic(request: EvacuationRationRequest, model: str) -> Statistic:
+def _estimator(request: EvacuationRationRequest, model: str) -> estimators.Estimator:
     if model == "bajkov":
-        return balance.Bajkov(request.digestion_time or np.nan)
-    return balance.elliott_persson if model == "elliott_persson" else balance.mean_evacuation
+        return partial(estimators.bajkov_ration, digestion_time=request.digestion_time or np.nan)
+    return estimators.elliott_persson_ration if model == "elliott_persson" else estimators.pennington_ration
 
 
 def _report_series(run: Run[EvacuationRationRequest], series: DielSeries) -> None:
-    """The line that the trapezoid rule integrates."""
-    hours, content = series.sample.hours, series.sample.means[:, balance.CONTENT]
+    """Draw the line that the trapezoid rule integrates."""
+    hours, content = series.sample.hours, series.sample.means[:, estimators.CONTENT]
     if series.closed:
         x, y = hours.tolist(), content.tolist()
         midnight = y[0] + (y[-1] - y[0]) * x[0] / (x[0] + 24 - x[-1])
