@@ -38,7 +38,7 @@ def longest_gap(hours: Array, closed: bool) -> tuple[float, float]:
     return times[gaps.index(max(gaps))], max(gaps)
 
 
-def strays(means: Array, weight: Array | Index, gaps: Array, closed: bool) -> Array:
+def pseudo_residuals(means: Array, weight: Array | Index, gaps: Array, closed: bool) -> Array:
     """How far the (times, columns) means lie from the line between their neighbours, as errors of weight 1.
 
     This stands in for replicates at a time that has none (Gasser et al. 1986). Any true bend in the cycle counts as

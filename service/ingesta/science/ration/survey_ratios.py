@@ -14,7 +14,7 @@ from ingesta.science.inference.propagation import satterthwaite
 from ingesta.science.inference.resampling import bootstrap
 from ingesta.science.ration.design import SamplingDesign, SurveyMean, ratio
 from ingesta.science.ration.evacuation.rates import ModelError
-from ingesta.science.ration.sampling import strays
+from ingesta.science.ration.sampling import pseudo_residuals
 
 # The column that always holds 1, for an estimate that is no ratio.
 ONE = 0
@@ -106,7 +106,7 @@ class SurveyRatios:
         for block in self.blocks if errors.size else ():
             cells = design.time[block.record] * self.columns + block.column
             sums = _sums(cells, block.boosted, len(times.hours) * self.columns).reshape(-1, self.columns)
-            own = strays(block.mean.time_means(sums), design.units.sizes, times.gaps, times.closed)
+            own = pseudo_residuals(block.mean.time_means(sums), design.units.sizes, times.gaps, times.closed)
             errors += (block.time_weights[:, None] * own)[design.is_lone]
         return errors
 

@@ -14,7 +14,14 @@ from ingesta.science.inference.propagation import satterthwaite
 from ingesta.science.inference.resampling import bootstrap
 from ingesta.science.ration.balance.estimators import Estimator, Spacing
 from ingesta.science.ration.evacuation.rates import Rates
-from ingesta.science.ration.sampling import BIN_HOURS, MOST_CLOCK_TIMES, Stomachs, TimeMeans, fewest_times, strays
+from ingesta.science.ration.sampling import (
+    BIN_HOURS,
+    MOST_CLOCK_TIMES,
+    Stomachs,
+    TimeMeans,
+    fewest_times,
+    pseudo_residuals,
+)
 
 
 @dataclass(frozen=True)
@@ -68,7 +75,7 @@ class DielSeries:
         if not self.sample.compares_times:
             return np.empty((0, means.shape[1]))
         gaps = self.spacing.intervals if self.closed else np.append(self.spacing.intervals, 0.0)
-        residuals = strays(means, self.sample.weight, gaps, self.closed)
+        residuals = pseudo_residuals(means, self.sample.weight, gaps, self.closed)
         return residuals if self.closed else residuals[1:-1]
 
     def _replicates(self, estimators: Sequence[Estimator], rate_error: RateError, plan: Plan) -> Array:
