@@ -53,7 +53,7 @@ def analyse(
 def run_locally(
     path: str, file: TableFile | None, request: dict[str, Any], progress: Callable[[float], None]
 ) -> Result:
-    """A file takes the place of any table that the request names, so that a stored request can be run on it."""
+    """Run a request. A file replaces any table that the request names, so that a stored request can be run on it."""
     analysis = find_analysis(path)
     if file and not analysis.takes_table:
         raise refuse(f"{path} takes no table, only the fields of its request.", "file")
@@ -93,7 +93,7 @@ def _records(table: Any) -> list[Any]:
 
 
 def _plain(value: Any) -> Any:
-    """Arrays of any kind, and the dates, decimals and missing values of data frames."""
+    """Convert to JSON values any kind of array, and the dates, decimals and missing values of data frames."""
     if hasattr(value, "tolist"):
         return value.tolist()
     return None if str(value) in ("NaT", "<NA>") else str(value)

@@ -13,7 +13,7 @@ from ingesta.tables.cells import number_text, quoted
 from ingesta.tables.table import Column, Table
 
 BEST = "best"
-# Warnings that put the values or their errors in doubt, so that the next analysis must repeat them.
+# These warnings put the values or their errors in doubt, so the next analysis must repeat them.
 _GRAVE = ("extrapolation", "group_failed", "implausible_units", "not_converged", "poorly_determined", "sampling_gap")
 Row = Mapping[str, Any]
 Group = tuple[tuple[str, str], ...]
@@ -30,7 +30,7 @@ class Pick:
 
 
 def estimates_table(result: Row, picks: Sequence[Pick], term_column: str, place: str) -> Table:
-    """An estimate without a term is repeated for each term of its group. Units go into the headers, for the roles."""
+    """Tabulate the picks, with units in the headers. An estimate without a term is repeated for its group's terms."""
     found = [_find(result, pick, f"{place}.estimates") for pick in picks]
     terms: dict[Group, dict[str | None, None]] = {}
     for group, term in (key for rows in found for key in rows):
@@ -86,6 +86,7 @@ def _find(result: Row, pick: Pick, place: str) -> dict[tuple[Group, str | None],
 
 
 def _having(rows: Sequence[Row], field: str, wanted: str | None, lack: str, place: str) -> list[Row]:
+    """Select the rows whose `field` is `wanted`. If there are none, refuse with a message that opens with `lack`."""
     if kept := [row for row in rows if row.get(field) == wanted]:
         return kept
     known = listed(dict.fromkeys(row[field] for row in rows if field in row), "and", 30) or "none"

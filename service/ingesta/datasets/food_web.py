@@ -16,7 +16,7 @@ from ingesta.tables.bind.roles import listed
 from ingesta.tables.cells import quoted
 
 MOST_GROUPS = 500
-# Estimates by prey that are in proportion to the weight eaten, the preferred first.
+# These estimates by prey are in proportion to the weight eaten. The preferred one comes first.
 DIET_ESTIMATES = ("percent_weight", "consumption_by_prey", "daily_intake")
 UNNAMED = "Predator"
 
@@ -69,7 +69,7 @@ class FoodWebExport(Strict):
 
 
 class FoodWeb:
-    """`notes` say where the numbers came from, and what is still to do."""
+    """The groups gathered so far, with `notes` that say where the numbers came from and what is still to do."""
 
     def __init__(self, declared: Sequence[FoodWebGroup] = ()) -> None:
         self.groups: list[WebGroup] = []
@@ -81,7 +81,7 @@ class FoodWeb:
             self._add(group, each.members, f"groups.{index}")
 
     def take(self, result: Row, source: FoodWebSource, place: str) -> None:
-        """`place` opens the name of each of the source's fields."""
+        """Add a result's Q/B values and diets. `place` is the prefix of the source's fields in messages."""
         rows, field = _chosen_rows(result, source, place), f"{place}result_id"
         by_predator: dict[tuple[str, ...], list[Row]] = defaultdict(list)
         for row in rows:
@@ -99,7 +99,7 @@ class FoodWeb:
         self.notes += dict.fromkeys(f"  It warns ({each['code']}): {each['message']}" for each in result["warnings"])
 
     def close(self, other_prey: str = "group") -> None:
-        """Shares the diets out, now that every predator is known."""
+        """Turn the amounts eaten into diet shares, now that every predator is known."""
         outside: dict[str, None] = {}
         for predator in [group for group in self.groups if group.name in self._eaten]:
             total = fsum(self._eaten[predator.name].values())
@@ -149,7 +149,7 @@ class FoodWeb:
 
 
 def _chosen_rows(result: Row, source: FoodWebSource, place: str) -> list[Row]:
-    """Its `qb`, and the one estimate that gives its diet, each from a single model."""
+    """Select a result's `qb`, and the one estimate that gives its diet, each from a single model."""
     by_prey = {row["name"] for row in result["estimates"] if "term" in row}
     diet = source.diet_estimate or next((name for name in DIET_ESTIMATES if name in by_prey), None)
     if source.diet_estimate and diet not in by_prey:

@@ -9,7 +9,7 @@ from ingesta.tables.write.export import to_csv
 
 Program = Literal["ecopath", "rpath"]
 Kind = Literal["consumer", "producer", "detritus"]
-# The order of groups in both programs, and Rpath's `Type`.
+# Both programs list groups in this order, and a kind's index is Rpath's `Type`.
 KINDS: tuple[Kind, ...] = ("consumer", "producer", "detritus")
 IMPORT = "Import"
 UNASSIMILATED = 0.2
@@ -24,7 +24,7 @@ _RPATH_MODEL = ("Group", "Type", "Biomass", "PB", "QB", "EE", "ProdCons", "BioAc
 
 @dataclass
 class WebGroup:
-    """`diet` holds shares that sum to 1, by the name of a group or IMPORT."""
+    """A functional group. `diet` holds shares that sum to 1, by the name of a group or IMPORT."""
 
     name: str
     kind: Kind = "consumer"
@@ -43,7 +43,7 @@ def web_files(groups: Sequence[WebGroup], program: Program) -> dict[str, bytes]:
 
 
 def _ecopath(groups: Sequence[WebGroup]) -> dict[str, list[list[Any]]]:
-    """Groups are numbered, only consumers have a column of diet, and every line ends in a comma."""
+    """Lay out Ecopath's files: groups are numbered, only consumers have a diet column, and lines end in a comma."""
     basic: list[list[Any]] = [["", *_BASIC_INPUT]]
     for number, group in enumerate(groups, 1):
         unassimilated = group.unassimilated if group.kind == "consumer" else None
@@ -65,7 +65,7 @@ def _ecopath(groups: Sequence[WebGroup]) -> dict[str, list[list[Any]]]:
 
 
 def _rpath(groups: Sequence[WebGroup]) -> dict[str, list[list[Any]]]:
-    """Rpath needs detritus and a fleet. All waste goes to the first detritus group, and the fleet catches nothing."""
+    """Lay out Rpath's files, which need detritus and a fleet. The first detritus gets all waste; nothing is caught."""
     taken = {group.name for group in groups}
     if not any(group.kind == "detritus" for group in groups):
         groups = [*groups, WebGroup(_unused("Detritus", taken), "detritus")]

@@ -22,7 +22,7 @@ KEYS_SHOWN = 5
 
 @dataclass(frozen=True)
 class Join:
-    """`place` names the right-hand table in the request, for messages."""
+    """The rules of one join. `place` names the right-hand table in the request, for messages."""
 
     place: str
     keys: Sequence[str]
@@ -34,7 +34,7 @@ class Join:
 
 @dataclass
 class Joined:
-    """`unmatched_rows` of the left table found no partner, and neither did `unused_rows` of the right."""
+    """A join's outcome. `unmatched_rows` of the left table found no partner, nor did `unused_rows` of the right."""
 
     table: Table
     unmatched_rows: int = 0
@@ -44,18 +44,18 @@ class Joined:
 
 
 def new_table(columns: list[Column]) -> Table:
-    """With its rows numbered as in a file that has a header."""
+    """Make a table whose rows are numbered as in a file that has a header."""
     return Table(columns, np.arange(len(columns[0].cells)) + 2)
 
 
 def take(column: Column, rows: Rows, name: str | None = None) -> Column:
-    """Row -1 is blank."""
+    """Gather these rows of a column. Row -1 gives a blank."""
     positions = pl.Series(rows).replace(-1, None)
     return Column(name or column.name, column.cells.gather(positions).clone, column.style, column.type)
 
 
 def overlay(top: Column, under: Column, name: str, place: str) -> Column:
-    """The cells of `top`, and those of `under` where it has none."""
+    """Make a column from the cells of `top`, filling its blanks from `under`."""
     if top.style == under.style:
         kind = top.type if top.type == under.type else None
         return Column(name, top.cells.fill_null(under.cells).clone, top.style, kind)
@@ -63,7 +63,7 @@ def overlay(top: Column, under: Column, name: str, place: str) -> Column:
 
 
 def join(left: Table, right: Table, rule: Join, limits: Limits) -> Joined:
-    """The left table's rows keep their order, and any that only the right has follow them."""
+    """Join two tables. The left one's rows keep their order, and any that only the right has follow them."""
     if rule.how == "append":
         return _append(left, right, rule, limits)
     where = f"{rule.place}.keys"
@@ -119,7 +119,7 @@ def _append(left: Table, right: Table, rule: Join, limits: Limits) -> Joined:
 
 
 def _same_names(left: Table, right: Table) -> dict[Column, Column]:
-    """For the right table's columns, the left one's that a role could not tell from them."""
+    """Map each column of the right table to the left one's that a role could not tell from it."""
     exact = {column.name: column for column in left.columns}
     loose = {header_key(column.name): column for column in left.columns if header_key(column.name)}
     found = {column: exact.get(column.name) or loose.get(header_key(column.name)) for column in right.columns}
@@ -162,7 +162,7 @@ def _combine(
 
 
 def _bytes(columns: Sequence[Column], rows: Rows) -> int:
-    """What these rows would take as text, with a delimiter for each cell."""
+    """Count the bytes that these rows would take as text, with a delimiter for each cell."""
     if not columns:
         return 0
     widths = sum(column.cells.str.len_bytes().fill_null(0).to_numpy().astype(np.int64) for column in columns)
@@ -170,7 +170,7 @@ def _bytes(columns: Sequence[Column], rows: Rows) -> int:
 
 
 def _plain(column: Column, place: str) -> pl.Series:
-    """With a point for the decimal mark, so that it can share a column with another's cells."""
+    """Rewrite cells with a point for the decimal mark, so that they can share a column with another's."""
     if column.style == PLAIN:
         return column.cells
     if column.style.ambiguous:
@@ -180,7 +180,7 @@ def _plain(column: Column, place: str) -> pl.Series:
 
 
 def _key_codes(pairs: Sequence[tuple[Column, Column]], ignore_case: bool) -> tuple[Rows, Rows]:
-    """One number for each combination of keys, the same in both tables; -1 where any key is blank."""
+    """Number each combination of keys, alike in both tables. A row with any blank key gets -1."""
     size = len(pairs[0][0].cells)
     codes = np.zeros(size + len(pairs[0][1].cells), dtype=np.int64)
     blank: Mask = np.zeros(len(codes), dtype=bool)
@@ -198,7 +198,7 @@ def _key_codes(pairs: Sequence[tuple[Column, Column]], ignore_case: bool) -> tup
 
 
 def _comparable(column: Column, ignore_case: bool) -> list[str]:
-    """In a column of numbers 20 and 20.0 are one key. In a column of codes 007 and 7 are two."""
+    """Return a column's levels as keys. Among numbers 20 and 20.0 are one key, but among codes 007 and 7 are two."""
     levels = column.labels.levels
     if column.type == "number":
         return [number_text(value) for value in parse_numbers(pl.Series(levels, dtype=pl.String), column.style)]
@@ -206,7 +206,7 @@ def _comparable(column: Column, ignore_case: bool) -> list[str]:
 
 
 def _distinct_rows(table: Table, key: Rows, key_columns: Sequence[Column]) -> Rows:
-    """Rows that say the same are one row. Those without a key cannot be known to."""
+    """Find the first of each set of identical rows. Rows without a key are all kept, as they may be distinct."""
     cells = {f"c{i}": column.cells for i, column in enumerate(table.columns) if column not in key_columns}
     is_first = pl.DataFrame({"key": key} | cells).select(pl.struct(pl.all()).is_first_distinct()).to_series()
     return np.flatnonzero(is_first.to_numpy() | (key < 0))
@@ -257,7 +257,7 @@ def _note_unmatched(
 
 
 def _shown(columns: Sequence[Column], rows: Rows) -> str:
-    """The first distinct keys of these rows."""
+    """Quote the first distinct keys of these rows for a message."""
     keys = pl.DataFrame({f"c{i}": c.cells.gather(rows) for i, c in enumerate(columns)}).unique(maintain_order=True)
     texts = [" / ".join(quoted(cell) if cell else "blank" for cell in key) for key in keys.head(KEYS_SHOWN).rows()]
     return ", ".join(texts) + (f" and {len(keys) - KEYS_SHOWN:,} more keys" if len(keys) > KEYS_SHOWN else "")

@@ -1,1 +1,1 @@
-"""From bytes to a typed table, and from its columns to the roles of an analysis."""
+"""Reads files into typed tables, and binds their columns to the roles of an analysis."""

@@ -13,7 +13,7 @@ Outcome = TypeVar("Outcome")
 
 
 def side_by_side(work: Callable[[Item], Outcome], items: Sequence[Item], rows: int) -> list[Outcome]:
-    """polars works through one column of text on one core, and lets other threads run meanwhile."""
+    """Apply `work` to each item, in threads if the table is large, since polars gives a text column only one core."""
     if rows <= LARGE:
         return list(map(work, items))
     with ThreadPoolExecutor(min(pl.thread_pool_size(), 4)) as pool:
@@ -21,7 +21,7 @@ def side_by_side(work: Callable[[Item], Outcome], items: Sequence[Item], rows: i
 
 
 def spellings(cells: pl.Series) -> pl.Series:
-    """Every text of the column at least once: only once, if its first cells show that this saves work."""
+    """Return the distinct texts of a column, or all its cells if the first ones show that few are repeated."""
     if len(cells) > LARGE and cells.head(LARGE).n_unique() < 0.8 * LARGE:
         return cells.unique(maintain_order=True)
     return cells

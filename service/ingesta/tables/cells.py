@@ -10,7 +10,7 @@ import polars as pl
 ColumnType = Literal["number", "text", "flag", "time", "date", "datetime"]
 
 _MISSING_WORDS = ("na", "n/a", "n.a.", "nan", "null", "(null)")
-# In English, and as Excel writes the commonest in German, French, Spanish, Dutch and the Nordic languages.
+# These are Excel's errors in English, and its commonest in German, French, Spanish, Dutch and the Nordic languages.
 _SPREADSHEET_ERRORS = (
     *("#n/a", "#value!", "#div/0!", "#ref!", "#name?", "#num!", "#null!", "#spill!", "#calc!", "#error", "#error!"),
     *("#nv", "#wert!", "#bezug!", "#zahl!", "#valeur!", "#nom?", "#nombre!", "#n/d", "#¡valor!", "#¡div/0!", "#¡ref!"),
@@ -24,7 +24,7 @@ _YES = ("true", "yes", "y", "ja", "oui", "sí", "wahr", "vrai", "verdadero", "wa
 _NO = ("false", "no", "n", "nei", "nej", "nein", "nee", "non", "falsch", "faux", "falso", "onwaar", "usann", "falsk")
 FLAGS = dict.fromkeys((*_YES, "t", "1"), True) | dict.fromkeys((*_NO, "falskt", "f", "0"), False)
 
-# Spaces and apostrophes between thousands. Unlike points and commas they can mean nothing else.
+# These spaces and apostrophes separate thousands. Unlike points and commas, they can mean nothing else.
 GAPS = "[ \u00a0\u2009\u202f'\u2019]"
 _WIDE_FORMS = {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789+-.,"} | {"\N{MINUS SIGN}": "-"}
 _INVISIBLE = "[\ufeff\u200b\u200e\u200f\u2060]"
@@ -38,7 +38,7 @@ _PATTERNS: dict[ColumnType, str] = {
     "date": rf"^{_DATE}$",
     "datetime": rf"(?i)^{_DATE}([ T]+{_CLOCK}\s*(Z|UTC|[+-]\d{{2}}:?\d{{2}})?)?$",
 }
-# Codes that would parse as numbers: 007, the ICES rectangle 46E9, a 12-digit prey code.
+# These codes would parse as numbers: 007, the ICES rectangle 46E9, a 12-digit prey code.
 _IDENTIFIER = r"^(0\d+|\d{2}E\d|\d{12,})$"
 
 
@@ -52,29 +52,29 @@ class NumberStyle:
 
 
 def plain_text(text: str) -> str:
-    """Without invisible characters, and with one spelling for each accented letter: macOS has another."""
+    """Remove invisible characters, and encode each accented letter in one way, since macOS uses another."""
     return text if text.isascii() else unicodedata.normalize("NFC", re.sub(_INVISIBLE, "", text))
 
 
 def plain_texts(cells: pl.Series) -> pl.Series:
-    """`plain_text` for a column, which also loses the NUL that Postgres cannot hold."""
+    """Apply `plain_text` to a column, and remove the NUL characters that Postgres cannot hold."""
     return cells.str.replace_all(rf"{_INVISIBLE}|\x00", "").str.normalize("NFC")
 
 
 def is_value(text: str) -> bool:
-    """Whether trimmed text looks like a number, a time or a date, as a header or a footnote does not."""
+    """Tell whether trimmed text looks like a number, a time or a date, unlike a header or a footnote."""
     return _VALUE.fullmatch(text) is not None
 
 
 def cleaned(cells: pl.Series) -> pl.Series:
-    """Trimmed, and null where a value is missing."""
+    """Trim the cells, and set those that spell a missing value to null."""
     text = cells.str.strip_chars()
     is_missing = text.is_in(list(MISSING))
     return text.set(is_missing.fill_null(False), None) if is_missing.any() else text
 
 
 def parse_numbers(cells: pl.Series, style: NumberStyle) -> pl.Series:
-    """Null for a cell that is missing or is no finite number in this style."""
+    """Convert cells to numbers, with null for one that is missing or is not a finite number in this style."""
     numbers = _cast(cells, pl.first(), style)
     if numbers.null_count() == cells.null_count():
         return numbers
@@ -104,7 +104,7 @@ def _cast(cells: pl.Series, text: pl.Expr, style: NumberStyle) -> pl.Series:
 
 
 def column_type(cells: pl.Series, numbers: pl.Series) -> ColumnType:
-    """The one type that every cell fits, or else text. `numbers` are the cells as parsed."""
+    """Return the one type that every cell fits, or else text. `numbers` are the cells as parsed."""
     present = cells.drop_nulls()
     if not len(present):
         return "text"
@@ -118,20 +118,20 @@ def column_type(cells: pl.Series, numbers: pl.Series) -> ColumnType:
 
 
 def number_text(value: float) -> str:
-    """The shortest text that reads back as this number, without a trailing .0."""
+    """Write a number as the shortest text that reads back the same, without a trailing .0."""
     return str(int(value)) if abs(value) < 1e15 and value == int(value) else repr(value)
 
 
 def quoted(text: str, most: int = 60) -> str:
-    """A user's text, set off and shortened for a message."""
+    """Quote and shorten a user's text for a message."""
     return repr(text if len(text) <= most else text[: most - 1] + "…")
 
 
 def printable(text: str, instead: str = " ") -> str:
-    """Without the control characters by which a user's text could steer a terminal or break a header."""
+    """Replace the control characters by which a user's text could steer a terminal or break an HTTP header."""
     return "".join(character if character.isprintable() else instead for character in text)
 
 
 def spelling_key(name: str) -> str:
-    """Equal for names that differ only in case or spaces."""
+    """Return a key that is equal for names that differ only in case or spaces."""
     return "".join(name.casefold().split())

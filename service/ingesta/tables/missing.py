@@ -16,12 +16,12 @@ from ingesta.tables.table import Column, Numbers, Table
 USUAL_CODES = frozenset(
     sign * nines for sign in (1, -1) for nines in (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999)
 ) | {-9, -9.9, -9.99}
-# How many times the largest other value a code must be, to stand out from skewed counts and weights.
+# A code must be this many times the largest other value, to stand out from skewed counts and weights.
 _FAR = 3
 
 
 def declare_missing(table: Table, declared: Sequence[str], must_exist: bool = True) -> Table:
-    """Each entry is a code for every column, or `header=code` for one. -9 also covers -9.0."""
+    """Blank the declared codes. An entry is a code for every column, or `header=code` for one. -9 also covers -9.0."""
     if not declared:
         return table
     codes: dict[Column, list[str]] = {column: [] for column in table.columns}
@@ -40,7 +40,7 @@ def declare_missing(table: Table, declared: Sequence[str], must_exist: bool = Tr
 
 
 def likely_code(values: Numbers) -> float | None:
-    """A usual code that lies far outside the other values, which may hold NaN."""
+    """Find a usual missing-value code that lies far outside the other values, which may hold NaN."""
     low, high = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
     if low < 0 and low in USUAL_CODES:
         others = values[values > low]

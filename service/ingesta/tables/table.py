@@ -23,26 +23,26 @@ PLAIN = NumberStyle()
 
 
 class Labels(NamedTuple):
-    """Text as an index into its distinct values, which stand in order of first appearance. Missing is -1."""
+    """A text column as indexes into its distinct values, in order of first appearance. A missing cell is -1."""
 
     codes: Rows
     levels: list[str]
 
     def lookup(self, by_level: list[float]) -> Numbers:
-        """A number for each level, spread over the rows; NaN where the text is missing."""
+        """Give each row the number of its level, or NaN where the text is missing."""
         return np.array([*by_level, np.nan], dtype=float)[self.codes]
 
     def recoded(self, by_level: Sequence[int]) -> Rows:
-        """A new code for each level, spread over the rows. What is missing stays -1."""
+        """Give each row the new code of its level. A missing cell stays -1."""
         return np.array([*by_level, -1])[self.codes]
 
     def where(self, by_level: Sequence[bool]) -> Mask:
-        """The rows of the marked levels."""
+        """Select the rows whose level is marked."""
         return np.array([*by_level, False])[self.codes]
 
 
 class Column:
-    """`load` gives the trimmed text, null where missing; it is called only if the column is used."""
+    """A named column. `load` returns its trimmed text, null where missing, and is called only if the column is used."""
 
     def __init__(
         self, name: str, load: Callable[[], pl.Series], style: NumberStyle = PLAIN, kind: ColumnType | None = None
@@ -55,12 +55,12 @@ class Column:
 
     @lazy
     def spellings(self) -> pl.Series:
-        """Each of the texts at least once, which is enough to judge the column by."""
+        """The column's texts, each at least once, which are enough to judge its type and number style."""
         return spellings(self.cells)
 
     @lazy
     def spelt_numbers(self) -> pl.Series:
-        """The spellings as numbers, null for those that are none."""
+        """The spellings as numbers, with null for a text that is not a number."""
         return parse_numbers(self.spellings, self.style)
 
     @lazy
@@ -77,7 +77,7 @@ class Column:
 
     @lazy
     def numbers(self) -> Numbers:
-        """NaN for a cell that is missing or is no number."""
+        """The cells as numbers, with NaN for one that is missing or is not a number."""
         return parse_numbers(self.cells, self.style).to_numpy()
 
     @lazy
@@ -87,7 +87,7 @@ class Column:
         return Labels(codes.to_numpy(), levels.to_list())
 
     def values(self, start: int, stop: int) -> list[Any]:
-        """Some cells in the column's type, with None where missing."""
+        """Return a range of cells in the column's type, with None where missing."""
         cells = self.cells[start:stop]
         if self.type == "number":
             numbers = parse_numbers(cells, self.style).to_list()
@@ -99,9 +99,9 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """`row_numbers` are the ones that the user sees in the file.
+    """Columns of equal length, with the `row_numbers` that the user sees in the file.
 
-    `doubts` are the notes that could change a number, which every analysis of the table repeats as warnings.
+    `doubts` are the notes that could change a number, so every analysis of the table repeats them.
     """
 
     columns: list[Column]
@@ -121,7 +121,7 @@ class Table:
         return [{name: value for name, value in zip(names, row, strict=True) if value is not None} for row in rows]
 
     def to_parquet(self) -> bytes:
-        """The stored form. Columns go by position, so that no header can clash with another or with a pattern."""
+        """Write the stored form. Columns are named by position, so no header can clash with another or a pattern."""
         layout = [{"name": c.name, "type": c.type, "style": asdict(c.style)} for c in self.columns]
         frame = pl.DataFrame({"row": self.row_numbers} | {f"c{i}": c.cells for i, c in enumerate(self.columns)})
         buffer = io.BytesIO()

@@ -1,4 +1,4 @@
-"""Times of day and date-times. A column is decided as a whole, and a guess is always reported."""
+"""Reads times of day and date-times. A column's format is decided as a whole, and a guess is always reported."""
 
 import re
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ _SPREADSHEET_ORIGIN = date(1899, 12, 30)
 
 @dataclass(frozen=True)
 class Times:
-    """`hours` count from a midnight, and are NaN for a text that is no time. They pass 24 only if `dated`."""
+    """Times as `hours` from a midnight, with NaN for a text that is not a time. They pass 24 only if `dated`."""
 
     hours: list[float]
     dated: bool
@@ -59,7 +59,7 @@ def parse_times(texts: list[str], unit: str | None = None, column: str = "time")
 
 
 def parse_clock(text: str) -> float:
-    """One time of day in hours, or NaN. A bare number is decimal hours, or HHMM if it has three or four digits."""
+    """Read a time of day in hours, or NaN. A bare number is decimal hours, or HHMM if it has three or four digits."""
     text = text.strip()
     if _NUMBER.fullmatch(text):
         return _from_number(float(text.replace(",", ".")), "hhmm" if text.isdigit() and len(text) > 2 else "hours")
@@ -71,13 +71,13 @@ def clock_text(hours: float) -> str:
 
 
 def could_swap_days(cells: pl.Series) -> bool:
-    """Whether a column of dates reads as well with the month first as with the day first, and differently."""
+    """Tell whether every date in a column could have either the day or the month first."""
     small = r"(0?[1-9]|1[0-2])[-/.]"
     return bool(cells.str.contains(rf"^{small}{small}").all())
 
 
 def iso_dates(cells: pl.Series, order: str, column: str, row_numbers: Rows) -> pl.Series:
-    """A column of dates or date-times, with each date as year-month-day."""
+    """Rewrite a column of dates or date-times with each date as year-month-day."""
     written = cells.str.extract(r"^([\d/.-]+)")
     days = {}
     for text in written.drop_nulls().unique(maintain_order=True):
@@ -91,7 +91,7 @@ def iso_dates(cells: pl.Series, order: str, column: str, row_numbers: Rows) -> p
 
 
 def _clock(text: str) -> tuple[float, float]:
-    """Hours, and the offset from UTC where one is written."""
+    """Read a clock time as hours, and its offset from UTC where one is written."""
     match = _CLOCK.fullmatch(text)
     if not match or not (match["half"] or ":" in text[:3] or "h" in text[:3].lower()):
         return nan, 0.0
@@ -107,6 +107,7 @@ def _clock(text: str) -> tuple[float, float]:
 
 
 def _numeric_style(texts: list[str]) -> tuple[str, str | None]:
+    """Choose one of NUMBER_STYLES for times written as bare numbers, and describe it if it is a guess."""
     if not texts:
         return "hours", None
     values = np.array([float(text.replace(",", ".")) for text in texts])
@@ -165,7 +166,7 @@ def _date_times(matches: dict[str, re.Match[str]], unit: str | None, column: str
     clocks = [_clock(re.sub(r"^(\d\d?)\.?(\d\d)$", r"\1:\2", clock)) if clock else (0.0, 0.0) for *_, clock in parts]
     if {day for day in days if day} <= _NO_DATE:
         return Times([hours if day else nan for day, (hours, _) in zip(days, clocks, strict=True)], False)
-    # One clock throughout, even across a change to summer time.
+    # All times are put on one clock, even across a change to summer time.
     standard = min(zone for _, zone in clocks)
     return Times(
         [

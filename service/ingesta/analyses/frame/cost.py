@@ -9,15 +9,15 @@ class Cost:
 
     group: float = 0.003
     row: float = 2e-6
-    # The same for each resample.
+    # These two are the seconds that each resample adds, for a group and for a row.
     group_resample: float = 2e-5
     row_resample: float = 5e-8
-    # How many models run when the request names none.
+    # This many models run when the request names none.
     default_models: int = 1
-    # The share of its time alone that a group takes among many in lockstep.
+    # Among many groups in lockstep, a group takes this share of the time that it takes alone.
     batched: float = 1.0
 
     def seconds(self, rows: int, models: int, resamples: int) -> float:
-        """For one group."""
+        """Estimate the seconds that one group takes."""
         resampling = resamples * (self.group_resample + rows * self.row_resample)
         return (models or self.default_models) * (self.group + rows * self.row + resampling)

@@ -18,7 +18,7 @@ MOST_LEVELS = 50
 
 @dataclass(frozen=True)
 class Design:
-    """(rows, terms), without an intercept. `owners` gives each term's place in the request's `covariates`."""
+    """A (rows, terms) matrix without an intercept. `owners` gives each term's index in the request's `covariates`."""
 
     matrix: Array
     terms: list[str]
@@ -26,7 +26,7 @@ class Design:
 
 
 def covariate_roles(covariates: Sequence[Covariate]) -> list[Role]:
-    """So that their cells are checked, and rows without them left out, like any other role's."""
+    """Make a role of each covariate, so that its cells are checked and rows without it are left out."""
     return [
         Role(
             "covariate",
@@ -39,7 +39,7 @@ def covariate_roles(covariates: Sequence[Covariate]) -> list[Role]:
 
 
 def covariate_design(covariates: Sequence[Covariate], sample: Sample, parameter: str, default: str) -> Design:
-    """The terms that act on `parameter`. Covariates that name no parameter act on `default`."""
+    """Build the terms that act on `parameter`. Covariates that name no parameter act on `default`."""
     matrix: Array = np.empty((len(sample), 0))
     terms: list[str] = []
     owners: list[int] = []
@@ -69,17 +69,17 @@ def covariate_design(covariates: Sequence[Covariate], sample: Sample, parameter:
 
 
 def numeric_term(covariate: Covariate, values: Array) -> Array:
-    """For a covariate that is no factor."""
+    """Transform and centre the values of a covariate that is not a factor."""
     return (np.log(values) if covariate.transform == "log" else values) - term_centre(covariate)
 
 
 def term_centre(covariate: Covariate) -> float:
-    """On the term's scale."""
+    """Return the covariate's centre on the scale of its term, which may be logarithmic."""
     return log(covariate.centre or 1.0) if covariate.transform == "log" else covariate.centre or 0.0
 
 
 def sorted_levels(levels: Sequence[str]) -> list[str]:
-    """By value if all are numbers, so that 5 comes before 10."""
+    """Sort a factor's levels, by value if all are numbers, so that 5 comes before 10."""
     try:
         return sorted(levels, key=float)
     except ValueError:
@@ -87,7 +87,7 @@ def sorted_levels(levels: Sequence[str]) -> list[str]:
 
 
 def _require_new_information(matrix: Array, header: str, role: str) -> None:
-    """Of the last column, or the last factor's; those before have passed."""
+    """Refuse the covariate just added if it is constant or follows from the earlier ones, which have passed."""
     least, most = float(matrix[:, -1].min()), float(matrix[:, -1].max())
     if not most - least > 2e-10 * max(most, -least) or (matrix.shape[1] > 1 and not _are_independent(matrix)):
         raise refuse(

@@ -34,34 +34,34 @@ class Output:
 class Analysis(Generic[R]):
     path: str
     title: str
-    # What a user wants to know, for choosing among analyses.
+    # This says what a user wants to know, for choosing among analyses.
     question: str
     description: str
     request: type[R]
-    # Called for each group. It raises InputError for a group that cannot be analysed.
+    # This is called for each group. It raises InputError for a group that cannot be analysed.
     run: Callable[[Run[R]], None]
     outputs: Sequence[Output]
     citations: Sequence[str]
-    # A request that works, and where its numbers come from.
+    # The example is a request that works, and its source says where its numbers come from.
     example: dict[str, Any]
     example_source: str
     roles: Sequence[Role] = ()
-    # Each model's name and description.
+    # This maps each model's name to its description.
     models: Mapping[str, str] = field(default_factory=dict)
-    # The methods that it has, the default first.
+    # These are the interval methods that it has, the default first.
     intervals: Sequence[Method] = ("bootstrap", "profile", "wald")
-    # The parameters that covariates can act on, the default first.
+    # Covariates can act on these parameters, the default first.
     covariate_parameters: Sequence[str] = ()
     cost: Cost = field(default_factory=Cost)
-    # In place of `cost`, where that depends on more than the numbers of rows, models and resamples.
+    # This replaces `cost` where that depends on more than the numbers of rows, models and resamples.
     cost_for: Callable[[R, Sample], Cost] | None = None
-    # One run gets all rows, and answers for each.
+    # If this is set, one run gets all rows and answers for each.
     by_row: bool = False
-    # A request without a table runs as one unlabelled row that has only its `constants`.
+    # If this is set, a request without a table runs as one unlabelled row that has only its `constants`.
     table_optional: bool = False
-    # The roles of one request, where they depend on its other fields.
+    # This gives the roles of one request, where they depend on its other fields.
     roles_for: Callable[[R], Sequence[Role]] | None = None
-    # Rows that are impossible in a way that no single role shows.
+    # This finds the rows that are impossible in a way that no single role shows.
     check: Callable[[R, Sample], Iterable[Invalid]] | None = None
 
     @property
@@ -128,5 +128,5 @@ def _role_fields(roles: Sequence[Role]) -> dict[str, dict[str, Any]]:
 
 
 def rows_of(**columns: Sequence[Any]) -> list[dict[str, Any]]:
-    """Inline rows from columns, for examples."""
+    """Turn columns into inline rows, for examples."""
     return [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]

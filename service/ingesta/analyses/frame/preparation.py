@@ -1,4 +1,4 @@
-"""From a request and its table to groups of checked values."""
+"""Turns a request and its table into groups of checked values."""
 
 import random
 from collections import Counter
@@ -26,20 +26,20 @@ from ingesta.tables.table import Labels, Mask, Rows, Table
 
 @dataclass(frozen=True)
 class Prepared:
-    """`groups` holds each label with its places in `sample`. Preparing the same request again gives the same."""
+    """A request ready to run, the same each time it is prepared. `groups` pairs labels with positions in `sample`."""
 
     analysis: Analysis[Any]
     request: Request
     sample: Sample
     groups: list[tuple[dict[str, str], Rows]]
     warnings: list[WarningRow]
-    # The headers that the roles took.
+    # This maps each role to the header that it took.
     columns: dict[str, str] = field(default_factory=dict)
     row_labels: Sequence[dict[str, str]] = ()
 
 
 def prepare(analysis: Analysis[Any], request: Request, table: Table | None) -> Prepared:
-    """Everything that can be refused without running the analysis is refused here."""
+    """Bind and group the table, and refuse everything that can be refused without running the analysis."""
     warnings: list[WarningRow] = []
     request = _with_defaults(analysis, request, warnings)
     if not isinstance(request, TableRequest):
@@ -76,7 +76,7 @@ def prepare(analysis: Analysis[Any], request: Request, table: Table | None) -> P
 
 
 def stored_result(analysis: Analysis[Any], stored: Stored, result_id: str, place: str) -> dict[str, Any]:
-    """A result that must be of `analysis`. `place` is the field that names it."""
+    """Fetch a result, which must be of `analysis`. `place` is the field that names it."""
     result = stored.result(result_id, place)
     if result["analysis"] != analysis.path:
         raise refuse(f"`{place}` must name a result of {analysis.path}, not of {result['analysis']}.", place)
@@ -84,19 +84,19 @@ def stored_result(analysis: Analysis[Any], stored: Stored, result_id: str, place
 
 
 def prepare_again(analysis: Analysis[R], result: dict[str, Any], stored: Stored, place: str) -> tuple[R, Prepared]:
-    """A stored result's request and groups, to fit again. `place` is the field that names the result."""
+    """Rebuild a stored result's request and groups, to fit again. `place` is the field that names the result."""
     request = validate(analysis.schema, result["request"])
     return request, prepare(analysis, request, stored.table(result["request"]["dataset_id"], place))
 
 
 def warn_if_moved(run: Run[R], stored_fit: dict[str, Any], log_likelihood: float) -> None:
-    """`stored_fit` is a row of a result's `fits`, and may come from a release that searched less well."""
+    """Warn if a refit's optimum differs from `stored_fit`, a row of `fits` that an older release may have made."""
     if abs(log_likelihood - stored_fit.get("log_likelihood", np.nan)) > 1e-3:
         run.warn("assumption", "This version finds another optimum than the stored fit did, and uses its own.")
 
 
 def _stand_in(analysis: Analysis[Any], request: TableRequest) -> Table:
-    """One row without columns, for an analysis that can do without a table."""
+    """Make a table of one row without columns, for an analysis that can do without a table."""
     if not analysis.table_optional:
         raise refuse("Give the table as `dataset_id` or as `rows`.", "dataset_id")
     naming = {"filter": request.filter, "group_by": request.group_by, "bins": request.bins}
@@ -173,7 +173,7 @@ def _usable_rows(
 
 
 def _row_labels(labels: dict[str, Labels], members: Rows, rows: Rows) -> list[dict[str, str]]:
-    """By `group_by`, with the row's position added where that does not tell the rows apart."""
+    """Label each row by `group_by`, and add its position if that does not tell the rows apart."""
     named = [{header: each.levels[each.codes[at]] for header, each in labels.items()} for at in members.tolist()]
     if labels and max(Counter(tuple(label.values()) for label in named).values()) == 1:
         return named

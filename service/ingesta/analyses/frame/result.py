@@ -170,6 +170,6 @@ def empty_tables() -> Tables:
 
 
 def flat_fields(table: str) -> list[str]:
-    """The columns of a table's export, after those of the group."""
+    """List the columns of a table's export, after those of the group."""
     fields = [name for name in TABLE_ROWS[table].__annotations__ if name not in ("group", "points")]
     return fields + list(Point.__annotations__) * (table == "series")

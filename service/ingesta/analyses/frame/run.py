@@ -16,7 +16,7 @@ from ingesta.tables.bind.sample import Sample
 from ingesta.tables.table import Table
 
 MOST_POINTS, SUMMARY_POINTS = 2000, 200
-# So few are quicker to sort without NumPy.
+# Up to this many points are quicker to sort without NumPy.
 FEW_POINTS = 150
 
 R = TypeVar("R", bound=Request)
@@ -33,7 +33,7 @@ class Stored(Protocol):
 
 
 class Run(Generic[R]):
-    """Rows are reported under `group` and `model`, and in the units that the analysis declares for its outputs."""
+    """One group's input and output. Rows are reported under `group` and `model`, in the outputs' declared units."""
 
     def __init__(
         self,
@@ -52,9 +52,9 @@ class Run(Generic[R]):
         self.row_labels = row_labels
         self.wants_series = wants_series
         self.model: str | None = None
-        # Fills the {placeholders} in the outputs' units.
+        # These fill the {placeholders} in the outputs' units.
         self.units = dict(sample.units)
-        # Fields of the request that the data decided, to be recorded in the result.
+        # The data decided these fields of the request, and the result records them.
         self.settled: dict[str, Any] = {}
         self.models_used: list[str] = []
         self.tables = empty_tables()
@@ -63,7 +63,7 @@ class Run(Generic[R]):
 
     @property
     def plan(self) -> Plan:
-        """Every group draws from the same seed, so its numbers do not depend on which others are analysed with it."""
+        """The plan for intervals. All groups draw from the same seed, so one's numbers do not depend on the others."""
         request, (start, width) = self.request, self._share
         return Plan(
             request.interval or "none",
@@ -74,7 +74,7 @@ class Run(Generic[R]):
         )
 
     def each_model(self, defaults: Iterable[str], work: Callable[[str], None]) -> None:
-        """Calls `work` for the requested models, or else for `defaults`, and ranks the fits.
+        """Call `work` for the requested models, or else for `defaults`, and rank the fits.
 
         A model that the data cannot carry raises InputError. It is skipped, unless that leaves none.
         """
@@ -98,7 +98,7 @@ class Run(Generic[R]):
         self._rank()
 
     def estimate(self, name: str, estimate: Estimate | float, term: str | None = None, unit: str | None = None) -> None:
-        """Leaves out a value that is infinite or undetermined; the analysis says why in a warning."""
+        """Report an estimate. An infinite or undetermined one is left out, and the analysis says why in a warning."""
         declared = self._output_units[name]
         value = estimate.value if isinstance(estimate, Estimate) else estimate
         if not isfinite(value):
@@ -144,13 +144,13 @@ class Run(Generic[R]):
         self.tables["tests"].append(row)
 
     def conclusion(self, p_value: float, found: str, otherwise: str = "inconclusive") -> str:
-        """A test's, at the request's confidence."""
+        """Return `found` if the test is significant at the request's confidence, and else `otherwise`."""
         return found if p_value < 1 - self.request.confidence else otherwise
 
     def series(
         self, name: str, kind: SeriesKind, curve: Curve, labels: tuple[str, str], term: str | None = None
     ) -> None:
-        """`labels` are those of x and y, with their units."""
+        """Report points to draw. `labels` are those of x and y, with their units."""
         if self.wants_series:
             points = _points(curve, summarise=kind != "fitted")
             row = self._row(name, term) | {"kind": kind, "x_label": labels[0], "y_label": labels[1], "points": points}
@@ -173,7 +173,7 @@ class Run(Generic[R]):
         return cast(list[list[Any]], list(self.tables.values()))
 
     def _rank(self) -> None:
-        """Fits of one term compete. Without terms, every table then lists the best model first."""
+        """Rank the fits of each term by AICc. Without terms, every table then lists the best model first."""
         fits = self.tables["fits"]
         for term in dict.fromkeys(fit.get("term") for fit in fits):
             rivals = sorted((f for f in fits if f.get("term") == term and "aicc" in f), key=lambda fit: fit["aicc"])
@@ -204,7 +204,7 @@ def _points(curve: Curve, summarise: bool) -> list[Point]:
     order = usable[np.lexsort((curve.y[usable], curve.x[usable]))]
     x, y = curve.x[order].astype(float), curve.y[order].astype(float)
     if summarise and len(x) > MOST_POINTS:
-        # Classes of about equal size that never split a value of x.
+        # The classes are of about equal size, and never split a value of x.
         starts = np.unique(np.searchsorted(x, x[np.arange(SUMMARY_POINTS) * len(x) // SUMMARY_POINTS]))
         sizes = np.diff(starts, append=len(x))
         x, y = np.add.reduceat(x, starts) / sizes, np.add.reduceat(y, starts) / sizes

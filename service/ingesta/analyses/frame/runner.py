@@ -30,12 +30,12 @@ Progress = Callable[[float], None]
 
 @dataclass
 class Part:
-    """What some of the groups gave. It holds plain JSON values, so that it can wait in the store for the others."""
+    """The output of some groups. It holds plain JSON values, so that it can wait in the store for the others."""
 
     tables: Tables = field(default_factory=empty_tables)
     analysed: int = 0
     models: list[str] = field(default_factory=list)
-    # The distinct values that the groups settled on, by field of the request.
+    # For each field of the request, this holds the distinct values that the groups settled on.
     settled: dict[str, list[Any]] = field(default_factory=dict)
     first_failure: list[dict[str, Any]] = field(default_factory=list)
 
@@ -52,7 +52,7 @@ class Part:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`request` is as run."""
+    """The tables of a finished analysis, and its request as it was run."""
 
     request: dict[str, Any]
     tables: Tables
@@ -63,7 +63,7 @@ def run_analysis(prepared: Prepared, stored: Stored, progress: Progress = lambda
 
 
 def run_groups(prepared: Prepared, which: range, stored: Stored, progress: Progress) -> Part:
-    """`progress` hears the share of these groups that is done, and may raise to stop the work."""
+    """Run a range of groups. `progress` receives the share of them that is done, and may raise to stop the work."""
     part = Part()
     for batch in _batches(prepared, which):
         before = batch.start - which.start
@@ -73,7 +73,11 @@ def run_groups(prepared: Prepared, which: range, stored: Stored, progress: Progr
 
 
 def _batches(prepared: Prepared, which: range) -> Iterator[range]:
-    """Resamples and profile points are a batch already, and a group that waited would hold on to them."""
+    """Split the groups into batches that run in lockstep.
+
+    With bootstrap or profile intervals each group runs alone. Its resamples or profile points are a batch already, and
+    it would keep them in memory while it waited.
+    """
     most = BATCH_GROUPS if prepared.request.interval in ("none", "wald") else 1
     first, rows = which.start, 0
     for index in which:
@@ -84,7 +88,7 @@ def _batches(prepared: Prepared, which: range) -> Iterator[range]:
 
 
 def _run_batch(prepared: Prepared, batch: range, stored: Stored, progress: Progress) -> list[Part]:
-    """`progress` hears how many groups are done, which may be a fraction."""
+    """Run a batch of groups in lockstep. `progress` receives how many are done, which may be a fraction."""
     progress(0.0)
     if len(batch) == 1:
         return [_run_group(prepared, batch.start, stored, progress)]
@@ -131,7 +135,7 @@ def _run_group(prepared: Prepared, index: int, stored: Stored, progress: Progres
 
 
 def assemble(prepared: Prepared, parts: Sequence[Part]) -> Outcome:
-    """Joins the parts, which stand in the order of their groups. Refuses if no group could be analysed."""
+    """Join the parts, which stand in the order of their groups. Refuse if no group could be analysed."""
     whole = Part()
     whole.tables["warnings"] += prepared.warnings
     for part in parts:
@@ -150,7 +154,7 @@ def assemble(prepared: Prepared, parts: Sequence[Part]) -> Outcome:
 
 
 def request_as_run(prepared: Prepared) -> dict[str, Any]:
-    """Without its table, which the caller adds as `dataset_id` or `rows`."""
+    """Return the request with its matched columns. The caller adds the table, as `dataset_id` or `rows`."""
     request = prepared.request.model_dump(exclude_none=True, exclude={"rows", "dataset_id"})
     if prepared.analysis.takes_table:
         request["columns"] |= prepared.columns
@@ -165,14 +169,14 @@ def provenance(analysis: Analysis[Any], dataset_sha256: str | None) -> Provenanc
 
 
 def timestamp(moment: datetime | None = None) -> str:
-    """Always with microseconds, so that timestamps sort as text."""
+    """Write a moment, by default now, in UTC. It always has microseconds, so that timestamps sort as text."""
     moment = moment.astimezone(UTC) if moment else datetime.now(UTC)
     text = orjson.dumps(moment, option=orjson.OPT_UTC_Z)[1:-1].decode()
     return text if moment.microsecond else f"{text[:-1]}.000000Z"
 
 
 def _all_failed(prepared: Prepared, whole: Part) -> InputError:
-    """A refusal has no warnings, so those that may hold its cause go into its message."""
+    """Build the refusal when all groups failed. It carries no warnings, so its message quotes the likely causes."""
     first, *others = (Fault(**fault) for fault in whole.first_failure)
     causes = [each["message"] for each in prepared.warnings if each["code"] in ("rows_dropped", "implausible_units")]
     failures = [each["message"] for each in whole.tables["warnings"] if each["code"] == "group_failed"]

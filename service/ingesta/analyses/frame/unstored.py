@@ -13,7 +13,7 @@ from ingesta.tables.table import Table
 
 
 class NoStore:
-    """For work without a database."""
+    """A stand-in for the store when there is no database. It refuses every id."""
 
     def table(self, dataset_id: str, field: str) -> Table:
         raise refuse(f"`{field}` names a stored data set, which needs the service.", field)
@@ -28,7 +28,7 @@ def unstored_result(
     dataset_sha256: str | None,
     progress: Callable[[float], None] = lambda share: None,
 ) -> Result:
-    """Its `request` keeps any inline rows, since no data set holds them."""
+    """Run an analysis without saving it. The result's `request` keeps any inline rows, since no data set holds them."""
     created_at, request = timestamp(), prepared.request
     outcome = run_analysis(prepared, stored, progress)
     result: Result = {

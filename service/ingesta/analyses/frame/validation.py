@@ -45,7 +45,7 @@ class Strict(BaseModel):
         return tidy
 
     def given(self) -> dict[str, Any]:
-        """The fields that have a value."""
+        """Return the fields that have a value."""
         return {name: value for name, value in self.__dict__.items() if value is not None}
 
 
@@ -54,7 +54,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 @cache
 def _shapes(model: type[BaseModel]) -> dict[str, Any]:
-    """Each field's outermost type."""
+    """Map each field of a model to its outermost type."""
 
     def shape(annotation: Any) -> Any:
         origin = get_origin(annotation)
@@ -64,7 +64,7 @@ def _shapes(model: type[BaseModel]) -> dict[str, Any]:
 
 
 def parse_json(content: bytes, limits: Limits = USUAL_LIMITS) -> Any:
-    """Standard JSON only: NaN, broken UTF-8 and NUL could be neither analysed nor stored."""
+    """Parse standard JSON only, since NaN, broken UTF-8 and NUL could be neither analysed nor stored."""
     if content.count(b"[") + content.count(b"{") > limits.max_json_depth:
         _check_shape(content, limits)
     try:
@@ -77,7 +77,7 @@ def parse_json(content: bytes, limits: Limits = USUAL_LIMITS) -> Any:
 
 
 def _check_shape(content: bytes, limits: Limits) -> None:
-    """From the brackets alone, since parsed objects take thirty times the room of their text."""
+    """Check depth and size from the brackets alone, since parsed objects take thirty times the room of their text."""
     unescaped = content.replace(b"\\\\", b"").replace(b'\\"', b"")
     marks = np.frombuffer(unescaped.translate(None, _NOT_MARKS), dtype=np.uint8)
     is_quote = marks == ord('"')

@@ -1,1 +1,1 @@
-"""From the columns of a table to the roles of an analysis."""
+"""Binds the columns of a table to the roles of an analysis."""

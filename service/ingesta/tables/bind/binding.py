@@ -75,16 +75,16 @@ class Binding:
             raise self.refusal(faulty)
 
     def written(self, role: str) -> Numbers:
-        """The numbers in a role's column, before any change of unit."""
+        """Return the numbers in a role's column, before any change of unit."""
         return self._columns[role].numbers[self._rows]
 
     def states_unit(self, role: str) -> bool:
-        """Whether the request or the header gives the role's unit."""
+        """Tell whether the request or the header gives the role's unit."""
         column = self._columns.get(role)
         return role in self._wiring.units or bool(column and split_header(column.name, self.roles[role].dimension)[1])
 
     def _advice(self, role: Role, at: int) -> str:
-        """The likely cause of an impossible number."""
+        """Suggest the likely cause of an impossible number."""
         column = self._columns.get(role.name)
         if column and column.numbers[self._rows[at]] in USUAL_CODES:
             return " If that stands for a missing value, declare it in `missing`."
@@ -93,7 +93,7 @@ class Binding:
         return ""
 
     def refusal(self, invalid: Sequence[Invalid]) -> InputError:
-        """Names the row, column and value of the first impossible cells."""
+        """Build the error that names the row, column and value of the first impossible cells."""
         faults, total = [], 0
         for rows, name, reason in invalid:
             role, column = self.roles[name], self._columns.get(name)
@@ -133,7 +133,7 @@ class Binding:
         return values
 
     def _numbers(self, role: Role, column: Column, rows: Rows) -> Numbers:
-        """The least and the greatest value settle most checks without a pass over the rows. Both are NaN if any is."""
+        """Convert and check a role's numbers. Their two extremes settle most checks, and are NaN if any value is."""
         values = column.numbers[rows]
         ends = [values.item()] if len(values) == 1 else [float(values.min()), float(values.max())]
         if isnan(ends[0]):
@@ -163,7 +163,7 @@ class Binding:
         return values
 
     def _runs_as_given(self, role: Role, values: Numbers, ends: Sequence[float]) -> bool:
-        """Temperatures that are all in another unit draw a warning later, unless the request insists on °C."""
+        """Tell whether these are temperatures all in another unit. They only draw a warning, unless °C was stated."""
         if role.dimension is not TEMPERATURE or role.error_of or role.name in self._wiring.units:
             return False
         return not (ends[0] >= COLDEST and ends[-1] <= WARMEST) and looks_foreign(values)
@@ -214,7 +214,7 @@ class Binding:
 
 
 def _match_columns(table: Table, roles: Sequence[Role], wiring: Wiring) -> dict[str, Column]:
-    """Named columns first, then each role's own name, then synonyms among the columns that are left."""
+    """Find each role's column: as the request names it, else by the role's name, else by a synonym among the rest."""
     wanted = [role for role in roles if role.name not in wiring.constants]
     matched = {
         role.name: find_column(table.columns, header, role.named_by or f"columns.{role.name}")

@@ -1,4 +1,4 @@
-"""Values that are possible but unlikely: in another unit, or codes for a missing value. Roles are known by name."""
+"""Warns of unlikely values, such as those in another unit or missing-value codes. Roles are recognised by name."""
 
 from collections.abc import Iterator
 
@@ -16,9 +16,9 @@ from ingesta.tables.table import Labels, Mask
 # Fulton's condition factor, 100 g / cm^3, is about 1, and 0.03 in a pipefish. Lengths in mm or weights in kg divide
 # it by 1,000.
 LEAST_CONDITION, GREATEST_CONDITION = 0.01, 100.0
-# Few fish are longer, in cm: half of a sample, and any one.
+# In cm, a sample's median length seldom exceeds the first of these, and a single fish seldom exceeds the second.
 LONG_MEDIAN, LONGEST = 150.0, 500.0
-# Half of the fish do not hold this share of their weight, unless that weight is in kg.
+# The median fish holds less than this share of its weight as food, unless that weight is in kg.
 FULL_MEDIAN = 0.3
 
 _BODIES = (("predator_length", "predator_weight"), ("length", "weight"), ("l_inf", "w_inf"))
@@ -26,7 +26,7 @@ _FOODS = {"content": "predator_weight", "prey_weight": "predator_weight", "meal"
 
 
 def doubts(binding: Binding, kept: Mask) -> Iterator[tuple[str, str]]:
-    """The code and the message of each warning about the rows that are kept."""
+    """Yield the code and the message of each warning about the rows that are kept."""
     sample = binding.sample
     for message in (*_sizes(binding, kept), *_foods(sample, kept), *_temperatures(binding, kept)):
         yield "implausible_units", message
@@ -108,7 +108,7 @@ def _foods(sample: Sample, kept: Mask) -> Iterator[str]:
 
 
 def _temperatures(binding: Binding, kept: Mask) -> Iterator[str]:
-    """A whole column in another unit runs as given. Stray cells get here only if the request drops them."""
+    """Warn of a column in another unit, which runs as given, or of stray cells that the request has dropped."""
     sample = binding.sample
     if not _has(sample, "temperature", "°C"):
         return

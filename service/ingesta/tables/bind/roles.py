@@ -40,14 +40,14 @@ class Role:
     below: float | None = None
     at_most: float | None = None
     whole: bool = False
-    # For text with set values: each accepted spelling, in lower case, and the value that it stands for.
+    # For text with set values, this maps each accepted spelling, in lower case, to the value that it stands for.
     choices: dict[str, str] = field(default_factory=dict)
     synonyms: tuple[str, ...] = ()
-    # For text: whether the analysis takes values that differ only in case or spaces for one.
+    # This is set if the analysis treats texts that differ only in case or spaces as the same.
     merges_spellings: bool = False
-    # The role whose unit this one shares, as a standard error does.
+    # A standard error names here the role whose unit it shares.
     error_of: str | None = None
-    # For a role that another field of the request names: the header, and that field.
+    # Where another field of the request names the role's column, these are the header and that field.
     header: str | None = None
     named_by: str | None = None
 
@@ -70,19 +70,19 @@ class Role:
         )
 
     def taken_from(self, header: str, named_by: str) -> "Role":
-        """A copy, called after the request's field, that reads this header."""
+        """Return a copy that reads this header, and is named after the request's field."""
         return replace(self, name=named_by, header=header, named_by=named_by, required=True, synonyms=())
 
 
 @lru_cache(maxsize=4096)
 def header_key(header: str) -> str:
-    """A header without case, spaces or punctuation."""
+    """Reduce a header to a key without case, spaces or punctuation."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", header).casefold().replace("%", "percent"))
 
 
 @lru_cache(maxsize=4096)
 def split_header(header: str, dimension: Dimension | None) -> tuple[str, str | None]:
-    """The name in a header, and its unit: anything in brackets, or a known unit after the name, as in content_mg."""
+    """Split a header into a name and a unit, which is anything in brackets or a known suffix, as in content_mg."""
     if match := _BRACKETED.fullmatch(header):
         return match[1], match[2].strip()
     match = _SUFFIXED.fullmatch(header)
@@ -92,7 +92,7 @@ def split_header(header: str, dimension: Dimension | None) -> tuple[str, str | N
 
 
 def find_column(columns: Sequence[Column], header: str, asked_by: str) -> Column:
-    """The column that the request names: exactly, or else ignoring case, spaces and a unit in brackets."""
+    """Find the column with exactly this header, or else ignoring case, spaces and a unit in brackets."""
     for column in columns:
         if column.name == header:
             return column
@@ -109,7 +109,7 @@ def find_column(columns: Sequence[Column], header: str, asked_by: str) -> Column
 
 @lru_cache(maxsize=32)
 def namesakes(roles: tuple[Role, ...], headers: tuple[str, ...]) -> list[tuple[Role, list[int]]]:
-    """The places of the headers that are named after a role, for every role's own name and then for its synonyms."""
+    """List roles with the positions of the headers named after them, first by their own names and then by synonyms."""
     named = [(role, [role.name]) for role in roles] + [(role, list(role.synonyms)) for role in roles if role.synonyms]
     found = []
     for role, names in named:
@@ -127,7 +127,7 @@ def suggest(wanted: str, columns: Sequence[Column]) -> str:
 
 
 def listed(texts: Iterable[str], conjunction: str = "or", most: int = 12) -> str:
-    """Users' texts as a phrase."""
+    """Quote users' texts and join them into a phrase, such as "'a', 'b' or 3 more"."""
     names = list(texts)
     shown = [quoted(name) for name in names[:most]] + ([f"{len(names) - most} more"] if len(names) > most else [])
     return in_words(shown, conjunction)

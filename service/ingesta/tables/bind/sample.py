@@ -9,7 +9,7 @@ import numpy as np
 
 from ingesta.tables.table import Labels, Mask, Numbers, Rows
 
-# So few are quicker to number without NumPy.
+# Up to this many rows, labels are quicker to renumber without NumPy.
 FEW_ROWS = 300
 
 
@@ -23,17 +23,17 @@ class Invalid(NamedTuple):
 
 @dataclass(frozen=True)
 class Sample:
-    """Flags are 0 or 1, times are hours, and a blank is NaN. `rows` are positions in the table, from 0."""
+    """Each role's values: flags are 0 or 1, times are hours, a blank is NaN. `rows` are table positions, from 0."""
 
     rows: Rows
     row_numbers: Rows
     numbers: dict[str, Numbers] = field(default_factory=dict)
     texts: dict[str, Labels] = field(default_factory=dict)
-    # The roles that the user supplied, and the header of each that a column did.
+    # `given` holds the roles that the user supplied, and `headers` the header of each that came from a column.
     given: frozenset[str] = frozenset()
     headers: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
-    # The time roles that hold date-times.
+    # These time roles hold date-times.
     dated: frozenset[str] = frozenset()
 
     def __len__(self) -> int:
@@ -43,7 +43,7 @@ class Sample:
         return self.numbers[role]
 
     def __contains__(self, role: str) -> bool:
-        """Whether the role was supplied, and has a value in any of these rows."""
+        """Tell whether the role was supplied, and has a value in any of these rows."""
         if role not in self.given or not len(self.rows):
             return False
         # The first row mostly settles it.
@@ -57,13 +57,13 @@ class Sample:
         return np.isnan(self.numbers[role]) if role in self.numbers else np.ones(len(self), dtype=bool)
 
     def get(self, role: str, otherwise: float = np.nan) -> Numbers:
-        """The role's numbers, with `otherwise` where it is blank or absent."""
+        """Return the role's numbers, with `otherwise` where it is blank or absent."""
         if role not in self.numbers:
             return np.full(len(self), otherwise)
         return np.where(np.isnan(self.numbers[role]), otherwise, self.numbers[role])
 
     def labels(self, role: str) -> Labels:
-        """The role's text, with only the levels that these rows hold, in order of first appearance."""
+        """Return the role's text, with only the levels that these rows hold, in order of first appearance."""
         codes, levels = self.texts[role]
         if len(codes) <= FEW_ROWS:
             places = {-1: -1}
@@ -87,7 +87,7 @@ class Sample:
 
 
 def joined_samples(samples: Sequence[Sample], roles: Iterable[str] | None = None) -> Sample:
-    """Samples of one table end to end, with all of their roles or just these."""
+    """Join samples of one table end to end, with all of their roles or just `roles`."""
     first = samples[0]
     kept = {*first.numbers, *first.texts} if roles is None else set(roles)
     return replace(
@@ -105,7 +105,7 @@ def joined_samples(samples: Sequence[Sample], roles: Iterable[str] | None = None
 
 
 def row_list(row_numbers: Rows, most: int = 5) -> str:
-    """Such as "rows 3, 8 and 12 more"."""
+    """Name rows for a message, as in "rows 3, 8 and 12 more"."""
     shown = ", ".join(map(str, row_numbers[:most].tolist()))
     more = f" and {len(row_numbers) - most} more" if len(row_numbers) > most else ""
     return f"row{'s' * (len(row_numbers) > 1)} {shown}{more}"

@@ -20,7 +20,7 @@ MOST_COMPARED_LABELS = 20_000
 
 @dataclass(frozen=True)
 class Condition:
-    """Keeps rows whose cell is among `values` and within the limits, which are included."""
+    """A filter that keeps rows whose cell is among `values` and within the limits, which are included."""
 
     column: str
     values: Sequence[str] | None = None
@@ -29,7 +29,7 @@ class Condition:
 
 
 def filter_rows(table: Table, conditions: Sequence[Condition]) -> tuple[Rows, list[str]]:
-    """The rows that meet every condition, and a remark on any value that no cell has."""
+    """Return the rows that meet every condition, and a remark on any value that no cell has."""
     if not conditions and len(table):
         return np.arange(len(table)), []
     keep, remarks = np.ones(len(table), dtype=bool), []
@@ -52,7 +52,7 @@ def filter_rows(table: Table, conditions: Sequence[Condition]) -> tuple[Rows, li
 
 
 def alike_labels(header: str, labels: Labels, considered: Mask) -> str | None:
-    """A remark on labels that differ only in case, spacing or a final point, and so split what may be one group."""
+    """Remark on labels that differ only in case, spacing or a final point, and so split what may be one group."""
     levels = labels.levels
     if len(levels) > MOST_COMPARED_LABELS or len(set(map(_label_key, levels))) == len(levels):
         return None
@@ -108,7 +108,7 @@ def _within(table: Table, column: Column, condition: Condition, considered: Mask
 
 
 def _comparable(column: Column, texts: list[str], field: str) -> tuple[Numbers, Numbers]:
-    """The cells and the user's texts on one numeric scale."""
+    """Put the cells and the user's texts on one numeric scale."""
     if column.type in ("number", "text"):
         cells, keys = column.numbers, _numbers(texts)
     else:
@@ -143,7 +143,7 @@ def _require_numbers(table: Table, column: Column, considered: Mask, field: str)
 def group_labels(
     table: Table, rows: Rows, group_by: Sequence[str], bins: Sequence[tuple[str, Sequence[float]]]
 ) -> dict[str, Labels]:
-    """For each header to group by, the label of each of `rows`, with levels in sorted order.
+    """Label each of `rows` for each header to group by, with levels in sorted order.
 
     A binned column is grouped by even if `group_by` does not name it.
     """
@@ -164,7 +164,7 @@ def group_labels(
 
 
 def _classes(values: Numbers, edges: Sequence[float]) -> Labels:
-    """Classes include their lower limit; the last includes its upper one too."""
+    """Bin values into classes that include their lower limit. The last includes its upper one too."""
     codes = np.minimum(np.searchsorted(edges, values, side="right"), len(edges) - 1) - 1
     names = [f"[{number_text(low)}, {number_text(high)})" for low, high in pairwise(edges)]
     return Labels(np.where(values <= edges[-1], codes, -1), [*names[:-1], names[-1][:-1] + "]"])
@@ -189,7 +189,7 @@ def _sorted_labels(column: Column, rows: Rows) -> Labels:
 
 
 def split_groups(labels: dict[str, Labels], size: int) -> list[tuple[dict[str, str], Rows]]:
-    """Each combination of labels, in sorted order, with its places among the rows. A row without a label has none."""
+    """List the sorted combinations of labels, each with the positions of its rows. Unlabelled rows are left out."""
     if not labels:
         return [({}, np.arange(size))]
     codes = np.array([each.codes for each in labels.values()])

@@ -6,14 +6,14 @@ from ingesta.tables.missing import USUAL_CODES
 from ingesta.tables.table import Numbers
 
 COLDEST, WARMEST = -3.0, 45.0
-# The same limits in tenths. They hold the other units' too.
+# These are the same limits in tenths of a degree. They also span the plausible values in K and °F.
 LEAST_WRITTEN, MOST_WRITTEN = 10 * COLDEST, 10 * WARMEST
 # Whole numbers above this, for most of a sample, are tenths of a degree from a cold sea.
 WARM_MEDIAN = 33.0
 
 
 def looks_foreign(temperatures: Numbers) -> bool:
-    """Whether the values as a whole are in another unit. Stray cells and missing-value codes do not count."""
+    """Tell whether the values as a whole are in another unit. Stray cells and missing-value codes do not count."""
     values = temperatures[(temperatures >= LEAST_WRITTEN) & (temperatures <= MOST_WRITTEN)]
     values = values[~np.isin(values, list(USUAL_CODES))]
     impossible = np.count_nonzero((values > WARMEST) | (values < COLDEST))
@@ -26,7 +26,7 @@ def looks_foreign(temperatures: Numbers) -> bool:
 
 
 def unit_advice(typical: float) -> str:
-    """The values of `units.temperature` that would make sense of this number."""
+    """Name the values of `units.temperature` that would make sense of this number."""
     if 270 < typical < 320:
         return "K (kelvin), or else tenths (of a degree)"
     return "tenths (of a degree), or else °F" if 28 < typical < 113 else "tenths (of a degree)"

@@ -29,7 +29,7 @@ class Dimension:
 
     factors: dict[str, float] = field(default_factory=dict)
     offsets: dict[str, float] = field(default_factory=dict)
-    # Units that cannot be converted, in which the results are then given.
+    # These units cannot be converted, so results are given in them.
     kept: tuple[str, ...] = ()
 
     @lazy

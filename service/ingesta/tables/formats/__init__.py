@@ -15,7 +15,7 @@ FORMATS = tuple(_FORMATS)
 
 
 def convert(files: Mapping[str, Table], name: str | None = None, correct_units: bool = False) -> Table | None:
-    """The stomach table in `files`, or None if no format is named and none is recognised.
+    """Convert `files` to a stomach table, or return None if no format is named and none is recognised.
 
     `files` are the plainly read members of an archive, or the one file. Their headers decide, not their names.
     """

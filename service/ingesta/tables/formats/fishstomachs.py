@@ -7,7 +7,7 @@ import polars as pl
 from ingesta.tables.formats.source import Format, Layout, Source, Stomachs, hours_from_hhmm, joined
 from ingesta.tables.formats.stomachs import EMPTY
 
-# The other headers that the format allows for a field.
+# These are the other headers that the format allows for a field.
 _ALIASES = {
     "sample_id": ("sample_number",),
     "fish_id": ("SampleNo(FishID)", "StomachID"),
@@ -92,7 +92,7 @@ def _read(sources: Mapping[str, Source]) -> Stomachs:
 
 
 def _share_pooled_weights(stomachs: Stomachs) -> None:
-    """Prey of several lengths that were weighed together each carry the whole weight."""
+    """Share out the weight of prey that were weighed together, since the file repeats it for each of their lengths."""
     together, weight = pl.col("weighed").str.to_lowercase().eq_missing("p"), pl.col("prey_weight")
     pool = ("stomach", "prey", "digestion_stage", "prey_weight", together)
     size = pl.col("prey_number").fill_null(1).clip(1)

@@ -46,7 +46,7 @@ def _read(sources: Mapping[str, Source]) -> Stomachs:
 
 
 def _unique_id(frame: pl.DataFrame, keys: Sequence[str]) -> pl.Expr:
-    """The database's own id, unless it recurs under another upload or haul."""
+    """Use the database's own id, or join it with its parents' if it recurs under another upload or haul."""
     is_enough = frame[keys[-1]].n_unique() == frame.select(keys).n_unique()
     return pl.col(keys[-1]) if is_enough else pl.concat_str(keys, separator="/")
 
@@ -57,7 +57,7 @@ def _common(file: Source, keys: Sequence[str]) -> dict[str, pl.Series]:
 
 
 def _once_each(frame: pl.DataFrame, file: Source, keys: Sequence[str], notes: list[str]) -> pl.DataFrame:
-    """A repeated key would double fish in the join."""
+    """Drop exact repeats and refuse differing records with one key, since either would double fish in the join."""
     if not frame.select(keys).is_duplicated().any():
         return frame
     cells = pl.DataFrame({f"c{i}": column.cells for i, column in enumerate(file.table.columns)})
@@ -115,7 +115,7 @@ def _prey(file: Source, notes: list[str]) -> pl.DataFrame:
 def _converted(
     file: Source, name: str, unit_name: str, sizes: Mapping[str, float], usual: str, notes: list[str]
 ) -> pl.Series:
-    """A value without a unit takes the one that the rest of its upload has."""
+    """Convert a column to g or cm. A value without a unit takes the one that the rest of its upload has."""
     values, units = file.number(name), file.text(unit_name).str.to_lowercase()
     file.reject(values.is_not_null() & ~units.is_in(list(sizes)), unit_name, f"must be {listed(sizes)}")
     unit = pl.col("unit")
@@ -155,7 +155,7 @@ def _add_hauls(stomachs: Stomachs, sources: Mapping[str, Source]) -> None:
 
 
 def _mend_rectangles(stomachs: Stomachs) -> None:
-    """A spreadsheet turns the rectangle 46E9 into 46000000000, from which it can be read back."""
+    """Restore the rectangles that a spreadsheet turned into numbers, such as 46E9 from 46000000000."""
     code = pl.col("rectangle")
     mangled = code.str.contains(r"^[1-9]\d0{0,9}$")
     stomachs.note_records(mangled, "The rectangle of {} had become a number, as 46E9 does, and was written back.")
@@ -164,7 +164,7 @@ def _mend_rectangles(stomachs: Stomachs) -> None:
 
 
 def _read_counts(stomachs: Stomachs) -> None:
-    """Submitters use Number and Regurgitated in different ways, so each upload is judged by its own records."""
+    """Interpret Number and Regurgitated upload by upload, since submitters use them in different ways."""
     number, lost, flagged = pl.col("pooled"), pl.col("lost"), pl.col("flagged")
     stomachs.frame = stomachs.frame.with_columns(fed=pl.col("food").is_not_null().any().over("stomach"))
     fed, many = pl.col("fed"), number.fill_null(1) > 1

@@ -20,7 +20,7 @@ class Layout:
     name: str
     needs: Sequence[str]
     optional: bool = False
-    # Headers that rule a file out, where another file of the format repeats this one's.
+    # These headers rule a file out, where another file of the format repeats this one's.
     lacks: Sequence[str] = ()
     aliases: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
@@ -44,12 +44,12 @@ class Source:
         return [column for column in self.table.columns if column not in self._used]
 
     def text(self, name: str, keep: bool = False) -> pl.Series:
-        """All null where the file has no such column. With `keep` it also stays in the table as written."""
+        """Return a column's text, all null if the file lacks it. With `keep` it also stays in the table as written."""
         column = self._use(name, keep)
         return column.cells if column else pl.repeat(None, len(self.table), dtype=pl.String, eager=True)
 
     def key(self, name: str, keep: bool = False) -> pl.Series:
-        """Text that every row must have."""
+        """Return a column's text, and refuse the file if any row lacks it."""
         cells = self.text(name, keep)
         self.reject(cells.is_null(), name, "is needed to tell the records apart")
         return cells
@@ -63,11 +63,11 @@ class Source:
         return pl.Series(column.numbers, dtype=pl.Float64, nan_to_null=True)
 
     def frame(self, **columns: pl.Series) -> pl.DataFrame:
-        """With each row's position in this file, under the layout's name."""
+        """Make a frame of these columns, and add each row's position in this file under the layout's name."""
         return pl.DataFrame(columns).with_row_index(self.layout.name)
 
     def reject(self, rows: pl.Series, name: str, reason: str) -> None:
-        """Refuses the file if any of `rows` is true."""
+        """Refuse the file if any of `rows` is true."""
         if rows.any():
             self.refuse_row(rows.arg_true()[0], name, reason)
 
@@ -91,24 +91,24 @@ class Source:
 
 @dataclass
 class Stomachs:
-    """A format's reading: one row for each stomach and prey, in g, cm and hours.
+    """A survey as it is being converted, with one row for each stomach and prey, in g, cm and hours.
 
-    `frame` holds those of `stomachs.COLUMNS` that the format has, the rows' positions in the sources, and `batch`:
-    a name for the records that were submitted together, and so share their units.
+    `frame` holds those of `stomachs.COLUMNS` that the format has, the rows' positions in the sources, and `batch`: a
+    name for the records that were submitted together, and so share their units.
     """
 
     frame: pl.DataFrame
     notes: list[str] = field(default_factory=list)
-    # What every analysis of the table should repeat as a warning.
+    # Every analysis of the table repeats these.
     doubts: list[str] = field(default_factory=list)
 
     def note_rows(self, rows: pl.Expr, message: str) -> None:
-        """Adds the note if any row qualifies. `message` takes their number in place of {}."""
+        """Add the note if any row qualifies. `message` takes their number in place of {}."""
         if count := self.frame.select(rows.sum()).item():
             self.notes.append(message.replace("{}", counted(count, "row"), 1))
 
     def note_records(self, rows: pl.Expr, message: str) -> None:
-        """The same, counting each fish or pool once."""
+        """Add the note as `note_rows` does, but count each fish or pool once."""
         if count := self.frame.select(pl.col("stomach").filter(rows).n_unique()).item():
             self.notes.append(message.replace("{}", counted(count, "record"), 1))
 
@@ -120,7 +120,7 @@ class Format:
     read: Callable[[Mapping[str, Source]], Stomachs]
 
     def find(self, files: Mapping[str, Table], insist: bool) -> dict[str, Source]:
-        """The sources by layout. If the files are not in this format: none, or with `insist` a refusal."""
+        """Match a file to each layout. If the files are not in this format, return none, or with `insist` refuse."""
         found = {}
         for layout in self.layouts:
             sources = [Source(filename, table, layout) for filename, table in files.items()]
@@ -144,12 +144,12 @@ class Format:
 
 
 def joined(*parts: pl.Series | pl.Expr) -> pl.Expr:
-    """An id made of several codes, in which a blank keeps its place."""
+    """Join several codes into one id, in which a blank keeps its place."""
     exprs = [pl.lit(part) if isinstance(part, pl.Series) else part for part in parts]
     return pl.concat_str([expr.fill_null("") for expr in exprs], separator="/")
 
 
 def hours_from_hhmm(hhmm: pl.Expr) -> pl.Expr:
-    """727 is 07:27. What is no such time, like the code 9999, becomes -1."""
+    """Convert a time such as 727 (07:27) to hours. A number that is not a time, like the code 9999, becomes -1."""
     is_time = hhmm.is_between(0, 2400) & (hhmm % 100 < 60) & (hhmm % 1 == 0)
     return pl.when(is_time).then(hhmm // 100 + hhmm % 100 / 60).when(hhmm.is_not_null()).then(-1.0)

@@ -28,7 +28,7 @@ _RESERVED = frozenset(map(header_key, (*COLUMNS, *_ROLE_LIKE)))
 
 
 def stomach_table(stomachs: Stomachs, title: str, sources: Mapping[str, Source], files: Mapping[str, Table]) -> Table:
-    """The standard columns that have any value, and then the sources' own."""
+    """Build the table from the standard columns that have any value, followed by the sources' own."""
     _blank_codes(stomachs)
     stomachs.frame = frame = _with_calendar(stomachs.frame)
     stomachs.note_rows(
@@ -58,7 +58,7 @@ def stomach_table(stomachs: Stomachs, title: str, sources: Mapping[str, Source],
 
 
 def _blank_codes(stomachs: Stomachs) -> None:
-    """Surveys write 0 or -9 for a size that was not measured, and 9999 for a time that was not noted."""
+    """Blank the 0 or -9 that surveys write for an unmeasured size, and the 9999 for a time that was not noted."""
     for name in ("predator_length", "predator_weight", "prey_length", "depth", "time"):
         if name in stomachs.frame.columns:
             value = pl.col(name)
@@ -122,7 +122,7 @@ def _kind(values: pl.Series) -> ColumnType | None:
 
 
 def _other_columns(frame: pl.DataFrame, sources: Mapping[str, Source]) -> tuple[list[Column], list[str]]:
-    """The sources' columns that were not converted and are not empty, and the headers that had to change."""
+    """Return the sources' columns that were not converted and are not empty, and the headers that had to change."""
     columns: dict[str, Column] = {}
     renamed = []
     for layout, source in sources.items():

@@ -11,7 +11,7 @@ TENTHS = "temperature in tenths"
 # Fulton's condition factor, 100 g / cm^3, lies within this factor of 1 from pipefish to lumpsucker. A length in mm
 # and a weight in kg both make it a thousand times too small.
 SHAPE_RANGE = 30.0
-# Where no sound record of the species decides: median lengths below these are cm, and above them mm.
+# If no plausible record of the species decides, a median length below the first is in cm, and above the second in mm.
 SURELY_CM, SURELY_MM = 60.0, 150.0
 WARMEST_SEA = 35.0
 MOST_NOTES = 20
@@ -24,7 +24,7 @@ _UNCHANGED = "Nothing was changed."
 
 
 def check_units(stomachs: Stomachs, correct: bool) -> None:
-    """Adds the column `suspect_units`, which names what is still in doubt in each row."""
+    """Add the column `suspect_units`, which names what is still in doubt in each row."""
     _check_sizes(stomachs, correct)
     if "temperature" in stomachs.frame.columns:
         _check_temperatures(stomachs, correct)
@@ -88,7 +88,7 @@ def _note_sizes(stomachs: Stomachs, fish: pl.DataFrame, correct: bool) -> None:
 
 
 def _check_temperatures(stomachs: Stomachs, correct: bool) -> None:
-    """The batch is decided as a whole, since 20 tenths alone would pass for 20 °C."""
+    """Look for tenths of a degree in each batch as a whole, since 20 tenths alone would pass for 20 °C."""
     temperature = pl.col("temperature")
     too_warm = (temperature > WARMEST_SEA).mean().over("batch") > 0.25
     tenths = temperature.is_not_null() & too_warm & (temperature.median().over("batch") <= 10 * WARMEST_SEA)

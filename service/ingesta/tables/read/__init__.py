@@ -1,1 +1,1 @@
-"""From the bytes of a file to a table."""
+"""Reads the bytes of a file into a table."""

@@ -29,7 +29,7 @@ def _unpacking() -> Iterator[None]:
 
 
 def gunzip(content: bytes, limits: Limits) -> bytes:
-    # Measured first, so that a file past the limit never takes the memory.
+    # The size is measured first, so that a file past the limit never takes the memory.
     with _unpacking(), gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
         size = 0
         while block := stream.read(2**20):

@@ -1,4 +1,4 @@
-"""From text in any encoding to plain UTF-8. By rule, since statistical detectors fail on short files."""
+"""Converts text in any encoding to UTF-8. It goes by rules, since statistical detectors fail on short files."""
 
 import codecs
 import re
@@ -21,7 +21,7 @@ _EVIDENCE_BYTES = 200_000
 
 
 def to_utf8(content: bytes, encoding: str | None) -> tuple[bytes, str]:
-    """The text, with a line feed for every line end, and what it was read as."""
+    """Return the text as UTF-8, with a line feed for every line end, and the encoding that it was read in."""
     encoding = encoding or _marked_encoding(content)
     if encoding is None and content.isascii():
         encoding = "utf-8"

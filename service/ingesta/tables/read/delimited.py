@@ -1,4 +1,4 @@
-"""From CSV and other delimited text to a grid of cells."""
+"""Splits CSV and other delimited text into a grid of cells."""
 
 import csv
 import io
@@ -18,14 +18,14 @@ from ingesta.tables.read.quoting import row_widths, with_sound_quotes
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "pipes", ",": "commas", " ": "spaces"}
 _SPELT_OUT = {"tab": "\t", "\\t": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
-# Stands in for a delimiter of several bytes, and for that of a table with one column.
+# This stands in for a delimiter of several bytes, and for that of a table with one column.
 _UNIT_SEPARATOR = "\x1f"
 _SAMPLE_BYTES = 100_000
 _SHEET_ROWS = 2**20
 
 
 def delimited_grid(text: bytes, encoding: str, options: ReadOptions, limits: Limits) -> Grid:
-    """`text` is UTF-8 with line feeds, which was saved in `encoding`."""
+    """Split `text`, which is UTF-8 with line feeds, into cells. `encoding` is the one that the file was saved in."""
     declared = re.match(rb'(?i)"?sep=([^"\n])"?[^\w\n]*\n', text)
     text = text[declared.end() :] if declared else text
     delimiter = _given_delimiter(options.delimiter) or (
@@ -38,7 +38,7 @@ def delimited_grid(text: bytes, encoding: str, options: ReadOptions, limits: Lim
         text += b"\n"
     if delimiter == " " and re.search(rb"(?m)  |^ | $", text):
         text = re.sub(rb'(?m)("[^"]*+")|^ +| ++$|( ) +', rb"\1\2", text)
-    # Roughly at first, with room for a whole sheet of blank rows.
+    # This first check of the size is rough, and leaves room for a whole sheet of blank rows.
     if len(text) > 2 * limits.max_rows + _SHEET_ROWS:
         check_size((text.count(b"\n") - _SHEET_ROWS) // 2, 0, limits, "file")
     text = with_sound_quotes(text, mark)
@@ -88,14 +88,14 @@ def _given_delimiter(delimiter: str | None) -> str | None:
 
 
 def _find_delimiter(sample: str) -> str:
-    """The one that splits most of the first rows alike, into a header above cells that are values."""
+    """Choose the delimiter that splits most of the first rows alike, into a header above cells that are values."""
     lines = [line.strip() for line in sample.split("\n", MARGIN_ROWS)[:MARGIN_ROWS] if line.strip()]
     if lines and not re.search(r"[,;|\t]", lines[0]):
         one_number = re.compile(r"[+-]?[\d.]+(,\d+)?|NA")
         if all(map(one_number.fullmatch, lines[1:])):
             return _UNIT_SEPARATOR
     scores = {delimiter: _score(sample, delimiter) for delimiter in DELIMITERS if delimiter in sample}
-    # Spaces part words too, so they must split nearly every row, and give values.
+    # Spaces also separate words, so they count only if they split nearly every row and give values.
     spaces = scores.pop(" ", 0)
     best = max(scores, key=scores.__getitem__, default=",")
     if spaces > len(lines) and scores.get(best, 0) < len(lines) / 2:

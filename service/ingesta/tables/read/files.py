@@ -1,4 +1,4 @@
-"""From the bytes of a file to a table. The content tells the kind of file, since names often mislead."""
+"""Reads a file of any kind into a table. The content tells the kind, since file names often mislead."""
 
 import re
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ from ingesta.tables.times import iso_dates
 
 __all__ = ["FORMAT_NAMES", "ReadOptions", "read_table", "with_missing"]
 
-# What `format` may call a file, and the reader that this means.
+# This maps each name that `format` may give a file to its reader.
 FILE_KINDS = (
     dict.fromkeys(("csv", "tsv", "txt"), "text")
     | dict.fromkeys(("xlsx", "xls", "ods"), "workbook")
@@ -47,7 +47,7 @@ _MOST_TABLES = 20
 
 
 def read_table(content: bytes, filename: str, options: ReadOptions, limits: Limits) -> Table:
-    """A survey's files become one stomach table, unless `format` says not to convert them."""
+    """Read a file into a table. A survey's files become one stomach table, unless `format` says not to convert them."""
     check_bytes(len(content), limits, "")
     asked = (options.format or "").strip().lower() or None
     if asked and asked not in FORMAT_NAMES:
@@ -79,7 +79,7 @@ def read_table(content: bytes, filename: str, options: ReadOptions, limits: Limi
 
 
 def with_missing(table: Table, codes: Sequence[str], must_exist: bool = True) -> Table:
-    """The table without these codes, and with a note of how many cells held one."""
+    """Blank the cells that hold these codes, and add a note of how many did."""
     if not codes:
         return table
     blanked = declare_missing(table, codes, must_exist)

@@ -1,4 +1,4 @@
-"""Finds the rows below a header that are no data: totals, footnotes, comments and repeats of the header."""
+"""Finds the rows below a header that are not data: totals, footnotes, comments and repeats of the header."""
 
 import re
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ _STATISTICS = (
     "mean|means|average|avg|median|sd|stdev|std dev|se|sem|min|max|count|n|mittelwert|moyenne|promedio|media"
     "|gemiddelde|gjennomsnitt|gennemsnit|medel"
 )
-# "Total", "Grand total:", "cod Total" and Ecopath's "(1 - Sum)", but not "Total length".
+# This matches "Total", "Grand total:", "cod Total" and Ecopath's "(1 - Sum)", but not "Total length".
 _SUM = rf"(?i)^\s*(.{{0,40}}[ (])?({_SUMS})( général| general| \(.*\))?[\s:.)=]*$"
 _STATISTIC = rf"(?i)^(overall |grand )?({_STATISTICS})[\s:.]*$"
 _FOOTNOTE = re.compile(r"(?i)[*#†‡]|```|(notes?|sources?|nb|n\.b\.|remarks?|quelle|kilde|fuente)\s*:|\(\d+ rows?\b")
@@ -65,7 +65,7 @@ class _Body:
 
 
 def find_extras(grid: Grid, heading: Heading, options: ReadOptions) -> Extras:
-    """`grid` holds the rows below the header, none of them blank. With `last_row`, totals and footnotes are data."""
+    """Find such rows in `grid`, the non-blank rows below the header. With `last_row`, totals and footnotes are data."""
     extras, body = Extras(np.zeros(len(grid), dtype=bool)), _Body(grid, heading, options)
 
     def leave_out(places: list[int], what: str) -> None:
@@ -108,7 +108,7 @@ def find_extras(grid: Grid, heading: Heading, options: ReadOptions) -> Extras:
 
 
 def total_in_typed_rows(columns: Sequence[Column], last_texts: Sequence[Any]) -> list[str]:
-    """A doubt about the last row of a table that a program made. Such a table loses no row, since it has no layout."""
+    """Warn if the last row of a table that a program made looks like a total. Such a table never loses a row."""
     for column, text in zip(columns, last_texts, strict=True):
         if isinstance(text, str) and re.match(_SUM, text[:200]):
             codes = column.labels.codes
@@ -126,7 +126,7 @@ def _names_a_sum(cells: pl.Series) -> Mask:
 
 
 def _repeated_headers(grid: Grid, heading: Heading) -> list[int]:
-    """As files that were pasted together have."""
+    """Find the rows that repeat the header, as happens where files were pasted together."""
     places = np.arange(len(grid))
     for cells, header in zip(grid.columns, heading.cells, strict=True):
         if header and len(places):
@@ -158,7 +158,7 @@ def _is_summary(body: _Body, place: int, row: Row, is_sum: bool, is_apart: bool)
         return row[index] == first_cell(row)
     above = body.grid.columns[index][:place].str.strip_chars()
     if (above == row[index]).any():
-        # A label that data have too, such as a length that is "total". Only the numbers can tell.
+        # The data have this label too, as with a length that is "total", so only the numbers can tell.
         return False
     # SE is also Sweden, and Max a name.
     return row[index] == first_cell(row) and (is_sum or is_apart or row[index].lower().startswith(("mean", "aver")))
@@ -180,7 +180,7 @@ def _is_footnote(body: _Body, place: int, row: Row, is_apart: bool) -> bool:
 
 
 def _subtotals(body: _Body, places: list[int]) -> tuple[list[int], list[int]]:
-    """Of the rows that are labelled as totals, those that add up the rows above them, and the rest."""
+    """Split the rows that are labelled as totals into those that add up the rows above them, and the rest."""
     proven: list[int] = []
     unproven: list[int] = []
     start = 0
@@ -199,7 +199,7 @@ def _subtotals(body: _Body, places: list[int]) -> tuple[list[int], list[int]]:
 
 
 def _is_sum_of_all(body: _Body, place: int) -> bool:
-    """Whether each number in the row is the sum of its column."""
+    """Tell whether each number in the row is the sum of its column."""
     row = body.grid.rows([place])[0]
     indexes = [i for i in sorted(body.heading.valued) if is_value(row[i])]
     if place < 3 or not indexes:

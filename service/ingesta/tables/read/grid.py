@@ -11,23 +11,23 @@ from ingesta.tables.table import Mask, Rows
 
 @dataclass(frozen=True)
 class Grid:
-    """`widths` are the numbers of cells that the rows of a text file were written with."""
+    """Cells by column. For a text file, `widths` holds the number of cells that each row was written with."""
 
     columns: list[pl.Series]
     row_numbers: Rows
     notes: list[str] = field(default_factory=list)
     widths: Rows | None = None
     delimiter: str = ""
-    # Whether rows begin with a quoted cell, as R writes its row names.
+    # This is set if rows begin with a quoted cell, as R writes its row names.
     starts_quoted: bool = False
-    # The columns that hold true numbers, whose mark is the point whatever the user's language.
+    # These columns hold true numbers, whose decimal mark is the point whatever the user's language.
     typed: frozenset[int] = frozenset()
 
     def __len__(self) -> int:
         return len(self.row_numbers)
 
     def rows(self, places: Sequence[int]) -> list[list[str]]:
-        """Trimmed, with "" for an empty cell."""
+        """Return the trimmed cells of these rows, with "" for an empty cell."""
         columns = [cells.gather(list(places)).to_list() for cells in self.columns]
         return [[(cell or "").strip() for cell in row] for row in zip(*columns, strict=True)]
 

@@ -20,21 +20,21 @@ _BRACKETS = re.compile(r"[(\[](.*)[)\]]")
 
 @dataclass(frozen=True)
 class Heading:
-    """The header stands at `place` in the grid, and the data begin at `start`."""
+    """A header, which stands at `place` in the grid. The data begin at `start`."""
 
     place: int
     start: int
-    # As written, and as completed from the rows above and below.
+    # `cells` are as written, and `names` are completed from the rows above and below.
     cells: Row
     names: Row
-    # The columns that mostly hold numbers, times or dates.
+    # These columns mostly hold numbers, times or dates.
     valued: set[int]
     notes: list[str]
     doubts: list[str]
 
 
 def find_heading(grid: Grid, header_row: int | None) -> Heading:
-    """`grid` has no blank rows."""
+    """Find the header in a grid that has no blank rows."""
     numbers, first = grid.row_numbers, 0
     if header_row is not None:
         first = int(numbers.searchsorted(min(header_row, int(numbers[-1]) + 1)))
@@ -68,7 +68,7 @@ def first_cell(row: Row) -> str:
 
 
 def distinct_names(headers: Iterable[tuple[int, str]]) -> tuple[list[str], list[str]]:
-    """Trimmed and distinct names for the headers at these positions, from 1, and a note on those that were changed."""
+    """Make trimmed, distinct names of (position from 1, header) pairs, and a note on those that were changed."""
     names: dict[str, None] = {}
     changed = []
     for position, header in headers:
@@ -84,7 +84,7 @@ def distinct_names(headers: Iterable[tuple[int, str]]) -> tuple[list[str], list[
 
 
 def _columns_in_use(rows: list[Row]) -> tuple[set[int], set[int]]:
-    """Judged by the later rows, which are past any title."""
+    """Find the columns that are filled, and those that hold values, from the later rows, which are past any title."""
     used, valued = set(), set()
     later = rows[len(rows) // 2 :]
     for index, column in enumerate(zip(*later, strict=True)):
@@ -97,7 +97,7 @@ def _columns_in_use(rows: list[Row]) -> tuple[set[int], set[int]]:
 
 
 def _header_place(rows: list[Row], numbers: list[int], used: set[int], valued: set[int]) -> int:
-    """The fullest row of words above the first row of data."""
+    """Find the fullest row of words above the first row of data."""
     best, best_score, fallback = None, 0.0, None
     for place, row in enumerate(rows[:-1]):
         filled = [i for i in used if row[i]]
@@ -155,7 +155,7 @@ def _with_unit(name: str, unit: str) -> str:
 
 
 def _with_groups(names: Row, above: Row) -> Row:
-    """In a header of two rows, the upper one completes the names that are absent or repeated."""
+    """Complete the absent or repeated names of a two-row header from its upper row."""
     counts, group, completed = Counter(names), "", []
     for name, upper in zip(names, above, strict=True):
         group = upper or group

@@ -16,7 +16,7 @@ from ingesta.tables.table import Table
 
 
 def json_table(text: bytes, decimal: Mark | None, limits: Limits) -> Table:
-    """A list of flat objects, an object that holds one such list or a list for each column, or an object a line."""
+    """Read a list of flat objects, an object with one such list or a list for each column, or one object a line."""
     if b"\\u0000" in text and b"\\u0000" in text.replace(b"\\\\", b""):
         raise refuse("The `file` holds the NUL character (\\u0000), which cannot be stored.", "file")
     first, _, rest = text[:1_000_000].strip().partition(b"\n")
@@ -46,7 +46,7 @@ def _parse(text: bytes, line: int) -> Any:
     except orjson.JSONDecodeError as error:
         fault = _not_json(line + error.lineno - 1, error.msg)
     try:
-        # Python and pandas write NaN, which is no JSON. As text it goes by the rules for any cell.
+        # Python and pandas write NaN, which is not JSON. It is kept as text, and then read like any other cell.
         return orjson.loads(orjson.dumps(json.loads(text, parse_constant=str, parse_float=_finite)))
     except (ValueError, TypeError, RecursionError):
         raise fault from None

@@ -1,4 +1,4 @@
-"""From a grid of cells to the table in it."""
+"""Extracts the table from a grid of cells."""
 
 from dataclasses import replace
 from functools import partial
@@ -19,7 +19,7 @@ from ingesta.tables.table import PLAIN, Column, Table
 
 
 def table_from_grid(grid: Grid, options: ReadOptions) -> Table:
-    """The grid is used up: its columns are let go one by one, so that a large table is never held twice."""
+    """Extract the table. This uses the grid up, column by column, so that a large table is never held twice."""
     whole, notes = grid.columns, list(grid.notes)
     if options.last_row is not None:
         grid = grid.part(0, int((grid.row_numbers <= min(options.last_row, 2**31)).sum()))
@@ -60,7 +60,7 @@ def table_from_grid(grid: Grid, options: ReadOptions) -> Table:
 
 
 def _clean(grid: Grid, index: int) -> pl.Series:
-    """Cleans a column in place, and gives its spellings."""
+    """Clean a column in place, and return its spellings."""
     cells = grid.columns[index]
     written = spellings(cells)
     tidy = cleaned(written)
@@ -74,7 +74,7 @@ def _no_data() -> InputError:
 
 
 def _with_row_names(grid: Grid, options: ReadOptions, notes: list[str]) -> Grid:
-    """R's write.table leaves the row names out of the header, which is then one cell short."""
+    """Shift a header that is one cell short, as R's write.table leaves it above row names."""
     widths = grid.widths
     if widths is None or options.header_row not in (None, grid.row_numbers[0]) or (widths[1:] != widths[0] + 1).any():
         return grid
@@ -92,7 +92,7 @@ def _with_row_names(grid: Grid, options: ReadOptions, notes: list[str]) -> Grid:
 
 
 def _check_widths(grid: Grid, heading: Heading, header_number: int, header_width: int, pad: bool) -> list[str]:
-    """A cell too few or too many puts values under the wrong header."""
+    """Refuse a row with a cell too few or too many, which would put values under the wrong header."""
     assert grid.widths is not None
     named = max(i for i, name in enumerate(heading.names) if name) + 1
     short, long = grid.widths < min(named, header_width), np.zeros(len(grid), dtype=bool)

@@ -13,7 +13,7 @@ _ENOUGH = 1000
 
 
 def find_styles(columns: list[pl.Series], delimiter: str, decimal: Mark | None) -> list[NumberStyle]:
-    """A column follows its own evidence, else the file's, else the delimiter's custom; `decimal` overrules all."""
+    """Choose each column's style by `decimal`, else its own cells, else the file's, else the delimiter's custom."""
     marked = side_by_side(_marked, columns, max(map(len, columns), default=0))
     own = [_evidence(cells) for cells in marked]
     seen = {mark for mark in own if mark}
@@ -34,7 +34,7 @@ def find_styles(columns: list[pl.Series], delimiter: str, decimal: Mark | None) 
 
 
 def _marked(cells: pl.Series) -> pl.Series:
-    """The numbers with a point or a comma: only the first, if these settle it and the other mark is nowhere."""
+    """Select the numbers with a point or comma: just the first ones, if they settle a mark and the other is absent."""
     if len(cells) > _ENOUGH:
         head = _marked(cells.head(_ENOUGH))
         if (mark := _evidence(head)) and not cells.str.contains(_OTHER[mark], literal=True).any():
@@ -45,7 +45,7 @@ def _marked(cells: pl.Series) -> pl.Series:
 
 
 def _evidence(cells: pl.Series) -> Mark | None:
-    """The mark that most cells can only be using as a decimal one: 0,5 and 1.234,5 tell, but 1,234 does not."""
+    """Find the mark that most cells must be using for decimals. 0,5 and 1.234,5 are evidence, but 1,234 is not."""
     if not len(cells):
         return None
     telling = cells.filter(~cells.str.contains(_EITHER))

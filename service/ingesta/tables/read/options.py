@@ -16,7 +16,7 @@ MARGIN_ROWS = 100
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What is not given is detected. Rows are numbered as the user sees them."""
+    """The options for reading a file. What is not given is detected. Rows are numbered as the user sees them."""
 
     encoding: str | None = None
     delimiter: str | None = None

@@ -57,7 +57,7 @@ def _as_string(values: pl.Series) -> pl.Series:
 
 
 def _texts(values: pl.Series) -> pl.Series:
-    """As a CSV file would have them, with every digit."""
+    """Write values as a CSV file would have them, with every digit."""
     values, kind = values.rename(""), values.dtype
     if kind == pl.String:
         return plain_texts(values)
@@ -75,7 +75,7 @@ def _texts(values: pl.Series) -> pl.Series:
 
 
 def _declared_sizes(content: bytes) -> tuple[int, int, int]:
-    """Rows, columns and unpacked bytes. polars does not tell the last without unpacking."""
+    """Read the numbers of rows, columns and unpacked bytes from the footer. polars must unpack to tell the last."""
     if not content.endswith(b"PAR1"):
         raise ValueError("no footer")
     length = int.from_bytes(content[-8:-4], "little")

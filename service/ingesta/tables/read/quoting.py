@@ -1,4 +1,4 @@
-"""The rows and quotes of delimited text. polars pads short rows and trips on stray quotes, so both are seen to here."""
+"""Counts cells and mends quotes in delimited text, since polars pads short rows and trips on stray quotes."""
 
 import re
 
@@ -12,7 +12,7 @@ _BLOCK = 2**20
 
 
 def row_widths(text: bytes, delimiter: bytes) -> Rows:
-    """The number of cells in each row of soundly quoted text that ends with a line feed."""
+    """Count the cells in each row of correctly quoted text that ends with a line feed."""
     others = bytes(set(range(256)) - {_QUOTE, _LINE_FEED, delimiter[0]})
     marks = np.frombuffer(text.translate(None, others), np.uint8)
     if b'"' in text:
@@ -22,7 +22,7 @@ def row_widths(text: bytes, delimiter: bytes) -> Rows:
 
 
 def with_sound_quotes(text: bytes, delimiter: bytes) -> bytes:
-    """The same cells, quoted by the book: an inch mark is text, and spaces round a quoted cell are dropped."""
+    """Requote cells in the standard way. An inch mark stays as text, and spaces round a quoted cell are dropped."""
     if b'"' not in text or _is_sound(text, delimiter):
         return text
     mark, pad = re.escape(delimiter), b"" if delimiter == b" " else b" *+"
@@ -48,12 +48,12 @@ def with_sound_quotes(text: bytes, delimiter: bytes) -> bytes:
 
 
 def _lone_quotes(mark: bytes) -> bytes:
-    """After a quote: it and the next one stand alone in cells of two rows. These are ditto marks, not a quotation."""
+    """Build a pattern for what follows a ditto mark: it and the next quote stand alone in cells of two rows."""
     return rb'(?=[%b\n])(?=[^"\n]*+\n)(?=[^"]*%b)[^"]*+(?<=[%b\n])"[%b\n]' % (mark, mark, mark, mark)
 
 
 def _is_sound(text: bytes, delimiter: bytes) -> bool:
-    """Whether every quote opens a cell, closes one or is doubled."""
+    """Tell whether every quote opens a cell, closes one or is doubled."""
     data = np.frombuffer(text, np.uint8)
     is_edge = np.zeros(256, dtype=bool)
     is_edge[[_QUOTE, _LINE_FEED, delimiter[0]]] = True
@@ -61,7 +61,7 @@ def _is_sound(text: bytes, delimiter: bytes) -> bool:
     for start in range(0, len(data), _BLOCK):
         quotes = np.flatnonzero(data[start : start + _BLOCK] == _QUOTE) + start
         opening, closing = quotes[inside::2], quotes[1 - inside :: 2]
-        # Before the first byte comes, by wrapping round, the final line feed.
+        # For a quote in the first byte, the index -1 wraps round to the final line feed.
         before, after = data[opening - 1], data[opening + 1]
         if not (is_edge[before].all() and is_edge[data[closing + 1]].all()):
             return False

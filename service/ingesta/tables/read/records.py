@@ -21,7 +21,7 @@ _FLAT = {*_NUMERIC, str, bool}
 
 
 class _RecordColumn(Column):
-    """Values that arrive typed skip the parsing of text, which would dominate a small request."""
+    """A column of values that arrive typed. It skips the parsing of text, which would dominate a small request."""
 
     def __init__(self, name: str, values: list[Any], find_style: Callable[[], NumberStyle]) -> None:
         self._find_style = find_style
@@ -62,7 +62,7 @@ class _RecordColumn(Column):
 
 
 class _Styles:
-    """As in a file, numbers that are written as text tell how to read those of other columns."""
+    """The number styles of the text columns. As in a file, one column's numbers tell how to read another's."""
 
     def __init__(self, written: dict[str, list[Any]], decimal: Mark | None) -> None:
         self._written, self._decimal = written, decimal
@@ -80,7 +80,7 @@ class _Styles:
 
 
 def table_from_records(records: Sequence[Mapping[str, Any]], decimal: Mark | None = None) -> Table:
-    """Rows are numbered from 1. A key that a row lacks is a missing value."""
+    """Make a table whose rows are numbered from 1. A key that a row lacks is a missing value."""
     names = list(dict.fromkeys(chain.from_iterable(records)))
     if not names:
         raise refuse("`rows` holds no values.", "rows")

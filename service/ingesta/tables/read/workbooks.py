@@ -1,6 +1,6 @@
-"""From a sheet of an xlsx, xls or ods workbook to a grid of cells.
+"""Reads a sheet of an xlsx, xls or ods workbook into a grid of cells.
 
-The reader sets memory aside for every cell up to the farthest, so a tiny file can ask for gigabytes. So it runs
+The reader sets memory aside for every cell up to the farthest, so a tiny file can ask for gigabytes. It therefore runs
 in a child process that is given memory in proportion to the file.
 """
 
@@ -30,7 +30,7 @@ _readers = threading.BoundedSemaphore(2)
 
 
 def workbook_grid(content: bytes, unpacked: int, sheet: str | None, limits: Limits) -> Grid:
-    """`unpacked` is the size of the workbook's parts, in bytes."""
+    """Read a sheet in a child process. `unpacked` is the size of the workbook's parts, in bytes."""
     seconds = _BASE_SECONDS + unpacked // _BYTES_PER_SECOND
     task = {
         "sheet": sheet and sheet[:200],

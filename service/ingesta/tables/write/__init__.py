@@ -1,1 +1,1 @@
-"""From a table to the bytes of a file."""
+"""Writes a table as the bytes of a file."""

@@ -23,7 +23,7 @@ _SHEET_ROWS, _SHEET_COLUMNS, _CELL_CHARACTERS = 1_048_576, 16_384, 32_767
 
 
 def flatten(rows: Sequence[Mapping[str, Any]], fields: Sequence[str]) -> tuple[list[str], list[list[Any]]]:
-    """A header and rows, with `group` spread into columns and one row for each of a series' `points`."""
+    """Return a header and rows, with `group` spread into columns and one row for each of a series' `points`."""
     flat = [{**row, **point} for row in rows for point in row.get("points", [{}])]
     keys = list(dict.fromkeys(key for row in flat for key in row.get("group", {})))
     headers: list[str] = []
@@ -39,9 +39,9 @@ def flatten(rows: Sequence[Mapping[str, Any]], fields: Sequence[str]) -> tuple[l
 def widen(
     rows: Sequence[Mapping[str, Any]], fields: Sequence[str], by: str, spread: Sequence[str]
 ) -> tuple[list[str], list[list[Any]]]:
-    """Like `flatten`, with the `spread` fields in columns for each value of `by`, and without empty columns.
+    """Flatten the rows, with the `spread` fields in columns for each value of `by`, and without empty columns.
 
-    The first of `spread` goes under that value alone, and the others under such as daily_ration_se.
+    The first of `spread` is headed by that value alone, and the others by names such as daily_ration_se.
     """
     flat = [{**row, **point} for row in rows for point in row.get("points", [{}])]
     keys = [name for name in fields if name != by and name not in spread and any(name in row for row in flat)]
@@ -73,7 +73,7 @@ def to_csv(header: Header, rows: Cells) -> bytes:
 
 
 def cells_to_csv(table: Table) -> bytes:
-    """Each cell as it was written, so a number may have a decimal comma or marks between thousands."""
+    """Write each cell as it was given, so a number may have a decimal comma or marks between thousands."""
 
     def inert(cells: pl.Series) -> pl.Series:
         is_formula = cells.str.contains(_FORMULA.pattern) & ~cells.str.contains(r"^[+-][\d.,]+([eE][+-]?\d+)?$")
@@ -91,7 +91,7 @@ def _inert(cell: Any) -> Any:
 
 
 class _Exact(float):
-    """XlsxWriter formats a number with 16 digits, and a double needs up to 17."""
+    """A float that prints in full. XlsxWriter formats a number with 16 digits, and a double needs up to 17."""
 
     def __format__(self, _: str) -> str:
         return repr(float(self))
@@ -125,7 +125,7 @@ def to_xlsx(header: Header, rows: Cells, title: str = "table") -> bytes:
 
 
 def to_parquet(header: Header, rows: Cells, types: Mapping[str, type] | None = None) -> bytes:
-    """`types` gives columns their type even when they are empty, so that the files of many results can be stacked."""
+    """Write a Parquet file. `types` gives even empty columns a type, so that files of many results can be stacked."""
     columns = []
     for index, name in enumerate(header):
         values = [row[index] for row in rows]
