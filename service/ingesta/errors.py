@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-MOST_FAULTS_IN_DETAIL = 3
+MOST_FAULTS, MOST_FAULTS_IN_DETAIL = 20, 3
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """One analysis in this process, with no server and no database."""
 
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -11,6 +11,7 @@ import orjson
 
 from ingesta.analyses.frame.preparation import prepare
 from ingesta.analyses.frame.result import Result
+from ingesta.analyses.frame.runner import Progress
 from ingesta.analyses.frame.unstored import NoStore, unstored_result
 from ingesta.analyses.frame.validation import validate
 from ingesta.analyses.registry import find_analysis
@@ -33,7 +34,7 @@ def analyse(
     /,
     *,
     reading: Mapping[str, Any] | None = None,
-    progress: Callable[[float], None] = lambda share: None,
+    progress: Progress = lambda share: None,
     **request: Any,
 ) -> Result:
     """Run an analysis, such as "daily-ration/cycle", and give the result that the service would.
@@ -47,12 +48,10 @@ def analyse(
     elif table is not None:
         request["rows"] = _records(table)
     options = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS
-    return run_locally(analysis, file, orjson.loads(orjson.dumps(request, _plain, options)), progress)
+    return run_locally(analysis, file, orjson.loads(orjson.dumps(request, _json_value, options)), progress)
 
 
-def run_locally(
-    path: str, file: TableFile | None, request: dict[str, Any], progress: Callable[[float], None]
-) -> Result:
+def run_locally(path: str, file: TableFile | None, request: dict[str, Any], progress: Progress) -> Result:
     """Run a request. A file replaces any table that the request names, so that a stored request can be run on it."""
     analysis = find_analysis(path)
     if file and not analysis.takes_table:
@@ -80,19 +79,17 @@ def read_bytes(path: str | PathLike[str]) -> bytes:
 
 
 def _records(table: Any) -> list[Any]:
-    rows = (
-        table.to_dicts()
-        if hasattr(table, "to_dicts")
-        else table.to_dict("records")
-        if hasattr(table, "iloc")
-        else table
-    )
+    rows = table
+    if hasattr(table, "to_dicts"):
+        rows = table.to_dicts()
+    elif hasattr(table, "iloc"):
+        rows = table.to_dict("records")
     # JSON would turn an infinity into a missing value, where it must be refused.
     infinite = (float("inf"), float("-inf"))
     return [{name: str(x) if isinstance(x, float) and x in infinite else x for name, x in row.items()} for row in rows]
 
 
-def _plain(value: Any) -> Any:
+def _json_value(value: Any) -> Any:
     """Convert to JSON values any kind of array, and the dates, decimals and missing values of data frames."""
     if hasattr(value, "tolist"):
         return value.tolist()

@@ -12,11 +12,11 @@ import polars as pl
 from ingesta.analyses.frame.run import Stored
 from ingesta.datasets.derive_request import Derivation, DerivedEstimate, DerivedSource
 from ingesta.datasets.estimates import Pick, estimates_table
-from ingesta.datasets.joining import Join, check_bytes, join, new_table, overlay, take
+from ingesta.datasets.joining import Join, check_derived_bytes, join, new_table, overlay, take
 from ingesta.errors import InputError, refuse
 from ingesta.settings import Limits
 from ingesta.tables.bind.roles import find_column
-from ingesta.tables.bind.selection import Condition, filter_rows
+from ingesta.tables.bind.selection import filter_rows
 from ingesta.tables.cells import cleaned, quoted
 from ingesta.tables.read.options import check_size
 from ingesta.tables.table import Column, Table
@@ -40,13 +40,13 @@ class Derived:
 
 
 def derive(stored: Sources, request: Derivation, limits: Limits) -> Derived:
-    table, parents, notes, doubts = None, [], [], []
+    table, parents, notes, warnings = None, [], [], []
     for index, source in enumerate(request.sources):
         place, keys = f"sources.{index}", source.keys or request.keys
         whole, parent = _look_up(stored, source, place)
         part = _shaped(whole, source, keys, place, limits)
         notes += whole.notes + part.notes
-        doubts += whole.doubts
+        warnings += whole.warnings
         if table is not None:
             rule = Join(place, keys, source.how, source.on_duplicate, source.on_clash, source.ignore_case)
             joined = join(table, part, rule, limits)
@@ -55,10 +55,10 @@ def derive(stored: Sources, request: Derivation, limits: Limits) -> Derived:
         table = part
         parents.append(parent)
     assert table is not None
-    table, doubts = _filled(table, request.fill, notes, limits), list(dict.fromkeys(doubts))
-    table = replace(table, notes=notes + doubts, doubts=doubts)
+    table, warnings = _filled(table, request.fill, notes, limits), list(dict.fromkeys(warnings))
+    table = replace(table, notes=notes + warnings, warnings=warnings)
     content = cells_to_csv(table)
-    check_bytes(len(content), limits, "sources")
+    check_derived_bytes(len(content), limits, "sources")
     return Derived(table, content, parents)
 
 
@@ -82,7 +82,7 @@ def _look_up(stored: Sources, source: DerivedSource, place: str) -> tuple[Table,
 def _shaped(table: Table, source: DerivedSource, keys: list[str], place: str, limits: Limits) -> Table:
     """Filter, rename and extend a source as it asks. Its rows keep the numbers that they have in the source."""
     try:
-        rows, remarks = filter_rows(table, [Condition(f.column, f.values, f.min, f.max) for f in source.filter])
+        rows, remarks = filter_rows(table, [each.condition() for each in source.filter])
     except InputError as error:
         fault = error.faults[0]
         raise refuse(f"`{place}`: {fault.message}", f"{place}.{fault.field}", fault.row, fault.column) from None
@@ -92,7 +92,7 @@ def _shaped(table: Table, source: DerivedSource, keys: list[str], place: str, li
         kept = {find_column(columns, header, f"{place}.columns") for header in source.columns}
         columns = [column for column in columns if column in kept or _is_key(column, keys)]
     check_size(len(rows), len(columns) + len(source.constants), limits, place)
-    check_bytes(len(rows) * sum(len(value.encode()) + 1 for value in source.constants.values()), limits, place)
+    check_derived_bytes(len(rows) * sum(len(value.encode()) + 1 for value in source.constants.values()), limits, place)
     columns = [take(column, rows) for column in columns]
     columns += [_constant(name, value, len(rows)) for name, value in source.constants.items()]
     for name, count in Counter(column.name for column in columns).items():
@@ -114,7 +114,7 @@ def _constant(name: str, value: str, rows: int) -> Column:
 
 
 def _filled(table: Table, fill: dict[str, str], notes: list[str], limits: Limits) -> Table:
-    check_bytes(len(table) * len("".join(fill.values()).encode()), limits, "fill")
+    check_derived_bytes(len(table) * len("".join(fill.values()).encode()), limits, "fill")
     columns = {column: column for column in table.columns}
     for header, value in fill.items():
         column = find_column(table.columns, header, "fill")

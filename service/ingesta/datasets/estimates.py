@@ -14,7 +14,7 @@ from ingesta.tables.table import Column, Table
 
 BEST = "best"
 # These warnings put the values or their errors in doubt, so the next analysis must repeat them.
-_GRAVE = ("extrapolation", "group_failed", "implausible_units", "not_converged", "poorly_determined", "sampling_gap")
+_SERIOUS = ("extrapolation", "group_failed", "implausible_units", "not_converged", "poorly_determined", "sampling_gap")
 Row = Mapping[str, Any]
 Group = tuple[tuple[str, str], ...]
 
@@ -31,7 +31,7 @@ class Pick:
 
 def estimates_table(result: Row, picks: Sequence[Pick], term_column: str, place: str) -> Table:
     """Tabulate the picks, with units in the headers. An estimate without a term is repeated for its group's terms."""
-    found = [_find(result, pick, f"{place}.estimates") for pick in picks]
+    found = [_picked_rows(result, pick, f"{place}.estimates") for pick in picks]
     terms: dict[Group, dict[str | None, None]] = {}
     for group, term in (key for rows in found for key in rows):
         terms.setdefault(group, {})[term] = None
@@ -57,16 +57,16 @@ def estimates_table(result: Row, picks: Sequence[Pick], term_column: str, place:
             )
     if codes := sorted({warning["code"] for warning in result["warnings"]}):
         notes.append(f"`{place}`: the result has warnings ({', '.join(codes)}), which still apply.")
-    doubts = []
-    if grave := [code for code in codes if code in _GRAVE]:
-        doubts.append(
+    warnings = []
+    if serious := [code for code in codes if code in _SERIOUS]:
+        warnings.append(
             f"This table holds estimates of {result['analysis']} (result {result['id']}), which warned of "
-            f"{', '.join(grave)}. Read its `warnings`."
+            f"{', '.join(serious)}. Read its `warnings`."
         )
-    return Table(columns, np.arange(1, len(keys) + 1), notes, doubts)
+    return Table(columns, np.arange(1, len(keys) + 1), notes, warnings)
 
 
-def _find(result: Row, pick: Pick, place: str) -> dict[tuple[Group, str | None], Row]:
+def _picked_rows(result: Row, pick: Pick, place: str) -> dict[tuple[Group, str | None], Row]:
     rows = _having(result["estimates"], "name", pick.name, f"`{place}`: the result has no estimate", place)
     about = f"`{place}`: {quoted(pick.name)} has no"
     if pick.term is not None:

@@ -59,7 +59,7 @@ def overlay(top: Column, under: Column, name: str, place: str) -> Column:
     if top.style == under.style:
         kind = top.type if top.type == under.type else None
         return Column(name, top.cells.fill_null(under.cells).clone, top.style, kind)
-    return Column(name, _plain(top, place).fill_null(_plain(under, place)).clone)
+    return Column(name, _with_decimal_point(top, place).fill_null(_with_decimal_point(under, place)).clone)
 
 
 def join(left: Table, right: Table, rule: Join, limits: Limits) -> Joined:
@@ -95,7 +95,7 @@ def join(left: Table, right: Table, rule: Join, limits: Limits) -> Joined:
     return report
 
 
-def check_bytes(size: float, limits: Limits, place: str) -> None:
+def check_derived_bytes(size: float, limits: Limits, place: str) -> None:
     if size > limits.upload_bytes:
         raise TooLargeError(
             f"With `{place}` the table would pass {limits.max_upload_mb:g} MB, the limit (INGESTA_MAX_UPLOAD_MB). "
@@ -144,7 +144,7 @@ def _combine(
         )
     added = [column for column in right.columns if column not in keys and column not in clashes]
     check_size(len(rows[0]), len(left.columns) + len(added), limits, rule.place)
-    check_bytes(_bytes(left.columns, rows[0]) + _bytes([*added, *clashes], rows[1]), limits, rule.place)
+    check_derived_bytes(_bytes(left.columns, rows[0]) + _bytes([*added, *clashes], rows[1]), limits, rule.place)
 
     columns = {column: take(column, rows[0]) for column in left.columns}
     for theirs, ours in (keys | clashes).items():
@@ -169,7 +169,7 @@ def _bytes(columns: Sequence[Column], rows: Rows) -> int:
     return int(np.append(widths, 0)[rows].sum()) + len(rows) * len(columns)
 
 
-def _plain(column: Column, place: str) -> pl.Series:
+def _with_decimal_point(column: Column, place: str) -> pl.Series:
     """Rewrite cells with a point for the decimal mark, so that they can share a column with another's."""
     if column.style == PLAIN:
         return column.cells

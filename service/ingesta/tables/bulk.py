@@ -12,7 +12,7 @@ Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 
-def side_by_side(work: Callable[[Item], Outcome], items: Sequence[Item], rows: int) -> list[Outcome]:
+def map_in_threads(work: Callable[[Item], Outcome], items: Sequence[Item], rows: int) -> list[Outcome]:
     """Apply `work` to each item, in threads if the table is large, since polars gives a text column only one core."""
     if rows <= LARGE:
         return list(map(work, items))

@@ -20,6 +20,8 @@ Rows = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
 PLAIN = NumberStyle()
+# Stored Parquet files hold a table's warnings under this key, so it must not change.
+_WARNINGS_KEY = "doubts"
 
 
 class Labels(NamedTuple):
@@ -101,13 +103,13 @@ class Column:
 class Table:
     """Columns of equal length, with the `row_numbers` that the user sees in the file.
 
-    `doubts` are the notes that could change a number, so every analysis of the table repeats them.
+    `warnings` are the notes that could change a number, so every analysis of the table repeats them.
     """
 
     columns: list[Column]
     row_numbers: Rows
     notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -125,7 +127,7 @@ class Table:
         layout = [{"name": c.name, "type": c.type, "style": asdict(c.style)} for c in self.columns]
         frame = pl.DataFrame({"row": self.row_numbers} | {f"c{i}": c.cells for i, c in enumerate(self.columns)})
         buffer = io.BytesIO()
-        metadata = {"ingesta": orjson.dumps(layout).decode(), "doubts": orjson.dumps(self.doubts).decode()}
+        metadata = {"ingesta": orjson.dumps(layout).decode(), _WARNINGS_KEY: orjson.dumps(self.warnings).decode()}
         frame.write_parquet(buffer, compression="lz4", statistics=False, metadata=metadata)
         return buffer.getvalue()
 
@@ -140,4 +142,4 @@ class Table:
             Column(each["name"], partial(load, f"c{i}"), NumberStyle(**each["style"]), each["type"])
             for i, each in enumerate(layout)
         ]
-        return Table(columns, load("row").to_numpy(), doubts=orjson.loads(metadata.get("doubts", "[]")))
+        return Table(columns, load("row").to_numpy(), warnings=orjson.loads(metadata.get(_WARNINGS_KEY, "[]")))

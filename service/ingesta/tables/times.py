@@ -46,9 +46,8 @@ def parse_times(texts: list[str], unit: str | None = None, column: str = "time")
     if 2 * len(dated) > len(texts):
         moments = _date_times(dated, unit, column)
         found = dict(zip(dated, moments.hours, strict=True))
-        return Times(
-            [found.get(text, nan if moments.dated else _clock(text)[0]) for text in texts], moments.dated, moments.guess
-        )
+        hours = [found.get(text, nan if moments.dated else _clock(text)[0]) for text in texts]
+        return Times(hours, moments.dated, moments.guess)
     if len(numbers) < len(texts) / 2 and unit not in NUMBER_STYLES:
         # Among clock times, 7.30 or 0.5 could mean anything.
         numbers = [text for text in numbers if text.isdigit()]
@@ -168,14 +167,11 @@ def _date_times(matches: dict[str, re.Match[str]], unit: str | None, column: str
         return Times([hours if day else nan for day, (hours, _) in zip(days, clocks, strict=True)], False)
     # All times are put on one clock, even across a change to summer time.
     standard = min(zone for _, zone in clocks)
-    return Times(
-        [
-            24 * (day - _SPREADSHEET_ORIGIN).days + hours - zone + standard if day else nan
-            for day, (hours, zone) in zip(days, clocks, strict=True)
-        ],
-        True,
-        guess,
-    )
+    elapsed = [
+        24 * (day - _SPREADSHEET_ORIGIN).days + hours - zone + standard if day else nan
+        for day, (hours, zone) in zip(days, clocks, strict=True)
+    ]
+    return Times(elapsed, True, guess)
 
 
 def _day(first: str, second: str, third: str, order: str) -> date | None:

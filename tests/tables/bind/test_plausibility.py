@@ -6,7 +6,7 @@ from ingesta.analyses.inputs.stomachs.roles import PREDATOR_LENGTH, PREDATOR_WEI
 from ingesta.analyses.registry import ANALYSES
 from ingesta.errors import InputError
 from ingesta.tables.bind.binding import Binding, Wiring
-from ingesta.tables.bind.plausibility import doubts
+from ingesta.tables.bind.plausibility import plausibility_warnings
 from ingesta.tables.read.records import table_from_records
 from tests.support import SHARED, analyse, codes, needs_shared, read_file, refusal, rows, value
 from tests.tables.read.saving import read, records
@@ -18,7 +18,9 @@ COD = {"content": [2, 0, 5], "predator_length": [30, 41, 52], "predator_weight":
 
 def messages(table, units=None, **columns):
     binding = Binding(table, np.arange(len(table)), ROLES, Wiring(columns=columns, units=units or {}))
-    return " ".join(text for code, text in doubts(binding, np.ones(len(table), bool)) if code == "implausible_units")
+    return " ".join(
+        text for code, text in plausibility_warnings(binding, np.ones(len(table), bool)) if code == "implausible_units"
+    )
 
 
 @pytest.mark.parametrize(

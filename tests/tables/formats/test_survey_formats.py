@@ -106,7 +106,7 @@ def test_ices_counts_are_read_by_upload(predators, expected):
 
 def test_an_upload_whose_stomachs_may_never_have_been_opened_is_doubted():
     table = ices([f"1,1,{fish},9,270,30,1,0," for fish in range(1, 31)])
-    assert "upload 1" in table.doubts[0]
+    assert "upload 1" in table.warnings[0]
 
 
 def test_suspect_sizes_are_marked_and_corrected_only_when_asked():
@@ -121,7 +121,7 @@ def test_suspect_sizes_are_marked_and_corrected_only_when_asked():
         (30, 0.27, "weight in kg"),
         (100, 10, "length or weight"),
     ]
-    assert "`correct_units`" in table.doubts[0]
+    assert "`correct_units`" in table.warnings[0]
     assert cells(ices(predators, correct_units=True), *names) == [
         (30, 270, "none"),
         (30, 270, "none"),
@@ -146,7 +146,7 @@ def test_an_exchange_file_gives_pools_centimetres_and_clock_times():
     assert cells(table, *names)[3:] == [("07:27", 22.5, 10, 3, 2, 70), ("00:05", 55, 1, 0, 0, 20)]
     assert table.row_numbers.tolist() == [2, 3, 4, 5, 6]
     corrected = read(content, correct_units=True)
-    assert (cells(corrected, "temperature")[3:], corrected.doubts) == ([(7,), (2,)], [])
+    assert (cells(corrected, "temperature")[3:], corrected.warnings) == ([(7,), (2,)], [])
 
 
 def test_an_exchange_file_may_have_the_long_headers_semicolons_and_decimal_commas():

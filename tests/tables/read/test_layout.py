@@ -62,13 +62,13 @@ def test_last_row_overrules_the_search_for_totals():
 
 
 def test_a_total_that_does_not_add_up_is_in_doubt():
-    assert not read(HEADER + BODY + "Total,123,1760\n").doubts
-    assert "not the sum" in read(HEADER + BODY + "Fish total,20,90\n").doubts[0]
+    assert not read(HEADER + BODY + "Total,123,1760\n").warnings
+    assert "not the sum" in read(HEADER + BODY + "Fish total,20,90\n").warnings[0]
 
 
 def test_inline_rows_keep_a_total_but_warn_of_it():
     table = table_from_records(rows(fish=["cod", "ling", "Total"], weight=[1, 2, 3]))
-    assert (len(table), len(table.doubts)) == (3, 1)
+    assert (len(table), len(table.warnings)) == (3, 1)
 
 
 def test_subtotals_are_known_by_their_sums():
@@ -128,7 +128,7 @@ def test_a_file_without_a_header_loses_no_row_unsaid():
     with pytest.raises(InputError, match="header_row"):
         read("1,2\n3,4\n")
     assert records("1,2\n3,4\n", header_row=1) == [{"1": 3, "2": 4}]
-    assert "looks like data" in read(BODY).doubts[0]
+    assert "looks like data" in read(BODY).warnings[0]
 
 
 @pytest.mark.parametrize("header", ["content (mg)", "CONTENT [mg] ", "content_mg", "content \uff08mg\uff09"])

@@ -91,7 +91,7 @@ def _role(role: Role) -> RoleEntry:
         "type": role.kind,
         "required": role.required,
         "units": role_units(role),
-        "choices": list(dict.fromkeys(role.choices.values())),
+        "choices": list(role.choice_values),
         "synonyms": list(role.synonyms),
     }
     if role.default is not None:

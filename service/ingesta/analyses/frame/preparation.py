@@ -16,9 +16,9 @@ from ingesta.analyses.frame.run import R, Run, Stored
 from ingesta.analyses.frame.validation import validate
 from ingesta.errors import refuse
 from ingesta.tables.bind.binding import Binding, Wiring
-from ingesta.tables.bind.plausibility import doubts
+from ingesta.tables.bind.plausibility import plausibility_warnings
 from ingesta.tables.bind.sample import Invalid, Sample, row_list
-from ingesta.tables.bind.selection import Condition, alike_labels, filter_rows, group_labels, split_groups
+from ingesta.tables.bind.selection import alike_labels, filter_rows, group_labels, split_groups
 from ingesta.tables.cells import quoted
 from ingesta.tables.missing import declare_missing
 from ingesta.tables.table import Labels, Mask, Rows, Table
@@ -47,12 +47,12 @@ def prepare(analysis: Analysis[Any], request: Request, table: Table | None) -> P
         return Prepared(analysis, request, Sample(nothing, nothing), [({}, nothing)], warnings)
     has_table = table is not None
     if table is None:
-        table = _stand_in(analysis, request)
+        table = _placeholder_table(analysis, request)
     _check_covariates(analysis, request)
     table = declare_missing(table, request.missing)
-    warnings += [{"code": "assumption", "message": doubt} for doubt in table.doubts]
+    warnings += [{"code": "assumption", "message": message} for message in table.warnings]
 
-    rows, remarks = filter_rows(table, [Condition(f.column, f.values, f.min, f.max) for f in request.filter])
+    rows, remarks = filter_rows(table, [each.condition() for each in request.filter])
     warnings += [{"code": "filter_unmatched", "message": f"{remark} Check its spelling."} for remark in remarks]
     labels = group_labels(table, rows, request.group_by, [(each.column, each.breaks) for each in request.bins])
     wiring = Wiring(request.columns.given(), request.constants.given(), request.units.given())
@@ -60,7 +60,7 @@ def prepare(analysis: Analysis[Any], request: Request, table: Table | None) -> P
     binding = Binding(table, rows, [*roles, *covariate_roles(request.covariates)], wiring)
     warnings += [{"code": "assumption", "message": guess} for guess in binding.guesses]
     kept = _usable_rows(analysis, request, binding, labels, warnings)
-    warnings += [{"code": code, "message": message} for code, message in doubts(binding, kept)]
+    warnings += [{"code": code, "message": message} for code, message in plausibility_warnings(binding, kept)]
     for header, each in labels.items():
         if header not in binding.sample.headers.values() and (remark := alike_labels(header, each, kept)):
             warnings.append({"code": "similar_labels", "message": remark})
@@ -95,7 +95,7 @@ def warn_if_moved(run: Run[R], stored_fit: dict[str, Any], log_likelihood: float
         run.warn("assumption", "This version finds another optimum than the stored fit did, and uses its own.")
 
 
-def _stand_in(analysis: Analysis[Any], request: TableRequest) -> Table:
+def _placeholder_table(analysis: Analysis[Any], request: TableRequest) -> Table:
     """Make a table of one row without columns, for an analysis that can do without a table."""
     if not analysis.table_optional:
         raise refuse("Give the table as `dataset_id` or as `rows`.", "dataset_id")

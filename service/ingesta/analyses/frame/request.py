@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ingesta.analyses.frame.validation import Strict
 from ingesta.science.inference.estimate import Method
+from ingesta.tables.bind.selection import Condition
 from ingesta.tables.cells import number_text, quoted
 from ingesta.tables.times import parse_clock
 
@@ -50,6 +51,9 @@ class Filter(Strict):
         if self.values is None and self.min is None and self.max is None:
             raise ValueError("Give `values`, `min` or `max`.")
         return self
+
+    def condition(self) -> Condition:
+        return Condition(self.column, self.values, self.min, self.max)
 
 
 class Bin(Strict):

@@ -1,13 +1,12 @@
 """Results that are computed and handed back without being saved."""
 
-from collections.abc import Callable
 from typing import Any
 
 from ingesta.analyses.frame.preparation import Prepared
 from ingesta.analyses.frame.request import TableRequest
 from ingesta.analyses.frame.result import Result
 from ingesta.analyses.frame.run import Stored
-from ingesta.analyses.frame.runner import provenance, run_analysis, timestamp
+from ingesta.analyses.frame.runner import Progress, provenance, run_analysis, timestamp
 from ingesta.errors import refuse
 from ingesta.tables.table import Table
 
@@ -23,10 +22,7 @@ class NoStore:
 
 
 def unstored_result(
-    prepared: Prepared,
-    stored: Stored,
-    dataset_sha256: str | None,
-    progress: Callable[[float], None] = lambda share: None,
+    prepared: Prepared, stored: Stored, dataset_sha256: str | None, progress: Progress = lambda share: None
 ) -> Result:
     """Run an analysis without saving it. The result's `request` keeps any inline rows, since no data set holds them."""
     created_at, request = timestamp(), prepared.request

@@ -10,11 +10,10 @@ import orjson
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails, PydanticCustomError
 
-from ingesta.errors import Fault, InputError, refuse
+from ingesta.errors import MOST_FAULTS, Fault, InputError, refuse
 from ingesta.settings import Limits
 from ingesta.tables.cells import quoted
 
-MOST_FAULTS = 20
 OBJECTS_BESIDE_ROWS = 100_000
 USUAL_LIMITS = Limits()
 _NOT_MARKS = bytes(set(range(256)) - set(b'[]{}"'))

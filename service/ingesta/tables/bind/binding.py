@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ingesta.errors import Fault, InputError, refuse
+from ingesta.errors import MOST_FAULTS, Fault, InputError, refuse
 from ingesta.tables.bind.roles import Role, find_column, listed, namesakes, split_header, suggest
 from ingesta.tables.bind.sample import Invalid, Sample
-from ingesta.tables.bind.temperatures import COLDEST, LEAST_WRITTEN, MOST_WRITTEN, WARMEST, looks_foreign, unit_advice
+from ingesta.tables.bind.temperatures import COLDEST, LEAST_WRITTEN, MOST_WRITTEN, WARMEST, is_other_unit, unit_advice
 from ingesta.tables.bind.units import TEMPERATURE, Unit
 from ingesta.tables.cells import FLAGS, number_text, quoted
 from ingesta.tables.missing import USUAL_CODES
@@ -19,7 +19,6 @@ from ingesta.tables.read.records import table_from_records
 from ingesta.tables.table import Column, Labels, Numbers, Rows, Table
 from ingesta.tables.times import DATE_ORDERS, NUMBER_STYLES, TIME_UNITS, parse_times
 
-MOST_FAULTS = 20
 _LIMITS = (
     ("above", operator.le, "must be above"),
     ("at_least", operator.lt, "must be at least"),
@@ -99,9 +98,8 @@ class Binding:
             role, column = self.roles[name], self._columns.get(name)
             if name in self._constants and rows.all():
                 value = quoted(str(self._wiring.constants[name]))
-                faults.append(
-                    Fault(f"`constants.{name}` {reason}, but is {value}.{self._advice(role, 0)}", f"constants.{name}")
-                )
+                message = f"`constants.{name}` {reason}, but is {value}."
+                faults.append(Fault(message + self._advice(role, 0), f"constants.{name}"))
                 total += 1
                 continue
             total += int(rows.sum())
@@ -166,7 +164,7 @@ class Binding:
         """Tell whether these are temperatures all in another unit. They only draw a warning, unless °C was stated."""
         if role.dimension is not TEMPERATURE or role.error_of or role.name in self._wiring.units:
             return False
-        return not (ends[0] >= COLDEST and ends[-1] <= WARMEST) and looks_foreign(values)
+        return not (ends[0] >= COLDEST and ends[-1] <= WARMEST) and is_other_unit(values)
 
     def _unit(self, role: Role, column: Column) -> Unit | None:
         dimension = role.dimension
@@ -236,14 +234,11 @@ def _match_columns(table: Table, roles: Sequence[Role], wiring: Wiring) -> dict[
             matched[role.name] = alike[0]
             taken.add(alike[0])
     if absent := [role for role in wanted if role.required and role.name not in matched]:
-        raise InputError(
-            *(
-                Fault(
-                    f"`{role.name}` is needed: name its column in `columns.{role.name}`, or give one value in "
-                    f"`constants.{role.name}`. {role.description} {suggest(role.name, table.columns)}",
-                    f"columns.{role.name}",
-                )
-                for role in absent
-            )
-        )
+        raise InputError(*(_absent_role(role, table) for role in absent))
     return {role.name: matched[role.name] for role in roles if role.name in matched}
+
+
+def _absent_role(role: Role, table: Table) -> Fault:
+    field = f"columns.{role.name}"
+    message = f"`{role.name}` is needed: name its column in `{field}`, or give one value in `constants.{role.name}`."
+    return Fault(f"{message} {role.description} {suggest(role.name, table.columns)}", field)

@@ -7,7 +7,7 @@ import numpy as np
 from ingesta.tables.bind.binding import Binding
 from ingesta.tables.bind.sample import Sample, row_list
 from ingesta.tables.bind.selection import alike_labels
-from ingesta.tables.bind.temperatures import COLDEST, MOST_WRITTEN, WARM_MEDIAN, WARMEST, looks_foreign, unit_advice
+from ingesta.tables.bind.temperatures import COLDEST, MOST_WRITTEN, WARM_MEDIAN, WARMEST, is_other_unit, unit_advice
 from ingesta.tables.bind.units import PERCENT_BODY_WEIGHT
 from ingesta.tables.cells import number_text, quoted, spelling_key
 from ingesta.tables.missing import likely_code
@@ -25,17 +25,17 @@ _BODIES = (("predator_length", "predator_weight"), ("length", "weight"), ("l_inf
 _FOODS = {"content": "predator_weight", "prey_weight": "predator_weight", "meal": "predator_weight", "ration": "weight"}
 
 
-def doubts(binding: Binding, kept: Mask) -> Iterator[tuple[str, str]]:
+def plausibility_warnings(binding: Binding, kept: Mask) -> Iterator[tuple[str, str]]:
     """Yield the code and the message of each warning about the rows that are kept."""
     sample = binding.sample
-    for message in (*_sizes(binding, kept), *_foods(sample, kept), *_temperatures(binding, kept)):
+    for message in (*_odd_sizes(binding, kept), *_odd_foods(sample, kept), *_odd_temperatures(binding, kept)):
         yield "implausible_units", message
     # One row has no others to stand out from.
     if len(sample) == 1:
         return
     for role, header in sample.headers.items():
         if role in sample.texts:
-            labels = _merged(sample.texts[role]) if binding.roles[role].merges_spellings else sample.texts[role]
+            labels = _unified(sample.texts[role]) if binding.roles[role].merges_spellings else sample.texts[role]
             if remark := alike_labels(header, labels, kept):
                 yield "similar_labels", remark
         elif binding.roles[role].kind == "number":
@@ -46,23 +46,23 @@ def doubts(binding: Binding, kept: Mask) -> Iterator[tuple[str, str]]:
                 yield "missing_code", f"{message} If it stands for a missing value, declare it in `missing`."
 
 
-def _merged(labels: Labels) -> Labels:
+def _unified(labels: Labels) -> Labels:
     first: dict[str, int] = {}
     codes = [first.setdefault(spelling_key(level), code) for code, level in enumerate(labels.levels)]
     return labels if len(first) == len(codes) else Labels(labels.recoded(codes), labels.levels)
 
 
-def _has(sample: Sample, role: str, unit: str) -> bool:
+def _has_unit(sample: Sample, role: str, unit: str) -> bool:
     return role in sample.given and sample.units.get(role) == unit
 
 
-def _sizes(binding: Binding, kept: Mask) -> Iterator[str]:
+def _odd_sizes(binding: Binding, kept: Mask) -> Iterator[str]:
     sample = binding.sample
     for length, weight in _BODIES:
-        if not _has(sample, length, "cm"):
+        if not _has_unit(sample, length, "cm"):
             continue
         lengths, unweighed = sample[length], kept
-        if _has(sample, weight, "g"):
+        if _has_unit(sample, weight, "g"):
             # Invalid rows are still here, so there is no division.
             cube, grams = lengths**3 / 100, sample[weight]
             unweighed = kept & np.isnan(grams)
@@ -86,13 +86,13 @@ def _sizes(binding: Binding, kept: Mask) -> Iterator[str]:
                 )
 
 
-def _foods(sample: Sample, kept: Mask) -> Iterator[str]:
+def _odd_foods(sample: Sample, kept: Mask) -> Iterator[str]:
     for food, body in _FOODS.items():
         if food not in sample.given:
             continue
-        if _has(sample, food, PERCENT_BODY_WEIGHT):
+        if _has_unit(sample, food, PERCENT_BODY_WEIGHT):
             weights = np.full(len(sample), 100.0)
-        elif _has(sample, body, "g") and (_has(sample, food, "g") or _has(sample, food, "g/day")):
+        elif _has_unit(sample, body, "g") and (_has_unit(sample, food, "g") or _has_unit(sample, food, "g/day")):
             weights = sample[body]
         else:
             continue
@@ -107,10 +107,10 @@ def _foods(sample: Sample, kept: Mask) -> Iterator[str]:
             yield f"`{food}` is over {FULL_MEDIAN:.0%} of the fish's weight in most rows that have food. {advice}"
 
 
-def _temperatures(binding: Binding, kept: Mask) -> Iterator[str]:
+def _odd_temperatures(binding: Binding, kept: Mask) -> Iterator[str]:
     """Warn of a column in another unit, which runs as given, or of stray cells that the request has dropped."""
     sample = binding.sample
-    if not _has(sample, "temperature", "°C"):
+    if not _has_unit(sample, "temperature", "°C"):
         return
     values = sample["temperature"]
     if len(values) == 1 and COLDEST <= values.item() <= WARM_MEDIAN:
@@ -120,7 +120,7 @@ def _temperatures(binding: Binding, kept: Mask) -> Iterator[str]:
         return
     used = kept & ((values > WARMEST) | (values < COLDEST))
     dropped = ~kept & (values > WARMEST) & (values <= MOST_WRITTEN)
-    if used.any() or (looks_foreign(values) and not binding.states_unit("temperature")):
+    if used.any() or (is_other_unit(values) and not binding.states_unit("temperature")):
         yield (
             f"`temperature` was taken as °C, but is {np.median(values[odd]):g} or so in "
             f"{row_list(sample.row_numbers[odd])}. Whatever depends on it is then wrong: set `units.temperature` to "

@@ -42,7 +42,7 @@ def filter_rows(table: Table, conditions: Sequence[Condition]) -> tuple[Rows, li
             if unseen:
                 has = listed(sorted(column.labels.levels), "and") or "no values"
                 remarks.append(f"No row has {listed(unseen)} in column {quoted(column.name)}, which holds {has}.")
-            if column.type == "text" and (missed := _nearly(column.labels.levels, condition.values)):
+            if column.type == "text" and (missed := _near_misses(column.labels.levels, condition.values)):
                 remarks.append(f"The `filter` leaves out {listed(missed, 'and')} in column {quoted(column.name)}.")
         if condition.minimum is not None or condition.maximum is not None:
             keep &= _within(table, column, condition, keep, field)
@@ -70,7 +70,7 @@ def _label_key(label: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
 
 
-def _nearly(levels: list[str], values: Sequence[str]) -> list[str]:
+def _near_misses(levels: list[str], values: Sequence[str]) -> list[str]:
     if len(levels) > MOST_COMPARED_LABELS:
         return []
     exact = {plain_text(value).strip() for value in values}
@@ -82,9 +82,8 @@ def _among(column: Column, values: Sequence[str], field: str) -> tuple[Mask, lis
     values = [plain_text(value).strip() for value in values]
     if column.type == "text":
         levels = column.labels.levels
-        return column.labels.where([level in values for level in levels]), [
-            each for each in values if each not in levels
-        ]
+        unseen = [value for value in values if value not in levels]
+        return column.labels.where([level in values for level in levels]), unseen
     cells, keys = _comparable(column, values, field)
     return np.isin(cells, keys), [value for value, seen in zip(values, np.isin(keys, cells), strict=True) if not seen]
 

@@ -12,7 +12,7 @@ LEAST_WRITTEN, MOST_WRITTEN = 10 * COLDEST, 10 * WARMEST
 WARM_MEDIAN = 33.0
 
 
-def looks_foreign(temperatures: Numbers) -> bool:
+def is_other_unit(temperatures: Numbers) -> bool:
     """Tell whether the values as a whole are in another unit. Stray cells and missing-value codes do not count."""
     values = temperatures[(temperatures >= LEAST_WRITTEN) & (temperatures <= MOST_WRITTEN)]
     values = values[~np.isin(values, list(USUAL_CODES))]

@@ -42,15 +42,15 @@ class Dimension:
         for name, spellings in zip(self.names, (*self.factors, *self.kept), strict=True):
             target = name if spellings in self.kept else self.names[0]
             unit = Unit(name, target, self.factors.get(spellings, 1.0), self.offsets.get(name, 0.0))
-            units |= dict.fromkeys(map(_plain, spellings.split(",")), unit)
+            units |= dict.fromkeys(map(_unit_key, spellings.split(",")), unit)
         return units
 
     def find(self, text: str) -> Unit | None:
-        return self._units.get(_plain(text)) if self.factors else Unit(text, text)
+        return self._units.get(_unit_key(text)) if self.factors else Unit(text, text)
 
 
 @lru_cache(maxsize=1024)
-def _plain(text: str) -> str:
+def _unit_key(text: str) -> str:
     text = unicodedata.normalize("NFKC", text).casefold().replace("\N{GREEK SMALL LETTER MU}", "u")
     return re.sub(r"[\s_.°^]|\bdeg(rees?)?", "", re.sub(r"(^|[\s_])per[\s_]", "/", text))
 

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from ingesta.tables.formats.source import Format, Layout, Source, Stomachs
+from ingesta.tables.formats.source import Conversion, FileLayout, Format, SurveyFile
 from ingesta.tables.formats.stomachs import EMPTY
 
-_TABLE = Layout("table", ("Hauljoin", "Predjoin", "Prey_nodc", "Prey_twt"))
+_TABLE = FileLayout("table", ("Hauljoin", "Predjoin", "Prey_nodc", "Prey_twt"))
 
 
-def _read(sources: Mapping[str, Source]) -> Stomachs:
+def _read(sources: Mapping[str, SurveyFile]) -> Conversion:
     file = sources["table"]
     # R writes some codes as 6.169e+09.
     code = file.number("Prey_nodc", keep=True)
@@ -35,7 +35,7 @@ def _read(sources: Mapping[str, Source]) -> Stomachs:
         **{part: file.number(part) for part in ("year", "month", "day")},
     )
     is_food, uncounted = pl.col("code").ne_missing(0), pl.col("prey_number") == 0
-    stomachs = Stomachs(frame)
+    stomachs = Conversion(frame)
     stomachs.notes += [
         "A fish is one Predjoin and a haul one Hauljoin. Prey code 0 is an empty stomach. `prey_weight` is Prey_twt, "
         "`temperature` Gear_temp, and `time` the whole hour in Start_hour.",

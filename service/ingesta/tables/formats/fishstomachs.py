@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from ingesta.tables.formats.source import Format, Layout, Source, Stomachs, hours_from_hhmm, joined
+from ingesta.tables.formats.source import Conversion, FileLayout, Format, SurveyFile, hours_from_hhmm, joined
 from ingesta.tables.formats.stomachs import EMPTY
 
 # These are the other headers that the format allows for a field.
@@ -34,12 +34,12 @@ _ALIASES = {
     "prey_w": ("Prey_Weight",),
 }
 _COUNTS = ("n_food", "n_regur", "n_skel", "n_empty")
-_TABLE = Layout("table", ("sample_id", "fish_id", "pred_name", *_COUNTS, "prey_name", "prey_w"), aliases=_ALIASES)
+_TABLE = FileLayout("table", ("sample_id", "fish_id", "pred_name", *_COUNTS, "prey_name", "prey_w"), aliases=_ALIASES)
 _HAUL = ("country", "ship", "year", "month", "day", "station", "haul")
 SKELETAL_STAGE = 3
 
 
-def _read(sources: Mapping[str, Source]) -> Stomachs:
+def _read(sources: Mapping[str, SurveyFile]) -> Conversion:
     file = sources["table"]
     counts = {name: file.number(name, keep=name in ("n_skel", "n_empty")).fill_null(0) for name in _COUNTS}
     for name, count in counts.items():
@@ -76,7 +76,7 @@ def _read(sources: Mapping[str, Source]) -> Stomachs:
         ),
     )
     file.reject(frame["stomachs"] == 0, "n_food", "must be above 0 unless another of the four counts is")
-    stomachs = Stomachs(frame)
+    stomachs = Conversion(frame)
     stomachs.notes.append(
         "A record is one sample_id and fish_id, and a haul one country, ship, date, station and haul. Lengths were "
         "converted from mm, and times from HHMM. `stomachs` is n_food + n_regur + n_skel + n_empty. `catch` is "
@@ -91,7 +91,7 @@ def _read(sources: Mapping[str, Source]) -> Stomachs:
     return stomachs
 
 
-def _share_pooled_weights(stomachs: Stomachs) -> None:
+def _share_pooled_weights(stomachs: Conversion) -> None:
     """Share out the weight of prey that were weighed together, since the file repeats it for each of their lengths."""
     together, weight = pl.col("weighed").str.to_lowercase().eq_missing("p"), pl.col("prey_weight")
     pool = ("stomach", "prey", "digestion_stage", "prey_weight", together)
@@ -106,7 +106,7 @@ def _share_pooled_weights(stomachs: Stomachs) -> None:
     )
 
 
-def _mark_empty(stomachs: Stomachs) -> None:
+def _mark_empty(stomachs: Conversion) -> None:
     weight, fed = pl.col("prey_weight"), pl.col("stomachs_with_food") > 0
     is_food = fed & pl.col("digestion_stage").ne_missing(SKELETAL_STAGE) & (pl.col("prey").is_not_null() | (weight > 0))
     is_food = is_food.fill_null(False)

@@ -6,17 +6,17 @@ import polars as pl
 
 from ingesta.phrases import counted
 from ingesta.tables.bind.roles import listed
-from ingesta.tables.formats.source import Format, Layout, Source, Stomachs, hours_from_hhmm
+from ingesta.tables.formats.source import Conversion, FileLayout, Format, SurveyFile, hours_from_hhmm
 from ingesta.tables.formats.stomachs import EMPTY
 
 _UPLOAD, _HAUL, _FISH, _ITEM = "tblUploadID", "tblHaulID", "tblPredatorInformationID", "tblPreyInformationID"
 # FishID is not unique, even within a haul.
 _KEYS = (_UPLOAD, _HAUL, _FISH)
 _LAYOUTS = (
-    Layout("predators", (*_KEYS, "AphiaIDPredator"), lacks=("AphiaIDPrey",)),
-    Layout("prey rows", (*_KEYS, "AphiaIDPrey", "Weight")),
-    Layout("hauls", _KEYS[:2], optional=True, lacks=(_FISH,)),
-    Layout("uploads", (_UPLOAD, "Country"), optional=True, lacks=(_HAUL,)),
+    FileLayout("predators", (*_KEYS, "AphiaIDPredator"), lacks=("AphiaIDPrey",)),
+    FileLayout("prey rows", (*_KEYS, "AphiaIDPrey", "Weight")),
+    FileLayout("hauls", _KEYS[:2], optional=True, lacks=(_FISH,)),
+    FileLayout("uploads", (_UPLOAD, "Country"), optional=True, lacks=(_HAUL,)),
 )
 _GRAMS, _CENTIMETRES = {"g": 1.0, "mg": 1e-3, "kg": 1e3}, {"cm": 1.0, "mm": 0.1}
 _WHEN = ("year", "month", "day", "time")
@@ -26,7 +26,7 @@ NO_PREY_ROW = "no prey row"
 MOST_LIKELY_EMPTY, FEWEST_TO_JUDGE = 0.8, 20
 
 
-def _read(sources: Mapping[str, Source]) -> Stomachs:
+def _read(sources: Mapping[str, SurveyFile]) -> Conversion:
     notes = [
         "The files were joined on tblUploadID, tblHaulID and tblPredatorInformationID. `predator` and `prey` are "
         "AphiaIDs; datasets/derive can join names onto them. `prey_weight` is Weight, the row's total. OtherWgt, the "
@@ -36,7 +36,8 @@ def _read(sources: Mapping[str, Source]) -> Stomachs:
     frame = fish.join(prey, list(_KEYS), "full", coalesce=True, suffix="_prey", maintain_order="left_right")
     shared = (*_WHEN, "predator", "ship")
     frame = frame.with_columns(pl.coalesce(name, f"{name}_prey") for name in shared)
-    stomachs = Stomachs(frame.with_columns(stomach=_unique_id(frame, _KEYS), haul=_unique_id(frame, _KEYS[:2])), notes)
+    frame = frame.with_columns(stomach=_unique_id(frame, _KEYS), haul=_unique_id(frame, _KEYS[:2]))
+    stomachs = Conversion(frame, notes)
     stomachs.note_records(pl.col("predators").is_null(), "Prey rows name {} that the predators' file lacks; kept.")
     _add_hauls(stomachs, sources)
     _read_counts(stomachs)
@@ -51,12 +52,12 @@ def _unique_id(frame: pl.DataFrame, keys: Sequence[str]) -> pl.Expr:
     return pl.col(keys[-1]) if is_enough else pl.concat_str(keys, separator="/")
 
 
-def _common(file: Source, keys: Sequence[str]) -> dict[str, pl.Series]:
+def _common(file: SurveyFile, keys: Sequence[str]) -> dict[str, pl.Series]:
     ids = {name: file.key(name, keep=name == _UPLOAD) for name in keys}
     return ids | {name: file.number(name) for name in _WHEN} | {"ship": file.text("Ship")}
 
 
-def _once_each(frame: pl.DataFrame, file: Source, keys: Sequence[str], notes: list[str]) -> pl.DataFrame:
+def _once_each(frame: pl.DataFrame, file: SurveyFile, keys: Sequence[str], notes: list[str]) -> pl.DataFrame:
     """Drop exact repeats and refuse differing records with one key, since either would double fish in the join."""
     if not frame.select(keys).is_duplicated().any():
         return frame
@@ -69,7 +70,7 @@ def _once_each(frame: pl.DataFrame, file: Source, keys: Sequence[str], notes: li
     return distinct
 
 
-def _predators(file: Source, notes: list[str]) -> pl.DataFrame:
+def _predators(file: SurveyFile, notes: list[str]) -> pl.DataFrame:
     frame = file.frame(
         **_common(file, _KEYS),
         predator=file.text("AphiaIDPredator"),
@@ -82,7 +83,7 @@ def _predators(file: Source, notes: list[str]) -> pl.DataFrame:
     return _once_each(frame, file, _KEYS, notes)
 
 
-def _prey(file: Source, notes: list[str]) -> pl.DataFrame:
+def _prey(file: SurveyFile, notes: list[str]) -> pl.DataFrame:
     count, weight = pl.col("prey_number"), pl.col("prey_weight")
     frame = file.frame(
         **_common(file, _KEYS),
@@ -98,7 +99,7 @@ def _prey(file: Source, notes: list[str]) -> pl.DataFrame:
     )
     if frame[_ITEM].is_not_null().all():
         frame = _once_each(frame, file, (*_KEYS, _ITEM), notes)
-    items, unknown = Stomachs(frame, notes), (count == UNKNOWN_COUNT) | (count < 0)
+    items, unknown = Conversion(frame, notes), (count == UNKNOWN_COUNT) | (count < 0)
     items.note_rows(unknown, "Count is 9999 or negative, for unknown, in {}: `prey_number` is blank.")
     items.note_rows(weight < 0, "Weight is negative, for unknown, in {}.")
     items.note_rows(pl.col("factor") > 1, "SubFactor is above 1 in {}. Weights and counts were not raised by it.")
@@ -113,7 +114,7 @@ def _prey(file: Source, notes: list[str]) -> pl.DataFrame:
 
 
 def _converted(
-    file: Source, name: str, unit_name: str, sizes: Mapping[str, float], usual: str, notes: list[str]
+    file: SurveyFile, name: str, unit_name: str, sizes: Mapping[str, float], usual: str, notes: list[str]
 ) -> pl.Series:
     """Convert a column to g or cm. A value without a unit takes the one that the rest of its upload has."""
     values, units = file.number(name), file.text(unit_name).str.to_lowercase()
@@ -129,7 +130,7 @@ def _converted(
     return values * taken.replace_strict(sizes, default=None, return_dtype=pl.Float64)
 
 
-def _add_hauls(stomachs: Stomachs, sources: Mapping[str, Source]) -> None:
+def _add_hauls(stomachs: Conversion, sources: Mapping[str, SurveyFile]) -> None:
     frame = stomachs.frame
     if file := sources.get("hauls"):
         hauls = file.frame(
@@ -154,7 +155,7 @@ def _add_hauls(stomachs: Stomachs, sources: Mapping[str, Source]) -> None:
     stomachs.frame = frame.with_columns(batch=batch)
 
 
-def _mend_rectangles(stomachs: Stomachs) -> None:
+def _mend_rectangles(stomachs: Conversion) -> None:
     """Restore the rectangles that a spreadsheet turned into numbers, such as 46E9 from 46000000000."""
     code = pl.col("rectangle")
     mangled = code.str.contains(r"^[1-9]\d0{0,9}$")
@@ -163,7 +164,7 @@ def _mend_rectangles(stomachs: Stomachs) -> None:
     stomachs.frame = stomachs.frame.with_columns(rectangle=pl.when(mangled).then(mended).otherwise(code))
 
 
-def _read_counts(stomachs: Stomachs) -> None:
+def _read_counts(stomachs: Conversion) -> None:
     """Interpret Number and Regurgitated upload by upload, since submitters use them in different ways."""
     number, lost, flagged = pl.col("pooled"), pl.col("lost"), pl.col("flagged")
     stomachs.frame = stomachs.frame.with_columns(fed=pl.col("food").is_not_null().any().over("stomach"))
@@ -194,7 +195,7 @@ def _read_counts(stomachs: Stomachs) -> None:
     )
 
 
-def _mark_empty(stomachs: Stomachs) -> None:
+def _mark_empty(stomachs: Conversion) -> None:
     fed, flagged, size = pl.col("fed"), pl.col("flagged").fill_null(0).clip(0), pl.col("stomachs")
     intact, is_food = size - pl.col("regurgitated"), pl.col("food").is_not_null()
     unflagged = ~fed & (intact > 0) & (flagged == 0)
@@ -208,7 +209,7 @@ def _mark_empty(stomachs: Stomachs) -> None:
     shares = records.group_by("batch").agg(share=silent.mean(), fish=pl.len()).sort("batch")
     doubtful = shares.filter(pl.col("share") > MOST_LIKELY_EMPTY, pl.col("fish") >= FEWEST_TO_JUDGE)
     if len(doubtful):
-        stomachs.doubts.append(
+        stomachs.warnings.append(
             f"Over {MOST_LIKELY_EMPTY:.0%} of the fish have neither a prey row nor a flag in "
             f"{', '.join(doubtful['batch'].head(20))}. If their stomachs were never examined, counting them as empty "
             "makes rations far too low: leave such uploads out with a `filter` on 'tblUploadID'."

@@ -4,14 +4,14 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from ingesta.tables.formats.source import Format, Layout, Source, Stomachs, joined
+from ingesta.tables.formats.source import Conversion, FileLayout, Format, SurveyFile, joined
 from ingesta.tables.formats.stomachs import EMPTY
 
 _FISH = ("cruise6", "station", "svspp", "pdid", "pdsex", "pdlen")
-_TABLE = Layout("table", (*_FISH, "pynam", "pyamtw"))
+_TABLE = FileLayout("table", (*_FISH, "pynam", "pyamtw"))
 
 
-def _read(sources: Mapping[str, Source]) -> Stomachs:
+def _read(sources: Mapping[str, SurveyFile]) -> Conversion:
     file = sources["table"]
     ids = [file.key(name, keep=True) for name in _FISH[:4]] + [file.text("pdsex", keep=True), file.text("pdlen")]
     name = pl.col("prey").str.to_uppercase()
@@ -37,7 +37,7 @@ def _read(sources: Mapping[str, Source]) -> Stomachs:
         batch="cruise " + ids[0],
         prey=pl.col("prey").fill_null(pl.when(pl.col("prey_weight") > 0).then(pl.lit("unidentified"))),
     )
-    stomachs = Stomachs(frame)
+    stomachs = Conversion(frame)
     stomachs.notes.append(
         "A fish is one cruise6, station, svspp, pdid, pdsex and pdlen, and a haul one cruise6 and station. "
         "`prey_weight` is pyamtw, `temperature` bottemp, and `catch` catnum: the predators of that species in the "

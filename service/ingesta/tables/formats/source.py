@@ -14,7 +14,7 @@ from ingesta.tables.table import Column, Table
 
 
 @dataclass(frozen=True)
-class Layout:
+class FileLayout:
     """One kind of file. It is recognised by having all of `needs`, whatever their case and punctuation."""
 
     name: str
@@ -25,10 +25,10 @@ class Layout:
     aliases: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
 
-class Source:
+class SurveyFile:
     """One file. It remembers which columns were converted, so that the others can be kept beside them."""
 
-    def __init__(self, filename: str, table: Table, layout: Layout) -> None:
+    def __init__(self, filename: str, table: Table, layout: FileLayout) -> None:
         self.filename, self.table, self.layout = filename, table, layout
         self._by_key = {header_key(column.name): column for column in reversed(table.columns)}
         self._used: set[Column] = set()
@@ -90,7 +90,7 @@ class Source:
 
 
 @dataclass
-class Stomachs:
+class Conversion:
     """A survey as it is being converted, with one row for each stomach and prey, in g, cm and hours.
 
     `frame` holds those of `stomachs.COLUMNS` that the format has, the rows' positions in the sources, and `batch`: a
@@ -100,7 +100,7 @@ class Stomachs:
     frame: pl.DataFrame
     notes: list[str] = field(default_factory=list)
     # Every analysis of the table repeats these.
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def note_rows(self, rows: pl.Expr, message: str) -> None:
         """Add the note if any row qualifies. `message` takes their number in place of {}."""
@@ -116,14 +116,14 @@ class Stomachs:
 @dataclass(frozen=True)
 class Format:
     title: str
-    layouts: Sequence[Layout]
-    read: Callable[[Mapping[str, Source]], Stomachs]
+    layouts: Sequence[FileLayout]
+    read: Callable[[Mapping[str, SurveyFile]], Conversion]
 
-    def find(self, files: Mapping[str, Table], insist: bool) -> dict[str, Source]:
+    def find(self, files: Mapping[str, Table], insist: bool) -> dict[str, SurveyFile]:
         """Match a file to each layout. If the files are not in this format, return none, or with `insist` refuse."""
         found = {}
         for layout in self.layouts:
-            sources = [Source(filename, table, layout) for filename, table in files.items()]
+            sources = [SurveyFile(filename, table, layout) for filename, table in files.items()]
             sources = [source for source in sources if not any(map(source.column, layout.lacks))]
             fitting = [source for source in sources if not source.absent()]
             if len(fitting) > 1:

@@ -8,7 +8,7 @@ import polars as pl
 from ingesta.phrases import counted
 from ingesta.tables.bind.roles import header_key, listed, split_header
 from ingesta.tables.cells import ColumnType
-from ingesta.tables.formats.source import Source, Stomachs
+from ingesta.tables.formats.source import Conversion, SurveyFile
 from ingesta.tables.table import Column, Table
 
 EMPTY = "empty"
@@ -27,7 +27,9 @@ _ROLE_LIKE = (
 _RESERVED = frozenset(map(header_key, (*COLUMNS, *_ROLE_LIKE)))
 
 
-def stomach_table(stomachs: Stomachs, title: str, sources: Mapping[str, Source], files: Mapping[str, Table]) -> Table:
+def stomach_table(
+    stomachs: Conversion, title: str, sources: Mapping[str, SurveyFile], files: Mapping[str, Table]
+) -> Table:
     """Build the table from the standard columns that have any value, followed by the sources' own."""
     _blank_codes(stomachs)
     stomachs.frame = frame = _with_calendar(stomachs.frame)
@@ -45,19 +47,19 @@ def stomach_table(stomachs: Stomachs, title: str, sources: Mapping[str, Source],
         if name in frame.columns and (frame[name].is_not_null().any() or name == "prey_weight")
     ]
     kept, renamed = _other_columns(frame, sources)
-    notes = [_summary(frame, title), *stomachs.doubts, *stomachs.notes]
+    notes = [_summary(frame, title), *stomachs.warnings, *stomachs.notes]
     if renamed:
         notes.append(f"So that no role takes them by mistake, 'source_' stands before {listed(renamed, 'and')}.")
     if unread := [name for name in files if name not in {source.filename for source in sources.values()}]:
         notes.append(f"Not part of the format, and not used: {listed(unread, 'and')}.")
     notes += dict.fromkeys(note for source in sources.values() for note in source.table.notes)
     if len(sources) > 1:
-        return Table(columns + kept, np.arange(1, len(frame) + 1), notes, stomachs.doubts)
+        return Table(columns + kept, np.arange(1, len(frame) + 1), notes, stomachs.warnings)
     ((name, source),) = sources.items()
-    return Table(columns + kept, source.table.row_numbers[frame[name].to_numpy()], notes, stomachs.doubts)
+    return Table(columns + kept, source.table.row_numbers[frame[name].to_numpy()], notes, stomachs.warnings)
 
 
-def _blank_codes(stomachs: Stomachs) -> None:
+def _blank_codes(stomachs: Conversion) -> None:
     """Blank the 0 or -9 that surveys write for an unmeasured size, and the 9999 for a time that was not noted."""
     for name in ("predator_length", "predator_weight", "prey_length", "depth", "time"):
         if name in stomachs.frame.columns:
@@ -87,7 +89,7 @@ def _with_calendar(frame: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _note_gaps(stomachs: Stomachs) -> None:
+def _note_gaps(stomachs: Conversion) -> None:
     frame = stomachs.frame
     for name in ("time", "temperature", "predator_length", "predator_weight"):
         if name in frame.columns and frame[name].is_not_null().any():
@@ -121,7 +123,7 @@ def _kind(values: pl.Series) -> ColumnType | None:
     return "text" if values.name in _IDS else None if values.dtype == pl.String else "number"
 
 
-def _other_columns(frame: pl.DataFrame, sources: Mapping[str, Source]) -> tuple[list[Column], list[str]]:
+def _other_columns(frame: pl.DataFrame, sources: Mapping[str, SurveyFile]) -> tuple[list[Column], list[str]]:
     """Return the sources' columns that were not converted and are not empty, and the headers that had to change."""
     columns: dict[str, Column] = {}
     renamed = []

@@ -3,7 +3,7 @@
 import polars as pl
 
 from ingesta.phrases import counted
-from ingesta.tables.formats.source import Stomachs
+from ingesta.tables.formats.source import Conversion
 
 SOUND = "none"
 MILLIMETRES, KILOGRAMS, UNCLEAR = "length in mm", "weight in kg", "length or weight"
@@ -23,7 +23,7 @@ _THOUSANDTH = (1000 * _CONDITION).is_between(1 / SHAPE_RANGE, SHAPE_RANGE)
 _UNCHANGED = "Nothing was changed."
 
 
-def check_units(stomachs: Stomachs, correct: bool) -> None:
+def check_units(stomachs: Conversion, correct: bool) -> None:
     """Add the column `suspect_units`, which names what is still in doubt in each row."""
     _check_sizes(stomachs, correct)
     if "temperature" in stomachs.frame.columns:
@@ -32,7 +32,7 @@ def check_units(stomachs: Stomachs, correct: bool) -> None:
     if len(left):
         found = ", ".join(f"{cause} in {counted(count, 'record')}" for cause, count in left.iter_rows())
         can_correct = (left["suspect_units"] != UNCLEAR).any()
-        stomachs.doubts.append(
+        stomachs.warnings.append(
             f"The table has suspect units: {found}. What rests on those values is wrong by a large factor. "
             f"{'Upload it with `correct_units` true, or set' if can_correct else 'Set'} a `filter` that keeps "
             f"'{SOUND}' in the column 'suspect_units'."
@@ -40,7 +40,7 @@ def check_units(stomachs: Stomachs, correct: bool) -> None:
     stomachs.frame = stomachs.frame.with_columns(_SUSPECT.fill_null(SOUND))
 
 
-def _check_sizes(stomachs: Stomachs, correct: bool) -> None:
+def _check_sizes(stomachs: Conversion, correct: bool) -> None:
     fish = stomachs.frame.unique("stomach", keep="first", maintain_order=True)
     # The condition factor cannot say which of the two is wrong; the species' length in sound records can.
     usual = _LENGTH.filter(_PLAUSIBLE).median().over("predator")
@@ -72,7 +72,7 @@ def _check_sizes(stomachs: Stomachs, correct: bool) -> None:
     stomachs.frame = frame
 
 
-def _note_sizes(stomachs: Stomachs, fish: pl.DataFrame, correct: bool) -> None:
+def _note_sizes(stomachs: Conversion, fish: pl.DataFrame, correct: bool) -> None:
     findings = fish.drop_nulls("suspect_units").group_by("batch", "suspect_units").agg(pl.len(), _CONDITION.median())
     for batch, cause, count, condition in findings.sort("batch", "suspect_units").head(MOST_NOTES).iter_rows():
         evidence = f"In {batch}, {counted(count, 'record')} with a condition factor near {condition:.2g} in place of 1"
@@ -87,7 +87,7 @@ def _note_sizes(stomachs: Stomachs, fish: pl.DataFrame, correct: bool) -> None:
         stomachs.notes.append(f"Suspect units were found in {len(findings) - MOST_NOTES} more sets of records.")
 
 
-def _check_temperatures(stomachs: Stomachs, correct: bool) -> None:
+def _check_temperatures(stomachs: Conversion, correct: bool) -> None:
     """Look for tenths of a degree in each batch as a whole, since 20 tenths alone would pass for 20 °C."""
     temperature = pl.col("temperature")
     too_warm = (temperature > WARMEST_SEA).mean().over("batch") > 0.25

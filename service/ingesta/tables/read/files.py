@@ -26,14 +26,14 @@ from ingesta.tables.times import iso_dates
 __all__ = ["FORMAT_NAMES", "ReadOptions", "read_table", "with_missing"]
 
 # This maps each name that `format` may give a file to its reader.
-FILE_KINDS = (
+_READERS = (
     dict.fromkeys(("csv", "tsv", "txt"), "text")
     | dict.fromkeys(("xlsx", "xls", "ods"), "workbook")
     | dict.fromkeys(("json", "jsonl", "ndjson"), "json")
     | {"parquet": "parquet", "gzip": "gzip", "gz": "gzip", "zip": "zip"}
 )
 AS_IT_IS = "table"
-FORMAT_NAMES = (*FILE_KINDS, AS_IT_IS, *FORMATS)
+FORMAT_NAMES = (*_READERS, AS_IT_IS, *FORMATS)
 _ZIP, _GZIP, _OLD_EXCEL = (b"PK\x03\x04", b"PK\x05\x06"), b"\x1f\x8b", b"\xd0\xcf\x11\xe0"
 _UNREADABLE = {
     rb"%PDF": "a PDF document",
@@ -62,12 +62,12 @@ def read_table(content: bytes, filename: str, options: ReadOptions, limits: Limi
         notes.append(f"Unpacked from zip: {listed(files, 'and')}.")
     else:
         files = {_base_name(filename): _read_file(content, options, limits)}
-    files = {name: _as_declared(table, options, len(files) == 1) for name, table in files.items()}
+    files = {name: _with_codes_and_dates(table, options, len(files) == 1) for name, table in files.items()}
     table = None if asked == AS_IT_IS else convert(files, asked if asked in FORMATS else None, options.correct_units)
     if table is not None:
         check_size(len(table), len(table.columns), limits, "file")
-        doubts = [doubt for each in files.values() for doubt in each.doubts if doubt not in table.doubts]
-        return replace(table, notes=notes + table.notes, doubts=doubts + table.doubts)
+        warnings = [text for each in files.values() for text in each.warnings if text not in table.warnings]
+        return replace(table, notes=notes + table.notes, warnings=warnings + table.warnings)
     if len(files) > 1:
         raise _several_tables(list(files))
     if options.correct_units:
@@ -89,7 +89,7 @@ def with_missing(table: Table, codes: Sequence[str], must_exist: bool = True) ->
     return replace(blanked, notes=[*table.notes, f"Cells with a code of `missing` ({listed(codes, 'and')}): {found}."])
 
 
-def _as_declared(table: Table, options: ReadOptions, is_alone: bool) -> Table:
+def _with_codes_and_dates(table: Table, options: ReadOptions, is_alone: bool) -> Table:
     table = with_missing(table, options.missing, is_alone)
     if options.date_order is None:
         return table
@@ -150,7 +150,7 @@ def _read_file(content: bytes, options: ReadOptions, limits: Limits) -> Table:
         raise refuse("The `file` holds an archive within an archive. Unpack it first.", "file")
     is_parquet = content.startswith(b"PAR1") and b"\0" in content
     kind = "workbook" if archive or content.startswith(_OLD_EXCEL) else "parquet" if is_parquet else "text"
-    stated = FILE_KINDS.get(options.format or "")
+    stated = _READERS.get(options.format or "")
     if stated not in (None, "gzip", "zip", kind) and (stated, kind) != ("json", "text"):
         found = {"workbook": "a workbook", "parquet": "Parquet", "text": "text"}[kind]
         raise refuse(f"`format` is {options.format}, but the `file` is {found}. Leave `format` out.", "format")

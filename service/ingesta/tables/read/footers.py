@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from ingesta.tables.bind.sample import row_list
-from ingesta.tables.bulk import side_by_side, spellings
+from ingesta.tables.bulk import map_in_threads, spellings
 from ingesta.tables.cells import cleaned, is_value, parse_numbers, quoted
 from ingesta.tables.read.grid import Grid
 from ingesta.tables.read.headers import Heading, Row, first_cell
@@ -34,10 +34,10 @@ _LABEL_COLUMNS = 3
 
 
 @dataclass
-class Extras:
+class NonDataRows:
     rows: Mask
     notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 class _Body:
@@ -64,30 +64,30 @@ class _Body:
             return bool(np.count_nonzero(parts > 0) > 1 and abs(values[place] - total) <= 1e-3 * abs(total))
 
 
-def find_extras(grid: Grid, heading: Heading, options: ReadOptions) -> Extras:
+def find_non_data_rows(grid: Grid, heading: Heading, options: ReadOptions) -> NonDataRows:
     """Find such rows in `grid`, the non-blank rows below the header. With `last_row`, totals and footnotes are data."""
-    extras, body = Extras(np.zeros(len(grid), dtype=bool)), _Body(grid, heading, options)
+    non_data, body = NonDataRows(np.zeros(len(grid), dtype=bool)), _Body(grid, heading, options)
 
     def leave_out(places: list[int], what: str) -> None:
         if places:
-            extras.rows[places] = True
+            non_data.rows[places] = True
             example = quoted(first_cell(grid.rows(places[:1])[0]))
-            extras.notes.append(f"Left out as {what}: {row_list(grid.row_numbers[places])} ({example}).")
+            non_data.notes.append(f"Left out as {what}: {row_list(grid.row_numbers[places])} ({example}).")
 
     leave_out(_repeated_headers(grid, heading), "a repeat of the header")
     if grid.widths is not None and (short := np.flatnonzero(grid.widths < body.width)).size:
         is_comment = grid.columns[0].gather(short).str.starts_with("#").fill_null(False).to_numpy()
         leave_out(short[is_comment].tolist(), "a comment")
     if options.last_row is not None:
-        return extras
-    labelled = np.logical_or.reduce(side_by_side(_names_a_sum, grid.columns[:_LABEL_COLUMNS], len(grid)))
-    end = _end_of_data(body, labelled, extras.rows)
-    footer = [place for place in range(end, len(grid)) if not extras.rows[place]]
+        return non_data
+    labelled = np.logical_or.reduce(map_in_threads(_names_a_sum, grid.columns[:_LABEL_COLUMNS], len(grid)))
+    end = _end_of_data(body, labelled, non_data.rows)
+    footer = [place for place in range(end, len(grid)) if not non_data.rows[place]]
     leave_out(footer, "a total or a footnote, unless `last_row` says otherwise")
     if footer and labelled[end] and all(grid.rows([end])[0][: body.width]):
         above = ~labelled & (np.arange(len(grid)) < end)
         if not any(body.adds_up(end, index, above) for index in heading.valued):
-            extras.doubts.append(
+            non_data.warnings.append(
                 f"Row {grid.row_numbers[end]} was left out as a total, but is not the sum of the rows above. If it is "
                 "data, set `last_row` when uploading."
             )
@@ -100,11 +100,11 @@ def find_extras(grid: Grid, heading: Heading, options: ReadOptions) -> Extras:
         else:
             unproven.append(end - 1)
     if unproven:
-        extras.doubts.append(
+        non_data.warnings.append(
             f"Taken as data, but like a total: {row_list(grid.row_numbers[unproven])}. Delete any total from the "
             "file, or set `last_row` to the last row of data when uploading."
         )
-    return extras
+    return non_data
 
 
 def total_in_typed_rows(columns: Sequence[Column], last_texts: Sequence[Any]) -> list[str]:

@@ -30,7 +30,7 @@ class Heading:
     # These columns mostly hold numbers, times or dates.
     valued: set[int]
     notes: list[str]
-    doubts: list[str]
+    warnings: list[str]
 
 
 def find_heading(grid: Grid, header_row: int | None) -> Heading:
@@ -44,13 +44,13 @@ def find_heading(grid: Grid, header_row: int | None) -> Heading:
     used, valued = _columns_in_use(rows)
     at = 0 if header_row else _header_place(rows, numbers[:MARGIN_ROWS].tolist(), used, valued)
     place, header = first + at, rows[at]
-    number, names, notes, doubts = int(numbers[place]), header, [], []
+    number, names, notes, warnings = int(numbers[place]), header, [], []
     if header_row is None and valued and all(is_value(header[i]) for i in valued):
         advice = f"Add a header, or set `header_row` to {number} if it is one."
         if all(is_value(cell) for cell in header if cell):
             raise refuse(f"Row {number} holds values where the header should be. {advice}", "header_row", number)
         if any(cell == row[i] for row in rows[at + 1 :] for i, cell in enumerate(header) if cell and i not in valued):
-            doubts.append(f"Row {number} was taken as the header, but it looks like data. {advice}")
+            warnings.append(f"Row {number} was taken as the header, but it looks like data. {advice}")
     if place:
         above = f"The header is row {number}. Left out above it: {row_list(numbers[:place])}"
         notes.append(f"{above}, from {quoted(first_cell(grid.rows([0])[0]))}. Set `header_row` to change that.")
@@ -60,7 +60,7 @@ def find_heading(grid: Grid, header_row: int | None) -> Heading:
     if has_units:
         names = [_with_unit(name, unit) for name, unit in zip(names, rows[at + 1], strict=True)]
         notes.append(f"Row {numbers[place + 1]} holds units, which were added to the headers.")
-    return Heading(place, place + 1 + has_units, header, names, valued, notes, doubts)
+    return Heading(place, place + 1 + has_units, header, names, valued, notes, warnings)
 
 
 def first_cell(row: Row) -> str:
@@ -112,11 +112,8 @@ def _header_place(rows: list[Row], numbers: list[int], used: set[int], valued: s
             is_lower = (
                 best == place - 1 and 0 not in valued and not row[0] and all(row[i][:1].isalpha() for i in valued)
             )
-            if (
-                is_wide
-                and (score > best_score or is_apart or is_lower)
-                and not (best is not None and _is_units(row, valued))
-            ):
+            is_better = score > best_score or is_apart or is_lower
+            if is_wide and is_better and not (best is not None and _is_units(row, valued)):
                 best, best_score = place, score
         elif is_wide and not is_label:
             is_key_and_value = len(filled) <= 2 and not is_value(lead) and (len(used) > 2 or 0 in valued)
@@ -126,9 +123,9 @@ def _header_place(rows: list[Row], numbers: list[int], used: set[int], valued: s
     if best is None:
         return fallback or 0
     # Below a sparse header of years or codes, a row of words is data.
-    return (
-        fallback if fallback is not None and fallback < best and best_score < len(set(rows[fallback]) - {""}) else best
-    )
+    if fallback is not None and fallback < best and best_score < len(set(rows[fallback]) - {""}):
+        return fallback
+    return best
 
 
 def _is_words(row: Row, valued: set[int]) -> bool:

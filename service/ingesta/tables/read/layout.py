@@ -8,9 +8,9 @@ import polars as pl
 
 from ingesta.errors import InputError, refuse
 from ingesta.tables.bind.sample import row_list
-from ingesta.tables.bulk import side_by_side, spellings
+from ingesta.tables.bulk import map_in_threads, spellings
 from ingesta.tables.cells import cleaned
-from ingesta.tables.read.footers import find_extras
+from ingesta.tables.read.footers import find_non_data_rows
 from ingesta.tables.read.grid import Grid, is_filled
 from ingesta.tables.read.headers import Heading, distinct_names, find_heading
 from ingesta.tables.read.number_styles import find_styles
@@ -35,10 +35,10 @@ def table_from_grid(grid: Grid, options: ReadOptions) -> Table:
     grid = grid.part(heading.start, len(grid))
     if not len(grid):
         raise _no_data()
-    extras = find_extras(grid, heading, options)
+    non_data = find_non_data_rows(grid, heading, options)
     if blank := int(grid.row_numbers[-1] - grid.row_numbers[0]) + 1 - len(grid):
         notes.append(f"{blank} blank row{'s were' if blank > 1 else ' was'} skipped.")
-    grid = grid.without(extras.rows)
+    grid = grid.without(non_data.rows)
     if not len(grid):
         raise _no_data()
     if header_width is not None:
@@ -48,15 +48,15 @@ def table_from_grid(grid: Grid, options: ReadOptions) -> Table:
     if not heading.names[0] and kept[0] == 0 and grid.columns[0].n_unique() == len(grid):
         notes.append("The first column has no header and no repeats: it seems to hold row names, as R writes them.")
     names, renamed = distinct_names((i + 1, heading.names[i]) for i in kept)
-    spelt = dict(zip(kept, side_by_side(partial(_clean, grid), kept, len(grid)), strict=True))
+    spelt = dict(zip(kept, map_in_threads(partial(_clean, grid), kept, len(grid)), strict=True))
     written = [i for i in kept if i not in grid.typed]
     found = find_styles([spelt[i] for i in written], grid.delimiter, options.decimal)
     styles = dict(zip(written, found, strict=True))
     columns = [Column(name, grid.columns[i].clone, styles.get(i, PLAIN)) for name, i in zip(names, kept, strict=True)]
     for column, index in zip(columns, kept, strict=True):
         column.spellings = spelt[index]
-    doubts = heading.doubts + extras.doubts
-    return Table(columns, grid.row_numbers, notes + heading.notes + renamed + extras.notes + doubts, doubts)
+    warnings = heading.warnings + non_data.warnings
+    return Table(columns, grid.row_numbers, notes + heading.notes + renamed + non_data.notes + warnings, warnings)
 
 
 def _clean(grid: Grid, index: int) -> pl.Series:

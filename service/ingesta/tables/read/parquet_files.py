@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from polars.exceptions import PanicException, PolarsError
 
 from ingesta.errors import refuse
 from ingesta.settings import Limits
@@ -34,22 +35,14 @@ def parquet_table(content: bytes, decimal: Mark | None, limits: Limits) -> Table
         sizes = (each.str.len_bytes().cast(pl.Int64).sum() for each in typed if each.dtype == pl.String)
         check_bytes(int(sum(sizes)), limits)
         cells = [cleaned(_texts(each)) for each in typed]
-    except (
-        pl.exceptions.PolarsError,
-        pl.exceptions.PanicException,
-        OSError,
-        LookupError,
-        TypeError,
-        ValueError,
-        RecursionError,
-    ):
+    except (PolarsError, PanicException, OSError, LookupError, TypeError, ValueError, RecursionError):
         raise refuse("The Parquet `file` cannot be read. It may be damaged or cut short.", "file") from None
     names, renamed = distinct_names(enumerate((each.name for each in typed), 1))
     written = [i for i, each in enumerate(typed) if each.dtype == pl.String]
     styles = dict(zip(written, find_styles([cells[i] for i in written], "", decimal), strict=True))
     columns = [Column(name, cells[i].clone, styles.get(i, PLAIN)) for i, name in enumerate(names)]
-    doubts = total_in_typed_rows(columns, [each[-1] for each in cells])
-    return Table(columns, np.arange(1, len(cells[0]) + 1), ["Read as Parquet.", *renamed, *doubts], doubts)
+    warnings = total_in_typed_rows(columns, [each[-1] for each in cells])
+    return Table(columns, np.arange(1, len(cells[0]) + 1), ["Read as Parquet.", *renamed, *warnings], warnings)
 
 
 def _as_string(values: pl.Series) -> pl.Series:

@@ -97,8 +97,8 @@ def table_from_records(records: Sequence[Mapping[str, Any]], decimal: Mark | Non
             message = f"Row {row}, column {quoted(name)}: `rows` must be flat, but this value is a list or an object."
             raise refuse(message, "rows", row, name)
         columns.append(column)
-    doubts = total_in_typed_rows(columns, [records[-1].get(name) for name in names]) if len(records) > 1 else []
-    return Table(columns, np.arange(1, len(records) + 1), list(doubts), doubts)
+    warnings = total_in_typed_rows(columns, [records[-1].get(name) for name in names]) if len(records) > 1 else []
+    return Table(columns, np.arange(1, len(records) + 1), list(warnings), warnings)
 
 
 def _text(value: str | float | None) -> str | None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ingesta.tables.bind.roles import listed
 from ingesta.tables.bind.sample import row_list
-from ingesta.tables.bulk import side_by_side
+from ingesta.tables.bulk import map_in_threads
 from ingesta.tables.cells import is_value, number_text, quoted
 from ingesta.tables.missing import likely_code
 from ingesta.tables.table import Column, Table
@@ -17,7 +17,7 @@ _MOST_COLUMNS = 12
 
 
 def column_notes(table: Table) -> list[str]:
-    is_numeric = side_by_side(_is_mostly_numbers, table.columns, len(table))
+    is_numeric = map_in_threads(_is_mostly_numbers, table.columns, len(table))
     numeric = list(compress(table.columns, is_numeric))
     notes = []
 
