@@ -11,6 +11,8 @@ import pytest
 from ingesta.analyses.registry import ANALYSES
 from tests.processes import Service
 
+pytestmark = pytest.mark.slow
+
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
 ODD_VALUES = [
     0,

@@ -5,11 +5,14 @@ import re
 import subprocess
 import sys
 
+import pytest
 import yaml
 
 from tests.jobs.work import assert_ends_well, job, start
 from tests.processes import INGESTA, Command, Service
 from tests.support import ROOT
+
+pytestmark = pytest.mark.slow
 
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
 DOCKERFILE = (ROOT / "Dockerfile").read_text()

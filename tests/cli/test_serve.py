@@ -7,10 +7,13 @@ import signal
 import socket
 
 import psutil
+import pytest
 
 from ingesta.analyses.registry import ANALYSES
 from ingesta.store.embedded import EmbeddedPostgres
 from tests.processes import Service, ingesta, is_alive, wait_for
+
+pytestmark = pytest.mark.slow
 
 PATH = "functional-response/fit"
 

@@ -10,6 +10,8 @@ import pytest
 from tests.support import ROOT, value
 from tests.tools import GENERATORS, tool
 
+pytestmark = pytest.mark.slow
+
 SPEC, STOMACHS = ROOT / "openapi/openapi.json", ROOT / "examples/stomachs_simulated.csv"
 PROGRAMS = Path(__file__).with_name("programs")
 

@@ -1,7 +1,11 @@
 import subprocess
 
+import pytest
+
 from tests.support import ROOT
 from tests.tools import tool
+
+pytestmark = pytest.mark.slow
 
 
 def test_r_cmd_check_passes_with_its_tests_against_the_service(r_environment, tmp_path):

@@ -17,6 +17,8 @@ from tests.processes import Service
 from tests.support import ROOT, numbers
 from tests.tools import tool
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = "<img src=x onerror=\"document.title='run'\">$(id)'`\\"
 expect.set_options(timeout=60_000)
 

@@ -12,6 +12,8 @@ from ingesta.store.embedded import EmbeddedPostgres
 from tests.jobs.work import IMPATIENT, PATH, assert_ends_well, busy_worker, count_endings, job, long_job, sql, start
 from tests.processes import Service, ingesta, is_alive, wait_for
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def url(new_database):

@@ -9,6 +9,8 @@ from ingesta.store.keys import create_key
 from tests.jobs.work import PATH, job, long_job, start
 from tests.processes import Service
 
+pytestmark = pytest.mark.slow
+
 LOW = {
     "max_upload_mb": 0.5,
     "max_json_mb": 0.25,

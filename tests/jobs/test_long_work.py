@@ -7,6 +7,8 @@ from tests.jobs.work import PATH, assert_ends_well, job, long_job, sql, start
 from tests.processes import INGESTA, Command, Service, wait_for
 from tests.support import rows
 
+pytestmark = pytest.mark.slow
+
 ROUTE = f"/v1/{PATH}"
 
 
