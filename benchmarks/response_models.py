@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.response_bootstrap import share_eaten
 from benchmarks.timing import fresh_service, hardware, median_seconds, seconds
-from ingesta.science.response.single_prey.models import MODELS
+from ingesta.science.response.single_prey.laws import LAWS
 
 PATH, GROUPS = "functional-response/fit", 1000
 
@@ -27,7 +27,7 @@ def main() -> None:
         trials = service.upload(table(density=density, predators=predators, eaten=eaten))["id"]
         times = {
             model: median_seconds(lambda m=model: service.analyse(PATH, dataset_id=trials, models=[m], **request))
-            for model in MODELS
+            for model in LAWS
         }
         for model, time in times.items():
             print(f"{model:21} {1000 * time:6.1f} ms, {time / times['holling2']:4.1f} times holling2")

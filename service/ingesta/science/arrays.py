@@ -11,7 +11,7 @@ Mask = NDArray[np.bool_]
 
 
 def distinct_rows(*columns: Array) -> tuple[Array, Index]:
-    """The distinct combinations of `columns` in sorted order, as (combinations, columns), and each row's one."""
+    """Find the distinct combinations of `columns` as sorted rows, and the place of each input row among them."""
     order = np.lexsort(columns[::-1])
     ordered = np.array(columns).take(order, axis=1)
     is_new, combination = differs(ordered), np.empty(len(order), dtype=np.intp)
@@ -20,20 +20,20 @@ def distinct_rows(*columns: Array) -> tuple[Array, Index]:
 
 
 def differs(table: Array) -> Mask:
-    """Which columns differ from the one before."""
+    """Mark the columns that differ from the one before."""
     is_new = np.ones(table.shape[1], dtype=bool)
     np.logical_or.reduce(table[:, 1:] != table[:, :-1], out=is_new[1:])
     return is_new
 
 
 def run_starts(sorted_labels: Index) -> Index:
-    """Where each run of equal labels begins, for `np.add.reduceat`."""
+    """Find where each run of equal labels begins, for `np.add.reduceat`."""
     starts: Index = (sorted_labels != np.concatenate([[-1], sorted_labels[:-1]])).nonzero()[0]
     return starts
 
 
 def numbered(values: NDArray[Any]) -> tuple[NDArray[Any], Index]:
-    """The distinct values, none of them NaN, and each value's place among them. Quick on nearly sorted arrays."""
+    """Find the distinct values, none of them NaN, and each value's place among them. It is quick if nearly sorted."""
     order = values.argsort(kind="stable")
     ordered, is_new, place = values[order], np.ones(len(values), dtype=bool), np.empty(len(values), dtype=np.intp)
     is_new[1:] = ordered[1:] != ordered[:-1]
@@ -42,6 +42,6 @@ def numbered(values: NDArray[Any]) -> tuple[NDArray[Any], Index]:
 
 
 def is_whole(values: Array) -> Mask:
-    """Which values are whole numbers, allowing for a spreadsheet's rounding."""
+    """Mark the whole numbers, allowing for a spreadsheet's rounding."""
     whole: Mask = np.abs(values - np.round(values)) <= 1e-9 * np.abs(values)
     return whole

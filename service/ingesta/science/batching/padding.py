@@ -9,14 +9,14 @@ from ingesta.science.batching.ragged import Ragged
 
 
 def padded_width(size: int) -> int:
-    """A width that groups of similar size share. It follows from the group's own size, and so does its rounding."""
-    # In a large group the padding would cost more than the company saves.
+    """Choose a width that groups of similar size share. It follows from the group's own size, as does its rounding."""
+    # In a large group the padding would cost more than the batch saves.
     step = max(8, 1 << max(size.bit_length() - (2 if size <= 1024 else 6), 0))
     return -(-size // step) * step
 
 
 def padded(arrays: Sequence[Array], width: int, fill: float | None = 0.0) -> Array:
-    """(len(arrays), width, ...). With `fill` None, each array's last row is repeated, which keeps values possible."""
+    """Stack arrays as (arrays, width, ...). With `fill` None each repeats its last row, so values stay possible."""
     groups = Ragged([len(each) for each in arrays])
     stacked: Array = np.concatenate(arrays).take(groups.padded_places(width), axis=0)
     if fill is not None:

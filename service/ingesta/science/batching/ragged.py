@@ -24,45 +24,45 @@ class Ragged:
 
     @lazy
     def owner(self) -> Index:
-        """Each element's group."""
+        """The group of each element."""
         return self.spread(np.arange(len(self)))
 
     @lazy
     def within(self) -> Index:
-        """Each element's place in its own group."""
+        """The place of each element in its own group."""
         places: Index = np.arange(self.total) - self.spread(self.starts)
         return places
 
     def chosen(self, groups: Index) -> tuple[Self, Index]:
-        """For a choice of the groups, with the places of their elements here. A group may be chosen several times."""
+        """Lay out some of the groups, which may repeat, and give the places of their elements here."""
         own = type(self)(self.sizes[groups])
         return own, np.arange(own.total) + own.spread(self.starts[groups] - own.starts)
 
     def spread(self, by_group: NDArray[Any]) -> NDArray[Any]:
-        """Each group's value, for each of its elements."""
+        """Repeat each group's value for each of its elements."""
         return by_group.repeat(self.sizes)
 
     def among(self, places: Index) -> Self:
-        """For a choice of the elements, by their places in rising order."""
+        """Lay out some of the elements, which are named by their places in rising order."""
         return type(self)(places.searchsorted(self.ends) - places.searchsorted(self.starts))
 
     def count(self, marked: Mask) -> list[int]:
-        """How many of each group's elements are marked."""
+        """Count the marked elements of each group."""
         places = marked.nonzero()[0]
         counts: list[int] = (places.searchsorted(self.ends) - places.searchsorted(self.starts)).tolist()
         return counts
 
     def sums(self, joined: NDArray[Any], axis: int = -1) -> NDArray[Any]:
-        """Over each group's elements. No group may be empty."""
+        """Sum over each group's elements. No group may be empty."""
         return np.add.reduceat(joined, self.starts, axis=axis)
 
     def padded_places(self, width: int) -> Index:
-        """(groups, width): the places of each group's elements, and then that of its last one again."""
+        """Give the (groups, width) places of each group's elements, padded with the place of its last one."""
         places: Index = np.minimum(np.arange(width), self.sizes[:, None] - 1) + self.starts[:, None]
         return places
 
     def is_own(self, width: int) -> Mask:
-        """Which of the `padded_places` are no padding."""
+        """Mark the `padded_places` that are no padding."""
         return np.arange(width) < self.sizes[:, None]
 
     @lazy
@@ -70,12 +70,12 @@ class Ragged:
         return list(map(slice, self.starts.tolist(), self.ends.tolist()))
 
     def split(self, joined: Any) -> list[Any]:
-        """Each group's slice of an array or a list."""
+        """Cut an array or a list into each group's part."""
         return [joined[own] for own in self.slices]
 
 
 def numbered_below(codes: Index, bound: int) -> tuple[Index, Index]:
-    """As `numbered`, for codes from 0 up to `bound`. Where that is small, ticking them off is quicker than sorting."""
+    """Do as `numbered` for codes below `bound`. Where that is small, ticking them off is quicker than sorting."""
     if bound > 8 * len(codes):
         return numbered(codes)
     is_present, place = np.zeros(bound, dtype=bool), np.empty(bound, dtype=np.intp)

@@ -15,7 +15,7 @@ T = TypeVar("T")
 
 
 def slice_size(cells: int) -> int:
-    """How many points fill a working array, if each has `cells` numbers in it."""
+    """Count the points that fill a working array, if each has `cells` numbers in it."""
     return max(1, SLICE_CELLS // cells)
 
 
@@ -24,7 +24,7 @@ def in_slices(work: Callable[[Array, Index], T], theta: Array, members: Index, s
 
 
 def sliced(objective: Objective, size: int) -> Objective:
-    """The same objective, on at most `size` points at a time."""
+    """Wrap an objective so that it takes at most `size` points at a time."""
 
     def surface(theta: Array, members: Index) -> Surface:
         if len(theta) <= size:

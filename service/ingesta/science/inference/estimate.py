@@ -24,7 +24,7 @@ class Estimate:
     method: str | None = None
 
     def scaled(self, factor: float) -> "Estimate":
-        """By a positive factor."""
+        """Multiply by a positive factor."""
         return Estimate(self.value * factor, self.se * factor, self.lower * factor, self.upper * factor, self.method)
 
     def widened(self, lower: float, upper: float) -> "Estimate":
@@ -84,35 +84,35 @@ class Plan:
 
 
 def critical_value(confidence: float, df: float = np.inf) -> float:
-    """The two-sided Student quantile, which is the normal one at infinite degrees of freedom."""
+    """Give the two-sided Student quantile, which is the normal one at infinite degrees of freedom."""
     upper = (1 + confidence) / 2
     return float(special.ndtri(upper) if isinf(df) else special.stdtrit(df, upper))
 
 
 def critical_values(confidence: float, df: Array) -> Array:
-    """`critical_value` for many degrees of freedom at once."""
+    """Give `critical_value` for many degrees of freedom at once."""
     return special.stdtrit(df, (1 + confidence) / 2)
 
 
 def student_stretch(confidence: float, df: float) -> float:
-    """How many times wider Student's interval is than the normal one."""
+    """Find how many times wider Student's interval is than the normal one."""
     return critical_value(confidence, df) / critical_value(confidence)
 
 
 def two_sided_p(statistic: float, df: float = np.inf) -> float:
-    """Of Student's t, which is a normal score at infinite degrees of freedom."""
+    """Give the p-value of Student's t, which is a normal score at infinite degrees of freedom."""
     return float(2 * (special.ndtr(-abs(statistic)) if isinf(df) else special.stdtr(df, -abs(statistic))))
 
 
 def deviance_p(scaled: float, df: int, dispersion_df: float) -> float:
-    """Of a fall in deviance over the dispersion: chi-square if that is known, and else F once divided by `df`."""
+    """Test a fall in deviance over the dispersion: by chi-square if the dispersion is known, and else by F."""
     if isinf(dispersion_df):
         return float(special.chdtrc(df, scaled))
     return float(special.fdtrc(df, dispersion_df, scaled / df))
 
 
 def wald_estimate(value: float, se: float, critical: float, *, positive: bool, method: str = "wald") -> Estimate:
-    """Limits at `critical` standard errors; on the log scale for a positive quantity, so that they stay positive."""
+    """Put limits at `critical` standard errors, on the log scale for a positive quantity so that they stay positive."""
     if not positive or value <= 0:
         return Estimate(value, se, value - critical * se, value + critical * se, method)
     with np.errstate(over="ignore"):
@@ -121,7 +121,7 @@ def wald_estimate(value: float, se: float, critical: float, *, positive: bool, m
 
 
 def studentised(estimate: Estimate, confidence: float, df: float, positive: bool) -> Estimate:
-    """Moves normal-theory limits out to Student's quantile. With few units no resample lies that far out."""
+    """Move normal-theory limits out to Student's quantile. With few units no resample lies that far out."""
     stretch, value = student_stretch(confidence, df), estimate.value
     limits = np.array([estimate.lower, estimate.upper])
     with np.errstate(over="ignore"):
@@ -130,11 +130,11 @@ def studentised(estimate: Estimate, confidence: float, df: float, positive: bool
 
 
 def normal_log_likelihood(rss: float, n: int) -> float:
-    """The maximum of the normal log-likelihood over its variance."""
+    """Give the maximum of the normal log-likelihood over its variance."""
     return -n / 2 * (log(2 * np.pi * max(rss, 1e-300) / n) + 1)
 
 
 def akaike_weights(aicc: Sequence[float]) -> list[float]:
-    """Each model's share of the evidence."""
+    """Give each model its share of the evidence."""
     evidence = [exp((min(aicc) - each) / 2) for each in aicc]
     return [each / sum(evidence) for each in evidence]

@@ -59,11 +59,11 @@ class Inference:
 
     @property
     def is_regular(self) -> bool:
-        """The Wald approximation fails for every parameter once one is on a bound, or the likelihood has a corner."""
+        """Whether Wald's approximation holds, which it never does on a bound or a corner."""
         return not (self.on_kink or self.at_bound.any())
 
     def estimates(self, quantities: Mapping[str, Quantity]) -> dict[str, Estimate]:
-        """Each quantity by the planned method. One that is infinite, or that the data leave open, has no number."""
+        """Estimate each quantity by the planned method. One that is infinite, or left open by the data, has no number."""
         if not quantities:
             return {}
         with np.errstate(all="ignore"):
@@ -80,7 +80,7 @@ class Inference:
             return Reading(self._near, [quantity]).wald(self._covariance[None], self._critical)[0][0]
 
     def curve(self, x: Array, log_height: Callable[[Array], Array]) -> Curve:
-        """A positive curve with its band. `log_height` takes (m, p) parameters and gives (m, len(x))."""
+        """Draw a positive curve with its band. `log_height` takes (m, p) parameters and gives (m, len(x))."""
         with np.errstate(all="ignore"):
             if self.plan.method in ("wald", "profile") and self.free.any():
                 logs = self._near.tangent(log_height)
@@ -93,7 +93,7 @@ class Inference:
             return bootstrap.banded(x, y, heights, self.plan.confidence)
 
     def heights(self, height: Callable[[Array], Array]) -> list[Estimate]:
-        """Many positive functions at once, by the bootstrap or else by Wald. `height` gives (m, functions)."""
+        """Estimate many positive functions, by the bootstrap or else by Wald. `height` gives (m, functions)."""
         with np.errstate(all="ignore"):
             values = height(self._point)[0].tolist()
             if self.plan.method == "none" or not self.free.any():
@@ -107,7 +107,7 @@ class Inference:
         return [wald_estimate(value, se, critical, positive=True) for value, se in zip(values, errors, strict=True)]
 
     def p_value(self, quantity: Quantity, null: float, restricted: Optimum) -> float:
-        """For quantity = null, by the method of the interval. `restricted` is the fit under that hypothesis."""
+        """Test quantity = null by the method of the interval. `restricted` is the fit under that hypothesis."""
         if self.plan.method == "bootstrap":
             with np.errstate(all="ignore"):
                 reading = Reading(self._near, [quantity])
@@ -171,7 +171,7 @@ class Inference:
         return estimate.widened(plain.lower, plain.upper)
 
     def _bootstrap(self, reading: Reading, quantities: Mapping[int, Quantity]) -> dict[int, Estimate]:
-        """Here and below, quantities go by their places in `reading`."""
+        """Find bootstrap limits. Here and below, quantities go by their places in `reading`."""
         values, pinned = reading.value[0].tolist(), reading.pinned[0].tolist()
         estimates = {
             i: self._bca(values[i], q.value(self.replicates), self._influence(q)) for i, q in quantities.items()

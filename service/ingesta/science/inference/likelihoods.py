@@ -43,19 +43,19 @@ class Likelihood(ABC):
     is_count = False
 
     def transform(self, observed: Array) -> Array:
-        """The observation as it enters the pooled sum."""
+        """Transform the observation as it enters the pooled sum."""
         return observed
 
     @abstractmethod
     def terms(self, total: Array, weight: Array, expected: Expected) -> Terms:
-        """`total` is the weighted sum of the transformed observations of each design, `weight` that of the weights."""
+        """Evaluate each design from the weighted `total` of its transformed observations, and their summed `weight`."""
 
     @abstractmethod
     def log_likelihoods(self, observed: Array, weight: Array, expected: Expected, starts: Index) -> Array:
-        """Of samples that stand end to end and begin at `starts`: with the constants, each at its best dispersion."""
+        """Give the full log-likelihood of each sample, at its best dispersion. They stand end to end, from `starts`."""
 
     def squared_residuals(self, observed: Array, weight: Array, expected: Expected) -> Array:
-        """Pearson's."""
+        """Square Pearson's residuals."""
         return weight * (observed - expected.mean) ** 2 / expected.mean**self.power
 
 
@@ -120,7 +120,7 @@ class Gaussian(Likelihood):
 
 
 class Lognormal(Likelihood):
-    """The expected value is the median."""
+    """Lognormal errors, about an expected value that is the median."""
 
     name, power = "lognormal", 2.0
 
@@ -148,7 +148,7 @@ class _SearchedDispersion(Likelihood):
     def log_density(self, observed: Array, mean: Array, dispersion: Array) -> Array: ...
 
     def log_likelihoods(self, observed: Array, weight: Array, expected: Expected, starts: Index) -> Array:
-        """Newton's method, by differences, on ln(dispersion), in which the log-likelihood is concave."""
+        """Find the best ln(dispersion), in which the log-likelihood is concave, by Newton's method on differences."""
         sizes = np.diff(starts, append=len(observed))
         # Below this floor the densities lose their digits; only invented, noiseless data come near it.
         floor = np.log(1e-7 * np.maximum.reduceat(weight * expected.mean ** (2 - self.power), starts))
@@ -200,7 +200,7 @@ class Tweedie(_SearchedDispersion):
 
 
 class MixedCounts(_Counts):
-    """Binomial where prey are depleted and Poisson where they are replaced, which `left` marks as infinite."""
+    """Counts that are binomial where prey are depleted, and Poisson where they are replaced and `left` is infinite."""
 
     name = "binomial+poisson"
 
@@ -221,7 +221,7 @@ class MixedCounts(_Counts):
 
 
 def log_ways(offered: Array, taken: Array) -> Array:
-    """The logarithm of the binomial coefficient."""
+    """Give the logarithm of the binomial coefficient."""
     ways: Array = special.gammaln(offered + 1) - special.gammaln(taken + 1) - special.gammaln(offered - taken + 1)
     return ways
 

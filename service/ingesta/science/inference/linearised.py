@@ -17,7 +17,7 @@ FLAT = 300.0
 
 
 class Tangent(NamedTuple):
-    """Of k functions at each optimum: (fits, k) values and (fits, p, k) gradients."""
+    """The (fits, k) values and (fits, p, k) gradients of k functions at each optimum."""
 
     value: Array
     gradient: Array
@@ -28,7 +28,7 @@ class Tangent(NamedTuple):
         return np.sqrt(variance)
 
     def band(self, covariance: Array, critical: Array) -> tuple[Array, Array]:
-        """The Wald limits of the heights whose logarithms these are."""
+        """Give the Wald limits of the heights whose logarithms these functions are."""
         height, factor = np.exp(self.value), np.exp(critical[:, None] * self.se(covariance))
         return height / factor, height * factor
 
@@ -66,7 +66,7 @@ class Linearised:
 
     @lazy
     def covariance(self) -> Array:
-        """At unit dispersion, from the observed information, or the expected where that is not a maximum's."""
+        """The covariance at unit dispersion, from the observed information if it is a maximum's, else the expected."""
         observed = observed_curvature(self._likelihood, self.theta, self._fits, self.information, *self._bounds)
         observed = _block(observed, self.inner)
         sound = np.isfinite(observed).all(axis=(1, 2), keepdims=True)
@@ -74,7 +74,7 @@ class Linearised:
         return inverse(np.where(sound, observed, self.information), self.inner)
 
     def tangent(self, function: Callable[[Array], Array]) -> Tangent:
-        """`function` takes (m, p) points and gives (m, k)."""
+        """Linearise a function that takes (m, p) points and gives (m, k) values."""
         values, fits = function(self.points), len(self._fits)
         return Tangent(values[:fits], self._differences.slopes_from(values[fits:]))
 
@@ -98,26 +98,26 @@ class Reading:
 
     @lazy
     def uncertain(self) -> Mask:
-        """Which have a finite value that a free parameter moves, and so need an interval."""
+        """The quantities that have a finite value that a free parameter moves, and so need an interval."""
         return np.isfinite(self.determined) & self.working.depends_on(self._fits.free)
 
     @lazy
     def pinned(self) -> Mask:
-        """Which depend on nothing but parameters that sit on a bound."""
+        """The quantities that depend on nothing but parameters that sit on a bound."""
         return ~self.working.depends_on(self._fits.inner)
 
     def plain(self) -> list[list[Estimate]]:
         return [[Estimate(value) for value in values] for values in self.determined.tolist()]
 
     def estimates(self, wald: tuple[Array, Array] | None) -> list[list[Estimate]]:
-        """With limits where they are needed, if `wald` gives each fit's covariance and critical value."""
+        """Give the estimates, with limits where needed if `wald` has each fit's covariance and critical value."""
         if not wald:
             return self.plain()
         triples = zip(self.uncertain.tolist(), self.wald(*wald), self.plain(), strict=True)
         return [[full if wanted else bare for wanted, full, bare in zip(*own, strict=True)] for own in triples]
 
     def wald(self, covariance: Array, critical: Array) -> list[list[Estimate]]:
-        """Limits at `critical` standard errors; on the log scale for a positive quantity, so that they stay so."""
+        """Put limits at `critical` standard errors, on the log scale for a positive quantity so that they stay so."""
         value = self.value
         se = np.where(self.pinned | self._fits.on_kink[:, None], np.nan, self._plain.se(covariance))
         reach, is_positive = critical[:, None] * se, (self._floors == 0) & (value > 0)
@@ -129,7 +129,7 @@ class Reading:
 
 
 def inverse(information: Array, among: Mask) -> Array:
-    """The inverse of one block. A flat direction gets a huge variance, so that the others keep theirs."""
+    """Invert one block. A flat direction gets a huge variance, so that the others keep theirs."""
     roots, axes = np.linalg.eigh(_block(information, among))
     axes = axes * among[..., None]
     whole: Array = (axes / np.maximum(roots, 1e-12)[:, None, :]) @ axes.transpose(0, 2, 1)
@@ -137,5 +137,5 @@ def inverse(information: Array, among: Mask) -> Array:
 
 
 def _block(matrices: Array, among: Mask) -> Array:
-    """With the identity in place of the other rows and columns."""
+    """Keep the chosen rows and columns, and put the identity in place of the others."""
     return np.where(among[:, :, None] & among[:, None, :], matrices, np.eye(among.shape[1]))

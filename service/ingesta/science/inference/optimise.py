@@ -147,7 +147,7 @@ def _packed(arrays: list[Any], kept: Mask) -> list[Any]:
 
 
 def _cut_step(theta: Array, step: Array, lower: Array, upper: Array, reach: Reach | None) -> tuple[Array, Array, Any]:
-    """Where the step ends if it stops at the first bound, that step, and whether a bound shortened it."""
+    """Stop each step at the first bound. Give where it ends, the step, and whether a bound shortened it."""
     room = np.where(step > 0, upper - theta, lower - theta) / step
     # NumPy is slow to reduce along a short last axis.
     share = np.where(step != 0, room, 1.0).T.copy().min(axis=0, initial=1.0)
@@ -168,7 +168,7 @@ def _newton_curvature(
 
 
 def _damped_step(theta: Array, gradient: Array, curvature: Array, lower: Array, upper: Array, radius: Array) -> Array:
-    """A Levenberg-Marquardt step. Damping by |gradient| / radius bounds its length and fades at the optimum."""
+    """Take a Levenberg-Marquardt step. Damping by |gradient| / radius bounds its length and fades at the optimum."""
     at_lower, at_upper = theta <= lower, theta >= upper
     if not np.count_nonzero(at_lower | at_upper):
         return _solve(gradient, curvature, None, radius)
@@ -212,7 +212,7 @@ def _solve(gradient: Array, curvature: Array, held: Mask | None, radius: Array) 
 
 
 def _finish(step: Array, promise: Array, radius: Array, *member: Array) -> tuple[Array, Mask]:
-    """Where members end, and whether that is an optimum or their radius merely collapsed."""
+    """Find where members end, and whether that is an optimum or their radius merely collapsed."""
     theta, gradient, curvature, lower, upper, limit = member
     stationary = (radius >= 1) & (promise < limit)
     if np.count_nonzero(stationary) < len(stationary):
@@ -224,5 +224,5 @@ def _finish(step: Array, promise: Array, radius: Array, *member: Array) -> tuple
 
 
 def _snapped(theta: Array, lower: Array, upper: Array) -> Array:
-    """Within the bounds, and on one if only rounding keeps it off."""
+    """Keep points within the bounds, and put them on one if only rounding keeps them off."""
     return np.where(theta < lower + AT_BOUND, lower, np.where(theta > upper - AT_BOUND, upper, theta))

@@ -28,7 +28,7 @@ class SpreadTerms(NamedTuple):
     spread_curvature: Array
 
     def surface(self, counts: Array, slopes: Array, spread_unit: Array | float = 1.0) -> Surface:
-        """Sums (m, observations) terms that appear `counts` times. `slopes` of the mean are (m, p, observations).
+        """Sum (m, observations) terms that appear `counts` times. `slopes` of the mean are (m, p, observations).
 
         The surface has one more parameter, the last, in which `spread` has the slope `spread_unit`. Members that are
         all at one point may share one row of terms and slopes.
@@ -48,18 +48,18 @@ class Overdispersed(ABC):
 
     @abstractmethod
     def terms(self, observed: Array, expected: Expected, spread: Array) -> SpreadTerms:
-        """The arguments broadcast against each other."""
+        """Evaluate each observation. The arguments broadcast against each other."""
 
     @abstractmethod
     def variance(self, expected: Expected, spread: Array) -> Array: ...
 
     def squared_residuals(self, observed: Array, expected: Expected, spread: Array) -> Array:
-        """Pearson's."""
+        """Square Pearson's residuals."""
         return (observed - expected.mean) ** 2 / np.maximum(self.variance(expected, spread), 1e-12)
 
 
 class NegativeBinomial(Overdispersed):
-    """The variance is mean (1 + spread mean), so `spread` is 1 / k."""
+    """Counts whose variance is mean (1 + spread mean), so that `spread` is 1 / k."""
 
     name = "negative_binomial"
 
@@ -83,7 +83,7 @@ class NegativeBinomial(Overdispersed):
 
 
 class BetaBinomial(Overdispersed):
-    """`spread` is 1 / (alpha + beta). The fates of two prey in one trial correlate by spread / (1 + spread)."""
+    """Counts in which the fates of two prey correlate by spread / (1 + spread). `spread` is 1 / (alpha + beta)."""
 
     name = "beta_binomial"
 
@@ -108,7 +108,7 @@ class BetaBinomial(Overdispersed):
 
 
 def _log_ratio(z: Array) -> tuple[Array, Array]:
-    """ln(1 + z) / z and its slope, by their series near 0."""
+    """Compute ln(1 + z) / z and its slope, by their series near 0."""
     small = z < 1e-4
     safe = np.where(small, 1.0, z)
     ratio = np.log1p(safe) / safe
@@ -119,7 +119,7 @@ def _log_ratio(z: Array) -> tuple[Array, Array]:
 
 
 def _log_rising(step: Array, count: Array) -> tuple[Array, Array]:
-    """The sum of ln(1 + j step) over j below `count`, and its slope in `step`.
+    """Sum ln(1 + j step) over j below `count`, and give the slope of that in `step`.
 
     The gamma functions cancel at small steps, where Stirling's series takes over.
     """

@@ -18,7 +18,7 @@ class Problem(Protocol):
     upper: Array
 
     def objective(self, counts: Array) -> Objective:
-        """The objective of each batch member, in which unit j appears counts[member, j] times."""
+        """Make the objective of each batch member, in which unit j appears counts[member, j] times."""
 
 
 @dataclass(frozen=True)
@@ -45,12 +45,12 @@ class Scatter:
 
 
 def whole_sample(problem: Problem) -> Objective:
-    """The objective of the data as observed, for any number of batch members."""
+    """Make the objective of the data as observed, for any number of batch members."""
     objective = problem.objective(np.ones((1, problem.units)))
     return lambda theta, members: objective(theta, np.zeros_like(members))
 
 
 def weighted_squares(slopes: Array, weight: Array) -> Array:
-    """The (m, p, p) sums over observations of (m, p, observations) slopes times each other and their weight."""
+    """Sum the weighted products of (m, p, observations) slopes over the observations, as (m, p, p)."""
     squares: Array = (slopes * weight[:, None, :]) @ slopes.transpose(0, 2, 1)
     return squares

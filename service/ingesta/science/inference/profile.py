@@ -22,7 +22,7 @@ ROUNDS = 40
 def profile_limits(
     problem: Problem, theta: Array, quantities: Sequence[Quantity], drop: float, first_steps: Array
 ) -> Array:
-    """The (quantities, 2) values at which the objective has risen by `drop` from its minimum at `theta`.
+    """Find the (quantities, 2) values at which the objective has risen by `drop` from its minimum at `theta`.
 
     `first_steps` guesses each limit's distance on the working scale. A limit that is never met is the quantity's floor
     or infinity.

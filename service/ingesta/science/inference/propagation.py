@@ -18,7 +18,7 @@ STEP = 1e-5
 
 @dataclass(frozen=True)
 class Inputs:
-    """A positive input is lognormal about its value, any other normal; Student's where `df` is finite."""
+    """The inputs of a formula. A positive one is lognormal and any other normal, or Student's where `df` is finite."""
 
     value: Array
     se: Array
@@ -26,7 +26,7 @@ class Inputs:
     df: Array | float = np.inf
 
     def shifted(self, errors: Array) -> Array:
-        """The inputs moved by `errors`, which are relative for the positive ones."""
+        """Move the inputs by `errors`, which are relative for the positive ones."""
         return np.where(self.positive, self.value * np.exp(np.where(self.positive, errors, 0)), self.value + errors)
 
     @property
@@ -35,7 +35,7 @@ class Inputs:
 
 
 class Propagation(Generic[Name]):
-    """`formula` takes (m, inputs) and gives each output as (m,), with NaN where the inputs are impossible."""
+    """The errors of a `formula` that takes (m, inputs) and gives each output as (m,), or NaN for impossible ones."""
 
     def __init__(self, formula: Callable[[Array], Mapping[Name, Array]], inputs: Inputs, cells_each: int = 1) -> None:
         self.formula, self.inputs, self._cells_each = formula, inputs, max(cells_each, len(inputs.value))
@@ -54,7 +54,7 @@ class Propagation(Generic[Name]):
             return {name: around.slopes_from(values)[0] for name, values in self._evaluate(errors).items()}
 
     def estimates(self, plan: Plan, signed: frozenset[Name] = frozenset()) -> dict[Name, Estimate]:
-        """By random draws for `bootstrap`, and else by the delta method. Outputs not in `signed` are positive."""
+        """Find limits by draws for `bootstrap`, else by the delta method. Only `signed` outputs can be negative."""
         plain = {name: Estimate(value) for name, value in self.values.items()}
         uncertain = self.inputs.se > 0
         if plan.method == "none" or not uncertain.any():
@@ -92,7 +92,7 @@ class Propagation(Generic[Name]):
 
 
 def satterthwaite(variances: Array, df: Array) -> float:
-    """The degrees of freedom of a sum of independent variance estimates."""
+    """Find the degrees of freedom of a sum of independent variance estimates."""
     total = variances.sum()
     weight = float(((variances / total) ** 2 / df).sum()) if total > 0 else 0.0
     return 1 / weight if weight > 0 else np.inf

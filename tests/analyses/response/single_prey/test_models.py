@@ -5,7 +5,7 @@ import pytest
 import statsmodels.api as sm
 from scipy import optimize, stats
 
-from ingesta.science.response.single_prey.models import MODELS
+from ingesta.science.response.single_prey.laws import LAWS
 from tests.peers.responses import RATES, lost
 from tests.support import SHARED, analyse, codes, estimate, needs_shared, numbers, one, refusal, rows, value
 
@@ -24,15 +24,15 @@ def counts(model, a, h, c=0.0, seed=1):
     return np.random.default_rng(seed).poisson(lost(model, DENSITY, PREDATORS, 1, a, h, c, replaced=True))
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", LAWS)
 def test_noiseless_data_give_back_the_parameters_and_what_follows(model):
     a, h, c = 0.4, 0.08, 0.5
     table = rows(density=DENSITY, predators=PREDATORS, eaten=lost(model, DENSITY, PREDATORS, 1, a, h, c))
     result = analyse(PATH, rows=table, models=[model], **DEPLETED)
     truth = {"attack_rate": a, "handling_time": h, NAMES.get(model, "interference"): c}
-    for name in MODELS[model].parameters:
+    for name in LAWS[model].parameters:
         assert value(result, name) == pytest.approx(truth[name], rel=1e-4)
-    if "handling_time" in MODELS[model].parameters:
+    if "handling_time" in LAWS[model].parameters:
         assert RATES[model](value(result, "half_saturation"), 1, a, h, c) == pytest.approx(0.5 / h, rel=1e-4)
         assert value(result, "attack_handling_ratio") == pytest.approx(a / h, rel=1e-4)
     if model in ("holling3", "real", "hassell3"):
@@ -53,7 +53,7 @@ def test_units_change_no_likelihood():
         )["fits"]
         for area, time in ((1, 1), (6e4, 1e-3))
     )
-    assert len(plain) == len(MODELS)
+    assert len(plain) == len(LAWS)
     assert {f["model"]: f["aic"] for f in scaled} == pytest.approx({f["model"]: f["aic"] for f in plain})
 
 
@@ -133,11 +133,11 @@ def test_a_factor_on_every_parameter_equals_separate_fits(model):
     table = rows(
         density=np.tile(DENSITY, 2), predators=np.tile(PREDATORS, 2), eaten=eaten, kind=["a"] * 54 + ["b"] * 54
     )
-    covariates = [{"column": "kind", "transform": "factor", "parameter": name} for name in MODELS[model].parameters]
+    covariates = [{"column": "kind", "transform": "factor", "parameter": name} for name in LAWS[model].parameters]
     joint = analyse(PATH, rows=table, models=[model], covariates=covariates, **REPLACED)
     apart = analyse(PATH, rows=table, models=[model], group_by=["kind"], **REPLACED)
     assert joint["fits"][0]["log_likelihood"] == pytest.approx(sum(fit["log_likelihood"] for fit in apart["fits"]))
-    for name in MODELS[model].parameters:
+    for name in LAWS[model].parameters:
         first, second = (value(apart, name, group={"kind": kind}) for kind in "ab")
         effect = second - first if name == "shape" else np.log(second / first)
         assert [value(joint, name), value(joint, f"{name}_effect")] == pytest.approx([first, effect], rel=1e-4)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.special import wrightomega
 
-from ingesta.science.response.single_prey.curves import eaten_depleted
+from ingesta.science.response.single_prey.depletion import real_depleted
 
 trials = st.tuples(
     st.floats(1, 500), st.floats(0.1, 20), st.floats(0.005, 1), st.just(0.0) | st.floats(0.001, 1), st.floats(-0.8, 2)
@@ -14,7 +14,7 @@ trials = st.tuples(
 
 def depleted(density, exposure, attack, handling, shape):
     arrays = (np.array([x]) for x in (density, exposure, np.log(attack) + shape * np.log(density), handling, shape))
-    return eaten_depleted(*arrays)
+    return real_depleted(*arrays)
 
 
 @given(trials)
@@ -42,7 +42,7 @@ def test_slopes_equal_differences(trial):
     point = np.array([np.log(attack), handling + 1e-3, shape])
 
     def eaten(at):
-        return eaten_depleted(np.array([density]), np.array([exposure]), *at[:, None])
+        return real_depleted(np.array([density]), np.array([exposure]), *at[:, None])
 
     differences = [(eaten(point + step).mean - eaten(point - step).mean)[0] / 2e-6 for step in 1e-6 * np.eye(3)]
     assert np.ravel(eaten(point)[2:]) == pytest.approx(differences, rel=1e-4, abs=1e-5)

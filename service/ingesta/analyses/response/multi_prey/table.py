@@ -21,7 +21,7 @@ from ingesta.science.arrays import Array, Mask
 from ingesta.science.inference.overdispersed import MOST_SPREAD, OVERDISPERSED
 from ingesta.science.response.multi_prey.problem import Held
 from ingesta.science.response.multi_prey.trials import Offers, Trials
-from ingesta.science.response.single_prey.scales import LEAST_SHAPE, MOST_SHAPE
+from ingesta.science.response.single_prey.clearance import LEAST_SHAPE, MOST_SHAPE
 from ingesta.tables.bind.roles import Role, listed
 from ingesta.tables.bind.sample import Invalid, Sample, row_list
 from ingesta.tables.cells import quoted

@@ -6,8 +6,8 @@ from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.response.single_prey.trials import ResponseRequest
 from ingesta.science.arrays import distinct_rows
 from ingesta.science.inference.overdispersed import OVERDISPERSED
-from ingesta.science.response.single_prey.design import LEAST_LEVELS
-from ingesta.science.response.single_prey.models import MODELS
+from ingesta.science.response.single_prey.conditions import SHAPE
+from ingesta.science.response.single_prey.laws import LAWS
 from ingesta.tables.bind.sample import Sample
 
 # Groups that have more designs than this between them are taken to have one for each row.
@@ -15,12 +15,12 @@ SHARED_DESIGNS = 60
 
 
 def fit_cost(request: ResponseRequest, sample: Sample) -> Cost:
-    """The work goes by distinct designs, and each is an integral if prey are depleted and also die otherwise."""
+    """Cost a fit by its distinct designs, each of which is an integral if prey are depleted and also die otherwise."""
     predators, mortality = sample["predators"], request.fixed.mortality_rate
     numbers = set(np.unique(predators).tolist())
     has_mortality = 0 in numbers if mortality is None else mortality > 0
     is_integrated = has_mortality and not sample["replaced"].all()
-    models = request.models or [name for name in MODELS if LEAST_LEVELS[name][1] <= max(len(numbers - {0}), 1)]
+    models = request.models or [name for name, law in LAWS.items() if law.least_levels[1] <= max(len(numbers - {0}), 1)]
     effort = sum(map(_effort, models)) / len(models) * (1 + len(request.covariates))
     effort *= 4 if request.likelihood in OVERDISPERSED else 1
     # A refit has one start, so it grows more slowly with the model.
@@ -39,9 +39,9 @@ def fit_cost(request: ResponseRequest, sample: Sample) -> Cost:
 
 
 def _effort(name: str) -> int:
-    """Against holling2. A third parameter or a corner needs more starts, and a free shape a second fit."""
-    model = MODELS[name]
-    return 20 if name == "real" else 5 if len(model.parameters) > 2 or model.law == "rectilinear" else 1
+    """Compare a law's work with holling2's. A third parameter or a corner adds starts, and a free shape a fit."""
+    law = LAWS[name]
+    return 20 if SHAPE in law.parameters else 5 if len(law.parameters) > 2 or law.levelling.has_corner else 1
 
 
 def _designs(request: ResponseRequest, sample: Sample) -> int:

@@ -20,27 +20,15 @@ from ingesta.analyses.response.single_prey.trials import (
 )
 from ingesta.errors import refuse
 from ingesta.phrases import names_of
+from ingesta.science.response.single_prey.conditions import ATTACK, MORTALITY, PARAMETERS, SHAPE
 from ingesta.science.response.single_prey.design import distinguishable_models
-from ingesta.science.response.single_prey.models import ATTACK, MORTALITY, PARAMETERS, SHAPE
+from ingesta.science.response.single_prey.laws import LAWS
 from ingesta.science.response.single_prey.response_type import response_type
 from ingesta.tables.cells import quoted
 
 # A covariate's 0 is far from its values at this many times their range.
 FAR_RANGES = 3.0
-DESCRIPTIONS = {
-    "holling1": "Type I: a N.",
-    "holling2": "Type II: a N / (1 + a h N); with depletion, Rogers' equation.",
-    "holling3": "Type III: a N^2 / (1 + a h N^2).",
-    "real": "a N^(1+q) / (1 + a h N^(1+q)), with the shape q free.",
-    "hassell3": "Type II with a = b N / (1 + c N).",
-    "ivlev": "(1 - exp(-c N)) / h, whose slope at first is a = c / h.",
-    "rectilinear": "Type I with Holling's plateau: the less of a N and 1 / h.",
-    "beddington_deangelis": "a N / (1 + a h N + c I), with I rival predators.",
-    "crowley_martin": "a N / ((1 + a h N)(1 + c I)), with I rival predators.",
-    "arditi_akcakaya": "a N / (P^m + a h N), with P predators.",
-    "arditi_ginzburg": "Ratio dependence: a N / (P + a h N).",
-    "hassell_varley": "a N / P^m.",
-}
+DESCRIPTIONS = {name: law.description for name, law in LAWS.items()}
 
 
 def run_response(run: Run[ResponseRequest]) -> None:
@@ -66,7 +54,7 @@ def run_response(run: Run[ResponseRequest]) -> None:
 
 
 def _check_use(run: Run[ResponseRequest], experiment: Experiment, models: Sequence[str]) -> None:
-    """Covariates and held values act in the models that have their parameter. None may mislead in silence."""
+    """Refuse or warn where a covariate or a held value would be idle, or could mislead in silence."""
     if not experiment.designs and not experiment.fixed:
         return
     present = {name for model in models for name in experiment.parameters(model)}

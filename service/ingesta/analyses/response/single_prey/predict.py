@@ -15,23 +15,17 @@ from ingesta.analyses.frame.request import NotNegative, Positive, TableRequest
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.inputs.trials import roles as shared
 from ingesta.analyses.response.single_prey import fit, trials
+from ingesta.analyses.response.single_prey.stored_fit import FittedGroup, StoredFit
 from ingesta.analyses.response.single_prey.trials import axis_label, unit_labels
-from ingesta.analyses.response.stored_fit import FittedGroup, StoredFit
 from ingesta.errors import refuse
 from ingesta.phrases import names_of
 from ingesta.science.arrays import Array, Index
 from ingesta.science.inference.estimate import Curve, Estimate
-from ingesta.science.response.single_prey.models import (
-    ATTACK,
-    HANDLING,
-    MODELS,
-    MORTALITY,
-    PARAMETERS,
-    Conditions,
-    Response,
-)
+from ingesta.science.response.single_prey.clearance import LEAST_SHAPE, MOST_SHAPE
+from ingesta.science.response.single_prey.conditions import ATTACK, HANDLING, MORTALITY, PARAMETERS, Conditions
+from ingesta.science.response.single_prey.laws import LAWS
 from ingesta.science.response.single_prey.prediction import from_fit, from_parameters
-from ingesta.science.response.single_prey.scales import LEAST_SHAPE, MOST_SHAPE
+from ingesta.science.response.single_prey.response import Response
 from ingesta.tables.bind.sample import row_list
 from ingesta.tables.read.records import table_from_records
 
@@ -73,7 +67,7 @@ class ResponsePredictRequest(TableRequest):
     @model_validator(mode="before")
     @classmethod
     def _takes_fixed(cls, body: Any) -> Any:
-        """The parameters may also stand in `fixed`, as they do in a fit."""
+        """Let the parameters stand in `fixed` too, as they do in a fit."""
         if not isinstance(body, dict) or not isinstance(fixed := body.get("fixed"), dict):
             return body
         lifted = {name: fixed[name] for name in (*PARAMETERS, "max_rate", "ivlev_constant") if name in fixed}
@@ -118,18 +112,16 @@ def _with_parameters(run: PredictRun) -> None:
     if "replaced" not in sample:
         raise refuse(f"`replaced` is needed, as a column or in `constants`. {shared.REPLACED.description}", "replaced")
     models = request.models or [_implied_model(given)]
-    used = {name for model in models for name in MODELS[model].parameters} | {MORTALITY}
+    used = {name for model in models for name in LAWS[model].parameters} | {MORTALITY}
     if idle := [name for name in given if name not in used]:
         raise refuse(f"None of {', '.join(models)} has {names_of(idle)}. Choose one that does in `models`.", "models")
     at = Conditions(sample["density"], sample["predators"], sample["duration"], sample["replaced"] == 1)
     errors = {name: getattr(request, f"{name}_se") or 0.0 for name in given}
     for model in dict.fromkeys(models):
-        if lacking := [name for name in MODELS[model].parameters if name not in given]:
+        if lacking := [name for name in LAWS[model].parameters if name not in given]:
             raise refuse(f"{model} needs {names_of(lacking)}.", lacking[0])
-        response = Response(
-            MODELS[model], request.depletion == "initial_density", request.predator_measure == "density"
-        )
-        own = {name: given[name] for name in (*MODELS[model].parameters, MORTALITY) if name in given}
+        response = Response(LAWS[model], request.depletion == "initial_density", request.predator_measure == "density")
+        own = {name: given[name] for name in (*LAWS[model].parameters, MORTALITY) if name in given}
         run.model = model
         found = _each_row(at, lambda rows: from_parameters(response, own, errors, rows, run.plan))  # noqa: B023
         _report(run, {}, np.arange(len(sample)), at, found)
@@ -183,7 +175,7 @@ def _with_result(run: PredictRun, stored: StoredFit) -> None:
 
 
 def _with_rivals(run: PredictRun, group: FittedGroup, at: Conditions, found: list[Estimate]) -> list[Estimate]:
-    """The data chose the model, and its own intervals leave out the chance that they chose wrongly."""
+    """Widen the intervals to those of rival models, since the data may have chosen the best one wrongly."""
     for model in group.rivals:
         others = _each_row(at, partial(from_fit, group.experiment.fit(model, run.plan)))
         pairs = zip(found, others, strict=True)
@@ -192,7 +184,7 @@ def _with_rivals(run: PredictRun, group: FittedGroup, at: Conditions, found: lis
 
 
 def _conditions(run: PredictRun, group: FittedGroup, covariates: dict[str, Array]) -> Conditions:
-    """What the rows leave out is taken from the fit, if that had one value throughout."""
+    """Set up the new trials. What the rows leave out is taken from the fit, if that had one value throughout."""
     new, old = run.sample.take(group.members), group.experiment.sample
     old = old.take(old["predators"] > 0)
     for role in ("density", "duration"):
@@ -219,7 +211,7 @@ def _conditions(run: PredictRun, group: FittedGroup, covariates: dict[str, Array
 
 
 def _each_row(at: Conditions, predict: Callable[[Conditions], list[Estimate]]) -> list[Estimate]:
-    """Without prey nothing is lost, for certain."""
+    """Predict each row. Without prey nothing is lost, for certain."""
     found = iter(predict(at.take(np.flatnonzero(at.density))) if at.density.any() else ())
     return [next(found) if density else Estimate(0.0) for density in at.density.tolist()]
 

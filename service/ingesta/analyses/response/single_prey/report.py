@@ -10,16 +10,9 @@ from ingesta.analyses.inputs.trials import roles as shared
 from ingesta.analyses.response.single_prey.trials import Experiment, ResponseRequest, attack_unit
 from ingesta.phrases import names_of
 from ingesta.science.inference.estimate import Estimate
+from ingesta.science.response.single_prey.conditions import ATTACK, HANDLING, INTERFERENCE, MORTALITY, SATURATION, SHAPE
 from ingesta.science.response.single_prey.fit import ResponseFit
-from ingesta.science.response.single_prey.models import (
-    ATTACK,
-    HANDLING,
-    INTERFERENCE,
-    MODELS,
-    MORTALITY,
-    SATURATION,
-    SHAPE,
-)
+from ingesta.science.response.single_prey.laws import LAWS
 from ingesta.science.response.single_prey.problem import SPREAD
 from ingesta.science.response.single_prey.response_type import TypeTest
 
@@ -30,11 +23,6 @@ AT_ZERO = {
     INTERFERENCE: "predators show no sign of hindering each other",
     MORTALITY: "the controls show no background mortality",
     SPREAD: "the counts vary no more than the plain likelihood allows",
-}
-AT_INFINITY = {
-    "hassell3": "The attack rate has levelled off below the lowest density, so the curve is that of holling2.",
-    "beddington_deangelis": "Searching is all but ruled by interference, as in arditi_ginzburg.",
-    "crowley_martin": "Each predator's rate is inverse to the number of its rivals.",
 }
 
 
@@ -86,10 +74,10 @@ def report_type(run: Run[ResponseRequest], experiment: Experiment, test: TypeTes
 
 
 def _units(run: Run[ResponseRequest], model: str) -> dict[str, str]:
-    """Those that depend on the model."""
-    power = {"holling3": "^2", "hassell3": "^2", "real": "^(1+shape)"}.get(model, "")
+    """Give the units that depend on the law."""
+    power = LAWS[model].density_power
     units = {ATTACK: attack_unit(run.units, power), "attack_handling_ratio": attack_unit(run.units, power, "^2")}
-    return units | {INTERFERENCE: "" if MODELS[model].by_power else "1/predator"}
+    return units | {INTERFERENCE: "" if LAWS[model].clearance.exponents else "1/predator"}
 
 
 def _boundaries(model: str, fit: ResponseFit, estimates: dict[str, Estimate]) -> Iterator[str]:
@@ -98,8 +86,8 @@ def _boundaries(model: str, fit: ResponseFit, estimates: dict[str, Estimate]) ->
     for name in dict.fromkeys(fit.at_bound):
         if name == ridge and on_ridge:
             yield (
-                f"`{name}` and `attack_rate` grow without limit, and only their ratio is known. {AT_INFINITY[model]} "
-                "What is infinite there is left out."
+                f"`{name}` and `attack_rate` grow without limit, and only their ratio is known. "
+                f"{LAWS[model].at_infinity} What is infinite there is left out."
             )
         elif name in AT_ZERO and estimates[name].value == 0:
             yield f"`{name}` is 0, and only its upper limit tells anything: {AT_ZERO[name]}."

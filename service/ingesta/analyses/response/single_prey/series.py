@@ -7,9 +7,9 @@ from ingesta.analyses.frame.run import Run
 from ingesta.analyses.response.single_prey.trials import Experiment, ResponseRequest, axis_label
 from ingesta.science.arrays import Index, distinct_rows
 from ingesta.science.inference.estimate import Curve
+from ingesta.science.response.single_prey.conditions import Conditions
 from ingesta.science.response.single_prey.fit import ResponseFit
 from ingesta.science.response.single_prey.lines import Line
-from ingesta.science.response.single_prey.models import Conditions
 
 MOST_LINES, MOST_PREDATOR_LEVELS = 12, 6
 
@@ -43,7 +43,7 @@ class Figure:
 
 
 def _treatments(experiment: Experiment, hunted: Index) -> list[tuple[str | None, Index]]:
-    """By the levels of the factors and the number of predators, as far as the lines stay few."""
+    """Split the trials by the levels of the factors and the number of predators, as far as the lines stay few."""
     sample, splits = experiment.sample, {}
     for index, covariate in enumerate(experiment.request.covariates):
         if covariate.transform == "factor":
@@ -68,7 +68,7 @@ def _treatments(experiment: Experiment, hunted: Index) -> list[tuple[str | None,
 
 
 def _line(at: Conditions, rows: Index, as_rate: bool) -> Line:
-    """Over the densities of these trials, in the middle of their other conditions."""
+    """Lay a line over the densities of these trials, in the middle of their other conditions."""
     table = np.array([at.density, at.predators, at.duration, at.replaced]).take(rows, axis=1)
     table.sort()
     least, highest = table.item(0, 0), table.item(0, -1)

@@ -14,7 +14,7 @@ from ingesta.analyses.response.single_prey import fit
 from ingesta.analyses.response.single_prey.trials import Experiment, read_experiment
 from ingesta.errors import InputError, refuse
 from ingesta.science.arrays import Array, Index
-from ingesta.science.response.single_prey.models import ATTACK
+from ingesta.science.response.single_prey.conditions import ATTACK
 from ingesta.tables.bind.binding import Binding, Wiring
 from ingesta.tables.bind.roles import listed
 from ingesta.tables.bind.sample import Invalid, Sample
@@ -28,7 +28,7 @@ RIVAL_REACH = 2.0
 
 @dataclass(frozen=True)
 class FittedGroup:
-    """`fits` are the stored rows, the best first. `members` are the places of the new rows that it answers for."""
+    """One group's stored `fits`, the best first. `members` are the places of the new rows that it answers for."""
 
     label: dict[str, str]
     experiment: Experiment
@@ -54,7 +54,7 @@ class StoredFit:
         self.request, self._prepared = prepare_again(fit.ANALYSIS, self._result, stored, "result_id")
 
     def groups(self, table: Table | None, rows: Index) -> Iterator[FittedGroup]:
-        """A new row belongs to its own group if the table has the fit's grouping columns, and else to every group."""
+        """Pair fitted groups with new rows. Without the fit's grouping columns, a new row belongs to every group."""
         request, prepared = self.request, self._prepared
         bins = [(each.column, each.breaks) for each in request.bins]
         try:
@@ -75,7 +75,7 @@ class StoredFit:
                 yield FittedGroup(label, experiment, own_fits, np.array(members))
 
     def covariates(self, experiment: Experiment, table: Table | None, rows: Index) -> dict[str, Array]:
-        """The fit's terms for new rows, which must hold its covariates' columns."""
+        """Work out the fit's terms for new rows, which must hold its covariates' columns."""
         covariates = self.request.covariates
         if not covariates:
             return {}

@@ -17,20 +17,14 @@ from ingesta.science.arrays import Array
 from ingesta.science.inference.estimate import Plan
 from ingesta.science.inference.likelihoods import Likelihood
 from ingesta.science.inference.overdispersed import MOST_SPREAD, Overdispersed
+from ingesta.science.response.single_prey.clearance import LEAST_SHAPE, MOST_SHAPE
+from ingesta.science.response.single_prey.conditions import ATTACK, MORTALITY, PARAMETERS, SHAPE, Conditions
 from ingesta.science.response.single_prey.design import parameters_of
 from ingesta.science.response.single_prey.fit import ResponseFit
+from ingesta.science.response.single_prey.laws import LAWS
 from ingesta.science.response.single_prey.lines import Line
-from ingesta.science.response.single_prey.models import (
-    ATTACK,
-    MODELS,
-    MORTALITY,
-    PARAMETERS,
-    SHAPE,
-    Conditions,
-    Response,
-)
 from ingesta.science.response.single_prey.optima import ResponseTask
-from ingesta.science.response.single_prey.scales import LEAST_SHAPE, MOST_SHAPE
+from ingesta.science.response.single_prey.response import Response
 from ingesta.science.response.single_prey.search import Null
 from ingesta.science.response.single_prey.trials import Trials, pool_trials
 from ingesta.tables.bind.roles import Role
@@ -101,14 +95,14 @@ class Experiment:
     fixed: dict[str, float]
 
     def parameters(self, model: str) -> list[str]:
-        return parameters_of(self.trials, MODELS[model], self.fixed)
+        return parameters_of(self.trials, LAWS[model], self.fixed)
 
     def response(self, model: str) -> Response:
         request = self.request
-        return Response(MODELS[model], request.depletion == "initial_density", request.predator_measure == "density")
+        return Response(LAWS[model], request.depletion == "initial_density", request.predator_measure == "density")
 
     def nulls(self, model: str) -> list[Null]:
-        """That each covariate has no effect, and that the shape is 0."""
+        """List the hypotheses to test: that each covariate has no effect, and that the shape is 0."""
         own = self.parameters(model)
         nulls: list[Null] = [
             (name, tuple(np.flatnonzero(design.owners == owner).tolist()))
@@ -161,7 +155,7 @@ def unit_labels(sample: Sample) -> dict[str, str]:
 
 
 def attack_unit(units: Mapping[str, str], density_power: str, time_power: str = "") -> str:
-    """Prey eaten cancel against prey offered, if both are plain counts."""
+    """Write an attack rate's unit, in which prey eaten cancel against prey offered if both are plain counts."""
     unit = f"{units['eaten']}/({units['density']}{density_power} {units['duration']}{time_power})"
     return unit.replace("prey/(prey ", "1/(")
 

@@ -17,7 +17,7 @@ PICKS_AT_ONCE = 12_000
 
 
 def chunks(plan: Plan, cells_each: int) -> Iterator[int]:
-    """How many resamples to draw next, so that memory does not grow with their number."""
+    """Yield how many resamples to draw next, so that memory does not grow with their number."""
     size = max(1, CHUNK_CELLS // max(cells_each, 1))
     for done in range(0, plan.resamples, size):
         plan.progress(done / plan.resamples)
@@ -25,7 +25,7 @@ def chunks(plan: Plan, cells_each: int) -> Iterator[int]:
 
 
 def draw_counts(rng: np.random.Generator, resamples: int, units: int, draws: int | None = None) -> Array:
-    """How often each unit appears in each resample, as (resamples, units)."""
+    """Draw how often each unit appears in each resample, as (resamples, units)."""
     draws, counts = draws or units, np.empty((resamples, units))
     size = max(1, PICKS_AT_ONCE // max(draws, units))
     offsets = units * np.arange(min(size, resamples)).repeat(draws)
@@ -37,7 +37,7 @@ def draw_counts(rng: np.random.Generator, resamples: int, units: int, draws: int
 
 
 def jackknife_counts(units: int, cells_each: int = 0) -> Iterator[Array]:
-    """Weights that leave out each unit in turn, or interleaved blocks of them when there are many."""
+    """Yield weights that leave out each unit in turn, or interleaved blocks of them when there are many."""
     blocks = min(units, MOST_JACKKNIFE_BLOCKS)
     size = max(1, CHUNK_CELLS // max(units, cells_each))
     for first in range(0, blocks, size):
@@ -46,7 +46,7 @@ def jackknife_counts(units: int, cells_each: int = 0) -> Iterator[Array]:
 
 
 def acceleration(influence: Array) -> float:
-    """Efron's skewness constant from each unit's influence on the estimate."""
+    """Find Efron's skewness constant from each unit's influence on the estimate."""
     spread = np.abs(influence).max(initial=0.0)
     if not 0 < spread < np.inf:
         return 0.0
@@ -55,7 +55,7 @@ def acceleration(influence: Array) -> float:
 
 
 def effective_df(influence: Array, parameters: int) -> float:
-    """Satterthwaite's degrees of freedom for a variance that a few influential units may dominate."""
+    """Find Satterthwaite's degrees of freedom for a variance that a few influential units may dominate."""
     spread = np.abs(influence).max(initial=0.0)
     if not 0 < spread < np.inf:
         return np.inf
@@ -66,20 +66,20 @@ def effective_df(influence: Array, parameters: int) -> float:
 
 
 def percentile_estimate(value: float, replicates: Array, confidence: float, df: float = np.inf) -> Estimate:
-    """Percentile limits, moved out to Student's quantile where the variance rests on `df` degrees of freedom."""
+    """Give percentile limits, moved out to Student's quantile where the variance has `df` degrees of freedom."""
     critical = critical_value(confidence, df)
     return _estimate(value, replicates, special.ndtr(np.array([-critical, critical])))
 
 
 def bca_estimate(value: float, replicates: Array, skew: float, confidence: float, df: float = np.inf) -> Estimate:
-    """Bias-corrected and accelerated limits (Efron 1987); `skew` is the acceleration."""
+    """Give bias-corrected and accelerated limits (Efron 1987), where `skew` is the acceleration."""
     bias = _normal_score(value, replicates)
     shifted = bias + critical_value(confidence, df) * np.array([-1.0, 1.0])
     return _estimate(value, replicates, special.ndtr(bias + shifted / np.maximum(1 - skew * shifted, 1e-9)))
 
 
 def bca_p_value(value: float, replicates: Array, skew: float, null: float) -> float:
-    """One minus the confidence at which the BCa interval just reaches `null`."""
+    """Find the p-value as one minus the confidence at which the BCa interval just reaches `null`."""
     bias = _normal_score(value, replicates)
     shifted = _normal_score(null, replicates) - bias
     tail = 2 * special.ndtr(-abs(shifted / max(1 + skew * shifted, 1e-9) - bias))
@@ -87,7 +87,7 @@ def bca_p_value(value: float, replicates: Array, skew: float, null: float) -> fl
 
 
 def banded(x: Array, y: Array, replicates: Array, confidence: float) -> Curve:
-    """A curve with the pointwise percentile band of its replicates, given as (resamples, points)."""
+    """Give a curve the pointwise percentile band of its (resamples, points) replicates."""
     is_missing = np.isnan(replicates)
     usable = replicates[~is_missing.any(axis=1)] if is_missing.any() else replicates
     if not len(usable):
@@ -99,7 +99,10 @@ def banded(x: Array, y: Array, replicates: Array, confidence: float) -> Curve:
 
 
 def _normal_score(value: float, replicates: Array) -> float:
-    """Ties count half. Many resamples can repeat an estimate but for rounding, which must not pick their side."""
+    """Turn the share of replicates below `value` into a normal score.
+
+    Ties count half. Many resamples can repeat an estimate but for rounding, which must not pick their side.
+    """
     usable, margin = replicates[~np.isnan(replicates)], 1e-12 * abs(value) if isfinite(value) else 0.0
     below = (np.count_nonzero(usable < value - margin) + np.count_nonzero(usable <= value + margin)) / 2
     return float(special.ndtri((below + 0.5) / (len(usable) + 1)))
@@ -116,7 +119,7 @@ def _estimate(value: float, replicates: Array, levels: Array) -> Estimate:
 
 
 def _quantiles(ordered: Array, levels: Array) -> tuple[Array, Array]:
-    """Order statistics at (n + 1) level, rounded outwards: replicates may be infinite, so none is interpolated."""
+    """Take the order statistics at (n + 1) level, rounded outwards. Infinite replicates rule out interpolation."""
     low, high = (levels * (len(ordered) + 1) - 1).tolist()
     last = len(ordered) - 1
     return ordered[min(max(floor(low + 1e-6), 0), last)], ordered[min(max(ceil(high - 1e-6), 0), last)]

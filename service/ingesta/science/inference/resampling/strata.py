@@ -31,7 +31,7 @@ def times_drawn(picks: Index, units: int) -> Array:
 
 
 class Strata:
-    """`stratum` is each unit's, in rising order. `weight` is by stratum; those without a unit are passed over."""
+    """Units within strata. `stratum` rises from unit to unit, and the `weight` of an empty one is passed over."""
 
     def __init__(self, stratum: Index, weight: Array) -> None:
         counts = np.bincount(stratum)
@@ -47,7 +47,7 @@ class Strata:
         return self.units - max(int((~self.lone).sum()), 1)
 
     def sums(self, values: Array) -> Array:
-        """Over the last axis, by stratum."""
+        """Sum the last axis by stratum."""
         return np.add.reduceat(values, self.starts, axis=-1)
 
     def resample(self, plan: Plan, cells_each: int, fewer: int = 0, least: int = 1) -> Iterator[Array]:
@@ -57,7 +57,7 @@ class Strata:
             yield times_drawn(draw_within(rng, strata, size, fewer)[0], self.units)
 
     def jackknife(self, plan: Plan, cells_each: int, *, only_lone: bool) -> Iterator[tuple[Array, Array]]:
-        """Chunks of counts that leave out one block each, and the factor on each one's squared change.
+        """Yield chunks of counts that leave out one block each, and the factor on each one's squared change.
 
         A stratum of one unit is left out whole, so its distance from the others stands in for its variance.
         """
@@ -74,7 +74,7 @@ class Strata:
 
 
 def share_estimates(share: Array, se: Array, critical: Array | float, units: float, method: str) -> list[Estimate]:
-    """Limits on the logit scale. A share of 0 or 1, or one that never varied, gets Wilson's for `units` trials."""
+    """Give limits on the logit scale. A share of 0 or 1, or one that never varied, gets Wilson's for `units` trials."""
     share = np.clip(share, 0, 1)
     inner = (se > 1e-9 * share) & (share > 1e-300) & (share < 1 - 1e-12)
     safe = np.where(inner, share, 0.5)
@@ -88,7 +88,7 @@ def share_estimates(share: Array, se: Array, critical: Array | float, units: flo
 
 
 def variance_df(squares: Array, fourths: Array, count: Array | Index, df: Array | Index) -> Array:
-    """Of a variance from `count` residuals with these sums of powers: `df`, or fewer if they have long tails.
+    """Lower the `df` of a variance if its `count` residuals, with these sums of powers, have long tails.
 
     The square of the estimate's relative error is 2 / df + excess kurtosis / count, which is set equal to 2 / result.
     """
@@ -98,7 +98,7 @@ def variance_df(squares: Array, fourths: Array, count: Array | Index, df: Array 
 
 
 def effective_df(pulls: Array, se: Array, most: float) -> Array:
-    """Satterthwaite's for each standard error, from the (units, estimates) pulls: few where a few units dominate."""
+    """Find Satterthwaite's degrees of freedom for each standard error, from each unit's (units, estimates) pull."""
     squares = (pulls / np.maximum(se, 1e-300)) ** 2
     scatter = ((squares - squares.mean(axis=0)) ** 2).sum(axis=0)
     df: Array = np.minimum(np.maximum(2 / np.maximum(scatter, 1e-300), 2), most)

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ingesta.science.arrays import Array, Index, Mask
-from ingesta.science.response.single_prey.curves import DEEPEST_DEPLETION, depletion_depth, shape_factor
+from ingesta.science.response.single_prey.depletion import DEEPEST_DEPLETION, depletion_depth, shape_factor
 
 # Among so few, it does not pay to pick out the members that are slow to converge.
 FEW_CELLS = 1000

@@ -13,8 +13,8 @@ from ingesta.science.inference.optimise import Objective, Surface
 from ingesta.science.inference.overdispersed import MOST_SPREAD, Overdispersed
 from ingesta.science.response.multi_prey.model import Meals, meals, rows_of
 from ingesta.science.response.multi_prey.trials import MultiPreyStack, Setting, Trials
+from ingesta.science.response.single_prey.clearance import LEAST_SHAPE, MOST_SHAPE
 from ingesta.science.response.single_prey.optima import MOST_ENTRIES
-from ingesta.science.response.single_prey.scales import LEAST_SHAPE, MOST_SHAPE
 
 T = TypeVar("T")
 

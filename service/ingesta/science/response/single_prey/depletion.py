@@ -1,16 +1,9 @@
-"""Prey eaten in a trial, in closed form, with its slopes.
+"""Prey eaten in a trial without replacement: the exact solutions of dN/dt = -P f(N), with their slopes.
 
-    disc          rate = a N^(1+q) / (1 + a h N^(1+q)), of which Holling's three types are special cases
-    hassell       the same with a N^q replaced by b N / (1 + c N)
-    ivlev         rate = (1 - exp(-a h N)) / h
-    rectilinear   rate = min(a N, 1 / h)
-
-All functions take `log_clearance`, the logarithm of the chance per unit time that a searching predator finds one given
-prey at the starting density, and `exposure`, predators times duration. In the iterations each element stops on its own
-account, so that its rounding does not depend on the others.
+In the iterations each element stops on its own account, so that its rounding does not depend on the others.
 """
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -19,16 +12,24 @@ from ingesta.science.arrays import Array
 
 # Beyond this many e-foldings the prey left would underflow.
 DEEPEST_DEPLETION = 300.0
-# The rectilinear corner is rounded over this share of its density, since optima often lie exactly on it.
-CORNER = 1e-4
 # The slope in a shape that the law does not have.
 NO_SLOPE = np.zeros(1)
 
-Law = Literal["disc", "hassell", "ivlev", "rectilinear"]
+
+class Trial(NamedTuple):
+    """`exposure` is predators times duration.
+
+    The clearance is the chance in unit time that a searching predator finds one given prey, at the starting density.
+    """
+
+    density: Array
+    exposure: Array
+    log_clearance: Array
+    handling_time: Array
 
 
 class Eaten(NamedTuple):
-    """Prey eaten and left, and the slopes of prey eaten. `by_shape` holds the starting clearance fixed."""
+    """Prey eaten and left, and the slopes of prey eaten. The slope `by_shape` is at a fixed starting clearance."""
 
     mean: Array
     left: Array
@@ -37,33 +38,8 @@ class Eaten(NamedTuple):
     by_shape: Array
 
 
-def feeding_rate(law: Law, encounters: Array, handling_time: Array) -> tuple[Array, Array, Array]:
-    """One predator's rate, and its slopes in ln(encounters) and in the handling time."""
-    load = handling_time * encounters
-    if law == "ivlev":
-        return encounters * special.exprel(-load), encounters * np.exp(-load), -(encounters**2) * shape_factor(-load)
-    if law == "rectilinear":
-        turned = np.clip((load - 1 + CORNER) / (2 * CORNER), 0, 1)
-        safe = np.maximum(load, 0.5)
-        kept = np.where(turned < 1, 1 - CORNER * turned**2 / safe, 1 / safe)
-        return encounters * kept, encounters * (1 - turned), encounters**2 * (1 - turned - kept) / safe
-    searching = 1 / (1 + load)
-    rate = encounters * searching
-    return rate, rate * searching, -rate * rate
-
-
-def eaten_replaced(
-    density: Array, exposure: Array, log_clearance: Array, handling_time: Array, law: Law = "disc"
-) -> Eaten:
-    """Density stays constant, so eaten = exposure * rate and the supply is endless."""
-    mean, *slopes = (exposure * part for part in feeding_rate(law, np.exp(log_clearance) * density, handling_time))
-    return Eaten(mean, np.full_like(mean, np.inf), slopes[0], slopes[1], NO_SLOPE)
-
-
-def eaten_depleted(
-    density: Array, exposure: Array, log_clearance: Array, handling_time: Array, shape: Array | None
-) -> Eaten:
-    """The exact solution of dN/dt = -P rate; `shape` None is q = 0, Rogers' (1972) equation.
+def real_depleted(density: Array, exposure: Array, log_clearance: Array, handling_time: Array, shape: Array) -> Eaten:
+    """Deplete prey under Real's response, whose `shape` is q.
 
     With x = ln(N / left), time spent handling and time spent searching add up to the exposure:
 
@@ -74,10 +50,6 @@ def eaten_depleted(
     """
     clearance = np.exp(log_clearance)
     load, budget = clearance * handling_time * density, clearance * exposure
-    if shape is None:
-        if load.shape != budget.shape:
-            load, budget = np.broadcast_arrays(load, budget)
-        return _rogers(density, clearance, load, budget)
     search = np.maximum(budget / (1 + load), budget - load)
     going = np.ones(search.shape, dtype=bool)
     for _ in range(80):
@@ -97,8 +69,15 @@ def eaten_depleted(
     return Eaten(mean, left, yield_rate * search, -yield_rate * clearance * mean, by_shape)
 
 
-def _rogers(density: Array, clearance: Array, load: Array, budget: Array) -> Eaten:
-    """The commonest case has a solver of its own: Halley's method, from the root with 1 - exp(-x) as 2 x / (2 + x)."""
+def rogers_depleted(density: Array, exposure: Array, log_clearance: Array, handling_time: Array) -> Eaten:
+    """Solve `equations.rogers`, which is q = 0 above, in a way that is quicker and allows a handling time of 0.
+
+    This is Halley's method, starting from the root with 1 - exp(-x) taken as 2 x / (2 + x).
+    """
+    clearance = np.exp(log_clearance)
+    load, budget = clearance * handling_time * density, clearance * exposure
+    if load.shape != budget.shape:
+        load, budget = np.broadcast_arrays(load, budget)
     middle = 1 + load - 0.5 * budget
     # Where that share passes 1 it is no guide. The form of the root keeps its digits when it is small.
     depth = 2 * budget / np.maximum(np.sqrt(middle * middle + 2 * budget) + middle, budget)
@@ -120,7 +99,7 @@ def _halley_step(depth: Array, load: Array, budget: Array) -> Array:
 
 
 def _settled(depth: Array, load: Array, budget: Array, rounds: int = 80) -> Array:
-    """Of flat arrays. Few elements need more than one step."""
+    """Iterate flat arrays to the root. Few elements need more than one step."""
     step = _halley_step(depth, load, budget)
     depth = depth + step
     # Convergence is cubic.
@@ -133,11 +112,11 @@ def _settled(depth: Array, load: Array, budget: Array, rounds: int = 80) -> Arra
 def hassell_depleted(
     density: Array, exposure: Array, log_clearance: Array, handling_time: Array, saturation: Array
 ) -> Eaten:
-    """`saturation` is k = c N, and `by_shape` the slope in it. With y = exp(x) - 1 = eaten / left:
+    """Deplete prey under Hassell's type III. `saturation` is k = c N, and y = exp(x) - 1 = eaten / left solves
 
         load y / (1 + y) + (y + k ln(1 + y)) / (1 + k) = budget
 
-    which is concave in y.
+    which is concave in y. The slope `by_shape` is that in k.
     """
     clearance, rising = np.exp(log_clearance), 1 / (1 + saturation)
     load, budget, level = clearance * handling_time * density, clearance * exposure, saturation * rising
@@ -161,7 +140,7 @@ def hassell_depleted(
 
 
 def ivlev_depleted(density: Array, exposure: Array, log_clearance: Array, handling_time: Array) -> Eaten:
-    """exp(a h N) - 1 decays at the rate a P."""
+    """Deplete prey under Ivlev's response, where exp(a h N) - 1 decays at the rate a P."""
     clearance = np.exp(log_clearance)
     load = np.maximum(clearance * handling_time * density, 1e-20)
     budget = clearance * exposure
@@ -191,7 +170,7 @@ def rectilinear_depleted(density: Array, exposure: Array, log_clearance: Array, 
 
 
 def depletion_depth(search: Array, shape: Array) -> tuple[Array, Array]:
-    """x and exp(q x) from (exp(q x) - 1) / q."""
+    """Find x and exp(q x) from the search (exp(q x) - 1) / q."""
     stretch = shape * search
     remains = stretch > -1
     safe = np.where(remains & (stretch != 0), stretch, 1.0)
@@ -200,7 +179,7 @@ def depletion_depth(search: Array, shape: Array) -> tuple[Array, Array]:
 
 
 def shape_factor(z: Array) -> Array:
-    """(z e^z - e^z + 1) / z^2, by its series near 0."""
+    """Compute (z e^z - e^z + 1) / z^2, by its series near 0."""
     small = np.abs(z) < 1e-3
     safe = np.where(small, 1.0, z)
     return np.where(small, 1 / 2 + z / 3 + z * z / 8, (safe * np.exp(safe) - np.expm1(safe)) / safe**2)

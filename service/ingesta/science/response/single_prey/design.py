@@ -7,45 +7,23 @@ import numpy as np
 from ingesta.errors import refuse
 from ingesta.phrases import counted
 from ingesta.science.inference.overdispersed import Overdispersed
-from ingesta.science.response.single_prey.models import (
-    ATTACK,
-    HANDLING,
-    INTERFERENCE,
-    MODELS,
-    MORTALITY,
-    Model,
-    Response,
-)
+from ingesta.science.response.single_prey.conditions import ATTACK, HANDLING, INTERFERENCE, MORTALITY
+from ingesta.science.response.single_prey.laws import LAWS, Law
 from ingesta.science.response.single_prey.problem import SPREAD
+from ingesta.science.response.single_prey.response import Response
 from ingesta.science.response.single_prey.trials import Levels, Trials
-
-# The densities and the numbers of predators that a model needs before it can fit differently from a simpler one.
-LEAST_LEVELS = {
-    "holling1": (1, 1),
-    "holling2": (2, 1),
-    "holling3": (3, 1),
-    "real": (3, 1),
-    "hassell3": (4, 1),
-    "ivlev": (3, 1),
-    "rectilinear": (3, 1),
-    "beddington_deangelis": (2, 2),
-    "crowley_martin": (2, 2),
-    "arditi_akcakaya": (2, 3),
-    "arditi_ginzburg": (2, 2),
-    "hassell_varley": (1, 2),
-}
 
 
 def distinguishable_models(levels: Levels, fixed: Mapping[str, float]) -> list[str]:
-    """A held attack rate or handling time stands in for one density."""
+    """List the laws that the design can tell apart. A held attack rate or handling time stands in for one density."""
     densities, predators = levels.density + (ATTACK in fixed or HANDLING in fixed), levels.predators
-    return [name for name in MODELS if densities >= LEAST_LEVELS[name][0] and predators >= LEAST_LEVELS[name][1]]
+    return [name for name, law in LAWS.items() if densities >= law.least_levels[0] and predators >= law.least_levels[1]]
 
 
-def parameters_of(trials: Trials, model: Model, fixed: Mapping[str, float]) -> list[str]:
-    """Held ones too, but not the effects of covariates."""
+def parameters_of(trials: Trials, law: Law, fixed: Mapping[str, float]) -> list[str]:
+    """List a fit's parameters, with those that the user holds but without the effects of covariates."""
     has_mortality = bool(fixed.get(MORTALITY) or trials.has_controls)
-    return model.parameters + [MORTALITY] * has_mortality + [SPREAD] * isinstance(trials.likelihood, Overdispersed)
+    return law.parameters + [MORTALITY] * has_mortality + [SPREAD] * isinstance(trials.likelihood, Overdispersed)
 
 
 def check_design(trials: Trials, name: str, response: Response, fixed: Mapping[str, float]) -> None:
@@ -61,7 +39,7 @@ def check_design(trials: Trials, name: str, response: Response, fixed: Mapping[s
             "Trials need more prey or less time.",
             "eaten",
         )
-    free = [parameter for parameter in response.model.parameters if parameter not in fixed]
+    free = [parameter for parameter in response.law.parameters if parameter not in fixed]
     if INTERFERENCE in free and trials.levels.predators == 1:
         raise refuse(
             f"{name} cannot estimate `interference`, since `predators` is the same in every trial. Hold it in `fixed`, "
@@ -77,7 +55,7 @@ def check_design(trials: Trials, name: str, response: Response, fixed: Mapping[s
             "`fixed`, or add densities.",
             "density",
         )
-    own = parameters_of(trials, response.model, fixed)
+    own = parameters_of(trials, response.law, fixed)
     unknowns = sum(each not in fixed for each in own) + sum(
         m.shape[1] for each, m in at.covariates.items() if each in own
     )

@@ -27,7 +27,7 @@ class RatioTest:
 
 
 class ResponseFit:
-    """The optimum is found together with other groups'. Resamples and profiles are this group's own work."""
+    """A fit whose optimum is found together with other groups'. Resamples and profiles are this group's own work."""
 
     def __init__(self, task: ResponseTask) -> None:
         check_design(task.trials, task.name, task.response, task.fixed)
@@ -60,7 +60,7 @@ class ResponseFit:
 
     @property
     def at_bound(self) -> list[str]:
-        """An effect on its bound is named by its parameter, with _effect."""
+        """The parameters that are on a bound. An effect is named by its parameter, with _effect."""
         scales = self.scales
         effects = [f"{name}_effect" for name, place in scales.effects.items() for _ in range(place.start, place.stop)]
         names = [*scales.names, *effects, SPREAD]
@@ -90,7 +90,7 @@ class ResponseFit:
         return self.inference.estimates(quantities)
 
     def ratio_tests(self) -> list[RatioTest]:
-        """Wald and profile intervals of counts ignore overdispersion, so beside them the tests do too."""
+        """Test each null hypothesis. Like Wald and profile intervals, the tests beside them ignore overdispersion."""
         found = self._found
         scatter = found.scatter if self._task.plan.method in ("wald", "profile") else found.observed_scatter
         tests = []
@@ -101,7 +101,7 @@ class ResponseFit:
         return tests
 
     def curves(self) -> list[tuple[Curve, Curve]]:
-        """Prey eaten and the risk to one prey, along each of the task's lines."""
+        """Draw the prey eaten and the risk to one prey, along each of the task's lines."""
         curves, lines, plan = self._found.curves, self._task.lines, self._task.plan
         if plan.method == "bootstrap" and self.inference.free.any():
             theta = self.inference.replicates[:MOST_BAND_REPLICATES]
@@ -114,7 +114,7 @@ class ResponseFit:
 
 
 def default_likelihood(density: Array, eaten: Array, replaced: Mask) -> Likelihood:
-    """Binomial for depleted counts, Poisson for replaced counts, Tweedie for anything that is no count."""
+    """Choose binomial for depleted counts, Poisson for replaced counts, and Tweedie for anything that is no count."""
     depleted = density[~replaced]
     numbers = np.concatenate([eaten, depleted])
     if np.count_nonzero(numbers != np.rint(numbers)) and not is_whole(numbers).all():

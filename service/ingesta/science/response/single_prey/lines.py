@@ -7,7 +7,7 @@ import numpy as np
 
 from ingesta.science.arrays import Array, Index
 from ingesta.science.batching.slices import in_slices, slice_size
-from ingesta.science.response.single_prey.models import Conditions
+from ingesta.science.response.single_prey.conditions import Conditions
 from ingesta.science.response.single_prey.problem import ResponseProblem
 
 # Closer together at low densities, where the curves bend.
@@ -42,7 +42,7 @@ class Lines:
         self._at = Conditions(self.density.reshape(count, -1), predators, duration, replaced > 0, covariates)
 
     def heights(self, theta: Array, groups: Index) -> Array:
-        """(points, curves x steps). The curves are each line's prey eaten, and then each line's risk."""
+        """Evaluate each line's prey eaten, and then each line's risk, as (points, curves x steps)."""
         problem, at = self._problem, self._at
 
         def both(theta: Array, groups: Index) -> Array:

@@ -16,9 +16,9 @@ from ingesta.science.inference.overdispersed import Overdispersed
 from ingesta.science.inference.readout import Fitted, Readout
 from ingesta.science.response.misfit import Misfit, Observed
 from ingesta.science.response.single_prey.lines import Line, Lines
-from ingesta.science.response.single_prey.models import Response
 from ingesta.science.response.single_prey.problem import ResponseProblem
 from ingesta.science.response.single_prey.quantities import Quantities
+from ingesta.science.response.single_prey.response import Response
 from ingesta.science.response.single_prey.scales import Scales
 from ingesta.science.response.single_prey.search import Null, Search
 from ingesta.science.response.single_prey.trials import Trials, TrialStack
@@ -28,7 +28,7 @@ MOST_ENTRIES = 10_000
 
 
 class ResponseTask(NamedTuple):
-    """`fixed` holds parameters at the user's values, where the model has them. `lines` are the curves to draw."""
+    """One law to fit to one group. `fixed` holds parameters where the law has them, and `lines` are curves to draw."""
 
     trials: Trials
     name: str
@@ -40,7 +40,7 @@ class ResponseTask(NamedTuple):
 
 
 class ResponseReading(NamedTuple):
-    """`residuals` are Pearson's, by trial. `restricted` has the least objective and the df of each null hypothesis."""
+    """A fit, with Pearson's `residuals` by trial, and the least objective and df of each `restricted` model."""
 
     fitted: Fitted
     scales: Scales

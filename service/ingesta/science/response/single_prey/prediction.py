@@ -8,10 +8,11 @@ from ingesta.science.arrays import Array
 from ingesta.science.inference.estimate import Estimate, Plan
 from ingesta.science.inference.propagation import Inputs, Propagation
 from ingesta.science.inference.resampling.bootstrap import CHUNK_CELLS
+from ingesta.science.response.single_prey.clearance import LEAST_SHAPE, MOST_SHAPE
+from ingesta.science.response.single_prey.conditions import ATTACK, MORTALITY, SHAPE, Conditions
 from ingesta.science.response.single_prey.fit import ResponseFit
-from ingesta.science.response.single_prey.models import ATTACK, MORTALITY, SHAPE, Conditions, Response
-from ingesta.science.response.single_prey.mortality import NODES
-from ingesta.science.response.single_prey.scales import LEAST_SHAPE, MOST_SHAPE
+from ingesta.science.response.single_prey.quadrature import NODES
+from ingesta.science.response.single_prey.response import Response
 
 
 def from_fit(fit: ResponseFit, at: Conditions) -> list[Estimate]:
@@ -27,7 +28,7 @@ def from_fit(fit: ResponseFit, at: Conditions) -> list[Estimate]:
 def from_parameters(
     response: Response, values: Mapping[str, float], errors: Mapping[str, float], at: Conditions, plan: Plan
 ) -> list[Estimate]:
-    """The errors are independent, and lognormal but for that of the shape."""
+    """Predict from stated parameters. Their errors are independent, and lognormal but for that of the shape."""
     names = list(values)
     inputs = Inputs(
         np.array([values[name] for name in names]),
@@ -37,8 +38,7 @@ def from_parameters(
 
     def estimates(part: Conditions) -> list[Estimate]:
         def formula(drawn: Array) -> dict[int, Array]:
-            own = {name: np.full((1, 1), value) for name, value in response.model.held.items()}
-            own |= {name: drawn[:, index : index + 1] for index, name in enumerate(names)}
+            own = response.law.held_values | {name: drawn[:, index : index + 1] for index, name in enumerate(names)}
             own[ATTACK] = np.log(own[ATTACK])
             if SHAPE in own:
                 own[SHAPE] = np.clip(own[SHAPE], LEAST_SHAPE, MOST_SHAPE)
@@ -60,7 +60,7 @@ def _parts(at: Conditions, plan: Plan, has_mortality: bool) -> Iterator[Conditio
 
 
 def _bounded(estimates: list[Estimate], at: Conditions) -> list[Estimate]:
-    """No more can be eaten than were offered, unless prey are replaced."""
+    """Cut upper limits at the prey offered, unless prey are replaced."""
     ceilings = np.where(at.replaced, np.inf, at.density).tolist()
     return [
         Estimate(each.value, each.se, each.lower, most, each.method) if each.upper > most else each

@@ -10,8 +10,9 @@ from ingesta.science.inference.likelihoods import Expected
 from ingesta.science.inference.optimise import Objective, Surface
 from ingesta.science.inference.overdispersed import MOST_SPREAD, Overdispersed
 from ingesta.science.inference.problem import weighted_squares
-from ingesta.science.response.single_prey.models import MORTALITY, Conditions, Lost, Response, Values
-from ingesta.science.response.single_prey.mortality import NODES
+from ingesta.science.response.single_prey.conditions import MORTALITY, Conditions, Values
+from ingesta.science.response.single_prey.quadrature import NODES
+from ingesta.science.response.single_prey.response import Lost, Response
 from ingesta.science.response.single_prey.scales import Scales
 from ingesta.science.response.single_prey.trials import Trials, TrialStack
 
@@ -20,7 +21,7 @@ FEW_DESIGNS = 32
 
 
 class ResponseProblem:
-    """The parameters are those of `scales`, and then the spread of an overdispersed likelihood.
+    """A likelihood in the parameters of `scales`, followed by the spread if counts are overdispersed.
 
     Arrays have a leading axis of groups. Beside points `theta`, `groups` names the group of each.
     """
@@ -50,14 +51,14 @@ class ResponseProblem:
         self.slice = slice_size(self.depth * self._weight.shape[1])
         # A binomial count cannot exceed the prey offered, even where they are replaced.
         self._is_capped = self.likelihood.name in ("binomial", "beta_binomial") and self.at.any_replaced
-        self._has_corner = response.model.law == "rectilinear" and self.at.any_replaced
+        self._has_corner = response.law.levelling.has_corner and self.at.any_replaced
 
     def objective(self, theta: Array, groups: Index) -> Surface:
-        """Of the data as observed."""
+        """Evaluate the objective of the data as observed."""
         return sliced(lambda t, g: self.surface(t, g, *self._data(g)), self.slice)(theta, groups)
 
     def values(self, theta: Array, groups: Index) -> Array:
-        """The objective without its slopes."""
+        """Evaluate the objective without its slopes."""
 
         def value(theta: Array, groups: Index) -> Array:
             (observed, weight), lost = self._data(groups), self.predict(theta, groups)
@@ -69,7 +70,7 @@ class ResponseProblem:
         return np.concatenate(in_slices(value, theta, groups, self.slice))
 
     def predict(self, theta: Array, groups: Index, at: Conditions | None = None) -> Lost:
-        """In each of the group's designs, or else under its row of `at`."""
+        """Predict the prey lost in each of the group's designs, or else under its row of `at`."""
         at = self._of(groups, at or self.at)
         return self._lost(self.scales.take(groups).values(theta, at.covariates), at)
 
@@ -78,14 +79,14 @@ class ResponseProblem:
         return self.response.risk(self.scales.take(groups).values(theta, at.covariates), at)
 
     def on_corner(self, theta: Array) -> Mask:
-        """For one point of each group."""
+        """Tell for one point of each group whether a trial lies on the law's corner."""
         if not self._has_corner:
             return np.zeros(len(theta), dtype=bool)
         turning: Mask = (self.response.corner(self.scales.values(theta, self.at.covariates), self.at)[0] != 0).any(1)
         return turning
 
     def surface(self, theta: Array, groups: Index, observed: Array, weight: Array) -> Surface:
-        """`observed` is each design's weighted sum, or its one count if the likelihood is overdispersed."""
+        """Evaluate the objective. `observed` is each design's weighted sum, or its one count if overdispersed."""
         at, scales, likelihood = self._of(groups, self.at), self.scales.take(groups), self.likelihood
         values = scales.values(theta, at.covariates)
         lost = self._lost(values, at)
@@ -155,7 +156,7 @@ class Resampled:
         return sliced(surface, whole.slice)
 
     def _pooled(self, counts: Array, by_trial: Array) -> Array:
-        """Each resample's sums by design. With few designs a matrix product is the quicker, for all its zeros."""
+        """Sum each resample by design. With few designs a matrix product is the quicker, for all its zeros."""
         if len(self._firsts) > min(len(counts), FEW_DESIGNS):
             return np.add.reduceat(counts * by_trial, self._firsts, axis=1)
         sums: Array = counts @ ((self._trials.design[:, None] == np.arange(len(self._firsts))) * by_trial[:, None])

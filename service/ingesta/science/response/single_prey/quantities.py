@@ -12,40 +12,18 @@ import numpy as np
 from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.batching.slices import in_slices
 from ingesta.science.inference.problem import Quantity
-from ingesta.science.response.single_prey.models import ATTACK, HANDLING, SATURATION, SHAPE, Model, Values
+from ingesta.science.response.single_prey.conditions import ATTACK, HANDLING, SATURATION, SHAPE, Values
 from ingesta.science.response.single_prey.problem import SPREAD, ResponseProblem
 from ingesta.science.response.single_prey.scales import RIDGE_END
 
 # With this ratio of handling to searching at the lowest density, the attack rate is as good as infinite.
 SATURATED = 1e5
-# Where each law reaches half its greatest rate, as a multiple of 1 / (a h).
-HALF_LOAD = {"ivlev": float(np.log(2)), "rectilinear": 0.5}
 
 T = TypeVar("T")
 
 
-def log_half_saturation(model: Model, values: Values) -> Array:
-    log_load = values[ATTACK] + np.log(values[HANDLING])
-    if model.third == SATURATION:
-        c = values[SATURATION]
-        return np.where(
-            np.isinf(log_load), np.inf, np.log(c + np.sqrt(c * c + 4 * np.exp(log_load))) - np.log(2) - log_load
-        )
-    logarithm: Array = (np.log(HALF_LOAD.get(model.law, 1.0)) - log_load) / (1 + values.get(SHAPE, 0.0))
-    return logarithm
-
-
-def regulation_limit(model: Model, values: Values) -> Array:
-    """The density at which rate / N peaks; 0 if it falls from the start."""
-    log_load = values[ATTACK] + np.log(values[HANDLING])
-    if model.third == SATURATION:
-        return np.exp(-log_load / 2)
-    shape = values[SHAPE]
-    return np.where(shape > 0, np.exp((np.log(shape) - log_load) / (1 + shape)), 0.0)
-
-
 class Quantities:
-    """`all` is by output name, and an effect's is followed by a slash and its place among the parameter's terms.
+    """The quantities in `all` go by output name. An effect's name has a slash and its place among the terms.
 
     The points at which they are evaluated belong to `groups`, which a problem of one group need not name.
     """
@@ -54,9 +32,9 @@ class Quantities:
         self._problem, self._groups = problem, groups
         self._scales = problem.scales if groups is None else problem.scales.take(groups)
         # One quantity after another is asked about the same few arrays of points.
-        self._known: dict[int, tuple[Array, Values]] = {}
-        self._saturated: dict[int, tuple[Array, Mask]] = {}
-        scales, model = self._scales, problem.response.model
+        self._known: list[tuple[Array, Values]] = []
+        self._saturated: list[tuple[Array, Mask]] = []
+        scales, law = self._scales, problem.response.law
         self.all = {ATTACK: self._logarithmic(lambda values: values[ATTACK], np.inf, np.inf)}
         self.all |= {name: self._parameter(name) for name in scales.names[1:]}
         if SHAPE in scales.names and SHAPE not in scales.fixed:
@@ -71,22 +49,22 @@ class Quantities:
             return
         handling = self.all[HANDLING]
         self.all["max_rate"] = Quantity(lambda t: 1 / handling.value(t), lambda t: -handling.working(t), 0.0)
-        on_ridge = None if model.third == SATURATION or model.slows_handling else 0.0
-        self.all["half_saturation"] = self._logarithmic(lambda v: log_half_saturation(model, v), 0.0, on_ridge)
+        on_ridge = None if SATURATION in scales.names or law.clearance.slows_handling else 0.0
+        self.all["half_saturation"] = self._logarithmic(law.log_half_saturation, 0.0, on_ridge)
         self.all["attack_handling_ratio"] = self._logarithmic(lambda v: v[ATTACK] - np.log(v[HANDLING]), np.inf, np.inf)
-        if model.third in (SHAPE, SATURATION):
-            self.all["regulation_limit"] = self._regulation_limit(model)
-        if model.law == "ivlev":
-            self.all["ivlev_constant"] = self._ivlev_constant()
+        if law.regulation_limit:
+            self.all["regulation_limit"] = self._regulation_limit(law.regulation_limit)
+        if law.load_constant:
+            self.all[law.load_constant] = self._load_constant()
 
     def _parameter(self, name: str) -> Quantity:
-        scales, model = self._scales, self._problem.response.model
+        scales, slows_handling = self._scales, self._problem.response.law.clearance.slows_handling
         index, plain = scales.names.index(name), self._of(lambda values: values[name])
         if name == SHAPE:
             return Quantity(plain, plain, -1.0, skewed=True)
         if name == scales.ridge:
             return Quantity(self._limited(plain, None, np.inf), lambda t: t[:, index], 0.0)
-        is_cut = name == HANDLING and model.slows_handling and name not in scales.fixed and name not in scales.logged
+        is_cut = name == HANDLING and slows_handling and name not in scales.fixed and name not in scales.logged
         value = self._limited(plain, None, 0.0) if is_cut else plain
         if name in scales.logged:
             return Quantity(value, lambda t: np.log(plain(t)), 0.0)
@@ -96,13 +74,13 @@ class Quantities:
         working = self._of(logarithm)
         return Quantity(self._limited(lambda t: np.exp(working(t)), saturated, on_ridge), working, 0.0)
 
-    def _regulation_limit(self, model: Model) -> Quantity:
-        limit, typical = self._of(lambda values: regulation_limit(model, values)), self._scales.typical_density[:, 0]
+    def _regulation_limit(self, peak: Callable[[Values], Array]) -> Quantity:
+        limit, typical = self._of(peak), self._scales.typical_density[:, 0]
         # The limit stays at 0 for every negative shape, but a profile needs a slope there.
         below = self._of(lambda values: np.minimum(values.get(SHAPE, 0 * values[ATTACK]), 0))
         return Quantity(self._limited(limit, 0.0, 0.0), lambda t: np.log(limit(t) / typical + 0.05) + below(t), 0.0)
 
-    def _ivlev_constant(self) -> Quantity:
+    def _load_constant(self) -> Quantity:
         constant = self._of(lambda values: np.exp(values[ATTACK]) * values[HANDLING])
         typical = self._scales.typical_density[:, 0]
         return Quantity(self._limited(constant, np.inf, None), lambda t: np.arcsinh(constant(t) * typical), 0.0)
@@ -113,7 +91,7 @@ class Quantities:
     def _limited(
         self, function: Callable[[Array], Array], saturated: float | None, on_ridge: float | None
     ) -> Callable[[Array], Array]:
-        """With its true limits where the search can only come near to them."""
+        """Give a function its true limits where the search can only come near to them."""
         scales = self._scales
         if ATTACK in scales.fixed:
             return function
@@ -129,10 +107,9 @@ class Quantities:
         return limited
 
     def _is_saturated(self, theta: Array) -> Mask:
-        """Whether time spent searching is negligible in every trial."""
+        """Tell whether the time spent searching is negligible in every trial."""
         problem = self._problem
-        # Only Ivlev's curve and the rectilinear level off before the clearance is huge.
-        saturated = theta[:, 0] > (3 if problem.response.model.law in ("disc", "hassell") else 0)
+        saturated = theta[:, 0] > problem.response.law.levelling.saturates_from
         suspects = saturated.nonzero()[0]
 
         def is_saturated(theta: Array, groups: Index) -> Mask:
@@ -146,12 +123,12 @@ class Quantities:
         return saturated
 
 
-def _remembered(known: dict[int, tuple[Array, T]], function: Callable[[Array], T], theta: Array) -> T:
-    if id(theta) not in known:
-        if len(known) > 4:
-            known.clear()
-        known[id(theta)] = theta, function(theta)
-    return known[id(theta)][1]
+def _remembered(known: list[tuple[Array, T]], function: Callable[[Array], T], theta: Array) -> T:
+    for points, value in known:
+        if points is theta:
+            return value
+    known[:] = [(theta, function(theta)), *known[:4]]
+    return known[0][1]
 
 
 def _effect(index: int, spread: Array) -> Quantity:

@@ -16,7 +16,7 @@ Terms = list[list[float]]
 
 @dataclass(frozen=True)
 class TypeTest:
-    """`is_fragile` if allowing for overdispersion would undo the conclusion."""
+    """The test of a response's type. It `is_fragile` if allowing for overdispersion would undo the conclusion."""
 
     statistic: float
     p_value: float
@@ -25,10 +25,10 @@ class TypeTest:
 
 
 def response_type(trials: Trials, confidence: float) -> TypeTest | None:
-    """Regresses the share eaten on density, and if that does not fall, on its square too.
+    """Regress the share eaten on density, and if that does not fall, on its square too.
 
     The regression is logistic where eaten prey come out of those offered, and else log-linear in the rate per prey.
-    Only binomial counts are taken to have a known dispersion. None if the data do not allow it.
+    Only binomial counts are taken to have a known dispersion. The answer is None if the data allow no test.
     """
     levels = trials.levels.density
     linear = _terms((trials, 1)) if levels > 1 else None
@@ -49,7 +49,7 @@ def _kind(item: tuple[Trials, int]) -> Hashable:
 
 @batched(key=_kind)
 def _terms(items: Sequence[tuple[Trials, int]]) -> list[Terms | None]:
-    """An item is a group's trials, and the degree of the polynomial."""
+    """Test the terms of a polynomial in density. An item is a group's trials, and the polynomial's degree."""
     first, degree = items[0]
     stack = TrialStack([trials for trials, _ in items], first.width)
     at, hunted, owner, name = stack.at, stack.is_hunted, stack.owner, first.likelihood.name

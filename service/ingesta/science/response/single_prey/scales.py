@@ -12,19 +12,17 @@ from copy import copy
 import numpy as np
 
 from ingesta.science.arrays import Array, Index, Mask
-from ingesta.science.response.single_prey.models import (
+from ingesta.science.response.single_prey.clearance import LEAST_SHAPE, MOST_SHAPE
+from ingesta.science.response.single_prey.conditions import (
     ATTACK,
     HANDLING,
-    INTERFERENCE,
     MORTALITY,
-    SATURATION,
     SHAPE,
-    Response,
     Values,
 )
+from ingesta.science.response.single_prey.response import Response
 from ingesta.science.response.single_prey.trials import TrialStack
 
-LEAST_SHAPE, MOST_SHAPE, MOST_POWER = -0.99, 10.0, 10.0
 # At this w, c is as good as infinite.
 RIDGE_END = 1 - 1e-7
 LARGEST_LOG = 30.0
@@ -44,10 +42,10 @@ class Scales:
         fixed: Mapping[str, float],
         has_mortality: bool,
     ) -> None:
-        model, third = response.model, response.model.third
-        self.names = model.parameters + [MORTALITY] * has_mortality
+        law, clearance, third = response.law, response.law.clearance, response.law.clearance.parameter
+        self.names = law.parameters + [MORTALITY] * has_mortality
         self.fixed = {name: fixed[name] for name in self.names if name in fixed}
-        self._held = {name: np.full((1, 1), value) for name, value in model.held.items()}
+        self._held = law.held_values
         at, hunted = stack.at, stack.is_hunted
         log_density = _mean(at.log_density, hunted)
         self.typical_density = np.exp(log_density)
@@ -56,27 +54,17 @@ class Scales:
             self.unit[MORTALITY] = 1 / _mean(at.duration, stack.is_design)
         self.logged = {name for name in self.names if name in at.covariates and name not in (ATTACK, SHAPE)}
 
-        # How the third parameter enters ln(attack rate), so that it does not move the typical clearance.
-        self._log_unit = np.log(typical_rate) - log_density
-        self._pivot: Array | None = None
+        self._pivot, unit, attack_shift = clearance.scaling(at, response.rivals(at), lambda each: _mean(each, hunted))
+        self._log_unit = np.log(typical_rate) - log_density + attack_shift
         self.ridge: str | None = None
-        if third == SHAPE:
-            self._pivot = -log_density
-        elif model.by_power:
-            self._pivot = _mean(np.log(np.where(hunted, at.predators, 1.0)), hunted)
-        elif third:
-            self.ridge = None if third in self.logged or third in self.fixed else third
-            if third == SATURATION:
-                self._log_unit, self.unit[third] = self._log_unit - log_density, 1 / self.typical_density
-            else:
-                rivals = _mean(response.rivals(at.predators), hunted)
-                self.unit[third] = 1 / np.where(rivals > 0, rivals, 1.0)
-        if self._pivot is not None and third and third in model.held:
-            self._log_unit = self._log_unit + self._pivot * model.held[third]
-        if third in model.held or third in self.logged or ATTACK in self.fixed:
+        if third and unit is not None:
+            self.unit[third], self.ridge = unit, None if third in self.logged or third in self.fixed else third
+        if self._pivot is not None and third and third in law.held:
+            self._log_unit = self._log_unit + self._pivot * law.held[third]
+        if third in law.held or third in self.logged or ATTACK in self.fixed:
             self._pivot = None
         self._ridge_lifts_attack = self.ridge is not None and ATTACK not in self.fixed
-        self._ridge_cuts_handling = bool(self.ridge and model.slows_handling) and not (
+        self._ridge_cuts_handling = bool(self.ridge and clearance.slows_handling) and not (
             HANDLING in self.fixed or HANDLING in self.logged
         )
         self._third = third or ""
@@ -95,10 +83,10 @@ class Scales:
         self.upper = np.full((len(typical_rate), self.size), LARGEST_LOG)
         self.lower = -self.upper
         for index, name in enumerate(self.names):
-            self.lower[:, index, None], self.upper[:, index, None] = self._bounds(name, model.by_power)
+            self.lower[:, index, None], self.upper[:, index, None] = self._bounds(name, clearance.bounds)
 
     def take(self, groups: Index) -> "Scales":
-        """For points that belong to these groups."""
+        """Choose the constants for points that belong to these groups."""
         if len(self.lower) == 1:
             return self
         taken = copy(self)
@@ -111,7 +99,7 @@ class Scales:
         return taken
 
     def values(self, theta: Array, covariates: Mapping[str, Array] | None = None) -> Values:
-        """For each row of `theta`, under the given covariates, or else where they are all 0."""
+        """Turn each row of `theta` into the user's units, under the given covariates or else where they are all 0."""
         values = dict(self._held)
         for index, name in enumerate(self.names):
             own = theta[:, index : index + 1]
@@ -135,7 +123,7 @@ class Scales:
         return values
 
     def chain(self, theta: Array, values: Values, slopes: Values, covariates: Mapping[str, Array]) -> Array:
-        """Slopes in the values as (m, parameters, designs) slopes in `theta`."""
+        """Turn slopes in the values into (m, parameters, designs) slopes in `theta`."""
         # Each parameter's slopes lie together, which spares NumPy a short loop for every point.
         chained = np.empty((self.size, len(theta), slopes[ATTACK].shape[1])).transpose(1, 0, 2)
         for index, name in enumerate(self.names):
@@ -163,26 +151,24 @@ class Scales:
         return chained
 
     def _standard(self, name: str, covariates: Mapping[str, Array] | None) -> Array:
-        """(groups or points, terms, designs)."""
+        """Standardise a parameter's covariates, as (groups or points, terms, designs)."""
         matrix = np.zeros((1, 1)) if covariates is None else covariates[name]
         standard: Array = (matrix - self.centre[name]) / self.spread[name]
         return standard.transpose(0, 2, 1)
 
-    def _bounds(self, name: str, by_power: bool) -> tuple[Array | float, Array | float]:
+    def _bounds(self, name: str, of_third: tuple[float, float]) -> tuple[Array | float, Array | float]:
         if name in self.fixed:
             value = self.fixed[name] / self.unit.get(name, 1.0)
             working = np.log(value) if name == ATTACK or name in self.logged else value
             return (working - self._log_unit,) * 2 if name == ATTACK else (working, working)
         if name == ATTACK:
             return -60.0, 60.0
-        if name == SHAPE:
-            return LEAST_SHAPE, MOST_SHAPE
         if name in self.logged:
             return -LARGEST_LOG, LARGEST_LOG
-        return 0.0, RIDGE_END if name == self.ridge else MOST_POWER if name == INTERFERENCE and by_power else 1e6
+        return (0.0, RIDGE_END) if name == self.ridge else of_third if name == self._third else (0.0, 1e6)
 
 
 def _mean(values: Array, among: Mask) -> Array:
-    """Over each group's designs, whose axis stays."""
+    """Average over each group's designs, and keep their axis."""
     mean: Array = (values * among).sum(axis=1, keepdims=True) / among.sum(axis=1, keepdims=True)
     return mean

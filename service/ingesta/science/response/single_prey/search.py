@@ -7,7 +7,7 @@ import numpy as np
 from ingesta.science.arrays import Array, Index, distinct_rows
 from ingesta.science.inference.multistart import Ends, descend
 from ingesta.science.inference.optimise import Surface
-from ingesta.science.response.single_prey.models import HANDLING
+from ingesta.science.response.single_prey.conditions import HANDLING
 from ingesta.science.response.single_prey.problem import ResponseProblem
 from ingesta.science.response.single_prey.starts import nudged, starting_points
 
@@ -19,7 +19,7 @@ Null = tuple[str, tuple[int, ...] | None]
 
 
 class Search:
-    """`best` has a row for each group. `restricted` has each null's least objective by group, and its df.
+    """The `best` end of each group, and in `restricted` each null's least objective by group, with its df.
 
     Fits under a null hypothesis start from the full model's optima and lend it theirs, so it is never the worse.
     `pulse` is called often, and may raise to stop the work.
@@ -53,7 +53,7 @@ class Search:
         return descend(objective, starts, groups, (lower, upper))
 
     def _restrict(self, null: Null, starts: Array, groups: Index) -> Array:
-        """Gives each group's optimum under the hypothesis."""
+        """Find each group's optimum under the hypothesis."""
         (name, terms), scales = null, self._problem.scales
         own = scales.effects.get(name, slice(0, 0))
         effects = range(own.start, own.stop)
@@ -68,7 +68,7 @@ class Search:
         return held.theta[best]
 
     def _drop_idle_plateaus(self) -> None:
-        """A plateau that no trial reaches could lie anywhere above them, and is reported as a handling time of 0."""
+        """Report a plateau that no trial reaches as a handling time of 0, since it could lie anywhere above them."""
         problem, scales, theta = self._problem, self._problem.scales, self.best.theta
-        if problem.response.model.law == "rectilinear" and HANDLING not in {*scales.fixed, *scales.logged}:
+        if problem.response.law.levelling.has_corner and HANDLING not in {*scales.fixed, *scales.logged}:
             theta[~problem.predict(theta, np.arange(len(theta))).slopes[HANDLING].any(axis=1), 1] = 0.0

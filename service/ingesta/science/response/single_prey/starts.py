@@ -6,19 +6,19 @@ import numpy as np
 
 from ingesta.science.arrays import Array, Index
 from ingesta.science.inference.resampling.bootstrap import CHUNK_CELLS
-from ingesta.science.response.single_prey.models import HANDLING, MORTALITY, SHAPE
+from ingesta.science.response.single_prey.conditions import HANDLING, MORTALITY
 from ingesta.science.response.single_prey.problem import ResponseProblem
 
 CLEARANCES = np.array([-9, -6, -4, -3, -2, -1, -0.5, 0, 0.5, 1, 1.5, 2, 3, 4.5, 6, 9])
 HANDLING_TIMES = [0, 0.03, 0.3, 0.6, 0.9, 1.3]
-SHAPES, POWERS, RIDGE_SHARES = [-0.7, -0.3, 0, 0.5, 1, 2, 5], [0, 0.5, 1, 2], [0, 0.3, 0.7, 0.97]
+RIDGE_SHARES = [0, 0.3, 0.7, 0.97]
 MOST_CORNERS, MOST_NUDGED, FEW_CONTROLS = 40, 6, 10
 # A plain curve of two parameters has few optima, and its poorer starts only take longer to reach the same one.
 PLAIN_STARTS, LEAST_STARTS = 3, 4
 
 
 def starting_points(problem: ResponseProblem) -> tuple[Array, Index]:
-    """The best clearance for each combination of the other parameters, with every effect at 0, and each one's group."""
+    """Find the best clearance for each combination of the other parameters, with effects at 0, and give its group."""
     grid, groups = _grid(problem)
     grid = np.minimum(np.maximum(grid, problem.lower[groups, None]), problem.upper[groups, None])
     value = problem.values(grid.reshape(-1, grid.shape[-1]), groups.repeat(len(CLEARANCES)))
@@ -26,7 +26,7 @@ def starting_points(problem: ResponseProblem) -> tuple[Array, Index]:
     rows, best = np.arange(len(grid)), value.argmin(axis=1)
     order = np.lexsort((value[rows, best], groups))
     ranked = groups[order]
-    if grid.shape[-1] <= 2 and problem.response.model.law != "rectilinear":
+    if grid.shape[-1] <= 2 and not problem.response.law.levelling.has_corner:
         most = np.full(len(rows), PLAIN_STARTS)
     else:
         most = np.maximum(LEAST_STARTS, 4 * (CHUNK_CELLS // (problem.stack.designs[ranked] * problem.depth)))
@@ -36,7 +36,7 @@ def starting_points(problem: ResponseProblem) -> tuple[Array, Index]:
 
 
 def nudged(problem: ResponseProblem, theta: Array) -> tuple[Array, Index]:
-    """Each group's optimum with each effect moved both ways, since the grid tried no effect but 0."""
+    """Move each effect of each group's optimum both ways, since the grid tried no effect but 0."""
     scales, (count, size) = problem.scales, theta.shape
     moves = np.eye(size)[len(scales.names) : scales.size][:MOST_NUDGED]
     moves = np.concatenate([length * moves for length in (-1.2, -0.4, 0.4, 1.2)])
@@ -44,7 +44,7 @@ def nudged(problem: ResponseProblem, theta: Array) -> tuple[Array, Index]:
 
 
 def _grid(problem: ResponseProblem) -> tuple[Array, Index]:
-    """(combinations, clearances, parameters), and the group of each combination."""
+    """Lay out the (combinations, clearances, parameters) grid, and give the group of each combination."""
     scales, (count, size) = problem.scales, problem.lower.shape
     others = np.array(list(product(*(_axis(problem, name) for name in scales.names[1:]))))
     grid = np.zeros((count, len(others), len(CLEARANCES), size))
@@ -57,29 +57,27 @@ def _grid(problem: ResponseProblem) -> tuple[Array, Index]:
         kept[:, 1::2] = rates[:, 1:] != rates[:, :1]
     parts: list[Array] = [grid[kept]]
     groups = [kept.nonzero()[0]]
-    for group in range(count) if problem.response.model.law == "rectilinear" else ():
+    for group in range(count) if problem.response.law.levelling.has_corner else ():
         parts.append(_corner_grid(problem, group, grid[group, 0]))
         groups.append(np.full(len(parts[-1]), group))
     return np.concatenate(parts), np.concatenate(groups)
 
 
 def _axis(problem: ResponseProblem, name: str) -> list[float]:
-    """A held parameter gets its value from its bounds, and mortality, the last, its two from each group's controls."""
+    """List a parameter's starts. A held one gets its value from its bounds, and mortality its two from the controls."""
     scales = problem.scales
     if name in scales.fixed:
         return [0.0]
     if name == MORTALITY:
         return [0.0, 0.0]
-    if name == SHAPE:
-        return SHAPES
-    if name != HANDLING and not problem.response.model.by_power:
+    axis = HANDLING_TIMES if name == HANDLING else list(problem.response.law.clearance.exponents)
+    if not axis:
         return RIDGE_SHARES if name == scales.ridge else [-3.0, 0.0, 3.0]
-    axis = HANDLING_TIMES if name == HANDLING else POWERS
     return np.unique(_logged(np.array(axis))).tolist() if name in scales.logged else axis
 
 
 def _mortality_rates(problem: ResponseProblem) -> Array:
-    """Two for each group, which are the same if one will do."""
+    """Guess two mortality rates for each group, which are the same if one will do."""
     stack, at, scales = problem.stack, problem.at, problem.scales
     is_control = (stack.by_trial(at.predators) == 0).astype(float)
     lost, at_risk = (stack.group_sums(is_control * x) for x in (stack.eaten, stack.by_trial(at.density * at.duration)))
@@ -94,7 +92,7 @@ def _logged(axis: Array) -> Array:
 
 
 def _corner_grid(problem: ResponseProblem, group: int, template: Array) -> Array:
-    """The rectilinear likelihood can have an optimum for the corner between any two neighbouring densities."""
+    """Put a law's corner between each two neighbouring densities, since the likelihood can have an optimum there."""
     trials = problem.stack.groups[group]
     at, levels = trials.at, np.unique(trials.at.density)
     corners = np.append(np.sqrt(levels[1:] * levels[:-1]), levels[0] / 2)

@@ -11,9 +11,9 @@ from ingesta.science.batching.padding import padded_width
 from ingesta.science.batching.ragged import Ragged
 from ingesta.science.inference.likelihoods import Likelihood
 from ingesta.science.inference.overdispersed import Overdispersed
-from ingesta.science.response.single_prey.models import Conditions
+from ingesta.science.response.single_prey.conditions import Conditions
 
-# Groups of fewer designs are often of one size anyway, and one of more gains little from company.
+# Groups of fewer designs are often of one size anyway, and one of more gains little from a batch.
 PADDED_DESIGNS = range(17, 129)
 
 
@@ -29,7 +29,7 @@ class Levels(NamedTuple):
 
 @dataclass(frozen=True)
 class Trials:
-    """`design` is each trial's place in `at`; `weight` is inverse to the variance of a mean."""
+    """One group's trials. `design` is each one's place in `at`, and `weight` is inverse to the variance of a mean."""
 
     at: Conditions
     design: Index
@@ -41,20 +41,20 @@ class Trials:
 
     @property
     def width(self) -> int:
-        """With controls each design is an integral, and too dear to repeat."""
+        """The number of designs after padding. With controls each design is an integral, and too dear to repeat."""
         designs = len(self.at.density)
         return padded_width(designs) if designs in PADDED_DESIGNS and not self.has_controls else designs
 
     @property
     def kind(self) -> Hashable:
-        """Groups of one kind can share a TrialStack."""
+        """What groups must have in common to share a TrialStack."""
         at = self.at
         terms = [(name, matrix.shape[1]) for name, matrix in at.covariates.items()]
         return self.likelihood.name, self.width, self.has_controls, at.any_replaced, at.all_replaced, *terms
 
 
 def pool_trials(at: Conditions, eaten: Array, weight: Array, likelihood: Likelihood | Overdispersed) -> Trials:
-    """The order is canonical, which makes resamples independent of the order of the rows."""
+    """Pool trials of equal design, in a canonical order that makes resamples independent of the order of the rows."""
     columns = [at.replaced, at.density, at.predators, at.duration]
     columns += [column for matrix in at.covariates.values() for column in matrix.T]
     table = np.array([*columns, eaten, weight])
@@ -73,7 +73,7 @@ def pool_trials(at: Conditions, eaten: Array, weight: Array, likelihood: Likelih
 
 
 class TrialStack:
-    """The designs are (groups, width), where a group's last one repeats at no weight. The trials stand end to end."""
+    """Several groups' trials, end to end. Their designs are (groups, width), where the last repeats at no weight."""
 
     def __init__(self, groups: Sequence[Trials], width: int) -> None:
         self.groups, self.likelihood, self.has_controls = groups, groups[0].likelihood, groups[0].has_controls
