@@ -63,7 +63,7 @@ class Inference:
         return not (self.on_kink or self.at_bound.any())
 
     def estimates(self, quantities: Mapping[str, Quantity]) -> dict[str, Estimate]:
-        """Whether the Wald approximation holds. It fails for every parameter once one is on a bound or a corner."""
+        """Estimate each quantity by the planned method. One that is infinite or undetermined has no number."""
         if not quantities:
             return {}
         with np.errstate(all="ignore"):
