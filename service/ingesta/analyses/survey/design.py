@@ -14,7 +14,7 @@ from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Mask
 from ingesta.science.batching.ragged import numbered_below
 from ingesta.science.inference.estimate import Plan
-from ingesta.science.inference.glm.clustered import Test
+from ingesta.science.inference.glm.significance import Significance
 from ingesta.tables.bind.roles import Role, listed
 from ingesta.tables.bind.sample import Sample
 from ingesta.tables.table import Labels
@@ -76,7 +76,7 @@ def warn_of_few_hauls(run: Run[R], hauls: int) -> None:
         )
 
 
-def report_test(run: Run[R], name: str, test: Test, term: str | None = None, found: str = "effect") -> None:
+def report_test(run: Run[R], name: str, test: Significance, term: str | None = None, found: str = "effect") -> None:
     """A test that the data cannot carry is reported without numbers."""
     conclusion = run.conclusion(test.p_value, found) if isfinite(test.p_value) else "untestable"
     run.test(name, test.statistic, test.p_value, conclusion, term, test.df)

@@ -13,9 +13,10 @@ from ingesta.science.batching.ragged import Ragged
 from ingesta.science.batching.steps import batched
 from ingesta.science.diet.diel.sample import DielSample, Terms
 from ingesta.science.inference.estimate import Goodness, Plan, critical_value
-from ingesta.science.inference.glm.clustered import UNTESTED, Fits, Hauls, Test
-from ingesta.science.inference.glm.identified import independent_columns, orthonormal_basis
-from ingesta.science.inference.glm.regression import Errors, Fit, deviance_test
+from ingesta.science.inference.glm.batch import ClusterTotals, GlmBatch
+from ingesta.science.inference.glm.estimability import independent_columns, orthonormal_basis
+from ingesta.science.inference.glm.significance import UNTESTED, Significance, deviance_test
+from ingesta.science.inference.glm.single_fit import Glm, GlmErrors
 from ingesta.science.inference.problem import Scatter
 
 UNKNOWN_SCATTER = Scatter(nan, 0)
@@ -31,33 +32,33 @@ class Occurrences(NamedTuple):
 
 
 class DielFit(NamedTuple):
-    fit: Fit
+    fit: Glm
     # For curves. Another fit if all stomachs or none hold the prey at some times, which makes a coefficient infinite.
-    steady: Fit
+    steady: Glm
     goodness: Goodness
     among_replicates: Scatter
-    pattern: Test
+    pattern: Significance
     # Where no hauls are replicates: the test if all scatter about the curve were chance, and none of it misfit.
-    pattern_among_hauls: Test | None
+    pattern_among_hauls: Significance | None
     # By column of the covariates.
     effects: list[float]
     # By covariate: the test of its level with its own interaction left out, and that of the interaction.
-    covariate_tests: dict[int, tuple[Test, Test]]
+    covariate_tests: dict[int, tuple[Significance, Significance]]
 
     @property
     def is_abrupt(self) -> bool:
         return self.steady is not self.fit
 
-    def errors(self, plan: Plan, stream: int) -> tuple[Errors, Errors]:
+    def errors(self, plan: Plan, stream: int) -> tuple[GlmErrors, GlmErrors]:
         """Of `fit` and of `steady`: the larger of those that the hauls show and those of independent fish."""
         scatter, confidence = self.among_replicates, plan.confidence
         if scatter.df < 1 or scatter.factor**0.5 * critical_value(confidence, scatter.df) <= critical_value(confidence):
             scatter = Scatter()
         replicates = None
         if plan.method == "bootstrap" and self.fit.can_be_resampled:
-            replicates = self.fit.with_lone_hauls(self.fit.resampled(plan), scatter.factor, stream)
+            replicates = self.fit.with_lone_clusters(self.fit.resampled(plan), scatter.factor, stream)
         own, steady = (
-            Errors(fit, plan, fit.root * scatter.factor**0.5, scatter.df, None, replicates)
+            GlmErrors(fit, plan, fit.root * scatter.factor**0.5, scatter.df, None, replicates)
             for fit in (self.fit, self.steady)
         )
         return own, steady
@@ -74,16 +75,16 @@ def fit_prey(groups: Sequence[Occurrences]) -> list[list[DielFit]]:
     fits, terms, by_haul = stack.fits, stack.terms, _ByHaul(stack.fits, stack.samples)
     scatters, first_time = by_haul.among_replicates(), 1 + len(terms.owners)
     constant = stack.fitted(fits.design[:, :, :first_time])
-    among_hauls: list[Test | None] = [None] * len(fits)
+    among_hauls: list[Significance | None] = [None] * len(fits)
     if not all(scatter.df for scatter in scatters):
         about_curve = by_haul.about_curve()
         for at, test in enumerate(_cautious_tests(fits, constant, about_curve)):
             among_hauls[at] = None if scatters[at].df else test if about_curve[at].df else UNTESTED
-    values, each_fit = fits.values(np.eye(fits.design.shape[2])[1:]), Fit.each(fits)
+    values, each_fit = fits.values(np.eye(fits.design.shape[2])[1:]), Glm.each(fits)
     steady = dict(enumerate(each_fit))
     is_abrupt = fits.is_separated & (np.isnan(values) & fits.kept[:, 1:])[:, first_time - 1 :].any(axis=1)
     if abrupt := np.flatnonzero(is_abrupt).tolist():
-        steady.update(zip(abrupt, Fit.each(_steadied(fits, is_abrupt, first_time)), strict=True))
+        steady.update(zip(abrupt, Glm.each(_steadied(fits, is_abrupt, first_time)), strict=True))
     tests = {owner: stack.covariate_tests(owner, scatters) for owner in dict.fromkeys(terms.owners)}
     fields = (
         fits.goodness([scatter.factor for scatter in scatters]),
@@ -114,20 +115,20 @@ class _Stack:
         haul, row, size = map(np.concatenate, zip(*((s.lot_haul, s.lot_row, s.lot_size) for s in samples), strict=True))
         hits = np.bincount(lots.owner * height + row, found, self._trials.size).reshape(-1, height)
         self._share = hits / np.maximum(self._trials, 1)
-        hauls = Hauls(lots.owner, haul, row, found, size, np.array([len(sample.slot) for sample in samples]))
+        hauls = ClusterTotals(lots.owner, haul, row, found, size, np.array([len(sample.slot) for sample in samples]))
         self.fits = self.fitted(self._design(self.terms, self._covariates), hauls)
 
     def _design(self, terms: Terms, covariates: Array) -> Array:
         design: Array = terms.design(self._basis, covariates) * (self._trials > 0)[:, :, None]
         return design
 
-    def fitted(self, design: Array, hauls: Hauls | None = None) -> Fits:
-        return Fits(design, self._share, self._trials, "binomial", hauls)
+    def fitted(self, design: Array, hauls: ClusterTotals | None = None) -> GlmBatch:
+        return GlmBatch(design, self._share, self._trials, "binomial", hauls)
 
-    def covariate_tests(self, owner: int, scatters: list[Scatter]) -> list[tuple[Test, Test]]:
+    def covariate_tests(self, owner: int, scatters: list[Scatter]) -> list[tuple[Significance, Significance]]:
         owners, timing = map(np.array, self.terms)
 
-        def fitted(kept: Mask, crossed: Mask) -> Fits:
+        def fitted(kept: Mask, crossed: Mask) -> GlmBatch:
             terms = Terms(tuple(owners[kept].tolist()), tuple(crossed[kept].tolist()))
             if terms == self.terms:
                 return self.fits
@@ -140,22 +141,22 @@ class _Stack:
         )
 
 
-def _steadied(fits: Fits, chosen: Mask, first_time: int) -> Fits:
+def _steadied(fits: GlmBatch, chosen: Mask, first_time: int) -> GlmBatch:
     """An abrupt pattern is kept finite much as by Firth's penalty: a few more stomachs, half with the prey."""
     design, trials = fits.design[chosen], fits.weight[chosen]
     axes = orthonormal_basis(design * fits.kept[chosen, None, :] * np.sqrt(trials)[:, :, None])
     added = (axes**2).sum(axis=1) * (1 + design.shape[2] - first_time) / fits.rank[chosen, None]
     hits = fits.response[chosen] * trials + added / 2
-    return Fits(design, hits / np.maximum(trials + added, 1), trials + added, "binomial")
+    return GlmBatch(design, hits / np.maximum(trials + added, 1), trials + added, "binomial")
 
 
 class _ByHaul:
     """The hauls of all fits end to end: their fish, those with the prey, their fitted share, and its variance."""
 
-    def __init__(self, fits: Fits, samples: Sequence[DielSample]) -> None:
-        hauls = fits.hauls
+    def __init__(self, fits: GlmBatch, samples: Sequence[DielSample]) -> None:
+        hauls = fits.clusters
         assert hauls is not None
-        self._fits, self._samples, self._hauls = fits, samples, Ragged(hauls.numbers)
+        self._fits, self._samples, self._hauls = fits, samples, Ragged(hauls.counts)
         fitted = fits.fitted[hauls.owner, hauls.row]
         self._fish, self._found = hauls.sums(hauls.weight), hauls.sums(hauls.total)
         self._share = np.clip(hauls.sums(hauls.weight * fitted) / self._fish, 1e-12, 1 - 1e-12)
@@ -201,7 +202,7 @@ class _ByHaul:
         return self._hauls.sums(by_haul)
 
 
-def _cautious_tests(full: Fits, reduced: Fits, scatters: Sequence[Scatter]) -> list[Test]:
+def _cautious_tests(full: GlmBatch, reduced: GlmBatch, scatters: Sequence[Scatter]) -> list[Significance]:
     """Over the dispersion, unless independent fish would give a larger p-value."""
     tests, gains, dfs = [], (reduced.deviance - full.deviance).tolist(), (full.rank - reduced.rank).tolist()
     for gain, df, scatter in zip(gains, dfs, scatters, strict=True):

@@ -18,8 +18,8 @@ from ingesta.science.clock import DAY
 from ingesta.science.diet.diel.fits import DielFit, Occurrences, fit_prey
 from ingesta.science.diet.diel.sample import DielSample, Terms
 from ingesta.science.inference.estimate import Estimate, Plan
-from ingesta.science.inference.glm.averages import Average, typical_rows
-from ingesta.science.inference.glm.regression import Errors, Shares
+from ingesta.science.inference.glm.marginal import MarginalMean, typical_rows
+from ingesta.science.inference.glm.single_fit import FittedShares, GlmErrors
 from ingesta.science.inference.resampling import bootstrap
 
 GRID = np.arange(96) / 4
@@ -80,7 +80,7 @@ class _Fish(NamedTuple):
 class _Fitted(NamedTuple):
     """One prey's `peak`, and the rest by point of the day."""
 
-    average: Average
+    average: MarginalMean
     peak: float
     logits: Array
     occurrence: Array
@@ -99,12 +99,12 @@ def _curves(groups: Sequence[_Fish]) -> list[list[_Fitted]]:
     points = terms.design(day.basis, np.ones((len(day.basis), covariates.shape[2])))
     kinds = terms.design(np.ones((*weight.shape, day.basis.shape[1])), covariates)[prey.owner]
     weight = weight[prey.owner]
-    logits = Average(points, kinds, weight).logits(np.concatenate([each.coefficients for each in groups]))
+    logits = MarginalMean(points, kinds, weight).logits(np.concatenate([each.coefficients for each in groups]))
     peaks, occurrence = (
         np.where(np.ptp(logits, axis=1) < 1e-7, nan, day.peaks(logits).round(9) % DAY),
         special.expit(logits),
     )
-    averages = map(Average, repeat(points), kinds, weight)
+    averages = map(MarginalMean, repeat(points), kinds, weight)
     return prey.split(list(map(_Fitted, averages, peaks.tolist(), logits, occurrence, day.timetables(occurrence))))
 
 
@@ -117,12 +117,16 @@ class Pattern:
 
     day: Day
     fitted: _Fitted
-    errors: Errors | None
+    errors: GlmErrors | None
     stream: int
     is_significant: bool
 
-    def occurrence(self) -> Shares:
-        return self.errors.shares(self.fitted.logits, self._slopes) if self.errors else Shares(self.fitted.occurrence)
+    def occurrence(self) -> FittedShares:
+        return (
+            self.errors.shares(self.fitted.logits, self._slopes)
+            if self.errors
+            else FittedShares(self.fitted.occurrence)
+        )
 
     def peak(self) -> Estimate:
         """Limits go round the clock, and so may pass 0 or 24. Without a significant pattern they span the day."""

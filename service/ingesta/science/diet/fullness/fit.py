@@ -12,10 +12,11 @@ from ingesta.science.batching.padding import padded, padded_width
 from ingesta.science.batching.ragged import Ragged, numbered_below
 from ingesta.science.batching.steps import batched
 from ingesta.science.inference.estimate import Curve, Estimate, Goodness, Plan, student_stretch
-from ingesta.science.inference.glm.averages import Average, typical_rows
-from ingesta.science.inference.glm.clustered import Fits, Hauls, Test, alike_fits, haul_tests
+from ingesta.science.inference.glm.batch import ClusterTotals, GlmBatch, grouped_by_value
 from ingesta.science.inference.glm.fit import Family
-from ingesta.science.inference.glm.regression import Errors, Fit, Shares, deviance_test
+from ingesta.science.inference.glm.marginal import MarginalMean, typical_rows
+from ingesta.science.inference.glm.significance import Significance, cluster_score_tests, deviance_test
+from ingesta.science.inference.glm.single_fit import FittedShares, Glm, GlmErrors
 
 # Its column in the design, between the intercept and the covariates.
 FULLNESS = 1
@@ -37,9 +38,9 @@ class _Fish(NamedTuple):
 class _Regressed(NamedTuple):
     """`effects` are those of fullness and the covariates. `test` is that fullness has none."""
 
-    fit: Fit
+    fit: Glm
     effects: list[float]
-    test: Test
+    test: Significance
     goodness: Goodness
     grid: Array
 
@@ -48,7 +49,7 @@ class _Chances(NamedTuple):
     """`logits` and `chances` are along the grid. `above` is the share of fish beyond the fullness `half`."""
 
     observed: Curve
-    average: Average
+    average: MarginalMean
     logits: Array
     chances: Array
     half: float
@@ -71,10 +72,10 @@ def _feeding(groups: Sequence[_Fish]) -> list[tuple[_Regressed, _Chances]]:
     for fish, points in zip(groups, _at_fullness(grid, np.ones(fits.coefficients.shape)), strict=True):
         covariates, weight = typical_rows(fish.design[:, FULLNESS + 1 :])
         kinds = np.concatenate([np.ones((len(weight), FULLNESS + 1)), covariates], axis=1)
-        averages.append(Average(points, kinds, weight))
-    for members, _ in alike_fits(np.array([len(average.weight) for average in averages])):
+        averages.append(MarginalMean(points, kinds, weight))
+    for members, _ in grouped_by_value(np.array([len(average.weight) for average in averages])):
         alike = zip(*(averages[at] for at in np.arange(len(fits))[members].tolist()), strict=True)
-        logits[members] = Average(*map(np.array, alike)).logits(fits.coefficients[members])
+        logits[members] = MarginalMean(*map(np.array, alike)).logits(fits.coefficients[members])
     half = _halving(logits[:, 0], fits.coefficients[:, FULLNESS])
     above = np.count_nonzero(fullness > half[:, None], axis=1) / fits.rows
     fields = _by_class(fullness, fits), averages, logits, special.expit(logits), half.tolist(), above.tolist()
@@ -89,20 +90,20 @@ def _meals(groups: Sequence[_Fish]) -> list[tuple[_Regressed, Array, Array]]:
     return list(zip(regressed, contrasts, fits.values(contrasts), strict=True))
 
 
-def _regress(groups: Sequence[_Fish], family: Family) -> tuple[Fits, Array, list[_Regressed]]:
+def _regress(groups: Sequence[_Fish], family: Family) -> tuple[GlmBatch, Array, list[_Regressed]]:
     """With each fit's grid of fullness."""
     fits = _fits(groups, family)
-    effects, tests = fits.values(np.eye(fits.design.shape[2])[FULLNESS:]), fits.student_tests(FULLNESS)
+    effects, tests = fits.values(np.eye(fits.design.shape[2])[FULLNESS:]), fits.wald_tests(FULLNESS)
     # An infinite effect has no error, and is tested from the fit without it.
     if infinite := np.flatnonzero(np.isnan(effects[:, 0]) & fits.is_separated).tolist():
         others = [groups[at]._replace(design=np.delete(groups[at].design, FULLNESS, 1)) for at in infinite]
         for at, test in zip(infinite, _tests_without(_fits(others, family), fits, infinite), strict=True):
             tests[at] = test
     grid = GRID * fits.design[:, :, FULLNESS].max(axis=1, keepdims=True)
-    return fits, grid, list(map(_Regressed, Fit.each(fits), effects.tolist(), tests, fits.goodness(), grid))
+    return fits, grid, list(map(_Regressed, Glm.each(fits), effects.tolist(), tests, fits.goodness(), grid))
 
 
-def _fits(groups: Sequence[_Fish], family: Family) -> Fits:
+def _fits(groups: Sequence[_Fish], family: Family) -> GlmBatch:
     designs, responses, haul, numbers = zip(*groups, strict=True)
     height, hauls = padded_width(len(responses[0])), None
     is_fish = np.arange(height) < np.array([len(each) for each in responses])[:, None]
@@ -110,15 +111,15 @@ def _fits(groups: Sequence[_Fish], family: Family) -> Fits:
     response[is_fish] = joined = np.concatenate(responses)
     if numbers[0] > 1:
         owner, row = is_fish.nonzero()
-        hauls = Hauls(owner, np.concatenate(haul), row, joined, np.ones(len(row)), np.array(numbers))
-    return Fits(padded(designs, height), response, is_fish.astype(float), family, hauls)
+        hauls = ClusterTotals(owner, np.concatenate(haul), row, joined, np.ones(len(row)), np.array(numbers))
+    return GlmBatch(padded(designs, height), response, is_fish.astype(float), family, hauls)
 
 
-def _tests_without(reduced: Fits, full: Fits, members: list[int]) -> list[Test]:
-    if reduced.hauls is not None:
-        return haul_tests([reduced.evidence(full.design[members, :, FULLNESS, None])])
+def _tests_without(reduced: GlmBatch, full: GlmBatch, members: list[int]) -> list[Significance]:
+    if reduced.clusters is not None:
+        return cluster_score_tests([reduced.scores_for(full.design[members, :, FULLNESS, None])])
     gain, df = reduced.deviance - full.deviance[members], full.rank[members] - reduced.rank
-    return list(map(deviance_test, *(each.tolist() for each in (gain, df, full.scale[members], full.df[members]))))
+    return list(map(deviance_test, *(each.tolist() for each in (gain, df, full.dispersion[members], full.df[members]))))
 
 
 def _at_fullness(grid: Array, row: Array) -> Array:
@@ -128,7 +129,7 @@ def _at_fullness(grid: Array, row: Array) -> Array:
     return rows
 
 
-def _by_class(fullness: Array, fits: Fits) -> list[Curve]:
+def _by_class(fullness: Array, fits: GlmBatch) -> list[Curve]:
     """The share that fed in classes of about equal size, with the fish that hold no older food in their own."""
     ordered, holding = np.sort(fullness), np.count_nonzero(fullness, axis=1)[:, None]
     between, rank = np.modf(CLASS_STARTS * np.maximum(holding - 1, 0))
@@ -158,7 +159,7 @@ class FullnessRegression:
         self._plan = plan
 
     @lazy
-    def errors(self) -> Errors | None:
+    def errors(self) -> GlmErrors | None:
         fit, plan = self.fit, self._plan
         if plan.method == "none":
             return None
@@ -183,9 +184,11 @@ class Feeding(FullnessRegression):
     def _slopes(self) -> Array:
         return self._fitted.average.slopes(self.fit.coefficients)
 
-    def chances(self) -> Shares:
+    def chances(self) -> FittedShares:
         """Along `grid`, averaged over the fish's covariates."""
-        return self.errors.shares(self._fitted.logits, self._slopes) if self.errors else Shares(self._fitted.chances)
+        return (
+            self.errors.shares(self._fitted.logits, self._slopes) if self.errors else FittedShares(self._fitted.chances)
+        )
 
     def threshold(self) -> tuple[Estimate, Estimate]:
         """The fullness that halves the chance, and the share of the fish above it.
@@ -201,7 +204,7 @@ class Feeding(FullnessRegression):
         shares = self._shares_above(halves, (self._fullness > half) - above, errors)
         return errors.from_draws(half, halves), errors.from_draws(above, shares)
 
-    def _shares_above(self, halves: Array, residual: Array, errors: Errors) -> Array:
+    def _shares_above(self, halves: Array, residual: Array, errors: GlmErrors) -> Array:
         """Draws with the errors of both the threshold and the sample of fish."""
         fish, df = len(residual), errors.df
         shares = 1 - np.searchsorted(np.sort(self._fullness), halves, side="right") / fish

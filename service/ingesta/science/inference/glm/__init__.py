@@ -1,1 +1,4 @@
-"""Generalised linear models, also for observations that come in clusters such as hauls."""
+"""Generalised linear models (GLMs) for observations that may come in clusters, such as fish in hauls.
+
+A method builds a `batch.GlmBatch` from its designs, and takes each `single_fit.Glm` from it for intervals.
+"""

@@ -11,10 +11,10 @@ from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.batching.padding import padded, padded_width
 from ingesta.science.batching.steps import batched
 from ingesta.science.inference.estimate import Estimate, Plan, critical_value, wald_estimate
-from ingesta.science.inference.glm.clustered import UNTESTED, Fits, Test
+from ingesta.science.inference.glm.batch import GlmBatch
+from ingesta.science.inference.glm.estimability import orthonormal_basis
 from ingesta.science.inference.glm.fit import Family
-from ingesta.science.inference.glm.identified import orthonormal_basis
-from ingesta.science.inference.glm.regression import deviance_test
+from ingesta.science.inference.glm.significance import UNTESTED, Significance, deviance_test
 from ingesta.science.inference.resampling.strata import variance_df
 from ingesta.science.survey.density.mean_catch import Catches
 
@@ -28,7 +28,7 @@ class Effects(NamedTuple):
     """By column of the design, and by the covariate that owns it."""
 
     estimates: list[Estimate]
-    tests: dict[int, Test]
+    tests: dict[int, Significance]
 
 
 class _Hauls(NamedTuple):
@@ -48,7 +48,7 @@ class _Regressed(NamedTuple):
     effects: list[float]
     errors: list[float]
     df: float
-    tests: dict[int, Test]
+    tests: dict[int, Significance]
 
 
 def catch_effects(catches: Catches, design: Array, owners: Index, part: str, plan: Plan) -> Effects:
@@ -84,7 +84,7 @@ def _regress(groups: Sequence[_Hauls]) -> list[_Regressed]:
     stack, family, owners = _Stack(groups), groups[0].family, np.array(groups[0].owners)
     fits = stack.fits(stack.design)
     effects, df = fits.values(np.eye(stack.design.shape[2])[-len(owners) :]), fits.df
-    errors = np.sqrt((fits.spread[:, -len(owners) :] ** 2).sum(axis=2))
+    errors = np.sqrt((fits.error_root[:, -len(owners) :] ** 2).sum(axis=2))
     if family == "gamma":
         # Catches are far from normal, so their dispersion is less sure than its degrees of freedom say.
         squares = stack.weight * (stack.response / fits.fitted - 1) ** 2
@@ -116,16 +116,16 @@ class _Stack:
             np.sign(catch) if self.family == "binomial" else catch if self.family == "gamma" else np.log(catch)
         )
 
-    def fits(self, design: Array) -> Fits:
-        return Fits(design, self.response, self.weight, self.family)
+    def fits(self, design: Array) -> GlmBatch:
+        return GlmBatch(design, self.response, self.weight, self.family)
 
-    def ratio_tests(self, own: Mask, full: Fits) -> list[Test]:
+    def ratio_tests(self, own: Mask, full: GlmBatch) -> list[Significance]:
         """Of the columns `own`, by the likelihood ratio."""
         reduced = self.fits(self.design.compress(~own, axis=2))
         gain, df = reduced.deviance - full.deviance, full.rank - reduced.rank
         return [deviance_test(*each) for each in zip(gain.tolist(), df.tolist(), strict=True)]
 
-    def score_tests(self, own: Mask) -> list[Test]:
+    def score_tests(self, own: Mask) -> list[Significance]:
         """Of the columns `own`, by regressing on them what the fit without them leaves. For logarithms that is F.
 
         The gamma's deviance would raise false alarms on catches with a longer tail than its own.
@@ -145,7 +145,7 @@ class _Stack:
             if self.family == "gamma":
                 stretch = _shuffling(residual, self.weight - (known**2).sum(axis=1), (new**2).sum(axis=1), df, spare)
             p_value = special.fdtrc(df * stretch, spare * stretch, statistic / df)
-        return Test.each(statistic, df, p_value)
+        return Significance.each(statistic, df, p_value)
 
 
 def _projected(values: Array, basis: Array) -> Array:

@@ -13,7 +13,7 @@ from ingesta.science.batching.ragged import Ragged
 from ingesta.science.batching.steps import batched
 from ingesta.science.inference.estimate import Estimate, Goodness, Plan, critical_value, normal_log_likelihood
 from ingesta.science.inference.estimate import wald_estimate as wald
-from ingesta.science.inference.glm.fit import gamma_log_likelihood
+from ingesta.science.inference.glm.fit import best_gamma_log_likelihood
 from ingesta.science.inference.propagation import satterthwaite
 from ingesta.science.inference.resampling.strata import Strata, share_estimates, variance_df
 
@@ -161,7 +161,7 @@ def summarise(surveys: Sequence[tuple[Array, Strata]]) -> list[Catches]:
 
     logs, ratio = _logs(scaled), scaled / np.where(m > 0, sums(scaled) / some, 1.0).repeat(n)
     squares = totals(sums(np.sign(catch) * (logs - (sums(logs) / some).repeat(n)) ** 2))
-    gamma = gamma_log_likelihood(totals(sums(ratio - np.sign(catch) - _logs(ratio))), np.maximum(caught, 1))
+    gamma = best_gamma_log_likelihood(totals(sums(ratio - np.sign(catch) - _logs(ratio))), np.maximum(caught, 1))
     common = totals(special.xlogy(m, m / n) + special.xlogy(n - m, 1 - m / n)) - log_catch
     parameters = (layers + totals(np.sign(m)) + 1).astype(np.intp)
 

@@ -15,8 +15,9 @@ from ingesta.science.batching.padding import padded, padded_width
 from ingesta.science.batching.ragged import Ragged
 from ingesta.science.batching.steps import batched
 from ingesta.science.inference.estimate import Goodness, Plan
-from ingesta.science.inference.glm.clustered import Evidence, Fits, Hauls, Test, haul_tests
-from ingesta.science.inference.glm.regression import Fit, deviance_test
+from ingesta.science.inference.glm.batch import ClusterTotals, GlmBatch
+from ingesta.science.inference.glm.significance import ClusterScores, Significance, cluster_score_tests, deviance_test
+from ingesta.science.inference.glm.single_fit import Glm
 
 MOST_DEGREE = 12
 # Groups with so few patterns or classes mostly have the same number, and padding would only multiply their work.
@@ -92,7 +93,7 @@ class SizeFit(NamedTuple):
     """A block is the classes whose logits share coefficients: one class, or all of them when smoothed."""
 
     degree: int | None
-    blocks: list[Fit]
+    blocks: list[Glm]
     # (classes of a block, 1 + terms, coefficients), which give each class's intercept and effects.
     contrasts: Array
     # Their values, by class but the last. NaN for one that the data leave infinite or open.
@@ -101,7 +102,7 @@ class SizeFit(NamedTuple):
     shares: Array
     proportions: Array
     # By covariate, that it has no effect in any class.
-    tests: dict[int, Test]
+    tests: dict[int, Significance]
     goodness: Goodness
 
 
@@ -126,7 +127,7 @@ def _best_degree(models: Sequence[SizeModel]) -> list[int]:
     blocks, criteria = _Blocks(models), []
     for degree in range(models[0].most_degree + 1):
         fits = blocks.fit(degree, blocks.every_term)
-        charge = fits.rank if fits.hauls is None else np.maximum(fits.rank, fits.score_squares)
+        charge = fits.rank if fits.clusters is None else np.maximum(fits.rank, fits.score_squares)
         criteria.append(fits.deviance + 2 * charge)
     degrees: list[int] = np.argmin(criteria, axis=0).tolist()
     return degrees
@@ -139,7 +140,7 @@ def _fit_sizes(models: Sequence[SizeModel]) -> list[SizeFit]:
     fits, contrasts = blocks.fit(degree, blocks.every_term), blocks.contrasts(degree)
     if first.plan.method != "none":
         # Found here, so that a fault reaches only its own group.
-        _ = fits.spread
+        _ = fits.error_root
     flat = contrasts.reshape(len(models), -1, contrasts.shape[3]).repeat(blocks.each, axis=0)
     by_class = *blocks.is_logit.shape, -1
     lines = fits.values(flat).reshape(by_class).tolist()
@@ -154,7 +155,7 @@ def _fit_sizes(models: Sequence[SizeModel]) -> list[SizeFit]:
         found.append(
             SizeFit(
                 degree if first.smooth else None,
-                [Fit(fits, place) for place in range(at * blocks.each, (at + 1) * blocks.each)],
+                [Glm(fits, place) for place in range(at * blocks.each, (at + 1) * blocks.each)],
                 contrasts[at, : classes - 1],
                 lines[at][: classes - 1],
                 shares[at, :patterns, :classes],
@@ -202,7 +203,7 @@ class _Blocks:
         groups, patterns, _ = cells.shape
         return cells.reshape(groups, patterns, self.each, -1).swapaxes(1, 2).reshape(groups * self.each, -1)
 
-    def _by_haul(self, groups: Sequence[Measured], row_of_cell: Index) -> Hauls:
+    def _by_haul(self, groups: Sequence[Measured], row_of_cell: Index) -> ClusterTotals:
         samples = Ragged([len(group.counts) for group in groups])
         counts = np.zeros((samples.total, self.pooled.shape[2]))
         for own, group in zip(samples.split(counts), groups, strict=True):
@@ -212,7 +213,7 @@ class _Blocks:
         sample, logit = np.nonzero(trials[:, :-1] * self.is_logit[samples.owner])
         fit = samples.owner[sample] * self.each + logit // span
         row, numbers = row_of_cell[fit, pattern[sample] * span + logit % span], [group.hauls for group in groups]
-        return Hauls(
+        return ClusterTotals(
             fit, haul[sample], row, counts[sample, logit], trials[sample, logit], np.repeat(numbers, self.each)
         )
 
@@ -220,10 +221,10 @@ class _Blocks:
         columns = self._row_covariates[:, :, terms, None] * self._row_basis[:, :, None, : self._effect_basis.shape[2]]
         return np.ascontiguousarray(columns).reshape(*self._trials.shape, -1)
 
-    def fit(self, degree: int, terms: Mask) -> Fits:
+    def fit(self, degree: int, terms: Mask) -> GlmBatch:
         self._plan.progress(0.0)
         design = np.concatenate([self._row_basis[:, :, : degree + 1], self._effect_columns(terms)], axis=2)
-        return Fits(design, self._share, self._trials, "binomial", self._hauls)
+        return GlmBatch(design, self._share, self._trials, "binomial", self._hauls)
 
     def contrasts(self, degree: int) -> Array:
         """(groups, classes of a block, 1 + terms, coefficients)."""
@@ -240,21 +241,23 @@ class _Blocks:
         # All fish that reach a group's last class stop there, and none reach its padding.
         return class_shares(np.where(self.is_logit[:, None], logits, np.inf))
 
-    def tests(self, full: Fits, degree: int, terms: Mask) -> list[Test]:
+    def tests(self, full: GlmBatch, degree: int, terms: Mask) -> list[Significance]:
         """That these columns of the covariates have no effect in any class."""
         reduced = self.fit(degree, ~terms)
         if self._hauls is not None:
-            evidence = reduced.evidence(self._effect_columns(terms))
-            return haul_tests([Evidence._make(part[at :: self.each] for part in evidence) for at in range(self.each)])
+            evidence = reduced.scores_for(self._effect_columns(terms))
+            return cluster_score_tests(
+                [ClusterScores._make(part[at :: self.each] for part in evidence) for at in range(self.each)]
+            )
         gain, df = self._totals(reduced.deviance - full.deviance), self._totals(full.rank - reduced.rank)
         return list(map(deviance_test, gain.tolist(), df.tolist()))
 
-    def goodness(self, fits: Fits, shares: Array) -> list[Goodness]:
+    def goodness(self, fits: GlmBatch, shares: Array) -> list[Goodness]:
         """The likelihood is that of each fish's class, so that models with other covariates can be compared."""
         fish, log_likelihood = self._totals(self.pooled), self._totals(self.pooled * np.log(np.maximum(shares, 1e-300)))
         dispersion = np.full(len(fish), nan)
         if self._hauls is not None:
-            dispersion = self._totals(fits.score_squares) / np.maximum(self._totals(fits.sound), 1)
+            dispersion = self._totals(fits.score_squares) / np.maximum(self._totals(fits.is_informed), 1)
         columns = fish, self._totals(fits.rank), log_likelihood, self._totals(~fits.converged) == 0, dispersion
         return [
             Goodness(round(n), parameters, likelihood, converged, "multinomial", dispersion=spread)

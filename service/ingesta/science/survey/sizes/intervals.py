@@ -6,7 +6,7 @@ from scipy import sparse, special
 from ingesta.lazy import lazy
 from ingesta.science.arrays import Array
 from ingesta.science.inference.estimate import Estimate, Plan, critical_values
-from ingesta.science.inference.glm.regression import haul_counts
+from ingesta.science.inference.glm.single_fit import cluster_counts
 from ingesta.science.inference.resampling.strata import effective_df, share_estimates
 from ingesta.science.survey.sizes.fit import Measured, SizeFit, class_shares
 
@@ -34,7 +34,7 @@ class SizeErrors:
         if hauls := self._measured.hauls:
             others = np.maximum(total - self._by_haul.sum(axis=1), 1e-9 * total)
             pulls = self._by_haul @ (shares - value) / others[:, None] * np.sqrt(1 - 1 / hauls)
-            pulls += sum(block.pulls @ slope.T for block, slope in zip(blocks, slopes, strict=True))
+            pulls += sum(block.influence @ slope.T for block, slope in zip(blocks, slopes, strict=True))
             squares = (pulls**2).sum(axis=0)
             df = effective_df(pulls, np.sqrt(np.maximum(variance, squares)), hauls - 1)
             among = self._replicates[1].var(axis=0) * hauls / (hauls - 1) if plan.method == "bootstrap" else squares
@@ -71,7 +71,7 @@ class SizeErrors:
         """Each block's coefficients, and the proportions, in each resample of the hauls."""
         fit, chunks, proportions = self._fit, [], []
         cells = max(fit.shares.size, len(self._patterns) * fit.contrasts[:, 0].size)
-        for counts in haul_counts(self._plan, self._measured.hauls, 4 * cells):
+        for counts in cluster_counts(self._plan, self._measured.hauls, 4 * cells):
             chunks.append([block.refit(counts) for block in fit.blocks])
             fish, shares = counts @ self._by_haul, class_shares(self._logits(chunks[-1]))
             proportions.append(np.einsum("mk,mkj->mj", fish, shares) / fish.sum(axis=1)[:, None])

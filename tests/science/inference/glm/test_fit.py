@@ -3,8 +3,9 @@ import pytest
 import statsmodels.api as sm
 
 from ingesta.science.batching.padding import padded
-from ingesta.science.inference.glm.clustered import Fits, Hauls, haul_tests
+from ingesta.science.inference.glm.batch import ClusterTotals, GlmBatch
 from ingesta.science.inference.glm.fit import fit_stack
+from ingesta.science.inference.glm.significance import cluster_score_tests
 
 RNG = np.random.default_rng(0)
 X = RNG.uniform(1000, 1003, 60)
@@ -51,10 +52,12 @@ def test_a_fit_is_the_same_to_the_last_bit_among_others(family):
         designs, responses, hauls = zip(*chosen, strict=True)
         response, weight = padded(responses, 64, None), padded([TRIALS[: len(y)] for y in responses], 64)
         (owner, row), hauls = weight.nonzero(), np.array(hauls)
-        entries = Hauls(owner, row % hauls[owner], row, (response * weight)[owner, row], weight[owner, row], hauls)
-        fits = Fits(padded(designs, 64), response, weight, family, entries)
-        tests = haul_tests([fits.evidence((np.cos(np.arange(64)) * (weight > 0))[:, :, None])])
-        own = fits.values(np.eye(3)), fits.spread, fits.pulls, fits.deviance, fits.student_tests(1), tests
+        entries = ClusterTotals(
+            owner, row % hauls[owner], row, (response * weight)[owner, row], weight[owner, row], hauls
+        )
+        fits = GlmBatch(padded(designs, 64), response, weight, family, entries)
+        tests = cluster_score_tests([fits.scores_for((np.cos(np.arange(64)) * (weight > 0))[:, :, None])])
+        own = fits.values(np.eye(3)), fits.error_root, fits.influence, fits.deviance, fits.wald_tests(1), tests
         return np.column_stack([np.reshape(each, (len(chosen), -1)) for each in own])
 
     assert np.array_equal(numbers(cases), np.concatenate([numbers([case]) for case in cases]), equal_nan=True)
