@@ -16,7 +16,7 @@ __version__ = version("ingesta")
 
 
 def __getattr__(name: str) -> Any:
-    """Late, so that the command line starts without NumPy."""
+    """Import `analyse` when it is first used, so that the command line starts without NumPy."""
     if name != "analyse":
         raise AttributeError(f"module 'ingesta' has no attribute {name!r}")
     from ingesta.analyses.local import analyse

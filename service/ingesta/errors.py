@@ -20,7 +20,7 @@ def fault_fields(fault: Fault) -> dict[str, str | int]:
 
 
 class IngestaError(Exception):
-    """Base of every failure whose text is meant for the user."""
+    """The base of every failure whose text is meant for the user."""
 
 
 class InputError(IngestaError):
@@ -34,7 +34,7 @@ class InputError(IngestaError):
 
 
 def refuse(message: str, field: str | None = None, row: int | None = None, column: str | None = None) -> InputError:
-    """An InputError with a single fault."""
+    """Build an InputError with a single fault."""
     return InputError(Fault(message, field, row, column))
 
 

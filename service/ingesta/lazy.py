@@ -7,7 +7,7 @@ T = TypeVar("T")
 
 
 class lazy(Generic[T]):  # noqa: N801
-    """As `functools.cached_property` from Python 3.12 on.
+    """A cached property without a lock, like `functools.cached_property` from Python 3.12 on.
 
     That of 3.11 has one lock for all instances, so one thread's long work would stop every other, and a group that
     pauses in lockstep could keep it from them for good.

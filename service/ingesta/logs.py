@@ -1,4 +1,4 @@
-"""One JSON object a line, on standard error."""
+"""Writes the log to standard error, as one JSON object a line."""
 
 import logging
 import sys
@@ -8,7 +8,7 @@ from typing import Any
 
 import orjson
 
-# The request or job that is being served, added to every line.
+# This names the request or job that is being served, and is added to every line.
 log_context: ContextVar[dict[str, Any] | None] = ContextVar("log_context", default=None)
 
 
@@ -26,7 +26,7 @@ class JsonFormatter(logging.Formatter):
 
 
 def configure_logs(level: str) -> None:
-    """Libraries speak up only when something is wrong."""
+    """Log Ingesta's own messages from `level` up, and those of libraries only when something is wrong."""
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(JsonFormatter())
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)

@@ -4,13 +4,13 @@ from collections.abc import Iterable
 
 
 def in_words(parts: Iterable[str], conjunction: str = "and") -> str:
-    """As in: a, b and c."""
+    """Join parts into a phrase, such as "a, b and c"."""
     *others, last = list(parts) or [""]
     return f"{', '.join(others)} {conjunction} {last}" if others else last
 
 
 def names_of(names: Iterable[str], conjunction: str = "and") -> str:
-    """Our own names of fields, roles and parameters. Users' texts are `listed` instead."""
+    """Join Ingesta's own names of fields, roles or parameters, in backticks. Users' texts go through `listed`."""
     return in_words((f"`{name}`" for name in names), conjunction)
 
 

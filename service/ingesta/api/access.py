@@ -26,7 +26,7 @@ class Caller:
 
 
 class Gate:
-    """Once any key has been made, every caller needs one. Until then, only this machine's programs are served."""
+    """The check on callers. Once any key has been made, all need one. Until then, only this machine is served."""
 
     def __init__(self, engine: Engine, settings: Settings) -> None:
         self._engine, self._settings = engine, settings
@@ -34,7 +34,7 @@ class Gate:
         self._keys: dict[str, KeyRecord] = {}
         self._read_at, self._reading = -KEYS_FRESH_SECONDS, anyio.Lock()
         self._failure: Exception | None = None
-        # For each key, the moment up to which its allowance of requests is spent.
+        # For each key, this holds the moment up to which its allowance of requests is spent.
         self._spent_until: dict[str, float] = {}
 
     async def admit(self, method: str, headers: dict[bytes, bytes]) -> Caller:
@@ -54,7 +54,7 @@ class Gate:
         return Caller(key.workspace, key.id)
 
     async def _read_keys(self) -> None:
-        """Requests that arrive together share one reading, and its failure."""
+        """Reload the keys. Requests that arrive together share one reading, and its failure."""
         arrived = time.monotonic()
         async with self._reading:
             if self._read_at < arrived:
@@ -68,7 +68,7 @@ class Gate:
             raise self._failure.with_traceback(None)
 
     def _refuse_web_pages(self, headers: dict[bytes, bytes]) -> None:
-        """A page from elsewhere shows in Origin, or in Host if its own name was made to point here."""
+        """Refuse a page from elsewhere, which shows in Origin, or in Host if its name was made to point here."""
         host = headers.get(b"host", b"").decode("latin-1").lower()
         if not self._is_own_name(host):
             raise HTTPException(403, "Without keys, `Host` must be this machine, or in INGESTA_ALLOWED_HOSTS.")

@@ -25,7 +25,7 @@ from ingesta.jobs.submission import Submission, submit
 from ingesta.store.references import references
 from ingesta.store.results import Document
 
-# Threads beside the API for one workspace, so that its flood of small requests leaves room for the others.
+# A workspace gets this many threads beside the API, so that its flood of small requests leaves room for others.
 THREADS_EACH = 3
 TINY_BYTES = 2000
 
@@ -96,7 +96,7 @@ def _endpoint(
 
 
 class Shortcut:
-    """Hands a POST straight to its analysis. FastAPI's routing and dependencies would outlast a small one's work."""
+    """Middleware that hands a POST straight to its analysis, since FastAPI's routing takes longer than a small one."""
 
     def __init__(self, app: ASGIApp, router: APIRouter) -> None:
         routes = (route for route in router.routes if isinstance(route, APIRoute))

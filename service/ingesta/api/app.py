@@ -33,7 +33,7 @@ def create_app(
     settings: Settings | None = None,
     analyses: Sequence[Analysis[Any]] = tuple(ANALYSES.values()),
 ) -> FastAPI:
-    """Without an engine, the app can only describe itself."""
+    """Build the service. Without an engine, it can only describe itself."""
     app = FastAPI(
         title="Ingesta",
         version=__version__,

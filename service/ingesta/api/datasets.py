@@ -32,7 +32,7 @@ class DatasetColumn(TypedDict):
 
     name: Annotated[str, Field(description="Its header.")]
     type: Annotated[ColumnType, Field(description="The type that all of its cells fit.")]
-    # Always sent. As a required argument it would hide R's own missing() in the generated client.
+    # This is always sent, but as a required argument it would hide R's own missing() in the generated client.
     missing: NotRequired[Annotated[int, Field(description="How many cells have no value.")]]
 
 
@@ -94,7 +94,7 @@ class Deletion(Parameters):
 
 
 def created(workspace: Workspace, new: datasets.NewDataset) -> Response:
-    """Stores it, and answers as every route that makes a data set does."""
+    """Store a new data set, and answer as every route that makes one does."""
     dataset = datasets.add_dataset(workspace, new)
     return json_response(dataset, 201, f"/v1/datasets/{dataset['id']}")
 

@@ -1,6 +1,6 @@
 """What every request passes on its way in and out: its id, the gate, the size limit, the log and the metrics.
 
-Plain ASGI, since Starlette's middleware class would halve the throughput.
+It is plain ASGI, since Starlette's middleware class would halve the throughput.
 """
 
 import asyncio
@@ -24,7 +24,7 @@ from ingesta.store.database import is_outage
 logger = logging.getLogger(__name__)
 
 _REQUEST_ID = re.compile(rb"[\w.-]{1,64}")
-# For the fields and boundaries round an uploaded file.
+# An upload gets this much extra room for the form's fields and boundaries.
 FORM_BYTES = 2**16
 
 
@@ -60,7 +60,7 @@ class Front:
             self._record(scope, status, time.perf_counter() - started)
 
     async def _admit(self, scope: Scope, headers: dict[bytes, bytes], context: dict[str, str | None]) -> None:
-        """The probes, the spec and the pages hold no data, and are open."""
+        """Check the caller at the gate. The probes, the spec and the pages hold no data, and are open."""
         if scope["path"].startswith("/v1") or scope["path"] == "/metrics":
             try:
                 caller = scope["caller"] = await self._gate.admit(scope["method"], headers)
@@ -71,7 +71,7 @@ class Front:
                     raise
 
     def _limited(self, scope: Scope, headers: dict[bytes, bytes], receive: Receive) -> Receive:
-        """Refuses at once by Content-Length, and else as soon as too much has arrived."""
+        """Limit the body's size. Refuse at once by Content-Length, or else as soon as too much has arrived."""
         is_upload = scope["path"] == "/v1/datasets"
         name = "max_upload_mb" if is_upload else "max_json_mb"
         room = getattr(self._limits, name) * 2**20 + FORM_BYTES * is_upload
@@ -96,18 +96,18 @@ class Front:
         return counted
 
     def _record(self, scope: Scope, status: int, seconds: float) -> None:
-        """Without the query, the headers or the body, which may hold secrets or data."""
+        """Count and log a request, without its query, headers or body, which may hold secrets or data."""
         operation = getattr(scope.get("route"), "operation_id", None) or "other"
         self._metrics.record(operation, status, seconds)
         if logger.isEnabledFor(logging.INFO) and not (status == 200 and scope["path"] in ("/healthz", "/readyz")):
             fields = {"method": scope["method"], "path": scope["path"][:200], "status": status}
-            # Not through the logging module, which would be a tenth of a small request's time.
+            # The logging module is bypassed, since it would take a tenth of a small request's time.
             if not self._unwritten:
                 asyncio.get_running_loop().call_soon(self._write_log)
             self._unwritten.append(log_line("info", "request", **fields, ms=round(1000 * seconds, 1)) + "\n")
 
     def _write_log(self) -> None:
-        """One write for all the requests that ended in one turn of the event loop."""
+        """Write the lines of all the requests that ended in one turn of the event loop at once."""
         lines, self._unwritten = self._unwritten, []
         with suppress(OSError):
             sys.stderr.write("".join(lines))

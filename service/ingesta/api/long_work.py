@@ -18,7 +18,7 @@ USUAL_WAIT, LONGEST_WAIT = 30.0, 600.0
 
 
 def patience(prefer: str) -> float:
-    """The seconds that the caller will wait. Preferences that cannot be read are ignored, as the RFC asks."""
+    """Return the seconds that the caller will wait. Preferences that cannot be read are ignored, as the RFC asks."""
     if not prefer:
         return USUAL_WAIT
     if wait := re.search(r'(?:^|,)\s*wait\s*=\s*"?([0-9]{1,9})', prefer, re.IGNORECASE):
@@ -29,7 +29,7 @@ def patience(prefer: str) -> float:
 async def await_result(
     workspace: Workspace, document: Document, deadline: float, is_stopping: Callable[[], bool]
 ) -> Document:
-    """The result once it has ended, or as it stands at the deadline. An accepted job's id always reaches the caller."""
+    """Wait for the result to end, or return it as it stands at the deadline. The caller always gets the job's id."""
     started, result_id = time.monotonic(), document.id or ""
     while document.status in UNFINISHED and (left := deadline - time.monotonic()) > 0:
         await anyio.sleep(min(left, 0.01 + (time.monotonic() - started) / 30, 0.5))

@@ -33,7 +33,7 @@ def header_values(request: Request, name: bytes) -> list[str]:
 
 
 async def body_of(request: Request) -> bytes:
-    """A small body arrives in one piece, and Starlette's stream would take longer than parsing it."""
+    """Read the body directly. A small one arrives whole, and Starlette's stream would take longer than parsing it."""
     pieces = []
     while (message := await request.receive())["type"] == "http.request":
         pieces.append(message.get("body", b""))
@@ -61,26 +61,26 @@ OwnLimits = Annotated[Limits, Depends(limits_of)]
 
 
 def json_response(content: Any, status: int = 200, location: str | None = None) -> Response:
-    """`content` may be JSON already."""
+    """Answer with `content` as JSON. Bytes are taken to be JSON already."""
     body = content if isinstance(content, bytes) else orjson.dumps(content)
     return Response(body, status, {"Location": location} if location else None, "application/json")
 
 
 def download(content: bytes, filename: str, media_type: str) -> Response:
-    """Never shown inline, and with a name that cannot break the header."""
+    """Answer with a file that is never shown inline, under a name that cannot break the header."""
     plain = re.sub(r"[^\w. -]", "_", filename, flags=re.ASCII)
     disposition = f"attachment; filename=\"{plain}\"; filename*=UTF-8''{quote(filename, safe='')}"
     return Response(content, 200, {"Content-Disposition": disposition, "X-Content-Type-Options": "nosniff"}, media_type)
 
 
 def json_body(model: type[BaseModel], example: Any) -> dict[str, Any]:
-    """For the `openapi_extra` of a route that reads its own body."""
+    """Build the `openapi_extra` of a route that reads its own body."""
     schema = {"$ref": f"#/components/schemas/{model.__name__}"}
     return {"requestBody": {"required": True, "content": {"application/json": {"schema": schema, "example": example}}}}
 
 
 def file_response(description: str, *media_types: str) -> dict[int | str, dict[str, Any]]:
-    """Generated clients know a file only by the general type, and would drop or decode any other."""
+    """Declare a file response. It includes the general type, since generated clients would drop or decode any other."""
     kinds = ("application/octet-stream", *media_types)
     content = {kind: {"schema": {"type": "string", "format": "binary"}} for kind in kinds}
     return {200: {"description": description, "content": content}}

@@ -38,7 +38,7 @@ class Metrics(Collector):
         times.observe(seconds)
 
     def collect(self) -> Iterator[Metric]:
-        """The queue's figures are the whole database's, so every instance gives the same."""
+        """Yield the queue's figures. They are the whole database's, so every instance gives the same."""
         try:
             state = queue_state(self._engine, self._stall_seconds)
         except SQLAlchemyError:

@@ -61,7 +61,7 @@ def problem(
 
 
 def declared(*statuses: int) -> dict[int | str, dict[str, Any]]:
-    """For a route's `responses`."""
+    """Describe these failures, and 500, for a route's `responses`."""
     content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
     return {status: {"description": MEANINGS[status], "content": content} for status in sorted({*statuses, 500})}
 
@@ -87,7 +87,7 @@ def problem_for(error: Exception) -> Response:
 
 
 def answer_failures(app: FastAPI) -> None:
-    """FastAPI would answer these two kinds in its own format. All others rise to `Front`."""
+    """Handle the two kinds of error that FastAPI would answer in its own format. All others rise to `Front`."""
 
     async def handle(request: Request, error: Exception) -> Response:
         return problem_for(error)

@@ -7,7 +7,7 @@ ABOUT = (
 _POST = "-H 'Content-Type: application/json' -d"
 _OWN_RESULT = """"sources": [{"result_id": "'$RESULT'\""""
 
-# By operation, what follows `curl`. Those that delete come last, so that all can run in this order.
+# These are curl's arguments for each operation. Those that delete come last, so that all can run in this order.
 SAMPLES = {
     "list_analyses": '"$INGESTA/v1/analyses"',
     "upload_dataset": '"$INGESTA/v1/datasets" -F file=@examples/stomachs_simulated.csv',

@@ -18,7 +18,7 @@ HEADERS = {
 
 
 def build_spec(app: FastAPI, bodies: Sequence[Any]) -> dict[str, Any]:
-    """`bodies` are the types that routes refer to but FastAPI never sees."""
+    """Build the document. `bodies` are the types that routes refer to but FastAPI never sees."""
     spec = get_openapi(
         title=app.title,
         version=app.version,
@@ -45,14 +45,14 @@ def build_spec(app: FastAPI, bodies: Sequence[Any]) -> dict[str, Any]:
         for operation in operations.values():
             for schema in _optional_arguments(operation, plain["components"]["schemas"]):
                 schema["type"] = [schema["type"], "null"]
-                # It would send a default of false in a form, which R's curl cannot.
+                # The R client would send a default of false in a form, which R's curl cannot do.
                 if schema.get("default") is False:
                     del schema["default"]
     return plain
 
 
 def _optional_arguments(operation: dict[str, Any], schemas: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """openapi-generator's R client passes NULL for those left out, and then refuses it unless it is allowed."""
+    """Yield the schemas of optional arguments. The generated R client passes NULL for them, so it must be allowed."""
     yield from (each["schema"] for each in operation.get("parameters", ()) if not each.get("required"))
     if form := operation.get("requestBody", {}).get("content", {}).get("multipart/form-data"):
         body = schemas[form["schema"]["$ref"].rpartition("/")[2]]
@@ -60,7 +60,7 @@ def _optional_arguments(operation: dict[str, Any], schemas: dict[str, Any]) -> I
 
 
 def _add_gate(operation: dict[str, Any], method: str) -> None:
-    """What `Front` and the workspace add to a route."""
+    """Add to an operation the security, failures and headers that `Front` and the workspace bring."""
     operation["security"] = [{"key": []}, {}]
     responses = {str(status): about for status, about in declared(401, 403, 413, 429, 503).items()}
     operation["responses"] = dict(sorted((responses | operation["responses"]).items()))
@@ -71,7 +71,7 @@ def _add_gate(operation: dict[str, Any], method: str) -> None:
 
 
 def _plain(node: Any, is_names: bool = False) -> Any:
-    """Without null, which no response holds, and without pydantic's titles, which generators turn into classes."""
+    """Remove null, which no response holds, and pydantic's titles, which generators turn into classes."""
     if isinstance(node, list):
         return [_plain(each) for each in node]
     if not isinstance(node, dict):

@@ -7,7 +7,7 @@ from fastapi import FastAPI, HTTPException, Response
 FOLDER = Path(__file__).with_name("workbench_files")
 MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 HEADERS = {
-    # A second line of defence: even markup that got into the page could run nothing and send nothing.
+    # This is a second line of defence: even markup that got into the page could run nothing and send nothing.
     "Content-Security-Policy": "default-src 'self'; img-src 'self' blob:; base-uri 'none'; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-cache",

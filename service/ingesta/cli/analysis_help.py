@@ -36,7 +36,7 @@ def describe_analysis(analysis: Analysis[Any]) -> str:
 
 
 def own_fields(analysis: Analysis[Any]) -> Iterator[tuple[str, str]]:
-    """Those that are not common to all requests, with the fields of an object under dotted names."""
+    """Describe the fields that are not common to all requests, with those of an object under dotted names."""
     schema = analysis.schema.model_json_schema()
 
     def walk(properties: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:

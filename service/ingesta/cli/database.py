@@ -26,7 +26,7 @@ class Database:
 
 @contextmanager
 def opened_database(migrated: bool = True) -> Iterator[Database]:
-    """Started if it is embedded. Any stop signal unwinds this, so that nothing is left running."""
+    """Open the database, starting it if it is embedded. Any stop signal unwinds this, so nothing is left running."""
     settings = load_settings()
     on_stop_signal(_unwind)
     with ExitStack() as stack:

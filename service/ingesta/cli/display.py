@@ -68,5 +68,5 @@ def _label(row: Mapping[str, Any]) -> str:
 
 
 def _text(text: str, style: str = "") -> Text:
-    """Users' labels must not reach the terminal as escape codes."""
+    """Style text for the terminal, which users' labels must not reach as escape codes."""
     return Text(printable(text), style)

@@ -1,4 +1,4 @@
-"""`ingesta keys`"""
+"""The `ingesta keys` commands."""
 
 import sys
 import time

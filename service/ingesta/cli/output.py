@@ -20,7 +20,7 @@ QUIET_SECONDS = 0.5
 
 
 def file_kind(file: Path, kinds: tuple[str, ...], option: str) -> str:
-    """Checked before the work, so that a typing error costs none."""
+    """Check a file's suffix and folder, and return its kind. Call it before the work, so that a typo costs none."""
     kind = file.suffix[1:].lower()
     if kind not in kinds:
         raise refuse(f"{option} must end in {', '.join(f'.{each}' for each in kinds)}.", option)
@@ -35,7 +35,7 @@ def write_result(result: Result, file: Path) -> None:
 
 
 def write_plot(result: Result, file: Path, view: str | None) -> None:
-    """Further pages go beside it, as name-2.png and so on."""
+    """Save the figure. Further pages go beside it, as name-2.png and so on."""
     from ingesta.plots.figure import render
 
     kind, page, pages = file_kind(file, PLOT_KINDS, "--plot"), 0, 1
@@ -48,7 +48,7 @@ def write_plot(result: Result, file: Path, view: str | None) -> None:
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[float], None]]:
-    """On standard error, and only in a terminal."""
+    """Show progress on standard error, if that is a terminal."""
     console, started = Console(stderr=True), time.monotonic()
     bar = Progress(console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False)
     task = bar.add_task("Working", total=1.0)

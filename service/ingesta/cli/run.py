@@ -106,7 +106,7 @@ def run(
     source = None if file is None else read_file(_read(file), file, options)
     with output.progress_bar() as progress:
         result = run_locally(analysis, source, document, progress)
-    # Before printing, which ends the process if its reader has left.
+    # Files are saved first, since printing ends the process if its reader has left.
     if out:
         output.write_result(result, out)
     if plot:

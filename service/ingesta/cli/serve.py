@@ -1,4 +1,4 @@
-"""`ingesta serve` and `ingesta worker`"""
+"""The `ingesta serve` and `ingesta worker` commands."""
 
 import ipaddress
 import socket
@@ -19,7 +19,7 @@ from ingesta.jobs.supervisor import Supervisor
 from ingesta.logs import configure_logs
 from ingesta.store.keys import list_keys
 
-# For requests in flight when the service is told to stop.
+# Requests in flight get this long to finish when the service is told to stop.
 SHUTDOWN_SECONDS = 15
 
 
@@ -75,7 +75,7 @@ def _supervisor(database: Database, workers: int | None) -> Supervisor:
 
 
 def _listen(host: str, port: int) -> socket.socket:
-    """Before anything else starts, so that a port in use costs nothing."""
+    """Bind the port. This comes before anything else starts, so that a port in use costs nothing."""
     try:
         family, kind, protocol, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
         listener = socket.socket(family, kind, protocol)

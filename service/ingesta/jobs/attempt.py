@@ -42,7 +42,7 @@ class Attempt:
     job_id: int
 
     def claim(self) -> Claim | None:
-        """None if there is nothing to do. Fails the job if this part has cost too many workers."""
+        """Claim the part, or return None if there is nothing to do. A part that cost too many workers fails the job."""
         with self._held() as connection:
             if connection is None:
                 return None
@@ -72,7 +72,7 @@ class Attempt:
             return Claim(row.workspace, row.analysis, row.request, range(self.first_group, stop), row.created_at)
 
     def report(self, progress: float, seconds: float) -> float | None:
-        """The seconds spent on the whole job, or None if the part has been dismissed or given to another worker."""
+        """Record progress. Return the whole job's seconds, or None if the part was dismissed or given to another."""
         values = {"progress": func.greatest(Part.progress, progress), "seconds": seconds}
         with autocommit(self.engine) as connection:
             if not connection.execute(update(Part).where(*self._own).values(values)).rowcount:
@@ -80,7 +80,7 @@ class Attempt:
             return connection.scalar(select(func.sum(Part.seconds)).where(Part.result_id == self.result_id))
 
     def finish(self, outcome: bytes, seconds: float, conclude: Callable[[list[str]], dict[str, Any]]) -> None:
-        """If this was the last part, `conclude` turns all outcomes, as JSON, into the result's columns."""
+        """Store the outcome. After the last part, `conclude` turns all outcomes, as JSON, into the result's columns."""
         with self._held() as connection:
             if connection is None:
                 return
@@ -98,7 +98,7 @@ class Attempt:
                 self._end(connection, status, detail, faults)
 
     def release(self) -> None:
-        """For a worker that is told to stop. Recovery then hands the part out again."""
+        """Give the part up, as a worker does when told to stop. Recovery then hands it out again."""
         with self.engine.begin() as connection:
             connection.execute(update(Part).where(*self._own).values(claimed_at=None, job_id=None))
 

@@ -6,27 +6,27 @@ import platform
 
 # Python's 700 would search a large result's rows, which hold no cycles, again and again as they grow.
 NEW_OBJECTS = 20_000
-# From glibc's malloc.h.
+# These values come from glibc's malloc.h.
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8
-# The most that glibc would raise its threshold to by itself.
+# This is the most that glibc would raise its threshold to by itself.
 LARGEST_ON_HEAP = 32 << 20
 _GLIBC = ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
 
 
 def tune_memory() -> None:
-    """Call it once the libraries are loaded, so that collections skip them, and before any work starts threads."""
+    """Tune the collector and malloc. Call it after imports, so that collections skip them, and before threads start."""
     gc.freeze()
     gc.set_threshold(NEW_OBJECTS)
     if _GLIBC:
-        # Else each thread gets its own heap, and every heap grows to the largest work that it ever held.
+        # Otherwise each thread gets its own heap, and every heap grows to the largest work that it ever held.
         _GLIBC.mallopt(M_ARENA_MAX, 1)
-        # Else a batch's working arrays go back to the kernel after every step, and each page is faulted in anew.
+        # Otherwise a batch's arrays go back to the kernel after every step, and each page is faulted in anew.
         _GLIBC.mallopt(M_MMAP_THRESHOLD, LARGEST_ON_HEAP)
         _GLIBC.mallopt(M_TRIM_THRESHOLD, 2 * LARGEST_ON_HEAP)
 
 
 def release_memory() -> None:
-    """After work that leaves much garbage. glibc would keep freed pages that lie below any block in use."""
+    """Free the garbage of large work. glibc would otherwise keep freed pages that lie below any block in use."""
     gc.collect()
     if _GLIBC:
         _GLIBC.malloc_trim(0)

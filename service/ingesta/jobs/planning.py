@@ -26,7 +26,7 @@ def check_request(request: Request, limits: Limits) -> None:
 
 
 def group_costs(prepared: Prepared, limits: Limits) -> list[float]:
-    """Estimated seconds. Refuses work beyond the limits."""
+    """Estimate each group's seconds, and refuse work beyond the limits."""
     request, groups = prepared.request, prepared.groups
     if len(groups) > limits.max_groups:
         message = f"`group_by` gives {len(groups):,} groups; the limit is {limits.max_groups:,} (INGESTA_MAX_GROUPS)."

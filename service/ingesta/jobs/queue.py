@@ -42,7 +42,7 @@ _FORGET_UNWANTED = text("""
 
 
 def enqueue(connection: Connection, workspace: Workspace, result_id: UUID, spans: Sequence[Span], most: int) -> None:
-    """The result's row is already in this transaction.
+    """Queue the parts of a result whose row is already in this transaction.
 
     A job joins at the turn that is being served, so that it waits for no backlog. A workspace's second job takes every
     second turn, its third every third, so that many jobs do not crowd out another workspace's one.
@@ -74,7 +74,7 @@ def enqueue(connection: Connection, workspace: Workspace, result_id: UUID, spans
 
 
 def recover(engine: Engine, stall_seconds: float) -> int:
-    """Gives a new job to every part whose worker has gone silent or has left it. Gives how many."""
+    """Give a new job to every part whose worker has gone silent or has left it, and return how many there were."""
     with engine.begin() as connection:
         abandoned: Sequence[Row[*tuple[Any, ...]]] = connection.execute(_ABANDONED, {"stall": stall_seconds}).all()
         if abandoned:

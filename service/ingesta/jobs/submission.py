@@ -1,4 +1,4 @@
-"""From a validated request to its result, or to a job that will give it."""
+"""Takes a validated request to its result, or to a job that will give it."""
 
 import time
 from collections.abc import Callable
@@ -42,14 +42,14 @@ class Submission:
     workspace: Workspace
     analysis: Analysis[Any]
     request: Request
-    # How long the caller will wait for an answer.
+    # The caller will wait this many seconds for an answer.
     patience: float
-    # Of the body, if the request may be a retry.
+    # This is a hash of the body, if the request may be a retry.
     fingerprint: str | None = None
 
 
 def submit(submission: Submission, settings: Settings) -> Document:
-    """Small work is done here, and large work is queued. A refusal stores nothing, not even inline rows."""
+    """Run small work here, and queue large work. A refusal stores nothing, not even inline rows."""
     created_at, workspace, request = datetime.now(UTC), submission.workspace, submission.request
     if earlier := _earlier_answer(submission):
         return earlier
@@ -125,7 +125,7 @@ def _store(
     spans: list[planning.Span],
     limits: Limits,
 ) -> Document:
-    """Inline rows, the result and its jobs in one transaction. With `spans`, the work is still to be done."""
+    """Store inline rows, the result and its jobs in one transaction. With `spans`, the work is still to be done."""
     workspace, tables = submission.workspace, orjson.dumps(outcome.tables)
     values: dict[str, Any] = {
         "id": workspace.new_id("result"),

@@ -39,7 +39,7 @@ class Supervisor:
         return self
 
     def __exit__(self, *error: object) -> None:
-        """Workers finish a short part, and hand back a long one."""
+        """Stop the workers, which finish a short part and hand back a long one."""
         self._stop.set()
         self._thread.join()
         for worker in self._workers:
@@ -77,7 +77,7 @@ class Supervisor:
                 del self._workers[worker]
         while len(self._workers) < self._settings.workers:
             command = [sys.executable, "-P", "-c", "from ingesta.jobs.worker import main; main()"]
-            # In its own session, so that Ctrl-C reaches it through us, in order.
+            # The worker gets its own session, so that Ctrl-C reaches it through the supervisor, in order.
             worker = subprocess.Popen(command, stdin=subprocess.PIPE, env=self._environment, start_new_session=True)
             self._workers[worker] = time.monotonic()
             # Small calls come before large jobs.

@@ -16,7 +16,7 @@ from ingesta.settings import Limits
 logger = logging.getLogger(__name__)
 
 LOOK_SECONDS, REPORT_SECONDS = 0.05, 0.4
-# Work that does not come up for air in this time is ended with its process.
+# Stopped work that does not report progress within this time is ended with its process.
 GRACE_SECONDS = 3.0
 
 

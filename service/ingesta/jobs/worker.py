@@ -33,7 +33,7 @@ from ingesta.store.workspace import Workspace
 
 logger = logging.getLogger(__name__)
 
-# How long a worker that is told to stop may go on with its part.
+# A worker that is told to stop may go on with its part for this long.
 SHUTDOWN_SECONDS = 2.0
 # Releasing memory takes a tenth as long as a short part, so it is done no more often than this.
 RELEASE_SECONDS = 2.0
@@ -106,9 +106,9 @@ class PartRunner:
 
 
 def read_part(outcome: str) -> Part:
-    """Its series stay text, since they are most of a result and are only to be joined.
+    """Parse a part's outcome. Its series stay text, since they are most of a result and are only to be joined.
 
-    Neither mark can stand in a user's label: its quotes are escaped, and no label's value is a list.
+    Neither text that is split on can stand in a user's label: its quotes are escaped, and no label's value is a list.
     """
     before, rest = outcome.split('"series":[', 1)
     series, after = rest.split('],"warnings":[', 1)
@@ -118,7 +118,7 @@ def read_part(outcome: str) -> Part:
 
 
 def _patiently(work: Callable[[], T], is_shutting_down: Callable[[], bool]) -> T:
-    """Tries until the database is back, since an outage is no reason to fail a job or to lose its work."""
+    """Retry until the database is back, since an outage is no reason to fail a job or to lose its work."""
     while True:
         try:
             return work()
@@ -132,7 +132,7 @@ def _patiently(work: Callable[[], T], is_shutting_down: Callable[[], bool]) -> T
 
 
 def _end_with_supervisor() -> None:
-    """The supervisor holds the other end of standard input, which closes however it dies."""
+    """Exit when standard input closes. The supervisor holds its other end, which closes however that dies."""
     os.read(sys.stdin.fileno(), 1)
     os._exit(1)
 

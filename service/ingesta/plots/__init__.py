@@ -1,1 +1,1 @@
-"""From a result to a figure. Importing this is slow, so callers do it late."""
+"""Draws a result as a figure. Importing this is slow, so callers do it late."""

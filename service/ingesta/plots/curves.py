@@ -61,7 +61,7 @@ def draw_curves(panels: Sequence[Panel]) -> Figure:
 
 
 def _draw_panel(axes: Axes, panel: Panel, models: list[str], terms: list[str]) -> dict[str, Any]:
-    """Colour tells terms apart, or models if there are no terms. Only the best model gets its band."""
+    """Draw a panel and return its legend. Colour tells terms apart, or else models. Only the best model has a band."""
     best = next((row["model"] for row in panel.series if "model" in row), None)
     legend: dict[str, Any] = {}
     for row in sorted(panel.series, key=lambda each: each["kind"] == "fitted"):
@@ -139,7 +139,7 @@ def _feeding_periods(axes: Axes, panel: Panel, best: str | None) -> dict[str, An
 
 
 def _no_switching(axes: Axes, panel: Panel, best: str | None) -> dict[str, Any]:
-    """Through the middle of each fitted line, so that only the slope differs."""
+    """Draw the line of no switching, b = 1, through the middle of each fitted line, so that only the slope differs."""
     legend = {}
     for row in panel.series:
         if row["name"] == "switching" and row["kind"] == "fitted" and row.get("model") == best:
@@ -152,7 +152,7 @@ _DECORATIONS: tuple[Callable[[Axes, Panel, str | None], dict[str, Any]], ...] = 
 
 
 def _residuals(rows: list[SeriesRow]) -> list[SeriesRow]:
-    """The best model's: those that the analysis gave, or else the points' distances from its curve."""
+    """Return the best model's residuals: those that the analysis gave, or else the points' distances from its curve."""
     best = next((row["model"] for row in rows if "model" in row), None)
     own = [row for row in rows if row.get("model", best) == best]
     if given := [row for row in own if row["kind"] == "residual"]:

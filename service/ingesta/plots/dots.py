@@ -71,5 +71,5 @@ def _draw_panel(axes: Axes, rows: list[EstimateRow]) -> None:
 
 
 def _group_words(row: EstimateRow) -> list[str]:
-    """A bare number needs its header."""
+    """Name a row's group by its values, with the header before any that is a bare number."""
     return [f"{header} {value}" if value[:1] in "[-0123456789" else value for header, value in row["group"].items()]

@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ingesta.tables.cells import printable
 
-# Okabe and Ito's colours, which people with any common colour blindness can tell apart. Shapes repeat the message.
+# People with any common colour blindness can tell Okabe and Ito's colours apart. Shapes repeat the message.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES = ("-", "--", "-.", ":")
 MARKERS = ("o", "s", "^", "D", "v", "P")
@@ -39,11 +39,12 @@ SETTINGS: dict[Any, Any] = {
 
 
 def plain(text: str, width: int = 46, lines: int = 2) -> str:
+    """Make a user's text printable, and wrap and shorten it to fit a label."""
     return textwrap.fill(printable(text[:400]), width, max_lines=lines, placeholder="…")
 
 
 def panel_grid(count: int, width: float, height: float, most_across: int = 3) -> tuple[Figure, Sequence[Axes]]:
-    """Sizes are of one panel, in inches."""
+    """Make a figure of `count` panels. `width` and `height` are those of one panel, in inches."""
     across = min(count, 2 if count == 4 else most_across)
     down = ceil(count / across)
     figure = Figure((max(across * width, 6.0), down * height + 0.8), layout="constrained")
@@ -51,7 +52,7 @@ def panel_grid(count: int, width: float, height: float, most_across: int = 3) ->
 
 
 def log_scale(axes: Axes, which: str, low: float, high: float) -> None:
-    """With plain numbers, since powers of ten would need the maths parser."""
+    """Make an axis logarithmic. Its ticks are plain numbers, since powers of ten would need the maths parser."""
     axis = axes.xaxis if which == "x" else axes.yaxis
     (axes.set_xscale if which == "x" else axes.set_yscale)("log", nonpositive="mask")
     axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 150 else (1,), numticks=8))

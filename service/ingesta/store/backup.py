@@ -24,7 +24,7 @@ MANIFEST = "manifest.json"
 
 
 def back_up(engine: Engine, file: Path) -> dict[str, int]:
-    """One consistent moment, even while the service runs. Gives the rows of each table."""
+    """Save the store at one consistent moment, even while the service runs. Return each table's number of rows."""
     try:
         descriptor, partial = tempfile.mkstemp(prefix=f".{file.name}.", dir=file.parent)
         try:
@@ -42,7 +42,7 @@ def back_up(engine: Engine, file: Path) -> dict[str, int]:
 
 
 def restore(engine: Engine, file: Path) -> dict[str, int]:
-    """Into a store that holds nothing, all or not at all. Unfinished jobs go on from where they were."""
+    """Load a backup into an empty store, all or not at all. Unfinished jobs go on from where they were."""
     try:
         with zipfile.ZipFile(file) as archive, setup_transaction(engine) as connection:
             manifest = orjson.loads(archive.read(MANIFEST))
@@ -96,7 +96,7 @@ def _prepare(connection: Connection, revision: str) -> None:
 
 
 def _present_tables(connection: Connection) -> list[str]:
-    """Each after those that it refers to."""
+    """List the store's tables that exist, each after those that it refers to."""
     present = inspect(connection).get_table_names()
     return [table.name for table in Base.metadata.sorted_tables if table.name in present]
 

@@ -19,7 +19,7 @@ from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from ingesta.errors import SetupError
 
 OLDEST_POSTGRES = 15
-# Any number that no other program on the database is likely to lock.
+# This can be any number that no other program on the database is likely to lock.
 MIGRATION_LOCK = 0x696E6765737461
 OUTAGES = (
     psycopg.OperationalError,
@@ -68,13 +68,13 @@ def connected(url: str) -> Iterator[Engine]:
 
 
 def autocommit(engine: Engine) -> Connection:
-    """For statements that each stand alone, and so need no round trips to begin and end a transaction."""
+    """Connect for statements that each stand alone, and so need no round trips to begin and end a transaction."""
     return engine.connect().execution_options(isolation_level="AUTOCOMMIT")
 
 
 @contextmanager
 def sending_at_once(connection: Connection) -> Iterator[None]:
-    """Unless it may block, libpq moves all that is unsent after each packet, at a cost of the size squared."""
+    """Let libpq block. Otherwise it moves all that is unsent after each packet, at a cost of the size squared."""
     libpq = connection.connection.pgconn
     libpq.nonblocking = 0
     try:
@@ -86,13 +86,13 @@ def sending_at_once(connection: Connection) -> Iterator[None]:
 
 
 def is_outage(error: BaseException) -> bool:
-    """Whether the database is down, full or read-only, so that the same work may succeed later."""
+    """Tell whether the database is down, full or read-only, so that the same work may succeed later."""
     cause = getattr(error, "orig", error)
     return isinstance(cause, OUTAGES)
 
 
 def _replace_if_closed(connection: psycopg.Connection[Any], *_: object) -> None:
-    """An idle connection has nothing to read unless its server has left it. Looking costs no round trip."""
+    """Discard an idle connection that has something to read, since its server has left. This costs no round trip."""
     if connection.closed:
         raise DisconnectionError
     with _Selector() as selector:
@@ -102,13 +102,13 @@ def _replace_if_closed(connection: psycopg.Connection[Any], *_: object) -> None:
 
 
 def _leave_read_only(context: ExceptionContext) -> None:
-    """A connection stays read-only after its server has recovered, or has been replaced by a failover."""
+    """Discard a read-only connection, which would stay so after its server has recovered or failed over."""
     if isinstance(context.original_exception, psycopg.errors.ReadOnlySqlTransaction):
         context.is_disconnect = True
 
 
 def alembic_config() -> Config:
-    """The migrations are inside the installed package, and beside the source in a checkout."""
+    """Point Alembic at the migrations: inside the installed package, or beside the source in a checkout."""
     package = Path(__file__).parents[1]
     folder = package / "migrations" if (package / "migrations").is_dir() else package.parents[1] / "migrations"
     config = Config()
@@ -123,7 +123,7 @@ def migrate(engine: Engine) -> None:
 
 @contextmanager
 def setup_transaction(engine: Engine, lock: bool = True) -> Iterator[Connection]:
-    """For changes to the whole store: all or nothing, and one instance at a time."""
+    """Open a transaction for changes to the whole store. With `lock`, instances take turns."""
     try:
         with engine.begin() as connection:
             version, encoding = connection.execute(
@@ -154,10 +154,10 @@ def current_revision(connection: Connection) -> str | None:
 
 
 def known_revisions() -> list[str]:
-    """Oldest first."""
+    """List the schema's revisions, oldest first."""
     return [script.revision for script in ScriptDirectory.from_config(alembic_config()).walk_revisions()][::-1]
 
 
 def driver(connection: Connection) -> psycopg.Connection[Any]:
-    """psycopg's connection, inside the same transaction."""
+    """Return psycopg's own connection, inside the same transaction."""
     return cast(psycopg.Connection[Any], connection.connection.driver_connection)

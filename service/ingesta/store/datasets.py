@@ -46,7 +46,7 @@ _SAME_INLINE = (
 )
 # Small tables are often analysed again and again, and reading them would take longer than the analysis.
 CACHED_TABLES, MOST_CACHED_CELLS = 32, 200_000
-# With its time, since a data set that is made under the Idempotency-Key of a deleted one gets that one's id.
+# The key includes the time, since a data set made under the Idempotency-Key of a deleted one gets that one's id.
 _recent: OrderedDict[tuple[UUID, datetime], Table] = OrderedDict()
 _recent_lock = threading.Lock()
 
@@ -58,7 +58,7 @@ class NewDataset:
     filename: str
     original: bytes
     table: Table
-    # For a derived data set: its `parents`, `uploads` and `derivation`.
+    # A derived data set keeps its `parents`, `uploads` and `derivation` here.
     lineage: dict[str, Any] | None = None
 
     @lazy
@@ -97,7 +97,7 @@ def add_dataset(workspace: Workspace, new: NewDataset) -> dict[str, Any]:
 
 
 def add_inline(connection: Connection, workspace: Workspace, new: NewDataset) -> UUID:
-    """The id of the workspace's data set with this content, which is safe from deletion until the commit."""
+    """Find or store the workspace's inline data set with this content. It is safe from deletion until the commit."""
     while True:
         found = connection.scalar(_SAME_INLINE, {"own": workspace.name, "sha256": new.sha256})
         found = found or connection.scalar(
@@ -155,7 +155,7 @@ def delete_dataset(workspace: Workspace, dataset_id: str, cascade: bool) -> None
 
 
 def _naming(connection: Connection, workspace: Workspace, key: UUID) -> list[UUID]:
-    """The results that use the data set beside their own table, as for parameters. No foreign key records those."""
+    """Find the results that use the data set beside their own table, as for parameters. No foreign key shows them."""
     # An id may be written in capitals, or without its hyphens.
     mentions = func.replace(func.lower(cast(Result.request, Text)), "-", "").contains(key.hex)
     others = Result.workspace == workspace.name, Result.dataset_id.is_distinct_from(key), mentions
@@ -167,7 +167,7 @@ def _naming(connection: Connection, workspace: Workspace, key: UUID) -> list[UUI
 
 
 def _binary(connection: Connection, column: Literal["original", "parquet"], key: UUID, created_at: datetime) -> bytes:
-    """By the binary protocol: as text, the bytes would travel as hexadecimal at twice the size."""
+    """Fetch a column by the binary protocol. As text, the bytes would travel as hexadecimal at twice the size."""
     with connection.connection.cursor(binary=True) as cursor:  # type: ignore[attr-defined]
         query = f"SELECT {column} FROM datasets WHERE id = %s AND created_at = %s"
         found = cursor.execute(query, [key, created_at]).fetchone()

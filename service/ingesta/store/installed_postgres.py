@@ -15,7 +15,7 @@ DEBIAN_FOLDER = Path(f"/usr/lib/postgresql/{MAJOR_VERSION}/bin")
 
 
 def installed_postgres(can_enter: Callable[[Path], bool], user: Mapping[str, Any]) -> Path | None:
-    """The folder of its programs. `user` holds the arguments that start a process as the server's owner."""
+    """Find the folder of its programs. `user` holds the arguments that start a process as the server's owner."""
     folders = [*map(Path, os.get_exec_path()), DEBIAN_FOLDER]
     return next((each for each in folders if _has_programs(each) and can_enter(each) and _fits(each, user)), None)
 
@@ -25,7 +25,7 @@ def _has_programs(folder: Path) -> bool:
 
 
 def _fits(folder: Path, user: Mapping[str, Any]) -> bool:
-    """Asked as the server will be started, so that a build that needs the caller's environment is passed over."""
+    """Check the version, running it as the server will run, so a build that needs the caller's environment fails."""
     try:
         answer = subprocess.run(
             [folder / "postgres", "--version"],

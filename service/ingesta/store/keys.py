@@ -34,7 +34,7 @@ def hash_key(secret: str) -> str:
 
 
 def create_key(engine: Engine, workspace: str, access: Access, label: str = "") -> str:
-    """The key itself, which cannot be shown again. Its id stands between the first two underscores."""
+    """Store and return a new key, which cannot be shown again. Its id stands between the first two underscores."""
     if not re.fullmatch(r"\w[\w.-]{0,62}", workspace):
         raise refuse("A `workspace` is up to 63 letters, digits, dots, dashes and underscores.", "workspace")
     if not label.isprintable():
@@ -48,7 +48,7 @@ def create_key(engine: Engine, workspace: str, access: Access, label: str = "") 
 
 
 def list_keys(engine: Engine) -> list[KeyRecord]:
-    """Revoked ones too: a service that has ever had a key must not fall open when the last is revoked."""
+    """List all keys, revoked ones too, so that the service does not fall open when the last is revoked."""
     with engine.connect() as connection:
         return [KeyRecord(**row) for row in connection.execute(select(Key).order_by(Key.created_at)).mappings()]
 

@@ -15,7 +15,7 @@ Upload = dict[str, str]
 
 
 def uploads_behind(workspace: Workspace, document: Any) -> list[Upload]:
-    """The original data sets behind every `dataset_id` and `result_id` in a request, through any number of steps."""
+    """Find the original data sets behind every `dataset_id` and `result_id` in a request, through all steps."""
     uploads: dict[str, Upload] = {}
     waiting, seen = list(references(document)), set()
     while waiting:

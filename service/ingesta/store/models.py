@@ -7,7 +7,7 @@ from uuid import UUID
 from sqlalchemy import JSON, BigInteger, DateTime, ForeignKey, Index, LargeBinary, Text, text
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
-# JSON, not JSONB, which would reorder the keys and rewrite the numbers.
+# The type is JSON, since JSONB would reorder the keys and rewrite the numbers.
 Json = JSON(none_as_null=True)
 
 
@@ -16,7 +16,7 @@ class Base(DeclarativeBase):
 
 
 class Dataset(Base):
-    """It never changes. `original` is the upload byte for byte, and `parquet` the table that was read from it."""
+    """A data set, which never changes. `original` is the upload byte for byte, and `parquet` the table read from it."""
 
     __tablename__ = "datasets"
     __table_args__ = (
@@ -34,7 +34,7 @@ class Dataset(Base):
     rows: Mapped[int]
     columns: Mapped[Any] = mapped_column(Json, nullable=False)
     notes: Mapped[Any] = mapped_column(Json, nullable=False)
-    # What a derived data set was made from.
+    # This records what a derived data set was made from.
     parents: Mapped[Any] = mapped_column(Json, nullable=True)
     original: Mapped[bytes]
     parquet: Mapped[bytes]
@@ -58,10 +58,10 @@ class Result(Base):
     request: Mapped[Any] = mapped_column(Json, nullable=False)
     provenance: Mapped[Any] = mapped_column(Json, nullable=False)
     tables: Mapped[Any] = mapped_column(Json, nullable=False)
-    # Why it failed.
+    # This says why a job failed.
     error: Mapped[Any] = mapped_column(Json, nullable=True)
     key_id: Mapped[str | None]
-    # Of the request's body, if it came with an Idempotency-Key.
+    # This is a hash of the request's body, if it came with an Idempotency-Key.
     fingerprint: Mapped[str | None]
 
 
@@ -73,11 +73,11 @@ class Part(Base):
     result_id: Mapped[UUID] = mapped_column(ForeignKey("results.id", ondelete="CASCADE"), primary_key=True)
     first_group: Mapped[int] = mapped_column(primary_key=True)
     stop_group: Mapped[int]
-    # Of the result's estimated cost.
+    # This is the part's share of the result's estimated cost.
     share: Mapped[float]
     # Lower turns run first.
     turn: Mapped[int]
-    # The queue's job that may write this part. Each attempt has a new one, which fences off the earlier ones.
+    # Only this job of the queue may write the part. Each attempt has a new one, which fences off the earlier ones.
     job_id: Mapped[int | None] = mapped_column(BigInteger)
     worker: Mapped[str | None]
     claimed_at: Mapped[datetime | None]

@@ -5,7 +5,7 @@ from typing import Any
 
 
 def references(value: Any, place: str = "") -> Iterator[tuple[str, str]]:
-    """Each field of a request that names a stored result or data set, with its id."""
+    """Yield each field of a request that names a stored result or data set, with its id."""
     if isinstance(value, list):
         value = dict(enumerate(value))
     for name, inner in value.items() if isinstance(value, dict) else ():

@@ -22,7 +22,7 @@ from ingesta.tables.table import Table
 
 UNFINISHED = ("accepted", "running")
 _SUMMARY_FIELDS = ("id", "analysis", "status", "progress", "created_at", "finished_at", "dataset_id", "error")
-# Summed on reading, so that the workers of one job need not take turns at its row.
+# Progress is summed on reading, so that the workers of one job need not take turns at its row.
 _DONE = select(func.least(func.sum(Part.share * Part.progress), 0.999)).where(Part.result_id == Result.id)
 _PROGRESS = case((Result.status == "successful", 1.0), (Result.status == "running", _DONE.scalar_subquery()), else_=0.0)
 _SUMMARY = select(*(_PROGRESS.label(n) if n == "progress" else getattr(Result, n) for n in _SUMMARY_FIELDS))
@@ -75,7 +75,7 @@ class WorkspaceLookup:
 
 
 def document_from(values: Mapping[str, Any], tables: bytes) -> Document:
-    """`values` are a result's columns, and `tables` its tables as a JSON object."""
+    """Build the API's form of a result from its columns, `values`, and its `tables` as a JSON object."""
     head = _summary(values) | {"request": values["request"], "provenance": values["provenance"]}
     json = orjson.dumps(head)[:-1] + b"," + tables[1:]
     return Document(head["id"], head["status"], json, values.get("error"), values.get("fingerprint"))
@@ -109,7 +109,7 @@ def get_status(workspace: Workspace, result_id: str, field: str | None = None) -
 
 
 def delete_result(workspace: Workspace, result_id: str) -> Document | None:
-    """Dismisses an unfinished result and gives it back; removes any other."""
+    """Dismiss an unfinished result and return it, or remove any other."""
     with workspace.engine.begin() as connection:
         row = workspace.find(connection, select(Result.id, Result.status).with_for_update(), Result, result_id)
         if row.status not in UNFINISHED:
@@ -121,7 +121,7 @@ def delete_result(workspace: Workspace, result_id: str) -> Document | None:
 
 
 def forget_refused(workspace: Workspace, result_id: str) -> None:
-    """A refusal stores nothing, even if a worker found it: the result goes, with any rows that only it brought."""
+    """Delete a result that a worker refused, with any rows that only it brought, since a refusal stores nothing."""
     own = Result.workspace == workspace.name, Result.id == UUID(result_id)
     with workspace.engine.begin() as connection:
         gone = connection.execute(delete(Result).where(*own).returning(Result.dataset_id, Result.created_at)).first()
@@ -132,7 +132,7 @@ def forget_refused(workspace: Workspace, result_id: str) -> None:
 
 
 def end_result(connection: Connection, result_id: UUID, **values: Any) -> None:
-    """The one way out of `accepted` and `running`. The caller holds the result's lock."""
+    """End a result. This is the one way out of `accepted` and `running`, and the caller holds the result's lock."""
     connection.execute(update(Result).where(Result.id == result_id).values(finished_at=datetime.now(UTC), **values))
     connection.execute(delete(Part).where(Part.result_id == result_id))
 

@@ -20,11 +20,11 @@ class Workspace:
     engine: Engine
     name: str = DEFAULT_WORKSPACE
     key_id: str | None = None
-    # The request's Idempotency-Key.
+    # This is the request's Idempotency-Key.
     retry_key: str | None = None
 
     def new_id(self, kind: str) -> UUID:
-        """A retried request gets the same id, so that the database refuses to store it twice."""
+        """Make an id. A retried request gets the same one, so that the database refuses to store it twice."""
         return uuid4() if self.retry_key is None else uuid5(_RETRIES, f"{kind}\n{self.name}\n{self.retry_key}")
 
     def find(
@@ -35,7 +35,7 @@ class Workspace:
         key: str,
         field: str | None = None,
     ) -> Row[*tuple[Any, ...]]:
-        """The row with this id. Another workspace's gets the same answer as one that does not exist."""
+        """Fetch the row with this id. Another workspace's gets the same answer as one that does not exist."""
         row = connection.execute(_by_id(query, model), {"own": self.name, "key": as_uuid(key)}).first()
         if row is None:
             kind = "data set" if model is Dataset else "result"
@@ -45,12 +45,12 @@ class Workspace:
 
 @lru_cache(maxsize=32)
 def _by_id(query: Select[*tuple[Any, ...]], model: type[Dataset] | type[Result]) -> Select[*tuple[Any, ...]]:
-    """Building a statement takes as long as running it, so that of a constant `query` is kept."""
+    """Narrow a query to one id. It is cached, since building a statement takes as long as running it."""
     return query.where(model.workspace == bindparam("own"), model.id == bindparam("key"))
 
 
 def as_uuid(text: str) -> UUID:
-    """Text that is no id becomes one that nothing has."""
+    """Parse an id. Text that is not one becomes an id that nothing has."""
     try:
         return UUID(text)
     except ValueError:
