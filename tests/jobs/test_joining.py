@@ -5,7 +5,7 @@ import json
 import orjson
 import pytest
 
-from ingesta.analyses.frame.runner import Part
+from ingesta.analyses.frame.runner import PartOutcome
 from ingesta.jobs.worker import read_part
 
 
@@ -20,8 +20,8 @@ def test_no_label_can_pass_for_the_start_or_the_end_of_the_series(label, drawn):
         "series": [{"group": group, "points": [{"x": 1.0, "y": 1e-300}], "term": label}] * drawn,
         "warnings": [{"group": group, "code": "assumption", "message": label}],
     }
-    outcome = orjson.dumps(Part(tables, 1, ["holling2"], {"series": [label]})).decode()
-    whole = Part()
+    outcome = orjson.dumps(PartOutcome(tables, 1, ["holling2"], {"series": [label]})).decode()
+    whole = PartOutcome()
     for _ in range(2):
         whole.add(read_part(outcome))
     assert json.loads(orjson.dumps(whole.tables)) == {name: 2 * rows for name, rows in tables.items()}

@@ -19,6 +19,11 @@ BURST_SECONDS = 10.0
 READING = ("GET", "HEAD")
 
 
+def is_gated(path: str) -> bool:
+    """Tell whether callers of a path are checked. The probes, the spec and the pages hold no data, and are open."""
+    return path.startswith("/v1") or path == "/metrics"
+
+
 @dataclass(frozen=True)
 class Caller:
     workspace: str = DEFAULT_WORKSPACE

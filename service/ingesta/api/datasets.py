@@ -11,7 +11,7 @@ from ingesta.api.messages import (
     NextCursor,
     OwnWorkspace,
     Paging,
-    Parameters,
+    QueryString,
     download,
     file_response,
     json_response,
@@ -89,7 +89,7 @@ class RowPage(TypedDict):
     next_cursor: NotRequired[NextCursor]
 
 
-class Deletion(Parameters):
+class Deletion(QueryString):
     cascade: bool = Field(False, description="Also delete the results that use it.")
 
 

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from ingesta.analyses.frame.export import export_table
 from ingesta.api.food_web import ZIP, food_web_of_result
-from ingesta.api.messages import OwnWorkspace, Parameters, download, file_response
+from ingesta.api.messages import OwnWorkspace, QueryString, download, file_response
 from ingesta.api.problems import declared
 from ingesta.api.results import ResultId
 from ingesta.errors import ConflictError, refuse
@@ -18,7 +18,7 @@ from ingesta.tables.write.export import FILE_KINDS
 router = APIRouter(prefix="/v1/results", tags=["results"], responses=declared(422, 503))
 
 
-class ExportQuery(Parameters):
+class ExportQuery(QueryString):
     table: Literal["estimates", "fits", "tests", "series", "warnings"] = Field("estimates", description="Which table.")
     format: Literal["csv", "xlsx", "parquet", "ecopath", "rpath"] = Field(
         "csv", description="The kind of file. ecopath and rpath give the result's Q/B and diets as a zip of CSV files."

@@ -14,7 +14,7 @@ from contextlib import suppress
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from ingesta.api.access import Gate
+from ingesta.api.access import Gate, is_gated
 from ingesta.api.metrics import Metrics
 from ingesta.api.problems import problem_for
 from ingesta.logs import log_context, log_line
@@ -60,8 +60,7 @@ class Front:
             self._record(scope, status, time.perf_counter() - started)
 
     async def _admit(self, scope: Scope, headers: dict[bytes, bytes], context: dict[str, str | None]) -> None:
-        """Check the caller at the gate. The probes, the spec and the pages hold no data, and are open."""
-        if scope["path"].startswith("/v1") or scope["path"] == "/metrics":
+        if is_gated(scope["path"]):
             try:
                 caller = scope["caller"] = await self._gate.admit(scope["method"], headers)
                 context["key"] = caller.key_id
@@ -79,9 +78,8 @@ class Front:
         def check(size: int) -> None:
             if size > room:
                 megabytes = getattr(self._limits, name)
-                raise HTTPException(
-                    413, f"The body is larger than {megabytes:g} MB, the limit (INGESTA_{name.upper()})."
-                )
+                detail = f"The body is larger than {megabytes:g} MB, the limit (INGESTA_{name.upper()})."
+                raise HTTPException(413, detail)
 
         check(int(headers.get(b"content-length", 0)))
         received = 0

@@ -17,13 +17,13 @@ LONGEST_RETRY_KEY = 255
 NextCursor = Annotated[str, Field(description="Give this as `cursor` for the next page. Absent on the last.")]
 
 
-class Parameters(BaseModel):
+class QueryString(BaseModel):
     """A query string. A misspelt filter must not be ignored."""
 
     model_config = ConfigDict(extra="forbid")
 
 
-class Paging(Parameters):
+class Paging(QueryString):
     cursor: str | None = Field(None, description="The `next_cursor` of the page before.")
     limit: int = Field(100, ge=1, le=10_000, description="The most items on a page.")
 

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query, Response
 from pydantic import Field
 
 from ingesta.analyses.frame.result import Result
-from ingesta.api.messages import OwnWorkspace, Parameters, file_response
+from ingesta.api.messages import OwnWorkspace, QueryString, file_response
 from ingesta.api.problems import declared
 from ingesta.api.results import ResultId
 from ingesta.jobs.memory import release_memory
@@ -20,7 +20,7 @@ MEDIA_TYPES = {"png": "image/png", "svg": "image/svg+xml", "pdf": "application/p
 _one_at_a_time = anyio.CapacityLimiter(1)
 
 
-class PlotQuery(Parameters):
+class PlotQuery(QueryString):
     format: Literal["png", "svg", "pdf"] = Field("png", description="The kind of file.")
     view: Literal["fit", "residuals", "estimates"] | None = Field(
         None,

@@ -7,6 +7,7 @@ from fastapi import FastAPI
 from fastapi.openapi.utils import get_openapi
 from pydantic import TypeAdapter
 
+from ingesta.api.access import is_gated
 from ingesta.api.problems import declared
 from ingesta.api.samples import ABOUT, SAMPLES
 
@@ -36,7 +37,7 @@ def build_spec(app: FastAPI, bodies: Sequence[Any]) -> dict[str, Any]:
     spec["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer", "description": KEYS}}
     for path, operations in spec["paths"].items():
         for method, operation in operations.items():
-            if path.startswith("/v1") or path == "/metrics":
+            if is_gated(path):
                 _add_gate(operation, method)
             if sample := SAMPLES.get(operation["operationId"]):
                 operation["x-codeSamples"] = [{"lang": "Shell", "source": f"# {ABOUT}\ncurl {sample}"}]

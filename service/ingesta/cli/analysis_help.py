@@ -29,7 +29,7 @@ def describe_analysis(analysis: Analysis[Any]) -> str:
         _section("Models (--model)", analysis.models.items()),
         _section("Fields (--set FIELD=VALUE)", own_fields(analysis)),
         _section("Estimates", ((o.name, o.description + f" [{o.unit}]" * bool(o.unit)) for o in analysis.outputs)),
-        f"Intervals (--interval): {', '.join(dict.fromkeys([*analysis.intervals, 'none']))}",
+        f"Intervals (--interval): {', '.join(analysis.interval_choices)}",
         f"To try it: ingesta run {analysis.path} --example\nThat example has --request {example}",
     ]
     return "\n\n".join(filter(None, sections))
@@ -39,15 +39,16 @@ def own_fields(analysis: Analysis[Any]) -> Iterator[tuple[str, str]]:
     """Describe the fields that are not common to all requests, with those of an object under dotted names."""
     schema = analysis.schema.model_json_schema()
 
+    def referred(kind: dict[str, Any]) -> Any:
+        return schema["$defs"][kind["$ref"].rpartition("/")[2]] if "$ref" in kind else None
+
     def walk(properties: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
         for name, field in properties.items():
             kind = field.get("anyOf", [field])[0]
-            if inner := schema["$defs"][kind["$ref"].rpartition("/")[2]] if "$ref" in kind else None:
+            if inner := referred(kind):
                 yield from walk(inner.get("properties", {}), f"{prefix}{name}.")
                 continue
-            item = (
-                schema["$defs"][kind["items"]["$ref"].rpartition("/")[2]] if "$ref" in kind.get("items", {}) else None
-            )
+            item = referred(kind.get("items", {}))
             notes = [field.get("description", "")]
             notes += [f"A list of {{{', '.join(item['properties'])}}}."] if item else []
             notes += [f"One of {', '.join(kind['enum'])}."] if "enum" in kind else []

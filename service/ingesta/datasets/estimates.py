@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ingesta.analyses.frame.result import distinct
 from ingesta.errors import refuse
 from ingesta.tables.bind.roles import listed
 from ingesta.tables.cells import number_text, quoted
@@ -71,7 +72,7 @@ def _picked_rows(result: Row, pick: Pick, place: str) -> dict[tuple[Group, str |
     about = f"`{place}`: {quoted(pick.name)} has no"
     if pick.term is not None:
         rows = _having(rows, "term", pick.term, f"{about} term", place)
-    models = list(dict.fromkeys(row["model"] for row in rows if "model" in row))
+    models = distinct(rows, "model")
     if len(models) > 1 and pick.model == BEST:
         rows = _of_best_models(result, rows, place)
     elif models and pick.model not in (None, BEST):
@@ -89,7 +90,7 @@ def _having(rows: Sequence[Row], field: str, wanted: str | None, lack: str, plac
     """Select the rows whose `field` is `wanted`. If there are none, refuse with a message that opens with `lack`."""
     if kept := [row for row in rows if row.get(field) == wanted]:
         return kept
-    known = listed(dict.fromkeys(row[field] for row in rows if field in row), "and", 30) or "none"
+    known = listed(distinct(rows, field), "and", 30) or "none"
     raise refuse(f"{lack} {quoted(wanted or '')}. It has {known}.", place)
 
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, StringConstraints, model_validator
 
 from ingesta.analyses.frame.request import NotNegative, Positive
+from ingesta.analyses.frame.result import distinct
 from ingesta.analyses.frame.validation import Strict
 from ingesta.analyses.inputs.stomachs.table import prey_key
 from ingesta.datasets.food_web_files import IMPORT, UNASSIMILATED, Kind, Program, WebGroup
@@ -165,7 +166,7 @@ def _chosen_rows(result: Row, source: FoodWebSource, place: str) -> list[Row]:
             f"diet by weight ({', '.join(DIET_ESTIMATES)}).",
             f"{place}result_id",
         )
-    models = list(dict.fromkeys(row["model"] for row in rows if "model" in row))
+    models = distinct(rows, "model")
     if len(models) > 1 if source.model is None else source.model not in models:
         raise refuse(f"`{place}model` must be {listed(models) or 'left out'} for this result.", f"{place}model")
     return [row for row in rows if source.model in (None, row.get("model"))]

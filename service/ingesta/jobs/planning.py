@@ -13,7 +13,7 @@ USUAL_PARTS, MOST_PARTS = 24, 500
 
 
 @dataclass(frozen=True)
-class Span:
+class GroupSpan:
     """Consecutive groups, and their share of the whole cost."""
 
     groups: range
@@ -40,24 +40,22 @@ def group_costs(prepared: Prepared, limits: Limits) -> list[float]:
     costs = [share * cost.seconds(len(members), models, resamples) for _, members in groups]
     name = "max_cost_seconds" if request.store else "max_unstored_seconds"
     if sum(costs) > getattr(limits, name):
-        advice = "Ask for fewer `resamples`, `models` or groups" + (
-            "." if request.store else ", or set `store` to true."
-        )
+        ending = "." if request.store else ", or set `store` to true."
         raise refuse(
             f"The work is estimated at {sum(costs):,.0f} s; the limit is {getattr(limits, name):,g} s "
-            f"(INGESTA_{name.upper()}). {advice}",
+            f"(INGESTA_{name.upper()}). Ask for fewer `resamples`, `models` or groups{ending}",
             "resamples" if request.store else "store",
         )
     return costs
 
 
-def split(costs: list[float]) -> list[Span]:
+def split(costs: list[float]) -> list[GroupSpan]:
     total = sum(costs)
     size = max(min(total / USUAL_PARTS, LONGEST_PART), SHORTEST_PART, total / MOST_PARTS)
     spans, first, gathered = [], 0, 0.0
     for stop, cost in enumerate(costs, 1):
         gathered += cost
         if gathered >= size or stop == len(costs):
-            spans.append(Span(range(first, stop), gathered / total))
+            spans.append(GroupSpan(range(first, stop), gathered / total))
             first, gathered = stop, 0.0
     return spans

@@ -10,7 +10,7 @@ from procrastinate.manager import JobManager
 from sqlalchemy import Connection, Engine, Row, func, insert, select, text, update
 
 from ingesta.errors import BusyError
-from ingesta.jobs.planning import Span
+from ingesta.jobs.planning import GroupSpan
 from ingesta.store.database import driver
 from ingesta.store.models import Part, Result
 from ingesta.store.workspace import Workspace
@@ -41,7 +41,9 @@ _FORGET_UNWANTED = text("""
 """)
 
 
-def enqueue(connection: Connection, workspace: Workspace, result_id: UUID, spans: Sequence[Span], most: int) -> None:
+def enqueue(
+    connection: Connection, workspace: Workspace, result_id: UUID, spans: Sequence[GroupSpan], most: int
+) -> None:
     """Queue the parts of a result whose row is already in this transaction.
 
     A job joins at the turn that is being served, so that it waits for no backlog. A workspace's second job takes every

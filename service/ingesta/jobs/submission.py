@@ -122,7 +122,7 @@ def _store(
     source: NewDataset | StoredTable | None,
     created_at: datetime,
     outcome: Outcome,
-    spans: list[planning.Span],
+    spans: list[planning.GroupSpan],
     limits: Limits,
 ) -> Document:
     """Store inline rows, the result and its jobs in one transaction. With `spans`, the work is still to be done."""

@@ -34,7 +34,7 @@ class Supervisor:
         self._thread = threading.Thread(target=self._supervise, name="supervisor")
 
     def __enter__(self) -> "Supervisor":
-        self._staff()
+        self._replenish_workers()
         self._thread.start()
         return self
 
@@ -62,14 +62,14 @@ class Supervisor:
                     if count := recover(self._engine, self._settings.stall_seconds):
                         logger.warning("Handed out %d abandoned parts again", count)
                     was_down, recovered_at = False, time.monotonic()
-                self._staff()
+                self._replenish_workers()
             except Exception as error:
                 if not was_down:
                     is_expected = is_outage(error) or isinstance(error, SetupError)
                     logger.error("Jobs are on hold: %s", getattr(error, "orig", error), exc_info=not is_expected)
                 was_down = True
 
-    def _staff(self) -> None:
+    def _replenish_workers(self) -> None:
         for worker, started in list(self._workers.items()):
             if worker.poll() is not None and time.monotonic() - started > RESTART_SECONDS:
                 logger.warning("Worker %d ended with status %d, and is replaced", worker.pid, worker.returncode)

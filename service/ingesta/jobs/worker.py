@@ -16,7 +16,7 @@ from procrastinate import App, JobContext, PsycopgConnector
 from sqlalchemy import Engine
 
 from ingesta.analyses.frame.preparation import Prepared, prepare
-from ingesta.analyses.frame.runner import Part, assemble, provenance, run_groups
+from ingesta.analyses.frame.runner import PartOutcome, assemble, provenance, run_groups
 from ingesta.analyses.frame.validation import validate
 from ingesta.analyses.registry import find_analysis
 from ingesta.errors import IngestaError, InputError, NotFoundError
@@ -50,9 +50,9 @@ class PartRunner:
     def run(self, context: JobContext, result_id: str, first_group: int) -> None:
         log_context.set({"result": result_id, "first_group": first_group})
         attempt = Attempt(self._engine, UUID(result_id), first_group, context.job.id or 0)
-        patiently = partial(_patiently, is_shutting_down=context.should_abort)
+        retrying = partial(_retrying, is_shutting_down=context.should_abort)
         try:
-            claim = patiently(attempt.claim)
+            claim = retrying(attempt.claim)
             if claim is None:
                 return
             try:
@@ -60,7 +60,7 @@ class PartRunner:
             except StoppedError:
                 raise
             except Exception as error:
-                patiently(partial(attempt.fail, *self._failure(error)))
+                retrying(partial(attempt.fail, *self._failure(error)))
         except StoppedError:
             logger.info("Left the part unfinished")
         finally:
@@ -72,16 +72,16 @@ class PartRunner:
     def _compute(self, attempt: Attempt, claim: Claim, is_shutting_down: Callable[[], bool]) -> None:
         workspace = Workspace(self._engine, claim.workspace)
         with Watchdog(attempt, self._settings, is_shutting_down) as watchdog:
-            prepared, sha256 = _patiently(partial(self._prepared, workspace, claim), is_shutting_down)
+            prepared, sha256 = _retrying(partial(self._prepared, workspace, claim), is_shutting_down)
             work = partial(run_groups, prepared, claim.groups, WorkspaceLookup(workspace), watchdog.progress)
-            outcome = orjson.dumps(_patiently(work, is_shutting_down))
+            outcome = orjson.dumps(_retrying(work, is_shutting_down))
 
         def conclude(outcomes: list[str]) -> dict[str, Any]:
             whole = assemble(prepared, [read_part(each) for each in outcomes])
             request = {name: claim.request[name] for name in claim.request.keys() & {"dataset_id"}} | whole.request
             return {"request": request, "tables": whole.tables, "provenance": provenance(prepared.analysis, sha256)}
 
-        _patiently(partial(attempt.finish, outcome, watchdog.seconds, conclude), is_shutting_down)
+        _retrying(partial(attempt.finish, outcome, watchdog.seconds, conclude), is_shutting_down)
         logger.info("Finished a part", extra={"fields": {"seconds": round(watchdog.seconds, 3)}})
 
     def _prepared(self, workspace: Workspace, claim: Claim) -> tuple[Prepared, str | None]:
@@ -105,7 +105,7 @@ class PartRunner:
         return 500, "Ingesta failed on this job. Please report the request that caused this."
 
 
-def read_part(outcome: str) -> Part:
+def read_part(outcome: str) -> PartOutcome:
     """Parse a part's outcome. Its series stay text, since they are most of a result and are only to be joined.
 
     Neither text that is split on can stand in a user's label: its quotes are escaped, and no label's value is a list.
@@ -114,10 +114,10 @@ def read_part(outcome: str) -> Part:
     series, after = rest.split('],"warnings":[', 1)
     fields = orjson.loads(f'{before}"series":[],"warnings":[{after}')
     fields["tables"]["series"] = [orjson.Fragment(series)] if series else []
-    return Part(**fields)
+    return PartOutcome(**fields)
 
 
-def _patiently(work: Callable[[], T], is_shutting_down: Callable[[], bool]) -> T:
+def _retrying(work: Callable[[], T], is_shutting_down: Callable[[], bool]) -> T:
     """Retry until the database is back, since an outage is no reason to fail a job or to lose its work."""
     while True:
         try:

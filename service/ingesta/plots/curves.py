@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ingesta.analyses.frame.result import EstimateRow, Result, SeriesRow, group_text
+from ingesta.analyses.frame.result import EstimateRow, Result, SeriesRow, distinct, group_text
 from ingesta.plots.style import COLOURS, DASHES, GREY, MARKERS, WIDE_SPAN, log_scale, panel_grid, plain
 from ingesta.science.arrays import Array
 
@@ -35,7 +35,7 @@ def curve_panels(result: Result, residuals: bool) -> list[Panel]:
     panels = []
     for (group, _), rows in by_panel.items():
         shown = _residuals(rows) if residuals else [row for row in rows if row["kind"] != "residual"]
-        terms = list(dict.fromkeys(row["term"] for row in shown if "term" in row))
+        terms = distinct(shown, "term")
         for first in range(0, max(len(terms), 1) if shown else 0, MOST_TERMS):
             own = [row for row in shown if "term" not in row or row["term"] in terms[first : first + MOST_TERMS]]
             panels.append(Panel(group, own, estimates.get(group, [])))
@@ -45,11 +45,11 @@ def curve_panels(result: Result, residuals: bool) -> list[Panel]:
 def draw_curves(panels: Sequence[Panel]) -> Figure:
     figure, grid = panel_grid(len(panels), 3.7, 2.8 if len(panels) > 1 else 3.4)
     rows = [row for panel in panels for row in panel.series]
-    models = list(dict.fromkeys(row["model"] for row in rows if "model" in row))
-    terms = list(dict.fromkeys(row["term"] for row in rows if "term" in row))
+    models = distinct(rows, "model")
+    terms = distinct(rows, "term")
     legends = []
     for axes, panel in zip(grid, panels, strict=True):
-        own = terms if len(terms) <= MOST_TERMS else list(dict.fromkeys(r["term"] for r in panel.series if "term" in r))
+        own = terms if len(terms) <= MOST_TERMS else distinct(panel.series, "term")
         legends.append(_draw_panel(axes, panel, models, own))
     if all(legend.keys() == legends[0].keys() for legend in legends):
         labels = legends[0]
@@ -72,15 +72,9 @@ def _draw_panel(axes: Axes, panel: Panel, models: list[str], terms: list[str]) -
         names = [row.get("term"), row.get("model") if len(models) > 1 or "term" not in row else None]
         label = plain(", ".join(filter(None, names)) or row["kind"], 34, 1)
         if row["kind"] == "fitted":
-            (mark,) = axes.plot(
-                x,
-                y,
-                color=colour,
-                linestyle=DASHES[(model or 0) % len(DASHES)],
-                linewidth=1.6,
-                zorder=3 if row.get("model") == best else 2,
-            )
-            if row.get("model") == best and np.isfinite(lower + upper).any():
+            is_best, dashes = row.get("model") == best, DASHES[(model or 0) % len(DASHES)]
+            (mark,) = axes.plot(x, y, color=colour, linestyle=dashes, linewidth=1.6, zorder=3 if is_best else 2)
+            if is_best and np.isfinite(lower + upper).any():
                 axes.fill_between(x, lower, upper, color=colour, alpha=0.18, linewidth=0)
         else:
             style = {

@@ -33,10 +33,8 @@ def draw_dots(panels: Sequence[list[EstimateRow]]) -> Figure:
         axes.set_yticks(range(len(panel)), labels)
         axes.set_ylim(len(panel) - 0.4, -0.6)
         axes.tick_params(axis="y", length=0)
-        name, unit = (
-            panel[0]["name"].replace("_", " "),
-            panel[0].get("unit", "").replace("percent_body_weight", "% of body weight"),
-        )
+        name = panel[0]["name"].replace("_", " ")
+        unit = panel[0].get("unit", "").replace("percent_body_weight", "% of body weight")
         axes.set_xlabel(plain(("Q/B" if name == "qb" else name.capitalize()) + (f" ({unit})" if unit else ""), 40))
     return figure
 
@@ -45,10 +43,8 @@ def _draw_panel(axes: Axes, rows: list[EstimateRow]) -> None:
     value = np.array([row["value"] for row in rows])
     lower = np.array([row.get("lower", -np.inf if "interval" in row else row["value"]) for row in rows])
     upper = np.array([row.get("upper", np.inf if "interval" in row else row["value"]) for row in rows])
-    place, reach = (
-        np.arange(len(rows)),
-        FURTHEST * np.abs(value).max() or np.abs(upper[np.isfinite(upper)]).max(initial=1),
-    )
+    place = np.arange(len(rows))
+    reach = FURTHEST * np.abs(value).max() or np.abs(upper[np.isfinite(upper)]).max(initial=1)
     shown = np.concatenate([value, lower, upper])
     shown = np.clip(shown[np.isfinite(shown)], -reach, reach)
     margin = 0.1 * (np.ptp(shown) or abs(shown[0]) or 1.0)

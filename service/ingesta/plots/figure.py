@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import matplotlib
 
-from ingesta.analyses.frame.result import Result
+from ingesta.analyses.frame.result import Result, distinct
 from ingesta.analyses.registry import ANALYSES
 from ingesta.errors import refuse
 from ingesta.plots.curves import curve_panels, draw_curves
@@ -62,7 +62,7 @@ def render(
 
 
 def _of_model(result: Result, model: str) -> Result:
-    models = list(dict.fromkeys(row["model"] for row in result["estimates"] if "model" in row))
+    models = distinct(result["estimates"], "model")
     if model not in models:
         raise refuse(f"`model` must be {listed(models) or 'absent'} for this result.", "model")
     narrowed = result.copy()

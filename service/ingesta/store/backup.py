@@ -68,10 +68,8 @@ def _write(engine: Engine, archive: zipfile.ZipFile) -> dict[str, int]:
         if revision not in known_revisions():
             raise SetupError("The database holds no store that this version of Ingesta knows.")
         for name in _present_tables(connection):
-            table: dict[str, Any] = {
-                "name": name,
-                "columns": [c["name"] for c in inspect(connection).get_columns(name)],
-            }
+            columns = [column["name"] for column in inspect(connection).get_columns(name)]
+            table: dict[str, Any] = {"name": name, "columns": columns}
             cursor = driver(connection).cursor()
             with archive.open(name, "w", force_zip64=True) as rows, cursor.copy(_copy(table, "TO STDOUT")) as copy:
                 for block in copy:

@@ -75,7 +75,7 @@ def describe(analysis: Analysis[Any]) -> AnalysisEntry:
         "table_optional": analysis.table_optional,
         "roles": [_role(role) for role in analysis.roles],
         "models": [{"name": name, "description": about} for name, about in analysis.models.items()],
-        "intervals": list(dict.fromkeys([*analysis.intervals, "none"])),
+        "intervals": analysis.interval_choices,
         "covariate_parameters": list(analysis.covariate_parameters),
         "outputs": outputs,
         "citations": list(analysis.citations),

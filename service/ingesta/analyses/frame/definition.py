@@ -68,6 +68,10 @@ class Analysis(Generic[R]):
     def takes_table(self) -> bool:
         return issubclass(self.request, TableRequest)
 
+    @property
+    def interval_choices(self) -> list[str]:
+        return list(dict.fromkeys([*self.intervals, "none"]))
+
     @lazy
     def name(self) -> str:
         """The path as an identifier, such as daily_ration_cycle."""

@@ -1,6 +1,6 @@
 """The one shape of every result: flat tables. A value that does not exist is left out."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, NotRequired
 
 from pydantic import Field
@@ -163,6 +163,11 @@ TABLE_ROWS: dict[str, Any] = {
 
 def group_text(group: Mapping[str, str]) -> str:
     return ", ".join(f"{header} = {value}" for header, value in group.items())
+
+
+def distinct(rows: Iterable[Mapping[str, Any]], field: str) -> list[str]:
+    """List the values that the rows have for a field, such as `model`, in order of first appearance."""
+    return list(dict.fromkeys(row[field] for row in rows if field in row))
 
 
 def empty_tables() -> Tables:

@@ -29,7 +29,7 @@ Progress = Callable[[float], None]
 
 
 @dataclass
-class Part:
+class PartOutcome:
     """The output of some groups. It holds plain JSON values, so that it can wait in the store for the others."""
 
     tables: Tables = field(default_factory=empty_tables)
@@ -39,7 +39,7 @@ class Part:
     settled: dict[str, list[Any]] = field(default_factory=dict)
     first_failure: list[dict[str, Any]] = field(default_factory=list)
 
-    def add(self, other: "Part") -> None:
+    def add(self, other: "PartOutcome") -> None:
         for name, rows in other.tables.items():
             self.tables[name] += rows  # type: ignore[literal-required]
         self.analysed += other.analysed
@@ -62,9 +62,9 @@ def run_analysis(prepared: Prepared, stored: Stored, progress: Progress = lambda
     return assemble(prepared, [run_groups(prepared, range(len(prepared.groups)), stored, progress)])
 
 
-def run_groups(prepared: Prepared, which: range, stored: Stored, progress: Progress) -> Part:
+def run_groups(prepared: Prepared, which: range, stored: Stored, progress: Progress) -> PartOutcome:
     """Run a range of groups. `progress` receives the share of them that is done, and may raise to stop the work."""
-    part = Part()
+    part = PartOutcome()
     for batch in _batches(prepared, which):
         before = batch.start - which.start
         for outcome in _run_batch(prepared, batch, stored, lambda done, n=before: progress((n + done) / len(which))):  # type: ignore[misc]
@@ -87,12 +87,12 @@ def _batches(prepared: Prepared, which: range) -> Iterator[range]:
             first, rows = index + 1, 0
 
 
-def _run_batch(prepared: Prepared, batch: range, stored: Stored, progress: Progress) -> list[Part]:
+def _run_batch(prepared: Prepared, batch: range, stored: Stored, progress: Progress) -> list[PartOutcome]:
     """Run a batch of groups in lockstep. `progress` receives how many are done, which may be a fraction."""
     progress(0.0)
     if len(batch) == 1:
         return [_run_group(prepared, batch.start, stored, progress)]
-    parts: dict[int, Part] = {}
+    parts: dict[int, PartOutcome] = {}
 
     def report(share: float = 0.0) -> None:
         progress(len(parts))
@@ -105,7 +105,7 @@ def _run_batch(prepared: Prepared, batch: range, stored: Stored, progress: Progr
     return [parts[index] for index in batch]
 
 
-def _run_group(prepared: Prepared, index: int, stored: Stored, progress: Progress) -> Part:
+def _run_group(prepared: Prepared, index: int, stored: Stored, progress: Progress) -> PartOutcome:
     analysis, (label, members) = prepared.analysis, prepared.groups[index]
     run = Run(
         prepared.request,
@@ -131,12 +131,12 @@ def _run_group(prepared: Prepared, index: int, stored: Stored, progress: Progres
             raise
         logger.exception("%s broke down on a group", analysis.path)
         return _failure(label, refuse("The calculation broke down on these `rows`. Check their units.", "rows"))
-    return Part(run.tables, 1, run.models_used, {name: [value] for name, value in run.settled.items()})
+    return PartOutcome(run.tables, 1, run.models_used, {name: [value] for name, value in run.settled.items()})
 
 
-def assemble(prepared: Prepared, parts: Sequence[Part]) -> Outcome:
+def assemble(prepared: Prepared, parts: Sequence[PartOutcome]) -> Outcome:
     """Join the parts, which stand in the order of their groups. Refuse if no group could be analysed."""
-    whole = Part()
+    whole = PartOutcome()
     whole.tables["warnings"] += prepared.warnings
     for part in parts:
         whole.add(part)
@@ -175,7 +175,7 @@ def timestamp(moment: datetime | None = None) -> str:
     return text if moment.microsecond else f"{text[:-1]}.000000Z"
 
 
-def _all_failed(prepared: Prepared, whole: Part) -> InputError:
+def _all_failed(prepared: Prepared, whole: PartOutcome) -> InputError:
     """Build the refusal when all groups failed. It carries no warnings, so its message quotes the likely causes."""
     first, *others = (Fault(**fault) for fault in whole.first_failure)
     causes = [each["message"] for each in prepared.warnings if each["code"] in ("rows_dropped", "implausible_units")]
@@ -189,11 +189,11 @@ def _group_name(label: dict[str, str]) -> str:
     return group_text({header: quoted(value) for header, value in label.items()})
 
 
-def _failure(label: dict[str, str], error: InputError) -> Part:
+def _failure(label: dict[str, str], error: InputError) -> PartOutcome:
     name = _group_name(label)
     faults = [asdict(fault) for fault in error.faults]
     if label:
         faults[0]["message"] = f"No group could be analysed. The first, {name}: {faults[0]['message']}"
-    part = Part(first_failure=faults)
+    part = PartOutcome(first_failure=faults)
     part.tables["warnings"].append({"group": label, "code": "group_failed", "message": f"{name}: {error}"})
     return part
