@@ -17,7 +17,7 @@ from ingesta.analyses.inputs.trials.roles import warn_of_method
 from ingesta.errors import refuse
 from ingesta.science.inference.estimate import Curve, Estimate, Plan
 from ingesta.science.ration.evacuation.fit import EvacuationFit
-from ingesta.science.ration.evacuation.problem import LEAST_EXPONENT, MOST_EXPONENT, Meals
+from ingesta.science.ration.evacuation.problem import LEAST_EXPONENT, MOST_EXPONENT, RecoveredMeals
 from ingesta.tables.bind.roles import Role
 from ingesta.tables.bind.sample import Sample, row_list
 from ingesta.tables.bind.units import CONTENT, HOURS, PERCENT_BODY_WEIGHT
@@ -72,7 +72,7 @@ class EvacuationFitRequest(TableRequest):
 
 def fit_meals(request: EvacuationFitRequest, sample: Sample, model: str, plan: Plan) -> tuple[EvacuationFit, Design]:
     design = covariate_design(request.covariates, sample, "rate", "rate")
-    meals = Meals(sample["meal"], sample["remaining"], sample["hours"], design.matrix)
+    meals = RecoveredMeals(sample["meal"], sample["remaining"], sample["hours"], design.matrix)
     scale = 1.0 if request.scale == "mass" else 0.5
     return EvacuationFit(meals, model, scale, request.fixed.given(), request.reference_meal, plan), design
 
@@ -133,7 +133,7 @@ def _draw(run: Run[EvacuationFitRequest], fit: EvacuationFit, labels: tuple[str,
 
 
 def _cost(request: EvacuationFitRequest, sample: Sample) -> Cost:
-    """With covariates the search goes down from every point of its grid, and a batch saves less."""
+    """Allow for covariates, with which the search descends from its whole grid and a batch saves less."""
     return Cost(0.0025, 1e-5, 1e-5, 4e-7, default_models=4, batched=0.55 if request.covariates else 0.2)
 
 

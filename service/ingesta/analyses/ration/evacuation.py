@@ -19,7 +19,7 @@ from ingesta.errors import refuse
 from ingesta.science.arrays import Array
 from ingesta.science.inference.estimate import Curve
 from ingesta.science.ration.balance import estimators
-from ingesta.science.ration.balance.series import DielSeries, RateError, rate_error
+from ingesta.science.ration.balance.series import DielSeries, RateError, over_a_day, rate_error
 from ingesta.science.ration.evacuation.rates import Rates
 from ingesta.tables.bind.roles import Role
 from ingesta.tables.bind.sample import Invalid, Sample, row_list
@@ -154,13 +154,7 @@ def _estimator(request: EvacuationRationRequest, model: str) -> estimators.Estim
 def _report_series(run: Run[EvacuationRationRequest], series: DielSeries) -> None:
     """Draw the line that the trapezoid rule integrates."""
     hours, content = series.sample.hours, series.sample.means[:, estimators.CONTENT]
-    if series.closed:
-        x, y = hours.tolist(), content.tolist()
-        midnight = y[0] + (y[-1] - y[0]) * x[0] / (x[0] + 24 - x[-1])
-        start = int(x[0] == 0)
-        line = Curve(np.array([0.0, *x[start:], 24.0]), np.array([midnight, *y[start:], midnight]))
-    else:
-        line = Curve(stomach.time_axis(hours, closed=False), content)
+    line = Curve(*over_a_day(hours, content)) if series.closed else Curve(stomach.time_axis(hours, False), content)
     run.series("content", "fitted", line, stomach.content_labels(run.sample, series.closed))
 
 

@@ -7,7 +7,7 @@ from operator import sub
 import numpy as np
 
 from ingesta.lazy import lazy
-from ingesta.science.arrays import Array, Index, Mask, distinct_rows, run_starts
+from ingesta.science.arrays import Array, Index, Mask, differs, distinct_rows, numbered, run_starts
 from ingesta.science.batching.ragged import Ragged
 from ingesta.science.clock import DAY
 from ingesta.science.inference.resampling.strata import draw_within
@@ -18,7 +18,7 @@ MOST_CLOCK_TIMES, BIN_HOURS = 24, 3.0
 
 @dataclass(frozen=True)
 class Stomachs:
-    """One row a stomach, or a mean of `weight` stomachs. `haul` numbers the hauls, where they are known."""
+    """Rows that are each a stomach, or a mean of `weight` stomachs. `haul` numbers the hauls, if they are known."""
 
     hours: Array
     content: Array
@@ -27,19 +27,19 @@ class Stomachs:
 
 
 def fewest_times(closed: bool) -> int:
-    """How many sampling times it takes to judge the error of one from its neighbours."""
+    """Say how many sampling times it takes to judge the error of one from its neighbours."""
     return 3 if closed else 4
 
 
 def longest_gap(hours: Array, closed: bool) -> tuple[float, float]:
-    """The hour at which the longest stretch without a sample begins, and its length."""
+    """Find the hour at which the longest stretch without a sample begins, and its length."""
     times = hours.tolist()
     gaps = list(map(sub, [*times[1:], times[0] + DAY if closed else times[-1]], times))
     return times[gaps.index(max(gaps))], max(gaps)
 
 
 def pseudo_residuals(means: Array, weight: Array | Index, gaps: Array, closed: bool) -> Array:
-    """How far the (times, columns) means lie from the line between their neighbours, as errors of weight 1.
+    """Measure how far the (times, columns) means lie from the line between their neighbours, as errors of weight 1.
 
     This stands in for replicates at a time that has none (Gasser et al. 1986). Any true bend in the cycle counts as
     error, so it errs on the wide side. `gaps` lead to the next time. An open series' ends have just one neighbour.
@@ -49,8 +49,7 @@ def pseudo_residuals(means: Array, weight: Array | Index, gaps: Array, closed: b
         near[[0, -1]] = 0.0, 1.0
     line = near[:, None] * np.roll(means, 1, axis=0) + (1 - near[:, None]) * np.roll(means, -1, axis=0)
     variance = 1 / weight + near**2 / np.roll(weight, 1) + (1 - near) ** 2 / np.roll(weight, -1)
-    scaled: Array = (means - line) / np.sqrt(variance)[:, None]
-    return scaled
+    return (means - line) / np.sqrt(variance)[:, None]
 
 
 class TimeMeans:
@@ -72,16 +71,15 @@ class TimeMeans:
         # A canonical order makes sums and resamples independent of the order of the rows.
         order = np.lexsort((*values.T, stomachs.weight, stomachs.hours))
         hours, weight, values = stomachs.hours[order], stomachs.weight[order], values.take(order, axis=0)
-        starts = _changes(hours)
+        starts = differs(hours[None]).nonzero()[0]
         self.hours: Array = hours[starts]
         if bin_hours and len(starts) > most_times:
-            starts = starts[_changes(np.floor(self.hours / bin_hours))]
+            starts = starts[differs(np.floor(self.hours / bin_hours)[None])]
             self.hours = np.add.reduceat(weight * hours, starts) / np.add.reduceat(weight, starts)
         self.compares_times = len(starts) >= enough_times
         self.weight: Array = np.add.reduceat(weight, starts)
         self._weighted = weight[:, None] * values
         self.means: Array = np.add.reduceat(self._weighted, starts) / self.weight[:, None]
-        # The rest is worked out when asked for.
         self._order, self._starts, self._values, self._row_weight = order, starts, values, weight
         self._haul = stomachs.haul
 
@@ -91,7 +89,7 @@ class TimeMeans:
 
     @lazy
     def _time(self) -> Index:
-        """Of each row in the canonical order."""
+        """The sampling time of each row, with the rows in the canonical order."""
         return self._starts[1:].searchsorted(np.arange(len(self._order)), side="right")
 
     @lazy
@@ -108,29 +106,36 @@ class TimeMeans:
 
     @lazy
     def units(self) -> Index:
+        """The number of units at each time."""
         return np.bincount(self.unit_time)
 
     @property
     def is_replicated(self) -> Mask:
         return self.units > 1
 
-    @lazy
+    @property
     def splits_hauls(self) -> bool:
         """Whether some haul's stomachs at one time are resampled one by one."""
-        return self._haul is not None and len(self.unit_time) > len(
-            distinct_rows(self._time.astype(float), self._haul[self._order].astype(float))[0]
-        )
+        return self._haul is not None and len(self.unit_time) > len(self._hauls_at_times[0])
+
+    @lazy
+    def _hauls_at_times(self) -> tuple[Array, Index]:
+        return distinct_rows(self._time.astype(float), np.asarray(self._haul, dtype=float)[self._order])
 
     @lazy
     def _unit(self) -> Index:
+        """Each row's unit, numbered in order of first appearance so that the hauls' names do not matter."""
+        rows = np.arange(len(self._time))
         if self._haul is None:
-            return np.arange(len(self._time))
-        return _units(self._time, self._haul[self._order], self.compares_times)
+            return rows
+        pairs, pair = self._hauls_at_times
+        is_whole = (np.bincount(pairs[:, 0].astype(np.intp))[self._time] > 1) | self.compares_times
+        _, first_row = np.unique(pair, return_index=True)
+        return numbered(np.where(is_whole, first_row[pair], rows))[1]
 
     @lazy
     def _unit_weight(self) -> Array:
-        weight: Array = np.bincount(self._unit, self._row_weight).astype(float)
-        return weight
+        return np.bincount(self._unit, self._row_weight).astype(float)
 
     @lazy
     def _unit_total(self) -> Array:
@@ -141,35 +146,18 @@ class TimeMeans:
         """Each unit's pull on the means of its time, scaled so that the squares add up to their variance."""
         time = self.unit_time
         pull = (self._unit_total - self._unit_weight[:, None] * self.means[time]) / self.weight[time, None]
-        scaled: Array = pull * np.sqrt(self.units / np.maximum(self.units - 1, 1))[time, None]
-        return scaled
+        return pull * np.sqrt(self.units / np.maximum(self.units - 1, 1))[time, None]
 
     @lazy
     def variance(self) -> Array:
-        """Of each mean; 0 where a time has one unit."""
+        """The variance of each mean, which is 0 where a time has one unit."""
         return np.add.reduceat(self.influence**2, run_starts(self.unit_time))
 
     def resample(self, rng: np.random.Generator, resamples: int) -> Array:
-        """(resamples, times, columns)"""
+        """Draw units within each time, and give the new means as (resamples, times, columns)."""
         picks, draws = draw_within(rng, Ragged(self.units), resamples)
         means: Array = draws.sums(self._unit_total[picks], axis=1) / draws.sums(self._unit_weight[picks])[..., None]
         return means
 
     def longest_gap(self, closed: bool) -> tuple[float, float]:
         return longest_gap(self.hours, closed)
-
-
-def _changes(ordered: Array) -> Index:
-    """Where each distinct value begins."""
-    is_first = np.empty(len(ordered), dtype=bool)
-    is_first[0], is_first[1:] = True, ordered[1:] != ordered[:-1]
-    return is_first.nonzero()[0]
-
-
-def _units(time: Index, haul: Index, whole_hauls: bool) -> Index:
-    """Each row's unit, numbered in order of first appearance, so that the hauls' names do not matter."""
-    pairs, pair = distinct_rows(time.astype(float), haul.astype(float))
-    several = (np.bincount(pairs[:, 0].astype(np.intp))[time] > 1) | whole_hauls
-    _, first_row = np.unique(pair, return_index=True)
-    unit: Index = np.unique(np.where(several, first_row[pair], np.arange(len(time))), return_inverse=True)[1]
-    return unit

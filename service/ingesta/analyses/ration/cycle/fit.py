@@ -29,7 +29,7 @@ SWITCHES = ("feeding_start", "feeding_end", "feeding_start_2", "feeding_end_2")
 FASTEST_RATE = 12.0
 # An interval whose limits differ by more than this factor says little.
 WIDE = 3.0
-# Likewise for rations that fit equally well. An interval takes them in; without one, only a warning can show them.
+# Rations that fit equally well are warned of beyond these factors. Without an interval, nothing else shows them.
 AMBIGUOUS, AMBIGUOUS_WITHOUT_INTERVAL = 1.25, 1.03
 FEWEST_FED_TIMES = 3
 FIX_RATE = "Hold `evacuation_rate` in `fixed` at a value from an evacuation experiment."
@@ -140,19 +140,19 @@ def _report(run: Run[CycleRequest], model: str, fit: CycleFit) -> None:
 
     for name in fit.at_bound:
         run.warn("boundary", _boundary_message(name, fit))
-    if doubt := _doubt(fit):
+    if ambiguity := _ambiguity(fit):
         advice = "Sample more fish, at more times of day." if run.request.fixed.evacuation_rate else FIX_RATE
-        run.warn("poorly_determined", f"{doubt} {advice}")
+        run.warn("poorly_determined", f"{ambiguity} {advice}")
     if fit.is_exact and ration.method:
         run.warn("assumption", "The curve passes through every row, so the intervals hold no sampling error.")
 
 
-def _doubt(fit: CycleFit) -> str | None:
-    ration, (least, most) = fit.estimates["daily_ration", None], fit.tied_rations
+def _ambiguity(fit: CycleFit) -> str | None:
+    ration, tied = fit.estimates["daily_ration", None], fit.tied["daily_ration", None]
     if ration.upper > WIDE * max(ration.lower, 0):
         return f"The data allow any daily ration from {ration.lower:.3g} to {ration.upper:.3g}."
-    if most > (AMBIGUOUS if ration.method else AMBIGUOUS_WITHOUT_INTERVAL) * least:
-        return f"Cycles with daily rations from {least:.3g} to {most:.3g} fit equally well."
+    if max(tied) > (AMBIGUOUS if ration.method else AMBIGUOUS_WITHOUT_INTERVAL) * min(tied):
+        return f"Cycles with daily rations from {min(tied):.3g} to {max(tied):.3g} fit equally well."
     return None
 
 

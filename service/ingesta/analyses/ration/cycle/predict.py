@@ -16,8 +16,9 @@ from ingesta.science.arrays import Array
 from ingesta.science.clock import DAY
 from ingesta.science.inference.estimate import Curve
 from ingesta.science.inference.propagation import Inputs, Propagation
-from ingesta.science.ration.cycle.fit import CURVE_HOURS, Key, cycle_quantities
-from ingesta.science.ration.cycle.model import Cycle
+from ingesta.science.ration.cycle.equations import asymptotic_content
+from ingesta.science.ration.cycle.fit import CURVE_HOURS, cycle_quantities
+from ingesta.science.ration.cycle.model import Cycle, phase_durations
 from ingesta.tables.times import parse_clock
 
 
@@ -58,7 +59,7 @@ class PredictRequest(Request):
         for name in ("ingestion_rate", "satiation_rate", "asymptotic_content"):
             if getattr(self, f"{name}_se") and not getattr(self, name):
                 raise ValueError(f"`{name}_se` needs a positive `{name}`.")
-        durations = np.diff(self.switches, append=self.switches[0] + DAY)
+        durations = phase_durations(self.switches)
         if (durations[::2] <= 0).any():
             raise ValueError("One of the `periods` ends when it starts. For the whole day, give 00:00 to 24:00.")
         if (durations < -1e-9).any():
@@ -76,22 +77,20 @@ def run_predict(run: Run[PredictRequest]) -> None:
 
     def cycle(inputs: Array) -> tuple[Cycle, Array]:
         evacuation, satiation, level = inputs.T
-        batch = Cycle(np.tile(switches[:, None], len(inputs)), evacuation, satiation)
-        return batch, level / evacuation if request.ingestion_rate else level
-
-    def formula(inputs: Array) -> dict[Key, Array]:
-        return cycle_quantities(*cycle(inputs))
+        cycles = Cycle(np.tile(switches[:, None], len(inputs)), evacuation, satiation)
+        return cycles, asymptotic_content(level, evacuation, satiation) if request.ingestion_rate else level
 
     inputs = Inputs(value, se, np.ones(3, dtype=bool))
-    for (name, period), estimate in Propagation(formula, inputs, len(switches) ** 2).estimates(run.plan).items():
+    propagation = Propagation(lambda drawn: cycle_quantities(*cycle(drawn)), inputs, len(switches) ** 2)
+    for (name, period), estimate in propagation.estimates(run.plan).items():
         if name != "satiation_rate" or not request.ingestion_rate:
             run.estimate(name, estimate, period)
         if name == "daily_ration":
             run.estimate("daily_ration_percent", estimate.scaled(percent))
     hours = np.union1d(CURVE_HOURS, switches % DAY)
-    batch, level = cycle(value[None])
+    cycles, level = cycle(value[None])
     labels = "Time of day (h)", f"Stomach content ({'g' if request.content_unit == 'g' else '% of body weight'})"
-    run.series("content", "fitted", Curve(hours, level * batch.content(hours[:, None] % DAY)[:, 0]), labels)
+    run.series("content", "fitted", Curve(hours, level * cycles.content(hours[:, None] % DAY)[:, 0]), labels)
 
 
 ANALYSIS = Analysis(

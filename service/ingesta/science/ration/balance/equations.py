@@ -49,8 +49,7 @@ def elliott_persson(first: Array, last: Array, rate: Array, hours: Array) -> Arr
     exponential, with R per hour. The daily ration is the sum over the intervals of a day.
     """
     rt = rate * hours
-    eaten: Array = (last - first * np.exp(-rt)) * rt / -np.expm1(-rt)
-    return eaten
+    return (last - first * np.exp(-rt)) * rt / -np.expm1(-rt)
 
 
 def daily_gain(first: Array, last: Array, hours: float) -> Array:

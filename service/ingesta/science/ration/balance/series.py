@@ -12,16 +12,10 @@ from ingesta.science.inference.derivatives import complex_step_slopes
 from ingesta.science.inference.estimate import Estimate, Plan, critical_value, wald_estimate
 from ingesta.science.inference.propagation import satterthwaite
 from ingesta.science.inference.resampling import bootstrap
+from ingesta.science.ration import sampling
 from ingesta.science.ration.balance.estimators import Estimator, Spacing
 from ingesta.science.ration.evacuation.rates import Rates
-from ingesta.science.ration.sampling import (
-    BIN_HOURS,
-    MOST_CLOCK_TIMES,
-    Stomachs,
-    TimeMeans,
-    fewest_times,
-    pseudo_residuals,
-)
+from ingesta.science.ration.sampling import BIN_HOURS, MOST_CLOCK_TIMES, Stomachs, TimeMeans, fewest_times
 
 
 @dataclass(frozen=True)
@@ -75,7 +69,7 @@ class DielSeries:
         if not self.sample.compares_times:
             return np.empty((0, means.shape[1]))
         gaps = self.spacing.intervals if self.closed else np.append(self.spacing.intervals, 0.0)
-        residuals = pseudo_residuals(means, self.sample.weight, gaps, self.closed)
+        residuals = sampling.pseudo_residuals(means, self.sample.weight, gaps, self.closed)
         return residuals if self.closed else residuals[1:-1]
 
     def _replicates(self, estimators: Sequence[Estimator], rate_error: RateError, plan: Plan) -> Array:
@@ -98,9 +92,8 @@ class DielSeries:
         gradient, by_rate = self._gradient(estimator)
         pull = np.einsum("uk,uk->u", sample.influence, gradient[sample.unit_time])
         within = np.add.reduceat(pull**2, run_starts(sample.unit_time))[~alone]
-        between = ((self._residuals @ gradient[alone].T) ** 2 / sample.weight[alone]).sum() / max(
-            len(self._residuals), 1
-        )
+        lone = (self._residuals @ gradient[alone].T) ** 2 / sample.weight[alone]
+        between = lone.sum() / max(len(self._residuals), 1)
         variances = np.append(within, [between, (by_rate * rate_error.relative_se) ** 2])
         # Neighbouring pseudo-residuals share means, which costs about half of their degrees of freedom.
         df = np.append(sample.units[~alone] - 1.0, [max(len(self._residuals) / 2, 1), rate_error.df])
@@ -131,7 +124,13 @@ def rate_error(series: DielSeries, stomachs: Stomachs, rates: Rates) -> RateErro
     terms = leaving[:, None] * rates.log_slopes(fed, content)
     # Summed in a canonical order, so that the order of the rows changes no digit.
     order = np.lexsort(terms.T)
-    slopes = series.spacing.average(
-        np.array([np.bincount(time[order], each[order], len(series.sample.hours)) for each in terms.T])
-    )
+    by_time: Array = np.array([np.bincount(time[order], each[order], len(series.sample.hours)) for each in terms.T])
+    slopes = series.spacing.average(by_time)
     return RateError(float(np.linalg.norm(slopes / slopes[0] @ rates.error.root)), rates.error.df)
+
+
+def over_a_day(hours: Array, values: Array) -> tuple[Array, Array]:
+    """Extend the line through values at times of day to 0 and 24 h, where it runs round from the last to the first."""
+    x, y = hours.tolist(), values.tolist()
+    midnight, start = y[0] + (y[-1] - y[0]) * x[0] / (x[0] + DAY - x[-1]), int(x[0] == 0)
+    return np.array([0.0, *x[start:], DAY]), np.array([midnight, *y[start:], midnight])

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +9,16 @@ import numpy as np
 from ingesta.errors import refuse
 from ingesta.phrases import counted
 from ingesta.science.arrays import Array, Mask
+from ingesta.science.batching.ragged import Ragged
 from ingesta.science.batching.steps import batched
 from ingesta.science.clock import DAY, round_the_clock, time_of_day
 from ingesta.science.inference.estimate import Curve, Estimate, Goodness, normal_log_likelihood
 from ingesta.science.inference.multistart import Ends
+from ingesta.science.ration.cycle import equations
 from ingesta.science.ration.cycle.model import Cycle
 from ingesta.science.ration.cycle.noise import LEAST_ERROR
 from ingesta.science.ration.cycle.problem import CycleLimits, CycleProblem, over_times
-from ingesta.science.ration.cycle.search import TIE, firsts, search, search_near
+from ingesta.science.ration.cycle.search import TIE, leading, search, search_near
 from ingesta.science.ration.sampling import Stomachs, TimeMeans
 
 # With more sampling times than this, the search and the resamples work on half-hourly means.
@@ -35,11 +36,9 @@ class CycleFit:
     curve: Curve
     residuals: Curve
     at_bound: list[str]
-    # The least and the greatest ration among the cycles found to fit as well as the best.
-    tied_rations: tuple[float, float]
     # Whether the curve passes through every row, which leaves nothing to judge the error by.
     is_exact: bool
-    # Those cycles, best first, as rows of parameters, and what each implies.
+    # The cycles found to fit as well as the best, best first, as rows of parameters, and the quantities of each.
     ties: Array
     tied: dict[Key, list[float]]
 
@@ -56,19 +55,19 @@ class CycleData:
         self.pooled = TimeMeans(self.stomachs, stomachs.content[:, None], DAY / MOST_TIMES) if many else self.exact
 
 
-class _Task(NamedTuple):
+class _FitInput(NamedTuple):
     data: CycleData
     limits: CycleLimits
 
-    def kind(self) -> Hashable:
+    def batch_key(self) -> Hashable:
         return self.limits, len(self.data.pooled.hours), len(self.data.exact.hours)
 
 
 def cycle_quantities(cycle: Cycle, level: Array) -> dict[Key, Array]:
-    """What each cycle implies, given its asymptotic content. Periods are numbered in the order of the switches."""
-    ingestion = level * (cycle.evacuation_rate + cycle.satiation_rate)
+    """Work out what each cycle implies at its `level` S_inf. Periods are numbered in the order of the switches."""
+    ingestion = equations.ingestion_rate(level, cycle.evacuation_rate, cycle.satiation_rate)
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-        capacity = ingestion / cycle.satiation_rate
+        capacity = equations.max_content(ingestion, cycle.satiation_rate)
     quantities: dict[Key, Array] = {
         ("daily_ration", None): level * cycle.ration(),
         ("evacuation_rate", None): cycle.evacuation_rate,
@@ -86,7 +85,7 @@ def cycle_quantities(cycle: Cycle, level: Array) -> dict[Key, Array]:
 
 
 def fit_cycle(data: CycleData, limits: CycleLimits) -> CycleFit:
-    """The global least-squares fit, without intervals."""
+    """Find the global least-squares fit, without intervals."""
     times, free = len(data.pooled.hours), limits.free_parameters
     if times <= free:
         raise refuse(
@@ -94,55 +93,53 @@ def fit_cycle(data: CycleData, limits: CycleLimits) -> CycleFit:
             f"at least {free + 1}. Hold some in `fixed`, or use daily-ration/evacuation.",
             "time",
         )
-    return _fits(_Task(data, limits))
+    return _fits(_FitInput(data, limits))
 
 
 def problem_of(samples: Sequence[TimeMeans], limits: CycleLimits) -> CycleProblem:
-    """Of samples with equally many times."""
-    hours, means, weight = np.array([(each.hours, each.means[:, 0], each.weight) for each in samples]).transpose(
-        1, 2, 0
-    )
-    return CycleProblem(hours.copy(), means.copy(), weight.copy(), limits)
+    """Join samples that have equally many times into one problem."""
+    columns = np.array([(each.hours, each.means[:, 0], each.weight) for each in samples])
+    hours, means, weight = columns.transpose(1, 2, 0).copy()
+    return CycleProblem(hours, means, weight, limits)
 
 
-def named_like(thetas: Array, found: Array, limits: CycleLimits) -> Array:
-    """Each row with its periods in the clock order of the fit `found`, given for all rows or for each.
+def in_clock_order(thetas: Array, best: Array, limits: CycleLimits) -> Array:
+    """Put each row's periods in the clock order of the `best` fit, which is given for all rows or for each.
 
-    `limits` counts the periods as the request does, and the result counts them from midnight. Held times tell them
-    apart; else the nearer counts.
+    `limits` counts the periods as the request does, and the result counts them from midnight. Held times tell the
+    periods apart. Without any, each is matched to the nearer period of `best`.
     """
     if limits.periods == 1:
         return thetas
     if not limits.switches:
         swapped = _swapped(thetas)
-        straight, crossed = ((round_the_clock((t - found)[:, :4]) ** 2).sum(axis=1) for t in (thetas, swapped))
+        straight, crossed = ((round_the_clock((t - best)[:, :4]) ** 2).sum(axis=1) for t in (thetas, swapped))
         thetas = np.where((crossed < straight)[:, None], swapped, thetas)
-    return np.where(found[:, 2:3] % DAY < found[:, :1] % DAY, _swapped(thetas), thetas)
+    return np.where(best[:, 2:3] % DAY < best[:, :1] % DAY, _swapped(thetas), thetas)
 
 
-@batched(key=_Task.kind, most=125)
-def _fits(tasks: Sequence[_Task]) -> list[CycleFit]:
-    limits, each = tasks[0].limits, np.arange(len(tasks))
-    problem = problem_of([task.data.pooled for task in tasks], limits)
+@batched(key=_FitInput.batch_key, most=125)
+def _fits(inputs: Sequence[_FitInput]) -> list[CycleFit]:
+    limits, each = inputs[0].limits, np.arange(len(inputs))
+    problem = problem_of([one.data.pooled for one in inputs], limits)
     minima = search(problem)
-    if tasks[0].data.pooled is not tasks[0].data.exact:
-        problem = problem_of([task.data.exact for task in tasks], limits)
+    if inputs[0].data.pooled is not inputs[0].data.exact:
+        problem = problem_of([one.data.exact for one in inputs], limits)
         minima = search_near(problem, minima)
-    best = minima.take(firsts(minima))
+    best = leading(minima, 1)
     worst = best.value * (1 + TIE) + LEAST_ERROR**2
     ties = minima.take(minima.value <= worst[minima.owner])
-    tied = _tied_quantities(problem, ties, best, worst)
+    by_series = Ragged(np.bincount(ties.owner))
+    tied = _tied_quantities(problem, ties, by_series, worst)
 
-    cycle = limits.cycle(named_like(best.theta, best.theta, limits))
+    cycle = limits.cycle(in_clock_order(best.theta, best.theta, limits))
     level = problem.level(cycle, each)
     residuals = problem.means - level * cycle.content(problem.hours)
-    misfits = (over_times(problem.weight * residuals**2) * [task.data.exact.weight.sum() for task in tasks]).tolist()
+    misfits = (over_times(problem.weight * residuals**2) * [one.data.exact.weight.sum() for one in inputs]).tolist()
     curves, at_bound = _curves(cycle, level), _at_bound(limits.cycle(best.theta), limits)
-    edges = [*firsts(ties).tolist(), len(ties.owner)]
     fits = []
-    for i, (data, _) in enumerate(tasks):
-        rss, rations = misfits[i] + float(data.exact.within_squares[0]), tied[i]["daily_ration", None]
-        rows = len(data.stomachs.hours)
+    for i, (data, _) in enumerate(inputs):
+        rss, rows = misfits[i] + float(data.exact.within_squares[0]), len(data.stomachs.hours)
         log_likelihood = normal_log_likelihood(rss, rows) + float(np.log(data.stomachs.weight).sum()) / 2
         fits.append(
             CycleFit(
@@ -151,22 +148,22 @@ def _fits(tasks: Sequence[_Task]) -> list[CycleFit]:
                 curves[i],
                 Curve(data.exact.hours, residuals[:, i]),
                 [name for name, hit in at_bound.items() if hit[i]],
-                (min(rations), max(rations)),
                 bool(rss <= LEAST_ERROR**2 * problem.total_squares[i]),
-                ties.theta[edges[i] : edges[i + 1]],
+                ties.theta[by_series.slices[i]],
                 tied[i],
             )
         )
     return fits
 
 
-def _tied_quantities(problem: CycleProblem, ties: Ends, best: Ends, worst: Array) -> list[dict[Key, list[float]]]:
-    """For each series, of every cycle found that fits no worse than `worst`, best first."""
+def _tied_quantities(
+    problem: CycleProblem, ties: Ends, by_series: Ragged, worst: Array
+) -> list[dict[Key, list[float]]]:
+    """List each series' quantities for every cycle found that fits no worse than `worst`, best first."""
     limits = problem.limits
-    cycle = limits.cycle(named_like(ties.theta, best.theta[ties.owner], limits))
+    cycle = limits.cycle(in_clock_order(ties.theta, ties.theta[by_series.starts[ties.owner]], limits))
     columns = {key: each.tolist() for key, each in cycle_quantities(cycle, problem.level(cycle, ties.owner)).items()}
-    edges = [*firsts(ties).tolist(), len(ties.owner)]
-    tied = [{key: each[first:last] for key, each in columns.items()} for first, last in pairwise(edges)]
+    tied = [{key: each[own] for key, each in columns.items()} for own in by_series.slices]
     if limits.level_is_free and not limits.switches:
         # Where a level line does as well, that is feeding round the clock, which any rate of evacuation can balance.
         mean = over_times(problem.weight * problem.means)
@@ -177,7 +174,7 @@ def _tied_quantities(problem: CycleProblem, ties: Ends, best: Ends, worst: Array
 
 
 def _curves(cycle: Cycle, level: Array) -> list[Curve]:
-    """At the quarter hours, and at the switches, where the curve has its corners."""
+    """Draw each cycle at the quarter hours, and at the switches, where the curve has its corners."""
     hours = np.sort(np.vstack([np.tile(CURVE_HOURS[:, None], len(level)), cycle.switches % DAY]), axis=0)
     content = level * cycle.content(hours * (hours < DAY))
     is_new = np.diff(hours, axis=0, prepend=-1.0) > 0
@@ -185,7 +182,7 @@ def _curves(cycle: Cycle, level: Array) -> list[Curve]:
 
 
 def _swapped(theta: Array) -> Array:
-    """The same two-period cycles, with the second period named first."""
+    """Name the second of two periods first."""
     return np.column_stack([theta[:, 2:4], theta[:, :2] + DAY, theta[:, 4:]])
 
 

@@ -11,7 +11,7 @@ from ingesta.science.clock import DAY, on_the_clock
 from ingesta.science.ration.cycle.model import Cycle, phase_durations
 from ingesta.science.ration.cycle.problem import CycleLimits, CycleProblem
 
-# By the number of feeding periods.
+# The times of day in the grid, by the number of feeding periods.
 GRID_TIMES = {1: 16, 2: 12}
 # Pairs of E and J2, and the fewer that a quick search needs where there is no satiation.
 GRID_RATES = [(0.012, 0), (0.05, 0), (0.15, 0), (0.45, 0), (1.4, 0), (0.03, 0.5), (0.15, 0.5), (0.5, 1.5), (0.1, 2)]
@@ -25,7 +25,7 @@ LEAST_SIZE = 1e-10
 
 
 def grid_starts(problem: CycleProblem, for_each_rate: int, thorough: bool = True) -> tuple[Array, Index, Array]:
-    """The points that fit best at each pair of rates, with the series and the objective of each.
+    """Pick the points that fit best at each pair of rates, and give the series and the objective of each.
 
     Where the limits leave few distinct rates, each gives twice as many.
     """
@@ -42,7 +42,7 @@ def grid_starts(problem: CycleProblem, for_each_rate: int, thorough: bool = True
         kinds.append(len(times) + _brief_choices(limits.periods, len(hours)))
         brief = hours[:, None] + limits.shortest_phase * np.array([[-0.9], [0.1]])
         times = np.concatenate([times, brief.reshape(2 * len(hours), -1)])
-    choices, found = np.hstack(kinds), []
+    choices, picked = np.hstack(kinds), []
     block = max(BLOCK_POINTS // (len(rates) * choices.shape[1]), 1)
     parameters = np.column_stack([np.log(rates[:, 0]), rates[:, 1]][: 1 + limits.satiates])
     for series in np.split(np.arange(hours.shape[1]), range(block, hours.shape[1], block)):
@@ -54,8 +54,8 @@ def grid_starts(problem: CycleProblem, for_each_rate: int, thorough: bool = True
             rate, own, place = np.isfinite(np.take_along_axis(misfits, pattern, 2)).nonzero()
             pattern, first = pattern[rate, own, place], first + kind.shape[1]
             theta = np.hstack([switches[:, own, pattern].T, parameters[rate]])
-            found.append((theta, series[own], misfits[rate, own, pattern]))
-    theta, owner, value = map(np.concatenate, zip(*found, strict=True))
+            picked.append((theta, series[own], misfits[rate, own, pattern]))
+    theta, owner, value = map(np.concatenate, zip(*picked, strict=True))
     if not np.bincount(owner, minlength=hours.shape[1]).all():
         raise refuse(
             f"The feeding times in `fixed` leave no room for {limits.phases} phases of at least "
@@ -68,7 +68,7 @@ def grid_starts(problem: CycleProblem, for_each_rate: int, thorough: bool = True
 # Patterns whose switches are out of order may overflow before they are passed over.
 @np.errstate(over="ignore", invalid="ignore")
 def _misfits(problem: CycleProblem, times: Array, choices: Index, series: Index, rates: Array) -> tuple[Array, Array]:
-    """The switches, as (switches, series, patterns), and the objective, as (rates, series, patterns).
+    """Give the switches, as (switches, series, patterns), and the objective, as (rates, series, patterns).
 
     A sum over the samples in a phase is that over all days after its start, less what is left of that after its end.
     So the samples are summed once for each of the `times`, which are (series, times), and not for each pattern.
@@ -110,7 +110,7 @@ def _misfits(problem: CycleProblem, times: Array, choices: Index, series: Index,
 
 
 def _grid_times(limits: CycleLimits, hours: Array) -> Array:
-    """(times, series): a grid that turns with the sampling times, then times beside the held ones, and then those."""
+    """Lay out (times, series): a grid that turns with the sampling times, times beside the held ones, and those."""
     size, each = GRID_TIMES[limits.periods], np.arange(hours.shape[1])
     # Half the grid's points follow the density of the samples, so that close samples are told apart.
     knots = np.concatenate([hours, hours[:1] + DAY])
@@ -126,7 +126,7 @@ def _grid_times(limits: CycleLimits, hours: Array) -> Array:
 
 @lru_cache
 def _choices(phases: int, size: int, held: tuple[int, ...]) -> Index:
-    """Ways to choose the switches among the `_grid_times`, as (switches, patterns)."""
+    """List the ways to choose the switches among the `_grid_times`, as (switches, patterns)."""
     if not held:
         return _as_meals_and_fasts(np.array(list(combinations(range(size), phases))))
     free = size + len(BESIDE_HELD) * len(held)
@@ -135,7 +135,7 @@ def _choices(phases: int, size: int, held: tuple[int, ...]) -> Index:
 
 @lru_cache
 def _brief_choices(periods: int, times: int) -> Index:
-    """Likewise among times just before and after each sample, which stay in pairs."""
+    """List the ways to choose the switches among times just before and after each sample, which stay in pairs."""
     pairs = np.arange(2 * times).reshape(times, 2)
     return _as_meals_and_fasts(np.array(list(combinations(pairs, periods))).reshape(-1, 2 * periods))
 

@@ -9,21 +9,21 @@ from ingesta.science.arrays import Array
 from ingesta.science.clock import DAY, round_the_clock
 from ingesta.science.inference.estimate import Estimate, Plan
 from ingesta.science.inference.resampling import bootstrap
-from ingesta.science.ration.cycle.fit import CycleData, CycleFit, cycle_quantities, named_like, problem_of
-from ingesta.science.ration.cycle.noise import Noise
+from ingesta.science.ration.cycle.fit import CycleData, CycleFit, cycle_quantities, in_clock_order, problem_of
+from ingesta.science.ration.cycle.noise import MeanErrors
 from ingesta.science.ration.cycle.problem import CycleLimits, CycleProblem
-from ingesta.science.ration.cycle.search import refit, rivals
+from ingesta.science.ration.cycle.search import refit, refit_starts
 from ingesta.science.ration.sampling import TimeMeans
 
 CLOCK_TIMES = ("feeding_start", "feeding_end")
-# So many resamples give the curve its band.
+# The curve's band is drawn from at most this many resamples.
 MOST_CURVES = 1000
 
 
 def with_intervals(fit: CycleFit, data: CycleData, limits: CycleLimits, plan: Plan) -> CycleFit:
     thetas, levels = _resample(fit, data.pooled, limits, plan)
     estimates = {}
-    for key, replicates in cycle_quantities(limits.cycle(named_like(thetas, fit.ties[:1], limits)), levels).items():
+    for key, replicates in cycle_quantities(limits.cycle(in_clock_order(thetas, fit.ties[:1], limits)), levels).items():
         interval = _clock_interval if key[0] in CLOCK_TIMES else _interval
         estimates[key] = interval(fit.estimates[key].value, replicates, np.array(fit.tied[key]), plan.confidence)
     heights = levels[:MOST_CURVES] * limits.cycle(thetas[:MOST_CURVES]).content(fit.curve.x[:, None] % DAY)
@@ -32,21 +32,22 @@ def with_intervals(fit: CycleFit, data: CycleData, limits: CycleLimits, plan: Pl
 
 
 def _resample(fit: CycleFit, sample: TimeMeans, limits: CycleLimits, plan: Plan) -> tuple[Array, Array]:
-    """The parameters and the level of each resample's optimum."""
-    problem, found = problem_of([sample], limits), fit.ties[:1]
-    fitted = fit.estimates["asymptotic_content", None].value * limits.cycle(found).content(problem.hours)[:, 0]
-    noise, (known, grid) = Noise(sample, fitted, problem.free_slopes(found)), rivals(problem, fit.ties)
+    """Find the parameters and the level of each resample's optimum."""
+    problem, best = problem_of([sample], limits), fit.ties[:1]
+    fitted = fit.estimates["asymptotic_content", None].value * limits.cycle(best).content(problem.hours)[:, 0]
+    errors = MeanErrors(sample, fitted, problem.free_slopes(best))
+    known, grid = refit_starts(problem, fit.ties)
     rng, thetas, levels = plan.generator(), [], []
     for size in bootstrap.chunks(plan, max(len(sample.unit_time), 32 * len(sample.hours), len(grid) // 2)):
         hours, weight = (each.repeat(size, axis=1) for each in (problem.hours, problem.weight))
-        resamples = CycleProblem(hours, noise.draw(rng, size).T.copy(), weight, limits)
+        resamples = CycleProblem(hours, errors.draw(rng, size).T.copy(), weight, limits)
         thetas.append(refit(resamples, known, grid))
         levels.append(resamples.level(limits.cycle(thetas[-1]), np.arange(size)))
     return np.concatenate(thetas), np.concatenate(levels)
 
 
 def _interval(value: float, replicates: Array, tied: Array, confidence: float) -> Estimate:
-    """Percentile limits that take in the `tied` values: along a flat ridge, resamples would stay where they start.
+    """Give percentile limits that take in the `tied` values, since on a flat ridge resamples stay where they start.
 
     What no resample moves, as when it follows from held values alone, has no interval.
     """
@@ -56,11 +57,11 @@ def _interval(value: float, replicates: Array, tied: Array, confidence: float) -
 
 
 def _clock_interval(value: float, replicates: Array, tied: Array, confidence: float) -> Estimate:
-    """The arc about `value` that holds enough replicates. Percentile limits would double the bias of a late start."""
-    strays, ties = (np.abs(round_the_clock(times - value)) for times in (replicates, tied))
-    if max(strays.max(), ties.max()) < 1e-9:
+    """Give the arc about `value` that holds enough replicates. Percentiles would double the bias of a late start."""
+    distances, ties = (np.abs(round_the_clock(times - value)) for times in (replicates, tied))
+    if max(distances.max(), ties.max()) < 1e-9:
         return Estimate(value)
-    rank = min(ceil(confidence * (len(strays) + 1) - 1e-6), len(strays))
-    reach = float(max(np.sort(strays)[rank - 1], ties.max()))
+    rank = min(ceil(confidence * (len(distances) + 1) - 1e-6), len(distances))
+    reach = float(max(np.sort(distances)[rank - 1], ties.max()))
     se = float(round_the_clock(replicates - value).std(ddof=1))
     return Estimate(value, se, value - reach, value + reach, "bootstrap")

@@ -1,12 +1,8 @@
-"""The steady daily cycle of stomach content (Sainsbury 1986; Jarre et al. 1991).
+"""The steady daily cycle of `equations`, in a form that is quick for many cycles with any number of periods.
 
-    fasting   dS/dt = -E S
-    feeding   dS/dt = (E + J2) (S_inf - S)
-
-J2 = 0 is constant feeding at J1 = E S_inf. Here S is in units of S_inf. It then heads for 1 while feeding and for 0
-while fasting, and its distance from that target is a sum of decaying pulses, one from each switch.
-
-The m cycles of a batch lie along the last axis of every array, since NumPy is quick only along a long one.
+S is in units of S_inf, so it heads for 1 while feeding and for 0 while fasting. Its distance from that target is a sum
+of decaying pulses, one from each switch between feeding and fasting. The m cycles lie along the last axis of every
+array, since NumPy is quick only along a long one.
 """
 
 from functools import cache
@@ -18,9 +14,9 @@ from ingesta.science.clock import DAY, on_the_clock
 
 
 class Cycle:
-    """`switches` is (2 periods, m): start, end, start, end, in rising hours that span less than a day.
+    """A set of m steady cycles, with (m,) rates of evacuation E and of satiation J2, per hour.
 
-    `evacuation_rate` E and `satiation_rate` J2 are (m,), per hour.
+    `switches` is (2 periods, m): start, end, start, end, in rising hours that span less than a day.
     """
 
     def __init__(self, switches: Array, evacuation_rate: Array, satiation_rate: Array) -> None:
@@ -32,30 +28,29 @@ class Cycle:
         # The share of the way to its target that the content goes in each phase.
         self.closing: Array = -np.expm1(-self._decay)
         self._lost_in_a_day = -np.expm1(-self._decay.sum(axis=0))
-        # A day leaves a fixed share of the first content, plus what it would leave in an empty stomach.
+        # This is `residual_content`: a day leaves a fixed share of it, plus what it would leave in an empty stomach.
         from_empty = self.closing[0]
         for phase in range(1, len(switches)):
-            from_empty = self._after(phase, from_empty)
+            from_empty = self._content_after(phase, from_empty)
         self.at_switches = np.empty(switches.shape)
         self.at_switches[0] = from_empty / self._lost_in_a_day
         for phase in range(len(switches) - 1):
-            self.at_switches[phase + 1] = self._after(phase, self.at_switches[phase])
+            self.at_switches[phase + 1] = self._content_after(phase, self.at_switches[phase])
         self._distance = self.at_switches - self._feeds
 
     def ration(self) -> Array:
-        """E times the integral of S over the day, which in a steady cycle equals the integral of ingestion."""
+        """Give E times the integral of S over the day, which equals `constant_ration` or `satiating_ration`."""
         integral = self._feeds * self.durations + self._distance * self.closing / self._rates
         ration: Array = self.evacuation_rate * integral.sum(axis=0)
         return ration
 
     def content(self, hours: Array) -> Array:
-        """At times of day given as (times, m) or (times, 1)."""
+        """Give `feeding_content` or `fasting_content` at times of day, which are (times, m) or (times, 1)."""
         phase, _, feeds, fading = self._locate(hours)
-        content: Array = feeds + self._distance.take(phase) * fading
-        return content
+        return feeds + self._distance.take(phase) * fading
 
     def content_and_slopes(self, hours: Array, satiates: bool = True) -> Array:
-        """(rows, times, m): the content, then its slopes in each switch, in ln E and, if it `satiates`, in J2."""
+        """Give (rows, times, m): the content, then its slopes in each switch, in ln E and, if it `satiates`, in J2."""
         phase, elapsed, feeds, fading = self._locate(hours)
         (count, m), evacuation = self.switches.shape, self.evacuation_rate
         _, signs, overnight = _layout(count)
@@ -79,12 +74,12 @@ class Cycle:
         table[0] += feeds
         return table
 
-    def _after(self, phase: int, content: Array) -> Array:
+    def _content_after(self, phase: int, content: Array) -> Array:
         after: Array = content + (1 - phase % 2 - content) * self.closing[phase]
         return after
 
     def _locate(self, hours: Array) -> tuple[Index, Array, Array, Array]:
-        """For each time: its phase as a flat index, the hours into it, whether it feeds, and the decay since."""
+        """Find each time's phase as a flat index, the hours into it, whether it feeds, and the decay since it began."""
         count, m = self.switches.shape
         offsets = self.switches - self.switches[0]
         elapsed = hours - on_the_clock(self.switches[0])
@@ -98,7 +93,7 @@ class Cycle:
 
 
 def phase_durations(switches: Array) -> Array:
-    """Hours from each switch to the next, the last running on to the first of the next day."""
+    """Give the hours from each switch to the next, the last running on to the first of the next day."""
     durations = np.empty(switches.shape)
     np.subtract(switches[1:], switches[:-1], out=durations[:-1])
     durations[-1] = switches[0] + DAY - switches[-1]
@@ -106,7 +101,7 @@ def phase_durations(switches: Array) -> Array:
 
 
 def _sum_between(by_phase: Array, overnight: Array) -> tuple[Array, Array]:
-    """Over the phases from switch l on to switch j, as (l, j, m), and over the whole day."""
+    """Sum over the phases from switch l on to switch j, as (l, j, m), and over the whole day."""
     before = np.zeros((len(by_phase) + 1, by_phase.shape[1]))
     for j, each in enumerate(by_phase):
         np.add(before[j], each, out=before[j + 1])
@@ -115,6 +110,6 @@ def _sum_between(by_phase: Array, overnight: Array) -> tuple[Array, Array]:
 
 @cache
 def _layout(count: int) -> tuple[Array, Array, Array]:
-    """Which phases feed, the sign of each switch's pulse, and whether it reaches switch j only on the next day."""
+    """Tell which phases feed, the sign of each switch's pulse, and whether it reaches switch j only the next day."""
     feeds = 1.0 - np.arange(count)[:, None] % 2
     return feeds, (1 - 2 * feeds)[:, None], np.tri(count, k=-1)[..., None]

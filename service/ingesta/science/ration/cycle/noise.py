@@ -1,4 +1,4 @@
-"""How far the mean contents might have come out otherwise, for resampling a feeding cycle.
+"""Draws new mean contents for the bootstrap of a feeding cycle.
 
 A mean errs by the sampling of its stomachs or hauls, and by an excess that only the residuals show: its haul's own
 luck, lack of fit, or all of the error where it is given as one number. A few residuals say little about the size of
@@ -22,12 +22,12 @@ POOLING = 4.0
 NO_EXCESS = 3.0
 LOG_STEP = 0.1
 EXCESSES = np.exp(np.arange(-7, 9, LOG_STEP))
-# Relative to the contents. Below this a fit is exact, and its residuals are those of rounding and of the search.
+# Below this share of the contents a fit is exact, and its residuals are those of rounding and of the search.
 LEAST_ERROR = 1e-4
 
 
-class Noise:
-    """`slopes` is (times, free parameters): how the `fitted` means change with each."""
+class MeanErrors:
+    """The errors of a sample's means. `slopes` are those of the `fitted` means, as (times, free parameters)."""
 
     def __init__(self, sample: TimeMeans, fitted: Array, slopes: Array) -> None:
         self._sample, self._unit = sample, float(sample.means.mean())
@@ -57,20 +57,22 @@ class Noise:
         )
 
     def draw(self, rng: np.random.Generator, resamples: int) -> Array:
-        """New means, as (resamples, times). They scatter round the observed ones, which keeps rival minima alive."""
+        """Draw (resamples, times) means. They scatter round the observed ones, which keeps other minima in reach."""
         means = self._sample.means[:, 0]
         power, size = np.divmod(rng.choice(self._chances.size, resamples, p=self._chances.ravel()), len(EXCESSES) + 1)
         variance = self._excess[power, size, None] * self._shapes[power]
         if self._within_df:
-            doubt = self._within_df / rng.chisquare(self._within_df, (resamples, 1))
-            variance += doubt * self._pooled[power]
-            means = means + np.sqrt(doubt * self._own_share) * (self._sample.resample(rng, resamples)[..., 0] - means)
+            inflation = self._within_df / rng.chisquare(self._within_df, (resamples, 1))
+            variance += inflation * self._pooled[power]
+            means = means + np.sqrt(inflation * self._own_share) * (
+                self._sample.resample(rng, resamples)[..., 0] - means
+            )
         drawn: Array = means + self._unit * np.sqrt(variance) * rng.choice(self._residuals, variance.shape)
         return drawn
 
 
 def _weigh_excess(residuals: Array, contrasts: Array, within: Array, shape: Array) -> Array:
-    """Multiples of `shape` that could be added to the variances `within`, and the log odds of each."""
+    """List multiples of `shape` that could be added to the variances `within`, with the log odds of each."""
     of_within, of_shape = ((contrasts.T * variance) @ contrasts for variance in (within, shape))
     roots, axes = linalg.eigh(of_within, of_shape)
     roots = np.maximum(roots, 0)
@@ -83,7 +85,7 @@ def _weigh_excess(residuals: Array, contrasts: Array, within: Array, shape: Arra
 
 
 def _standardised(residuals: Array, contrasts: Array, variance: Array) -> Array:
-    """With either sign, and a variance of 1. A time that the curve must pass through has no residual to give."""
+    """Give the residuals both signs and a variance of 1. A time that the curve must pass through has none."""
     expected = (contrasts @ contrasts.T) ** 2 @ variance
     free = expected > 1e-3 * expected.max()
     sizes = np.maximum(np.abs(residuals[free]) / np.sqrt(expected[free]), 1e-100)

@@ -14,7 +14,8 @@ from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index
 from ingesta.science.batching.slices import sliced
 from ingesta.science.clock import DAY
-from ingesta.science.inference.optimise import Objective, Surface
+from ingesta.science.inference.optimise import Surface
+from ingesta.science.ration.cycle.equations import asymptotic_content
 from ingesta.science.ration.cycle.model import Cycle, phase_durations
 
 # Phases are kept long enough by a spring, stiff beside a sum of squares that is scaled to at most 1.
@@ -26,7 +27,7 @@ BLOCK_CELLS = 12_000
 
 @dataclass(frozen=True)
 class CycleLimits:
-    """Where to search. Equal limits hold a rate fixed; `switches` holds times of day by their position."""
+    """The limits of the search. Equal limits hold a rate fixed, and `switches` holds times of day by position."""
 
     periods: int
     evacuation_rate: tuple[float, float]
@@ -59,7 +60,7 @@ class CycleLimits:
         return np.array([np.log(self.evacuation_rate), self.satiation_rate]).T[:, : 1 + self.satiates]
 
     def box(self, theta: Array) -> tuple[Array, Array]:
-        """Bounds for each row of `theta`, whose fixed switch times stay where they are."""
+        """Give the bounds for each row of `theta`, whose held switch times stay where they are."""
         lower, upper = np.full(theta.shape, -inf), np.full(theta.shape, inf)
         lower[:, self.phases :], upper[:, self.phases :] = self.rate_bounds
         for j in self.switches:
@@ -92,30 +93,29 @@ class CycleProblem:
         return CycleProblem(hours, means, weight, self.limits)
 
     def level(self, cycle: Cycle, owner: Index) -> Array:
-        """The best S_inf for each cycle."""
+        """Find the best S_inf for each cycle."""
         hours, root, target = self._rooted.take(owner, axis=2)
         shape = cycle.content(hours) * root
-        level: Array = self._level(cycle, owner, over_times(shape * target), over_times(shape**2)) * self._unit[owner]
-        return level
+        return self._level(cycle, owner, over_times(shape * target), over_times(shape**2)) * self._unit[owner]
 
     def misfit(self, cycle: Cycle, owner: Index, cross: Array, size: Array) -> Array:
-        """The objective, from the weighted sums of each cycle's shape times the `target`, and of its shape squared."""
+        """Give the objective from two weighted sums: of each cycle's shape times `target`, and of its shape squared."""
         return _misfit(self._level(cycle, owner, cross, size), cross, size)
 
     def misfit_to_each(self, theta: Array) -> Array:
-        """The objective of every row of `theta` on series that differ only in their means, as (series, theta)."""
+        """Give the objective of every row of `theta` on series that differ only in their means, as (series, rows)."""
         cycle, weight = self.limits.cycle(theta), self.weight[:, :1]
         shape = cycle.content(self.hours[:, :1])
         cross, size = (self.target * weight).T @ shape, over_times(weight * shape**2)
         return self.misfit(cycle, np.arange(len(cross))[:, None], cross, size)
 
-    def objective(self, owner: Index) -> Objective:
+    def objective(self, theta: Array, owner: Index) -> Surface:
         # A lone cycle is quicker than a few, since NumPy then runs along the times.
         block = BLOCK_CELLS // len(self.hours) if len(self.hours) < BLOCK_CELLS // 12 else 1
-        return sliced(lambda theta, members: self._surface(theta, owner[members]), block)
+        return sliced(self._surface, block)(theta, owner)
 
     def reach(self, theta: Array, step: Array) -> Array:
-        """Stops a step where a phase first becomes too short, so that the spring takes over from there."""
+        """Stop a step where a phase first becomes too short, so that the spring takes over from there."""
         count = self.limits.phases
         spare = phase_durations(theta.T[:count]) - self.limits.shortest_phase
         shrinking = DAY * (np.arange(count) == count - 1)[:, None] - phase_durations(step.T[:count])
@@ -123,13 +123,13 @@ class CycleProblem:
         return share
 
     def gaps(self, theta: Array, owner: Index) -> tuple[Index, Array]:
-        """For each switch, as (switches, m): how many sampling times come before it in its day, and its midnight."""
+        """Count the sampling times before each switch in its day, and find that day's midnight, as (switches, m)."""
         switches = theta.T[: self.limits.phases].copy()
         midnight = DAY * np.floor(switches / DAY)
         return (self.hours.take(owner, axis=1)[:, None] <= switches - midnight).sum(axis=0), midnight
 
     def cells(self, theta: Array, owner: Index) -> tuple[Array, Array]:
-        """Bounds that keep each switch between the same two sampling times, where the surface is smooth."""
+        """Give bounds that keep each switch between the same two sampling times, where the surface is smooth."""
         lower, upper = self.limits.box(theta)
         gap, midnight = self.gaps(theta, owner)
         kinks = np.concatenate([self.hours[-1:] - DAY, self.hours, self.hours[:1] + DAY])
@@ -140,11 +140,10 @@ class CycleProblem:
         return lower, upper
 
     def free_slopes(self, theta: Array) -> Array:
-        """How one row's curve on the first series changes with each free parameter, as (times, parameters)."""
+        """Give the slopes of one row's curve on the first series in each free parameter, as (times, parameters)."""
         lower, upper = self.limits.box(theta)
         free = np.append(self.limits.level_is_free, lower < upper)
-        slopes: Array = self._shape_and_slopes(self.limits.cycle(theta), self.hours[:, :1])[free, :, 0].T
-        return slopes
+        return self._shape_and_slopes(self.limits.cycle(theta), self.hours[:, :1])[free, :, 0].T
 
     def _surface(self, theta: Array, owner: Index) -> Surface:
         cycle, (hours, root, target) = self.limits.cycle(theta), self._rooted.take(owner, axis=2)
@@ -173,15 +172,11 @@ class CycleProblem:
         return table
 
     def _level(self, cycle: Cycle, owner: Index, cross: Array, size: Array) -> Array:
-        """In the series' unit."""
-        limits = self.limits
-        if limits.ingestion_rate is not None:
-            level: Array = limits.ingestion_rate / (cycle.evacuation_rate + cycle.satiation_rate) / self._unit[owner]
-        elif limits.asymptotic_content is not None:
-            level = limits.asymptotic_content / self._unit[owner]
-        else:
-            level = np.maximum(cross, 0) / np.maximum(size, 1e-300)
-        return level
+        """Give S_inf in the series' unit: from a held value, or else by linear least squares."""
+        held: Array | float | None = self.limits.asymptotic_content
+        if self.limits.ingestion_rate is not None:
+            held = asymptotic_content(self.limits.ingestion_rate, cycle.evacuation_rate, cycle.satiation_rate)
+        return np.maximum(cross, 0) / np.maximum(size, 1e-300) if held is None else held / self._unit[owner]
 
     def _with_springs(self, fit: Surface, durations: Array) -> Surface:
         least, shortest = self.limits.shortest_phase + SLACK_HOURS, durations.min(axis=0)
@@ -197,18 +192,17 @@ class CycleProblem:
 
 
 def over_times(terms: Array) -> Array:
-    """Sums down the columns, term by term. NumPy would sum a lone column in pairs, and so round it differently."""
+    """Sum down the columns, term by term. NumPy would sum a lone column in pairs, and so round it differently."""
     total: Array = terms.sum(axis=0) if terms.shape[1] > 1 else terms.cumsum(axis=0)[-1]
     return total
 
 
 def _misfit(level: Array, cross: Array, size: Array) -> Array:
-    misfit: Array = 1 + level * (level * size - 2 * cross)
-    return misfit
+    return 1 + level * (level * size - 2 * cross)
 
 
 @cache
 def _springs(count: int) -> tuple[Array, Array]:
-    """How each phase's length changes with each switch time, and the curvature that its spring adds."""
+    """Give the slopes of each phase's length in each switch time, and the curvature that its spring adds."""
     lengthens = np.roll(np.eye(count), 1, axis=1) - np.eye(count)
     return lengthens, 2 * STIFFNESS * (lengthens[:, :, None] * lengthens[:, None]).reshape(count, -1)

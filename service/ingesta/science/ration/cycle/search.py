@@ -3,11 +3,12 @@
 A grid picks the starts. They descend freely, across kinks; the best then settle within their cell between sampling
 times, and try the neighbouring cells until none is better. On the way, a start is dropped once it has met a better
 one, or lags far behind the best of its series. Many series are searched at once, and none affects another.
+Ends are called ranked if they are sorted by series, and then best first.
 """
 
 from functools import cache
 from itertools import count
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,8 +27,8 @@ TIE = 1e-3
 # On the grid, a start may lag behind the best of its series by this multiple of that fit, besides its `leeway`.
 LAG = 2.0
 # A damped step promises less than is to be had, so a start is credited with this multiple.
-HOPE = 2.0
-# Starts are let into the cells, and then begin there, with the allowance of so many steps.
+PROMISE_FACTOR = 2.0
+# A start may lag as far as after this many steps when it is admitted to a cell, and when it begins to settle there.
 ADMITTED, SETTLING = 2, 4
 # In a cell, a start that is not among the best ends after so many steps, or when it promises less than this share of
 # the best fit. The best may take more.
@@ -38,16 +39,18 @@ LEADERS, CLOSE, CLOSER = 4, 1.15, 1.01
 # A fit lies on a ridge if its curvature in some direction is less than this share of its value.
 FLAT = 3 * TIE
 # A series that leaves this share of its squares unexplained has many minima that fit about as well.
-RAGGED = 0.15
+POOR_FIT = 0.15
 # Points count as one if they agree when multiplied by these and rounded.
 COARSE, FINE = 2, 20
 # The free steps of a thorough search, by the number of feeding periods.
 THOROUGH_STEPS = {1: 6, 2: 12}
-REFINED, MOST_KNOWN_MINIMA = 6, 60
-KNOWN_STARTS, GRID_STARTS, RIVALS_FOR_EACH_RATE = 2, 2, 80
+# This many minima of the pooled means are refined on the exact ones.
+REFINED = 6
+# A resample starts from the best few of the known minima, and of the points kept from the grid.
+KNOWN_STARTS, MOST_KNOWN_MINIMA, GRID_STARTS, GRID_POINTS_FOR_EACH_RATE = 2, 60, 2, 80
 
 
-class Effort(NamedTuple):
+class SearchEffort(NamedTuple):
     starts_for_each_rate: int
     free_steps: int
     settled: int
@@ -56,18 +59,13 @@ class Effort(NamedTuple):
     patience: float
 
 
-# By the number of parameters. More of them make longer valleys, in which the best start can lag for longer.
+# The key is the number of parameters. More of them make longer valleys, in which the best start can lag for longer.
 EFFORTS = {
-    3: Effort(6, 3, 6, 0.02, 0.45),
-    4: Effort(6, 5, 6, 0.08, 0.65),
-    5: Effort(24, 8, 16, 0.08, 0.6),
-    6: Effort(24, 8, 16, 0.08, 0.6),
+    3: SearchEffort(6, 3, 6, 0.02, 0.45),
+    4: SearchEffort(6, 5, 6, 0.08, 0.65),
+    5: SearchEffort(24, 8, 16, 0.08, 0.6),
+    6: SearchEffort(24, 8, 16, 0.08, 0.6),
 }
-
-
-def firsts(ranked: Ends) -> Index:
-    """Find the place of each series' best among ranked ends."""
-    return ranked.owner.searchsorted(np.arange(ranked.owner[-1] + 1))
 
 
 def leading(ranked: Ends, most: int, factor: float = np.inf) -> Ends:
@@ -76,8 +74,8 @@ def leading(ranked: Ends, most: int, factor: float = np.inf) -> Ends:
     return ranked.take((np.arange(len(first)) - first < most) & (ranked.value / factor <= ranked.value[first] + 1e-11))
 
 
-class _Race:
-    """Keeps the best fit so far of each series, and judges starts by it. A `thorough` one drops none for lagging."""
+class _Pruning:
+    """The rule that drops starts which lag behind the best fit of their series. A `thorough` search keeps them."""
 
     def __init__(self, problem: CycleProblem, thorough: bool) -> None:
         self._problem, self._least, self._thorough = problem, np.full(problem.hours.shape[1], np.inf), thorough
@@ -87,7 +85,7 @@ class _Race:
         np.minimum.at(self._least, owner, value)
         best, share = self._least[owner], self.effort.patience**step
         allowed = best * (1 + TIE + LAG * share) + (self.effort.leeway * share + LEAST_ERROR**2)
-        near: Mask = value - HOPE * promise <= allowed
+        near: Mask = value - PROMISE_FACTOR * promise <= allowed
         return near | self._thorough
 
     def across_cells(self, owner: Index) -> Contest:
@@ -116,54 +114,55 @@ class _Race:
 
 
 def search(problem: CycleProblem) -> Ends:
-    """Distinct local minima, ranked: by series, and then best first."""
-    found = _search(problem, thorough=False)
+    """Find the distinct local minima of each series, ranked."""
+    minima = _search(problem, thorough=False)
     # On a ridge, the starts that lag show how far it runs, and may lead off it to a better fit.
-    again = _is_unresolved(problem, found).nonzero()[0]
+    again = _is_unresolved(problem, minima).nonzero()[0]
     if not again.size:
-        return found
+        return minima
     more = _search(problem.of_series(again), thorough=True)
-    return _ranked(problem, more._replace(owner=again[more.owner]).joined(found), COARSE)
+    return _ranked(problem, more._replace(owner=again[more.owner]).joined(minima), COARSE)
 
 
 def search_near(problem: CycleProblem, minima: Ends) -> Ends:
-    """Ranked minima near the ranked `minima` of the same series in coarser means."""
-    race, starts = _Race(problem, thorough=False), leading(minima, REFINED)
-    ends = _descend(problem, starts.theta, starts.owner, THOROUGH_STEPS[2], race.across_cells(starts.owner))
+    """Find the ranked minima that lie near the ranked `minima` of the same series in coarser means."""
+    pruning, starts = _Pruning(problem, thorough=False), leading(minima, REFINED)
+    ends = _descend(problem, starts.theta, starts.owner, THOROUGH_STEPS[2], pruning.across_cells(starts.owner))
     return _refine(problem, _ranked(problem, ends, FINE), thorough=False)
 
 
 def _search(problem: CycleProblem, thorough: bool) -> Ends:
-    race = _Race(problem, thorough)
-    theta, owner, value = grid_starts(problem, race.effort.starts_for_each_rate, thorough)
-    near = race.keeps_up(owner, value, 0)
+    pruning = _Pruning(problem, thorough)
+    theta, owner, value = grid_starts(problem, pruning.effort.starts_for_each_rate, thorough)
+    near = pruning.keeps_up(owner, value, 0)
     theta, owner = theta[near], owner[near]
-    steps = THOROUGH_STEPS[problem.limits.periods] if thorough else race.effort.free_steps
-    ends = _descend(problem, theta, owner, steps, race.across_cells(owner))
-    ends = _ranked(problem, ends.take(race.keeps_up(owner, ends.value, ADMITTED)), COARSE)
+    steps = THOROUGH_STEPS[problem.limits.periods] if thorough else pruning.effort.free_steps
+    ends = _descend(problem, theta, owner, steps, pruning.across_cells(owner))
+    ends = _ranked(problem, ends.take(pruning.keeps_up(owner, ends.value, ADMITTED)), COARSE)
     if not np.bincount(ends.owner, minlength=problem.hours.shape[1]).all():
         raise OverflowError("Every start of a series overflowed.")
-    return _ranked(problem, _refine(problem, leading(ends, race.effort.settled), thorough).joined(ends), COARSE)
+    return _ranked(problem, _refine(problem, leading(ends, pruning.effort.settled), thorough).joined(ends), COARSE)
 
 
-def _is_unresolved(problem: CycleProblem, found: Ends) -> Mask:
-    """Whether each fit lies on a ridge, has a phase as short as is allowed, has not converged, or is poor."""
-    limits, best = problem.limits, found.take(firsts(found))
+def _is_unresolved(problem: CycleProblem, minima: Ends) -> Mask:
+    """Tell whether each fit lies on a ridge, has a phase as short as is allowed, has not converged, or is poor."""
+    limits, best = problem.limits, leading(minima, 1)
     free = np.less(*limits.box(best.theta[:1]))[0]
-    curvature = problem.objective(best.owner)(best.theta, best.owner).curvature[:, free][:, :, free]
+    curvature = problem.objective(best.theta, best.owner).curvature[:, free][:, :, free]
     flattest = np.linalg.eigvalsh(curvature).min(axis=1, initial=np.inf)
     shortest = phase_durations(best.theta.T[: limits.phases]).min(axis=0)
     unresolved: Mask = (flattest < FLAT * best.value + LEAST_ERROR**2) | (shortest < limits.shortest_phase + 1e-3)
     # Where a ridge ends at a kink, the curvature may be that of the other side. Ties at other times show it.
-    ties = leading(found, len(found.owner), 1 + TIE)
+    ties = leading(minima, len(minima.owner), 1 + TIE)
     marks = [np.sort(each[:, : limits.phases] % DAY) for each in (ties.theta, best.theta[ties.owner])]
     unresolved[ties.owner[np.abs(round_the_clock(marks[0] - marks[1])).max(axis=1) > 0.5 / COARSE]] = True
-    return unresolved | ~best.converged | (best.value > RAGGED)
+    return unresolved | ~best.converged | (best.value > POOR_FIT)
 
 
 def _refine(problem: CycleProblem, starts: Ends, thorough: bool) -> Ends:
-    """The minima near ranked `starts`, after trying the cells beside each promising one."""
-    race, found, leaders = _Race(problem, thorough), starts.take(starts.owner[:0]), leading(starts, LEADERS, CLOSE)
+    """Find the minima near ranked `starts`, and try the cells beside each promising one."""
+    pruning, leaders = _Pruning(problem, thorough), leading(starts, LEADERS, CLOSE)
+    minima = no_ends = starts.take(starts.owner[:0])
     tried: set[bytes] = set()
     for _ in range(len(problem.hours) + 10):
         cells = _cell_keys(problem, leaders.theta, leaders.owner).tolist()
@@ -173,21 +172,21 @@ def _refine(problem: CycleProblem, starts: Ends, thorough: bool) -> Ends:
         tried |= fresh.keys()
         beside, whose = _neighbours(problem, leaders.take(np.array(sorted(fresh.values()))))
         theta, owner = np.concatenate([starts.theta, beside]), np.concatenate([starts.owner, whose])
-        ends = _settle(problem, theta, owner, MOST_STEPS, 1e-11, race.within_cells(owner))
-        found = _ranked(problem, found.joined(ends), FINE)
-        starts, leaders = starts.take(starts.owner[:0]), leading(found, LEADERS, CLOSE if thorough else CLOSER)
-    return found
+        ends = _descend(problem, theta, owner, MOST_STEPS, pruning.within_cells(owner), in_cell=True, tolerance=1e-11)
+        minima = _ranked(problem, minima.joined(ends), FINE)
+        starts, leaders = no_ends, leading(minima, LEADERS, CLOSE if thorough else CLOSER)
+    return minima
 
 
-def rivals(problem: CycleProblem, ties: Array) -> tuple[Array, Array]:
-    """For one series: its minima, poor ones too, and the points of the grid that could lead to a resample's optimum."""
+def refit_starts(problem: CycleProblem, ties: Array) -> tuple[Array, Array]:
+    """List one series' minima, poor ones too, and the points of the grid that could lead to a resample's optimum."""
     theta = np.concatenate([ties, grid_starts(problem, EFFORTS[ties.shape[1]].starts_for_each_rate)[0]])
     ends = _descend(problem, theta, np.zeros(len(theta), dtype=np.intp), THOROUGH_STEPS[problem.limits.periods])
-    return _ranked(problem, ends, COARSE).theta[:MOST_KNOWN_MINIMA], grid_starts(problem, RIVALS_FOR_EACH_RATE)[0]
+    return _ranked(problem, ends, COARSE).theta[:MOST_KNOWN_MINIMA], grid_starts(problem, GRID_POINTS_FOR_EACH_RATE)[0]
 
 
 def refit(resamples: CycleProblem, known: Array, grid: Array) -> Array:
-    """The optimum of each series, from the `known` minima and the points of `grid` that fit it best."""
+    """Find the optimum of each resample, starting from the `known` minima and points of `grid` that fit it best."""
     picks = []
     for points, wanted in ((known, KNOWN_STARTS), (grid, GRID_STARTS)):
         most = min(wanted, len(points))
@@ -196,35 +195,26 @@ def refit(resamples: CycleProblem, known: Array, grid: Array) -> Array:
     each = np.arange(len(starts))
     ends = _descend(resamples, starts.reshape(-1, known.shape[1]), each.repeat(starts.shape[1]), 7)
     best = ends.value.reshape(len(starts), -1).argmin(axis=1) + starts.shape[1] * each
-    return _settle(resamples, ends.theta[best], each, 12, 1e-7).theta
+    return _descend(resamples, ends.theta[best], each, 12, in_cell=True).theta
 
 
-def _descend(problem: CycleProblem, theta: Array, owner: Index, steps: int, contest: Contest | None = None) -> Ends:
-    return _minimise(problem, theta, owner, problem.limits.box(theta), steps, 1e-7, contest)
-
-
-def _settle(
-    problem: CycleProblem, theta: Array, owner: Index, steps: int, tolerance: float, contest: Contest | None = None
-) -> Ends:
-    return _minimise(problem, theta, owner, problem.cells(theta, owner), steps, tolerance, contest)
-
-
-def _minimise(
+def _descend(
     problem: CycleProblem,
     theta: Array,
     owner: Index,
-    bounds: tuple[Array, Array],
     steps: int,
-    tolerance: float,
-    contest: Contest | None,
+    contest: Contest | None = None,
+    *,
+    in_cell: bool = False,
+    tolerance: float = 1e-7,
 ) -> Ends:
-    objective = problem.objective(np.arange(problem.hours.shape[1]))
-    settings = {"tolerance": tolerance, "iterations": steps, "reach": problem.reach, "contest": contest}
-    return descend(objective, theta, owner, bounds, bounds_by_start=True, same_place=None, smooth=False, **settings)
+    bounds = problem.cells(theta, owner) if in_cell else problem.limits.box(theta)
+    settings: dict[str, Any] = {"tolerance": tolerance, "iterations": steps, "reach": problem.reach, "contest": contest}
+    return descend(problem.objective, theta, owner, bounds, bounds_by_start=True, smooth=False, **settings)
 
 
 def _neighbours(problem: CycleProblem, ends: Ends) -> tuple[Array, Index]:
-    """Each end with one switch, or both ends of one phase, moved just into the next cell. No cell comes twice."""
+    """Move one switch of each end, or both switches of one phase, just into the next cell. No cell comes twice."""
     limits, theta = problem.limits, ends.theta
     lower, upper = problem.cells(theta, ends.owner)
     leads, moves = _moves(limits.phases, tuple(limits.switches), theta.shape[1])
@@ -240,7 +230,7 @@ def _neighbours(problem: CycleProblem, ends: Ends) -> tuple[Array, Index]:
 
 @cache
 def _moves(phases: int, held: tuple[int, ...], parameters: int) -> tuple[Index, Array]:
-    """For each way to a neighbouring cell: the switch that crosses a sampling time, and which parameters move."""
+    """List the ways to a neighbouring cell: the switch that crosses a sampling time, and the parameters that move."""
     free = [j for j in range(phases) if j not in held]
     pairs = [(j, other) for j in free for other in free if (j - other) % phases in (1, phases - 1)]
     # Where two ways lead to one cell, the first is taken, and moving one switch spoils the fit least.
@@ -250,7 +240,7 @@ def _moves(phases: int, held: tuple[int, ...], parameters: int) -> tuple[Index, 
 
 
 def _cell_keys(problem: CycleProblem, theta: Array, owner: Index) -> NDArray[np.void]:
-    """The series and the cell of each row, as one string of bytes."""
+    """Encode the series and the cell of each row as one string of bytes."""
     cells = np.vstack([owner, problem.gaps(theta, owner)[0] % len(problem.hours)]).T.copy()
     return cells.view(f"V{cells.itemsize * cells.shape[1]}")[:, 0]
 
@@ -262,7 +252,7 @@ def _ranked(problem: CycleProblem, ends: Ends, fineness: float) -> Ends:
 
 
 def _distinct(problem: CycleProblem, theta: Array, owner: Index, value: Array, fineness: float) -> Index:
-    """The places of the best among points that agree when multiplied by `fineness` and rounded."""
+    """Find the places of the best among points that agree when multiplied by `fineness` and rounded."""
     phases, columns = problem.limits.phases, theta.T.copy()
     columns[:phases] = on_the_clock(columns[:phases])
     marks = np.rint(fineness * columns).astype(np.int64)

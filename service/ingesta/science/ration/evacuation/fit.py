@@ -13,9 +13,9 @@ from ingesta.science.inference.estimate import Curve, Estimate, Plan, critical_v
 from ingesta.science.inference.fitting import Inference
 from ingesta.science.inference.linearised import FLAT
 from ingesta.science.inference.problem import Quantity, Scatter
-from ingesta.science.ration.evacuation.problem import ONLY, EvacuationProblem, Form, Meals
+from ingesta.science.ration.evacuation.problem import ONLY, EvacuationForm, EvacuationProblem, RecoveredMeals
 from ingesta.science.ration.evacuation.rates import ModelError
-from ingesta.science.ration.evacuation.search import EvacuationTask, best_fit
+from ingesta.science.ration.evacuation.search import EvacuationInput, best_fit
 from ingesta.science.ration.survey_ratios import observed_df
 
 EXPONENTS: dict[str, float | None] = {"linear": 0.0, "square_root": 0.5, "exponential": 1.0, "power": None}
@@ -31,13 +31,19 @@ class _LeastSquares(Inference):
 
 class EvacuationFit:
     def __init__(
-        self, meals: Meals, model: str, scale: float, fixed: Mapping[str, float], reference: float | None, plan: Plan
+        self,
+        meals: RecoveredMeals,
+        model: str,
+        scale: float,
+        fixed: Mapping[str, float],
+        reference: float | None,
+        plan: Plan,
     ) -> None:
         exponent = fixed.get("exponent") if EXPONENTS[model] is None else EXPONENTS[model]
         self._free = meals.covariates.shape[1] + ("rate" not in fixed) + (exponent is None)
         _check_design(meals, model, self._free)
-        self._meals, self._form, self._plan = meals, Form(scale, fixed.get("rate"), exponent), plan
-        self.best = best_fit(EvacuationTask(meals, self._form, reference))
+        self._meals, self._form, self._plan = meals, EvacuationForm(scale, fixed.get("rate"), exponent), plan
+        self.best = best_fit(EvacuationInput(meals, self._form, reference))
 
     @lazy
     def inference(self) -> Inference:
@@ -63,7 +69,7 @@ class EvacuationFit:
         }
 
     def curve(self) -> Curve:
-        """The share left of the reference meal at the mean covariates, with its band."""
+        """Draw the share left of the reference meal at the mean covariates, with its band."""
         if self._plan.method == "none":
             return self.best.curve
         hours, meal = self.best.curve.x, np.array([self.best.reference_meal])
@@ -76,7 +82,7 @@ class EvacuationFit:
         return not (self.best.exponent_at_limit or self.best.has_no_rate) and bool((spread > 1 / FLAT).all())
 
     def error(self, equal_scatter: bool) -> ModelError:
-        """Of `parameters`. Unless the scatter is taken as equal, the sandwich with leverage (HC3)."""
+        """Give the covariance of `parameters`: the sandwich with leverage (HC3), unless the scatter is equal."""
         scatter, effects = self.inference.scatter, self._effects
         squares = scatter.factor if equal_scatter else self._squares
         # The change to the reported parameters is linear.
@@ -96,19 +102,14 @@ class EvacuationFit:
 
     @lazy
     def _effects(self) -> Array:
-        """(p, meals): how each observation moves the parameters."""
+        """How each observation moves the parameters, as (parameters, meals)."""
         effects: Array = np.zeros_like(self._slopes)
         free = self.inference.free
         effects[free] = np.linalg.pinv(self._slopes[free].T)
         return effects
 
-    @lazy
-    def _leverage(self) -> Array:
-        leverage: Array = (self._effects * self._slopes).sum(axis=0)
-        return leverage
-
     def _widened(self, estimate: Estimate, quantity: Quantity) -> Estimate:
-        """To the sandwich limits, at Student's quantile for the few meals that carry the variance.
+        """Widen an interval to the sandwich limits, at Student's quantile for the few meals that carry the variance.
 
         The scatter grows with the meal and with time, and resampling a small experiment then understates it.
         """
@@ -125,13 +126,14 @@ class EvacuationFit:
 
     @lazy
     def _squares(self) -> Array:
-        """Of the residuals that each meal would have if it were left out."""
+        """The square of the residual that each meal would have if it were left out."""
         residuals = self.best.residuals.y / self._problem.experiment.unit
-        squares: Array = (residuals / np.maximum(1 - self._leverage, 1e-3)) ** 2
+        leverage = (self._effects * self._slopes).sum(axis=0)
+        squares: Array = (residuals / np.maximum(1 - leverage, 1e-3)) ** 2
         return squares
 
 
-def _check_design(meals: Meals, model: str, free: int) -> None:
+def _check_design(meals: RecoveredMeals, model: str, free: int) -> None:
     later = meals.hours > 0
     hours = meals.hours[later]
     if not len(hours):

@@ -13,14 +13,14 @@ from ingesta.science.inference.optimise import Objective, Surface
 from ingesta.science.inference.problem import Quantity
 
 LEAST_EXPONENT, MOST_EXPONENT = -1.0, 3.0
-# On the log scale: how far the rate may lie from one that clears a meal in the experiment's time.
+# ln R may lie this far from a rate that clears a meal in the experiment's time.
 RATE_RANGE = 15.0
-# The owner of every point, where there is one experiment.
+# Where there is only one experiment, this stands for the owner of every point.
 ONLY: Index = np.zeros(1, dtype=np.intp)
 
 
-class Meals(NamedTuple):
-    """`covariates` is (meals, terms), without an intercept."""
+class RecoveredMeals(NamedTuple):
+    """The meals of an experiment, and what remained of each. `covariates` is (meals, terms), without an intercept."""
 
     meal: Array
     remaining: Array
@@ -28,8 +28,8 @@ class Meals(NamedTuple):
     covariates: Array
 
 
-class Form(NamedTuple):
-    """The fit is to mass to the power `scale`. `rate` and `exponent` are held, or else None."""
+class EvacuationForm(NamedTuple):
+    """A model that is fitted to mass to the power `scale`. `rate` and `exponent` are None unless they are held."""
 
     scale: float
     rate: float | None
@@ -37,7 +37,11 @@ class Form(NamedTuple):
 
 
 def log_share_left(progress: Array, exponent: Array) -> Array:
-    """ln(S / S0), where progress is R t S0^(B - 1). An empty stomach is -inf."""
+    """Give ln(S / S0), where `progress` is R t S0^(B - 1). An empty stomach is -inf.
+
+    This is the integral of `equations.evacuation`, S = (S0^(1 - B) - R (1 - B) t)^(1 / (1 - B)), in a form that keeps
+    its digits near B = 1.
+    """
     # A minute bend gives the exponential model to the last digit.
     bend = np.where(exponent == 1, 1e-50, 1 - exponent)
     used = bend * progress
@@ -47,13 +51,13 @@ def log_share_left(progress: Array, exponent: Array) -> Array:
 
 
 class Experiments:
-    """Each array has a leading axis of experiments. Their meals are sorted, and padded to `width`.
+    """Experiments along the leading axis of every array, with their meals sorted and padded to `width`.
 
     The parameters are ln R, the effects and B. R is taken at the typical meal and the mean covariates, where it hardly
     depends on the others, unless it is held. In the methods, `owners` names the experiment of each point in `theta`.
     """
 
-    def __init__(self, experiments: Sequence[Meals], form: Form, width: int) -> None:
+    def __init__(self, experiments: Sequence[RecoveredMeals], form: EvacuationForm, width: int) -> None:
         self.form, self.sizes = form, np.array([len(each.meal) for each in experiments])
         is_padding = np.arange(width) >= self.sizes[:, None]
         self.counted: Array = 1.0 - is_padding
@@ -85,15 +89,15 @@ class Experiments:
                 bound[:, -1] = form.exponent
 
     def mean(self, values: Array) -> Array:
-        """Over the meals, which are the last axis."""
+        """Average over the meals, which are the last axis."""
         means: Array = ((values.swapaxes(0, -2) * self.counted).sum(axis=-1) / self.sizes).T
         return means
 
-    def objective(self, owners: Index, counts: Array | None = None) -> Objective:
-        """`owners` is by member. Each meal counts once, or as often as that member's `counts` say."""
+    def objective(self, counts: Array | None = None) -> Objective:
+        """Give half the sum of squares. Members are the experiments, or resamples of one with their `counts`."""
 
         def surface(theta: Array, members: Index) -> Surface:
-            own = ONLY if len(self.sizes) == 1 else owners[members]
+            own = ONLY if len(self.sizes) == 1 else members
             weights = self.counted[own] if counts is None else counts[members]
             residual, slopes = self.residuals(theta, own)
             weighted = slopes * weights[:, None, :]
@@ -103,14 +107,14 @@ class Experiments:
         return sliced(surface, slice_size(self.counted.shape[1]))
 
     def sums_of_squares(self, theta: Array) -> Array:
-        """At (experiments, m, p) points."""
+        """Give the sum of squares at each of (experiments, m, p) points."""
         owners = np.arange(len(theta))[:, None]
         residual = self.observed[owners] - self._curve(theta, owners)[0]
         sums: Array = np.einsum("emn,emn->em", self.counted[owners] * residual, residual)
         return sums
 
     def residuals(self, theta: Array, owners: Index) -> tuple[Array, Array]:
-        """(m, meals) residuals, and the (m, p, meals) slopes of the fitted values. That in a held B is not used."""
+        """Give (m, meals) residuals and the (m, p, meals) slopes of the fitted values. That in a held B is unused."""
         fitted, progress, logs = self._curve(theta, owners)
         bend, slopes = 1 - theta[:, -1:], np.zeros((*theta.shape, fitted.shape[1]))
         used, by_log = bend * progress, self.form.scale * fitted
@@ -125,7 +129,7 @@ class Experiments:
         return self.observed[owners] - fitted, slopes
 
     def natural(self, theta: Array, owners: Index) -> Array:
-        """As reported: ln R where every covariate term is 0, the effects for each unit, and B."""
+        """Convert to the reported parameters: ln R where every covariate term is 0, the effects per unit, and B."""
         natural = theta.copy()
         natural[:, 1:-1] /= self._spread[owners]
         natural[:, 0] -= (natural[:, 1:-1] * self._centre[owners]).sum(axis=1)
@@ -133,27 +137,27 @@ class Experiments:
         return natural
 
     def log_pace(self, theta: Array, owners: Index, meal: Array) -> Array:
-        """ln(R S0^(B - 1)) for each experiment's `meal`, at its mean covariates."""
+        """Give ln(R S0^(B - 1)) for each experiment's `meal`, at its mean covariates."""
         effects = (theta[:, 1:-1] * self._mean_terms[owners]).sum(axis=1)
         logs: Array = theta[:, 0] + effects + (theta[:, -1] - 1) * (np.log(meal) - self._pivot)[owners]
         return np.minimum(logs, 100.0)
 
     def log_shares(self, theta: Array, owners: Index, meal: Array, hours: Array) -> Array:
-        """What is left of that meal after these hours."""
+        """Give the logarithm of the share of each experiment's `meal` that is left after these hours."""
         return log_share_left(np.exp(self.log_pace(theta, owners, meal))[:, None] * hours, theta[:, -1:])
 
     def quantities(self, owners: Index, meal: Array) -> dict[str, Quantity]:
-        """Effects go by their place: "0", "1". The times are those of `meal` at the mean covariates."""
+        """Define what is reported. Effects are named by their place, and times are of `meal` at mean covariates."""
 
         def log_rate(theta: Array) -> Array:
             return self.natural(theta, owners)[:, 0]
 
         def log_time(theta: Array, to_half: bool) -> Array:
+            """Give ln t, where t = (1 - share^(1 - B)) / ((1 - B) R S0^(B - 1)) and the share left is 1/2 or 0."""
             bend = 1 - theta[:, -1]
             safe = np.where(np.abs(bend) < 1e-9, 1e-9, bend)
             progress = -np.expm1(-safe * log(2)) / safe if to_half else 1 / np.maximum(bend, 1e-9)
-            logs: Array = np.log(progress) - self.log_pace(theta, owners, meal)
-            return logs
+            return np.log(progress) - self.log_pace(theta, owners, meal)
 
         def effect(place: int) -> Quantity:
             return Quantity(lambda t: t[:, place + 1] / self._spread[owners, place], lambda t: t[:, place + 1])
@@ -169,7 +173,7 @@ class Experiments:
         }
 
     def _curve(self, theta: Array, owners: Index) -> tuple[Array, Array, Array]:
-        """The fitted values, the progress of each meal, and the logarithm of the share left."""
+        """Give the fitted values, the progress of each meal, and the logarithm of the share left."""
         log_pace = theta[..., :1] + (theta[..., -1:] - 1) * self._log_meal[owners]
         for term in range(self._terms.shape[1]):
             log_pace += theta[..., term + 1, None] * self._terms[owners, term]
@@ -181,10 +185,10 @@ class Experiments:
 class EvacuationProblem:
     """One experiment, as inference needs it."""
 
-    def __init__(self, meals: Meals, form: Form) -> None:
+    def __init__(self, meals: RecoveredMeals, form: EvacuationForm) -> None:
         self.units = len(meals.meal)
         self.experiment = Experiments([meals], form, self.units)
         self.lower, self.upper = self.experiment.lower[0], self.experiment.upper[0]
 
     def objective(self, counts: Array) -> Objective:
-        return self.experiment.objective(ONLY, counts)
+        return self.experiment.objective(counts)

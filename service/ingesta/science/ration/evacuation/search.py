@@ -11,21 +11,20 @@ from ingesta.science.batching.steps import batched
 from ingesta.science.inference.estimate import Curve, Goodness, normal_log_likelihood
 from ingesta.science.inference.linearised import Linearised, Reading
 from ingesta.science.inference.multistart import Ends, Optimum, descend
-from ingesta.science.ration.evacuation.problem import Experiments, Form, Meals
+from ingesta.science.ration.evacuation.problem import EvacuationForm, Experiments, RecoveredMeals
 
 # The grid of starts: ln R about its likely value, and B.
 _RATES, _EXPONENTS = np.arange(-3, 3.1, 0.5), np.array([0.0, 0.5, 1.0, 1.5])
-FEW_MEALS = 12
-# The residuals' size over that of the meals.
-CLOSE_FIT = 0.1
+# The grid's dips will do with this many meals, if the residuals are below this share of the meals' size.
+FEW_MEALS, CLOSE_FIT = 12, 0.1
 _TIMES = np.linspace(0, 1, 41)
 
 
-class EvacuationTask(NamedTuple):
-    """The times and the curve are those of `reference_meal`, or else of the mean meal."""
+class EvacuationInput(NamedTuple):
+    """An experiment to fit. The times and the curve are those of `reference_meal`, or else of the mean meal."""
 
-    meals: Meals
-    form: Form
+    meals: RecoveredMeals
+    form: EvacuationForm
     reference_meal: float | None
 
 
@@ -33,9 +32,9 @@ class BestFit(NamedTuple):
     optimum: Optimum
     goodness: Goodness
     reference_meal: float
-    # By quantity; NaN where the data leave it open.
+    # A quantity that the data leave open is NaN.
     values: dict[str, float]
-    # Both against time: the share left of the reference meal, and the residuals.
+    # The share left of the reference meal, and the residuals, both against time.
     curve: Curve
     residuals: Curve
     # Whether the rate or an effect is at its limit, or so near 0 that the search stopped before it.
@@ -43,20 +42,20 @@ class BestFit(NamedTuple):
     exponent_at_limit: bool
 
 
-def _kind(task: EvacuationTask) -> Hashable:
-    meals, terms = task.meals.covariates.shape
-    return task.form, task.reference_meal, terms, padded_width(meals)
+def _batch_key(one: EvacuationInput) -> Hashable:
+    meals, terms = one.meals.covariates.shape
+    return one.form, one.reference_meal, terms, padded_width(meals)
 
 
-@batched(key=_kind, most=128, cells=lambda task: len(_RATES) * len(task.meals.meal))
-def best_fit(tasks: Sequence[EvacuationTask]) -> list[BestFit]:
-    first, each = tasks[0], np.arange(len(tasks))
-    experiments = Experiments([task.meals for task in tasks], first.form, padded_width(len(first.meals.meal)))
-    meal = np.full(len(tasks), first.reference_meal) if first.reference_meal else experiments.mean(experiments.meal)
+@batched(key=_batch_key, most=128, cells=lambda one: len(_RATES) * len(one.meals.meal))
+def best_fit(inputs: Sequence[EvacuationInput]) -> list[BestFit]:
+    first, each = inputs[0], np.arange(len(inputs))
+    experiments = Experiments([one.meals for one in inputs], first.form, padded_width(len(first.meals.meal)))
+    meal = np.full(len(inputs), first.reference_meal) if first.reference_meal else experiments.mean(experiments.meal)
     hours = experiments.hours.max(axis=1, keepdims=True) * _TIMES
     with np.errstate(all="ignore"):
         ends = _search(experiments)
-        near = Linearised(experiments.objective(each), ends.theta, experiments.lower, experiments.upper)
+        near = Linearised(experiments.objective(), ends.theta, experiments.lower, experiments.upper)
         quantities = experiments.quantities(near.owners, meal)
         values = Reading(near, list(quantities.values())).determined.tolist()
         shares = np.exp(experiments.log_shares(ends.theta, each, meal, hours))
@@ -64,28 +63,26 @@ def best_fit(tasks: Sequence[EvacuationTask]) -> list[BestFit]:
     left = (experiments.remaining**first.form.scale - residuals) / experiments.meal**first.form.scale
     no_rate = near.at_bound[:, :-1].any(axis=1) | (left > 1 - 1e-4).all(axis=1)
     squares, parameters = (experiments.counted * residuals**2).sum(axis=1), int(near.free[0].sum()) + 1
-    columns = experiments.sizes, squares, ends.value, ends.converged, meal, no_rate, near.at_bound[:, -1]
+    columns = (each.tolist() for each in (experiments.sizes, squares, meal, no_rate, near.at_bound[:, -1]))
     return [
         BestFit(
-            Optimum(ends.theta[at], least, converged),
-            Goodness(n, parameters, normal_log_likelihood(rss, n), converged, "gaussian", rss),
+            optimum,
+            Goodness(n, parameters, normal_log_likelihood(rss, n), optimum.converged, "gaussian", rss),
             reference,
             dict(zip(quantities, values[at], strict=True)),
             Curve(hours[at], shares[at]),
             Curve(experiments.hours[at, :n], residuals[at, :n]),
             *flags,
         )
-        for at, (n, rss, least, converged, reference, *flags) in enumerate(
-            zip(*(column.tolist() for column in columns), strict=True)
-        )
+        for at, (optimum, n, rss, reference, *flags) in enumerate(zip(ends.optima(), *columns, strict=True))
     ]
 
 
 def _search(experiments: Experiments) -> Ends:
-    """The floor at an empty stomach puts kinks, and so local minima, in the surface.
+    """Descend from every point of a grid, since the floor at an empty stomach makes kinks and local minima.
 
-    So the search goes down from every point of a grid. Its dips alone will do where the surface is plain: the grid
-    spans the parameters, meals are many, and the descents agree on a close fit that meets the floor smoothly.
+    The grid's dips alone will do where the surface is plain: the grid spans the parameters, meals are many, and the
+    descents agree on a close fit that meets the floor smoothly.
     """
     form, count = experiments.form, len(experiments.sizes)
     rates = _RATES if form.rate is None else _RATES[:1]
@@ -98,7 +95,7 @@ def _search(experiments: Experiments) -> Ends:
         squares = np.stack([experiments.sums_of_squares(grid[:, :, at]) for at in range(len(exponents))], axis=2)
         tried = _dips(squares) | (experiments.sizes < FEW_MEALS)[:, None, None]
     theta, value, converged = np.zeros(grid.shape), np.full(tried.shape, np.inf), np.zeros(tried.shape, dtype=bool)
-    objective, bounds = experiments.objective(np.arange(count)), (experiments.lower, experiments.upper)
+    objective, bounds = experiments.objective(), (experiments.lower, experiments.upper)
 
     def best_after(starts: Mask) -> Ends:
         """Descend from these points of the grid too, and give each experiment's best end so far."""
@@ -117,13 +114,13 @@ def _search(experiments: Experiments) -> Ends:
     return best_after(rest) if rest.any() else best
 
 
-def _ends_smoothly(form: Form, exponent: Array) -> Mask:
-    """The fitted value falls as the time still to go to the power scale / (1 - B), which has a corner up to 1."""
+def _ends_smoothly(form: EvacuationForm, exponent: Array) -> Mask:
+    """Tell if the curve meets 0 without a corner. It falls as the time left to the power scale / (1 - B)."""
     return form.scale > 1.3 * (1 - exponent)
 
 
 def _dips(squares: Array) -> Mask:
-    """Along the rates, the second axis. With a single exponent, each dip is approached from both sides too."""
+    """Mark the dips along the rates, the second axis. With a single exponent, mark their neighbours too."""
     walled = np.full((len(squares), squares.shape[1] + 2, squares.shape[2]), np.inf)
     walled[:, 1:-1] = squares
     dips: Mask = (squares < walled[:, :-2]) & (squares <= walled[:, 2:])
