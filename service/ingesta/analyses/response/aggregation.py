@@ -8,7 +8,7 @@ from ingesta.analyses.frame.run import Run
 from ingesta.analyses.response.single_prey.trials import axis_label
 from ingesta.science.inference.estimate import Curve
 from ingesta.science.inference.fitting import FEW_UNITS
-from ingesta.science.response.aggregation.fit import aggregation
+from ingesta.science.response.aggregation.fit import fit_aggregation
 from ingesta.tables.bind.roles import Role
 from ingesta.tables.bind.units import LABEL
 
@@ -28,23 +28,23 @@ ROLES = tuple(
 def run_aggregation(run: Run[TableRequest]) -> None:
     sample, plan = run.sample, run.plan
     prey, predators = sample["prey_catch"], sample["predator_catch"]
-    found = aggregation(prey, predators, plan)
-    for name, estimate in found.estimates(plan).items():
+    fit = fit_aggregation(prey, predators, plan)
+    for name, estimate in fit.estimates(plan).items():
         run.estimate(name, estimate)
-    for name, (statistic, df, p_value) in found.tests().items():
+    for name, (statistic, df, p_value) in fit.tests().items():
         verdict = "positive" if statistic > 0 else "negative"
         run.test(name, statistic, p_value, run.conclusion(p_value, verdict), df=df)
-    if empty := len(sample) - found.with_prey:
+    if empty := len(sample) - fit.with_prey:
         run.warn(
             "assumption",
             f"`prey_catch` is 0 in {empty} of {len(sample)} hauls. They have no place on a log scale, so they count in "
             "`rank_correlation` but not in the slopes.",
         )
-    if (usable := found.with_both) < FEW_UNITS / 2:
+    if (usable := fit.with_both) < FEW_UNITS / 2:
         run.warn("poorly_determined", f"Only {usable} hauls hold both prey and predators, so the intervals are rough.")
     labels = axis_label("Prey catch", sample, "prey_catch"), axis_label("Predator catch", sample, "predator_catch")
     run.series("aggregation", "observed", Curve(prey, predators), labels)
-    run.series("aggregation", "fitted", found.curve, labels)
+    run.series("aggregation", "fitted", fit.curve, labels)
 
 
 ANALYSIS = Analysis(

@@ -1,4 +1,4 @@
-"""Which likelihood describes feeding trials, and which rows it cannot. For one prey or several."""
+"""Chooses the likelihood of feeding trials with one prey or several, and finds the rows that it cannot describe."""
 
 from collections.abc import Iterator
 from typing import Literal
@@ -18,7 +18,7 @@ LikelihoodName = Literal[
 def chosen_likelihood(
     asked: LikelihoodName | None, density: Array, eaten: Array, replaced: Mask, *, has_errors: bool, replicated: bool
 ) -> Likelihood | Overdispersed:
-    """Standard errors or replicates mark `eaten` as means."""
+    """Take the likelihood that was asked for, or the default. Standard errors or replicates mark `eaten` as means."""
     are_means = has_errors or replicated
     if not asked:
         if are_means:
@@ -34,7 +34,7 @@ def chosen_likelihood(
 def beyond_likelihood(
     asked: LikelihoodName | None, sample: Sample, roles: tuple[str, str], is_fitted: Mask
 ) -> Iterator[Invalid]:
-    """`roles` are those of one prey's density and of the amount eaten."""
+    """Find the rows that the likelihood cannot describe. `roles` are one prey's density and its amount eaten."""
     density, eaten, because = sample[roles[0]], sample[roles[1]], f"in a {asked} likelihood"
     if asked in ("binomial", "beta_binomial"):
         too_many = (sample["replaced"] == 1) & (density > 0) & (eaten > density)

@@ -16,7 +16,7 @@ KNOWN = Scatter()
 
 
 class Observed(NamedTuple):
-    """The groups' meals stand end to end, `sizes` of each. Their objectives took `weight` times `weight_scale`."""
+    """The meals of several groups end to end, `sizes` of each. Their objectives took `weight` times `weight_scale`."""
 
     likelihood: Likelihood | Overdispersed
     eaten: Array
@@ -26,9 +26,9 @@ class Observed(NamedTuple):
 
 
 class Misfit:
-    """`best` has a row for each group, and `fitted` counts the parameters that cost it a degree of freedom.
+    """The residuals of several groups' fits. `squares` holds each meal's squared Pearson residual.
 
-    `squares` are Pearson's, by meal.
+    `best` has a row for each group, and `fitted` counts the parameters that cost it a degree of freedom.
     """
 
     def __init__(self, observed: Observed, expected: Expected, best: Ends, fitted: Index | int) -> None:
@@ -45,7 +45,7 @@ class Misfit:
         self._factor = np.ones(len(sizes)) if likelihood.is_count else self._pearson / self._df * weight_scale
 
     def each(self, uncounted: int = 0) -> list[tuple[Goodness, Scatter, Scatter]]:
-        """Each group's goodness, its scatter, and that with any overdispersion of counts.
+        """List each group's goodness of fit, its scatter, and its scatter with any overdispersion of counts.
 
         `uncounted` parameters were not among those `fitted`. The dispersion of measurements is always one more.
         """

@@ -8,20 +8,14 @@ import numpy as np
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.run import Run
-from ingesta.analyses.inputs.trials import roles as shared
-from ingesta.analyses.response.hunger import options
-from ingesta.analyses.response.hunger.tanks import (
-    ROLES,
-    Experiment,
-    HungerRequest,
-    check_tanks,
-    read_experiment,
-    roles_for,
-)
+from ingesta.analyses.inputs.trials.roles import WIDE, warn_of_method
+from ingesta.analyses.response.hunger import options, tanks
+from ingesta.analyses.response.hunger.tanks import HungerRequest, TankExperiment
 from ingesta.phrases import names_of
 from ingesta.science.arrays import Array
 from ingesta.science.inference.estimate import Curve, Estimate, critical_value, wald_estimate
-from ingesta.science.response.hunger.fit import HungerFit, rss_change
+from ingesta.science.response.hunger.equations import coefficient_of_variation
+from ingesta.science.response.hunger.fit import HungerFit, estimate_rss_change
 
 MODELS = {
     "hunger": "F = a (b V - S) N, with each tank's own temperature, predators and prey.",
@@ -34,7 +28,7 @@ PLAUSIBLE_CAPACITY = (0.01, 30.0)
 
 
 def run_hunger(run: Run[HungerRequest]) -> None:
-    experiment, held = read_experiment(run), run.request.fixed.given()
+    experiment, held = tanks.read_experiment(run), run.request.fixed.given()
     intact = HungerFit(experiment.tanks, held)
     _report_side_experiments(run, experiment)
 
@@ -44,47 +38,54 @@ def run_hunger(run: Run[HungerRequest]) -> None:
             if run.wants_series:
                 _draw(run, experiment, intact)
             return
-        reduced, variable, values = _neglecting(run, experiment, model)
+        reduced, variable, values = NEGLECTING[model](experiment, run.request)
         varies = np.ptp(values) > 0
         fit = HungerFit(reduced.tanks, held) if varies else intact
         _report(run, reduced, fit)
-        run.estimate("rss_change", rss_change(intact, fit, run.plan))
+        run.estimate("rss_change", estimate_rss_change(intact, fit, run.plan))
         if (mean := _mean(values)) > 0:
-            run.estimate("cv", 100 * float(np.sort(values).std(ddof=1)) / mean if varies else 0.0, variable)
+            sd = float(np.sort(values).std(ddof=1)) if varies else 0.0
+            run.estimate("cv", coefficient_of_variation(sd, mean), variable)
 
     run.each_model(MODELS, fit_model)
 
 
 def _mean(values: Array) -> float:
-    """The same in any order of the rows."""
+    """Take a mean that does not depend on the order of the rows, even by rounding."""
     return fsum(values.tolist()) / len(values)
 
 
-def _neglecting(run: Run[HungerRequest], experiment: Experiment, model: str) -> tuple[Experiment, str, Array]:
-    """The experiment with one variable at its mean, and that variable's name and values."""
-    tanks, same = experiment.tanks, np.ones(len(experiment.temperature))
-    if model == "no_temperature":
-        digestion = options.digestion_at(run.request.digestion_rates, same * _mean(experiment.temperature))
-        return replace(experiment, tanks=replace(tanks, digestion=digestion)), "temperature", experiment.temperature
-    if model == "no_prey_size":
-        reduced = replace(tanks, prey_weight=same * _mean(tanks.prey_weight))
-        return replace(experiment, tanks=reduced), "prey_weight", tanks.prey_weight
-    volume = _mean(tanks.volume)
-    errors = [replace(e, log_volume=same * _mean(e.log_volume * tanks.volume) / volume) for e in experiment.side_errors]
-    reduced = replace(tanks, volume=same * volume)
-    return replace(experiment, tanks=reduced, side_errors=errors), "stomach_volume", tanks.volume
+def _mean_temperature(experiment: TankExperiment, request: HungerRequest) -> tuple[TankExperiment, str, Array]:
+    values = experiment.temperature
+    digestion = options.digestion_at(request.digestion_rates, np.full(len(values), _mean(values)))
+    return experiment.with_tanks(digestion=digestion), "temperature", values
 
 
-def _report(run: Run[HungerRequest], experiment: Experiment, fit: HungerFit) -> None:
-    plan = run.plan
-    inference = fit.inference(plan) if fit.needs_refits(plan) else None
-    estimates = fit.estimates(plan, inference, experiment.side_errors)
+def _mean_volume(experiment: TankExperiment, request: HungerRequest) -> tuple[TankExperiment, str, Array]:
+    values = experiment.tanks.volume
+    volume = np.full(len(values), _mean(values))
+    errors = [replace(e, log_volume=_mean(e.log_volume * values) / volume) for e in experiment.side_errors]
+    return experiment.with_tanks(volume=volume)._replace(side_errors=errors), "stomach_volume", values
+
+
+def _mean_prey_weight(experiment: TankExperiment, request: HungerRequest) -> tuple[TankExperiment, str, Array]:
+    values = experiment.tanks.prey_weight
+    return experiment.with_tanks(prey_weight=np.full(len(values), _mean(values))), "prey_weight", values
+
+
+# Each gives the experiment with one variable at its mean, and that variable's name and values.
+NEGLECTING = {"no_temperature": _mean_temperature, "no_predator_size": _mean_volume, "no_prey_size": _mean_prey_weight}
+
+
+def _report(run: Run[HungerRequest], experiment: TankExperiment, fit: HungerFit) -> None:
+    inference = fit.inference(run.plan)
+    estimates = fit.estimates(run.plan, inference, experiment.side_errors)
     for name, estimate in estimates.items():
         run.estimate(name, estimate)
     run.fit(fit.goodness)
     _warn(run, fit, estimates)
     if inference and fit.free:
-        shared.warn_of_method(run, inference)
+        warn_of_method(run, inference)
 
 
 def _warn(run: Run[HungerRequest], fit: HungerFit, estimates: dict[str, Estimate]) -> None:
@@ -101,7 +102,7 @@ def _warn(run: Run[HungerRequest], fit: HungerFit, estimates: dict[str, Estimate
             "The fish fill up, or empty the tank, even at the lowest density, so `attack_rate` has no upper limit and "
             "is left out. Shorter trials, or fewer prey, would settle it.",
         )
-    elif vague := [name for name, e in estimates.items() if isnan(e.value) or e.upper > shared.WIDE * e.lower]:
+    elif vague := [name for name, e in estimates.items() if isnan(e.value) or e.upper > WIDE * e.lower]:
         run.warn(
             "poorly_determined",
             f"These data barely determine {names_of(vague)}. Add tanks at other densities, or use `fixed`.",
@@ -114,7 +115,7 @@ def _warn(run: Run[HungerRequest], fit: HungerFit, estimates: dict[str, Estimate
         )
 
 
-def _report_side_experiments(run: Run[HungerRequest], experiment: Experiment) -> None:
+def _report_side_experiments(run: Run[HungerRequest], experiment: TankExperiment) -> None:
     def report(name: str, value: float, se: float, df: float, positive: bool = False) -> None:
         if run.plan.method == "none" or not se > 0:
             run.estimate(name, value)
@@ -131,7 +132,7 @@ def _report_side_experiments(run: Run[HungerRequest], experiment: Experiment) ->
             _draw_volumes(run, volumes)
 
 
-def _draw_volumes(run: Run[HungerRequest], volumes: options.Volumes) -> None:
+def _draw_volumes(run: Run[HungerRequest], volumes: options.VolumeFit) -> None:
     law, length = volumes.law, np.geomspace(volumes.length.min(), volumes.length.max(), 30)
     line = Curve(length, law.volume(length))
     if run.plan.method != "none":
@@ -143,13 +144,13 @@ def _draw_volumes(run: Run[HungerRequest], volumes: options.Volumes) -> None:
     run.series("stomach_volume", "fitted", line, labels)
 
 
-def _draw(run: Run[HungerRequest], experiment: Experiment, fit: HungerFit) -> None:
-    """The tanks differ in too much for one curve, so they are drawn against the model, as in the paper's Figure 3."""
-    tanks, labels = experiment.tanks, ("Prey eaten according to the model", "Prey eaten")
+def _draw(run: Run[HungerRequest], experiment: TankExperiment, fit: HungerFit) -> None:
+    """Draw the tanks against the model, as in the paper's Figure 3, since they differ in too much for one curve."""
+    fed, labels = experiment.tanks, ("Prey eaten according to the model", "Prey eaten")
     ends = np.array([0, fit.expected.max()])
-    run.series("agreement", "observed", Curve(fit.expected, tanks.eaten), labels)
+    run.series("agreement", "observed", Curve(fit.expected, fed.eaten), labels)
     run.series("agreement", "fitted", Curve(ends, ends), labels)
-    run.series("residuals", "residual", Curve(tanks.density, fit.residuals), ("Prey offered", "Observed less expected"))
+    run.series("residuals", "residual", Curve(fed.density, fit.residuals), ("Prey offered", "Observed less expected"))
 
 
 ANALYSIS = Analysis(
@@ -163,9 +164,9 @@ ANALYSIS = Analysis(
     ),
     request=HungerRequest,
     run=run_hunger,
-    roles=ROLES,
-    roles_for=roles_for,
-    check=check_tanks,
+    roles=tanks.ROLES,
+    roles_for=tanks.roles_for,
+    check=tanks.check_tanks,
     models=MODELS,
     cost=Cost(0.02, 6e-5, 2e-5, 5e-7, default_models=4, batched=0.12),
     outputs=(
@@ -187,30 +188,8 @@ ANALYSIS = Analysis(
                 cg / 100 for cg in (4, 7, 15, 12, 4, 10, 10, 5, 14, 5, 9, 11, 10, 12, 14, 17, 7, 13, 13, 7, 3)
             ],
             predator_length=[
-                mm / 10
-                for mm in (
-                    110,
-                    90,
-                    90,
-                    105,
-                    100,
-                    95,
-                    105,
-                    80,
-                    100,
-                    90,
-                    85,
-                    100,
-                    110,
-                    85,
-                    100,
-                    90,
-                    100,
-                    100,
-                    85,
-                    105,
-                    100,
-                )
+                half_cm / 2
+                for half_cm in (22, 18, 18, 21, 20, 19, 21, 16, 20, 18, 17, 20, 22, 17, 20, 18, 20, 20, 17, 21, 20)
             ],
             temperature=[13, 14, 12, 14, 14, 10, 14, 12, 12, 11, 14, 12, 14, 11, 13, 12, 13, 11, 11, 14, 14],
         ),

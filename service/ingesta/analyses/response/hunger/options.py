@@ -1,5 +1,6 @@
 """The fields that the hunger model's fit and its predictions share: digestion rates and the stomach's volume."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal, Self
@@ -13,7 +14,8 @@ from ingesta.analyses.frame.validation import Strict
 from ingesta.errors import InputError, refuse
 from ingesta.science.arrays import Array
 from ingesta.science.batching.steps import batched
-from ingesta.science.response.hunger.inputs import VolumeLaw, digestion_rate, fit_volume_law
+from ingesta.science.response.hunger.equations import digestion_rate
+from ingesta.science.response.hunger.side_experiments import VolumeLaw, fit_volume_law
 from ingesta.tables.bind.binding import Binding, Wiring
 from ingesta.tables.bind.roles import Role
 from ingesta.tables.bind.sample import Sample, row_list
@@ -105,9 +107,13 @@ class StomachVolumeLaw(Strict):
             raise ValueError("`length_unit` is for `coefficient`. For satiation trials set `units.predator_length`.")
         return self
 
+    def __hash__(self) -> int:
+        """Hash little, since the trials may be many. Equality still compares every field."""
+        return hash((self.coefficient, self.exponent, self.dataset_id))
+
 
 @dataclass(frozen=True)
-class Volumes:
+class VolumeFit:
     """The law, and the fish that it was fitted to, if any."""
 
     law: VolumeLaw
@@ -115,11 +121,11 @@ class Volumes:
     volume: Array
 
 
-def volume_law(run: Run[R], option: StomachVolumeLaw, lengths: Array) -> Volumes:
-    """The law for lengths in cm. `lengths` are those that it will be used for."""
+def volume_law(run: Run[R], option: StomachVolumeLaw, lengths: Array) -> VolumeFit:
+    """Give the law for lengths in cm, and warn if the `lengths` that it will be used for lie beyond its trials."""
     if option.coefficient is not None and option.exponent is not None:
         per_cm = 10.0 if option.length_unit == "mm" else 1.0
-        return Volumes(VolumeLaw(option.coefficient * per_cm**option.exponent, option.exponent), *np.zeros((2, 0)))
+        return VolumeFit(VolumeLaw(option.coefficient * per_cm**option.exponent, option.exponent), *np.zeros((2, 0)))
     volumes, unused = _fit_to_trials((option, run.stored))
     if len(unused):
         run.warn(
@@ -142,13 +148,13 @@ def check_volumes(volume: Array, field: str) -> None:
         raise refuse("`stomach_volume` gives impossible volumes at these lengths.", field)
 
 
-def _request_of(source: tuple[StomachVolumeLaw, Stored]) -> int:
-    return id(source[0])
+def _trials_of(source: tuple[StomachVolumeLaw, Stored]) -> StomachVolumeLaw:
+    return source[0]
 
 
-@batched(key=_request_of)
-def _fit_to_trials(sources: Sequence[tuple[StomachVolumeLaw, Stored]]) -> list[tuple[Volumes, Rows]]:
-    """With the row numbers of the trials left out. The groups of a request share their trials, and so one fit."""
+@batched(key=_trials_of)
+def _fit_to_trials(sources: Sequence[tuple[StomachVolumeLaw, Stored]]) -> list[tuple[VolumeFit, Rows]]:
+    """Fit the law once for all groups that share these trials. Also give the row numbers of the trials left out."""
     option, stored = sources[0]
     table = None if option.dataset_id is None else stored.table(option.dataset_id, "stomach_volume.dataset_id")
     every = _satiation_trials(table, option)
@@ -162,7 +168,7 @@ def _fit_to_trials(sources: Sequence[tuple[StomachVolumeLaw, Stored]]) -> list[t
         order = np.lexsort((length, -volume, fish))
         largest = order[np.unique(fish[order], return_index=True)[1]]
         length, volume = length[largest], volume[largest]
-    return [(Volumes(fit_volume_law(length, volume), length, volume), every.row_numbers[~usable])] * len(sources)
+    return [(VolumeFit(fit_volume_law(length, volume), length, volume), every.row_numbers[~usable])] * len(sources)
 
 
 def _satiation_trials(stored: Table | None, option: StomachVolumeLaw) -> Sample:
@@ -174,12 +180,9 @@ def _satiation_trials(stored: Table | None, option: StomachVolumeLaw) -> Sample:
             raise binding.refusal(binding.invalid)
     except InputError as error:
         fault = error.faults[0]
-        message = fault.message.replace("`columns.", "`stomach_volume.columns.").replace(
-            "`units.", "`stomach_volume.units."
-        )
-        raise refuse(
-            f"In the satiation trials of `stomach_volume`: {message}", "stomach_volume", fault.row, fault.column
-        ) from None
+        cause = re.sub(r"`(columns|units)\.", r"`stomach_volume.\1.", fault.message)
+        message = f"In the satiation trials of `stomach_volume`: {cause}"
+        raise refuse(message, "stomach_volume", fault.row, fault.column) from None
     return binding.sample
 
 

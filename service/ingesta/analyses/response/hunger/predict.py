@@ -14,13 +14,14 @@ from ingesta.analyses.frame.request import NotNegative, Positive, Request
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.response.hunger import fit as hunger
 from ingesta.analyses.response.hunger import options
-from ingesta.analyses.response.hunger.tanks import Experiment, read_experiment
+from ingesta.analyses.response.hunger.tanks import TankExperiment, read_experiment
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array
+from ingesta.science.clock import DAY
 from ingesta.science.inference.estimate import Curve, Estimate
 from ingesta.science.response.hunger.fit import HungerFit
-from ingesta.science.response.hunger.forecast import DAY, Parameters, Situations, forecast
-from ingesta.science.response.hunger.inputs import VolumeLaw
+from ingesta.science.response.hunger.forecast import HungerParameters, Situations, forecast
+from ingesta.science.response.hunger.side_experiments import VolumeLaw
 
 MOST_LEVELS = 12
 Levels = Annotated[list[Positive], Field(default_factory=list, max_length=MOST_LEVELS)]
@@ -69,13 +70,13 @@ class HungerPredictRequest(Request):
 
 
 @dataclass(frozen=True)
-class Source:
+class HungerSource:
     """The model to predict from. `experiment` holds the tanks behind it, if it was fitted here."""
 
-    parameters: Parameters
+    parameters: HungerParameters
     rates: list[options.HungerDigestionRate]
     law: VolumeLaw | None
-    experiment: Experiment | None = None
+    experiment: TankExperiment | None = None
 
 
 def run_predict(run: Run[HungerPredictRequest]) -> None:
@@ -84,17 +85,17 @@ def run_predict(run: Run[HungerPredictRequest]) -> None:
         _predict(run, source)
 
 
-def _stated(run: Run[HungerPredictRequest]) -> Source:
+def _stated(run: Run[HungerPredictRequest]) -> HungerSource:
     request, law = run.request, None
     values = np.array([request.attack_rate, request.capacity_factor])
     moves = np.diag(np.array([request.attack_rate_se or 0, request.capacity_factor_se or 0]) / values)
     if request.stomach_volume and request.predator_length:
         law = options.volume_law(run, request.stomach_volume, np.array(request.predator_length)).law
-    return Source(Parameters.of(np.log(values), moves, np.inf).with_law(law), request.digestion_rates, law)
+    return HungerSource(HungerParameters.of(np.log(values), moves, np.inf).with_law(law), request.digestion_rates, law)
 
 
-def _fitted(run: Run[HungerPredictRequest], result_id: str) -> Iterator[Source]:
-    """Fits each group again: a table of estimates does not hold how a, b and the volume law err together."""
+def _fitted(run: Run[HungerPredictRequest], result_id: str) -> Iterator[HungerSource]:
+    """Fit each group again, since a table of estimates does not hold how a, b and the volume law err together."""
     result = stored_result(hunger.ANALYSIS, run.stored, result_id, "result_id")
     request, prepared = prepare_again(hunger.ANALYSIS, result, run.stored, "result_id")
     fitted, answered = [fit["group"] for fit in result["fits"]], False
@@ -112,18 +113,18 @@ def _fitted(run: Run[HungerPredictRequest], result_id: str) -> Iterator[Source]:
             if (stored["group"], stored["model"]) == (run.group, "hunger"):
                 warn_if_moved(run, stored, fit.goodness.log_likelihood)
         for warning in result["warnings"]:
-            doubt = warning["code"] in ("poorly_determined", "not_converged", "implausible_units")
-            if doubt and (warning.get("group"), warning.get("model")) == (run.group, "hunger"):
+            is_passed_on = warning["code"] in ("poorly_determined", "not_converged", "implausible_units")
+            if is_passed_on and (warning.get("group"), warning.get("model")) == (run.group, "hunger"):
                 run.warn(warning["code"], f"In the fit: {warning['message']}")
         law, answered = experiment.volumes.law if experiment.volumes else None, True
-        parameters = Parameters.fitted(fit, experiment.side_errors, law)
-        yield Source(parameters, request.digestion_rates, law, experiment)
+        parameters = HungerParameters.fitted(fit, experiment.side_errors, law)
+        yield HungerSource(parameters, request.digestion_rates, law, experiment)
     if not answered:
         raise refuse("The fit in `result_id` does not determine both `attack_rate` and `capacity_factor`.", "result_id")
 
 
-def _levels(run: Run[HungerPredictRequest], source: Source) -> dict[str, Array]:
-    """The values of temperature, prey weight and size. By default those of the tanks: least, median and greatest."""
+def _levels(run: Run[HungerPredictRequest], source: HungerSource) -> dict[str, Array]:
+    """Choose the temperatures, prey weights and sizes: by default the least, median and greatest of the tanks."""
     request, experiment = run.request, source.experiment
     if request.predator_length and not source.law:
         raise refuse("The fit has no law for `predator_length`. Give `volume`.", "predator_length")
@@ -148,8 +149,8 @@ def _levels(run: Run[HungerPredictRequest], source: Source) -> dict[str, Array]:
     return levels
 
 
-def _predict(run: Run[HungerPredictRequest], source: Source) -> None:
-    """As in the paper's Figure 4, each variable is varied in turn while the others keep their middle value."""
+def _predict(run: Run[HungerPredictRequest], source: HungerSource) -> None:
+    """Vary each variable in turn while the others keep their middle value, as in the paper's Figure 4."""
     request, levels = run.request, _levels(run, source)
     middle = {name: float(values[len(values) // 2]) for name, values in levels.items()}
     varied = [name for name, values in levels.items() if len(values) > 1] or ["temperature"]

@@ -1,7 +1,8 @@
-"""From a table of tanks, with its controls and side experiments, to the inputs of the hunger model."""
+"""Reads a table of tanks, with its controls and side experiments, into the inputs of the hunger model."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -10,14 +11,14 @@ from ingesta.analyses.frame.request import Positive, TableRequest
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
 from ingesta.analyses.inputs.stomachs.roles import WATER_TEMPERATURE
-from ingesta.analyses.inputs.trials import roles as shared
+from ingesta.analyses.inputs.trials.roles import DENSITY, EATEN, REPLACED
 from ingesta.analyses.response.hunger import options
 from ingesta.analyses.response.single_prey.trials import PREDATORS
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array
-from ingesta.science.response.hunger.fit import SideError
-from ingesta.science.response.hunger.inputs import ControlLoss, fit_control_loss
+from ingesta.science.response.hunger.equations import eaten_by_weight
 from ingesta.science.response.hunger.problem import Tanks
+from ingesta.science.response.hunger.side_experiments import ControlLoss, SideError, fit_control_loss
 from ingesta.tables.bind.roles import Role
 from ingesta.tables.bind.sample import Invalid, Sample, row_list
 from ingesta.tables.bind.units import HOURS, MASS
@@ -28,15 +29,15 @@ def _weight(name: str, description: str, *synonyms: str) -> Role:
 
 
 ROLES = (
-    replace(shared.DENSITY, description="N: the number of prey put into the tank."),
-    replace(shared.EATEN, description="The number of prey eaten in the tank.", required=False, may_be_blank=True),
+    replace(DENSITY, description="N: the number of prey put into the tank."),
+    replace(EATEN, description="The number of prey eaten in the tank.", required=False, may_be_blank=True),
     _weight("prey_weight", "W: the mean weight of one prey. By default `offered_weight` over `density`."),
     replace(WATER_TEMPERATURE, description="Of the water. Not needed with a single digestion rate.", may_be_blank=True),
     options.STOMACH_VOLUME,
     options.PREDATOR_LENGTH,
     replace(PREDATORS, description="Predators in the tank; 0 marks a control."),
     Role("duration", "Length of the trial.", default=24, dimension=HOURS, above=0),
-    replace(shared.REPLACED, description="Whether eaten prey were replaced.", required=False, default=0),
+    replace(REPLACED, description="Whether eaten prey were replaced.", required=False, default=0),
     _weight("offered_weight", "The weight of all prey put in. By default `density` times `prey_weight`."),
     _weight("remaining_weight", "The weight of the prey found again, in place of `eaten`.", "final weight"),
     replace(_weight("eaten_weight", "The weight that went missing, uncorrected, in place of `eaten`."), at_least=None),
@@ -68,7 +69,7 @@ def roles_for(request: HungerRequest) -> list[Role]:
 
 
 def _by_weight(sample: Sample) -> str | None:
-    """The role that gives consumption as a weight, where it was not counted."""
+    """Name the role that gives consumption as a weight, if it was not counted."""
     if "eaten" in sample.given:
         return "eaten" if MASS.find(sample.units.get("eaten", "")) else None
     return next((role for role in ("remaining_weight", "eaten_weight") if role in sample.given), None)
@@ -103,39 +104,41 @@ def check_tanks(request: HungerRequest, sample: Sample) -> Iterator[Invalid]:
         yield Invalid(too_many, "eaten", "cannot exceed `density` unless prey are `replaced`")
 
 
-@dataclass(frozen=True)
-class Experiment:
+class TankExperiment(NamedTuple):
     """The tanks with predators. `temperature` is NaN where the table has none."""
 
     tanks: Tanks
     temperature: Array
     length: Array
-    volumes: options.Volumes | None
+    volumes: options.VolumeFit | None
     loss: ControlLoss | None
     side_errors: list[SideError]
 
+    def with_tanks(self, **columns: Any) -> "TankExperiment":
+        return self._replace(tanks=self.tanks._replace(**columns))
 
-def read_experiment(run: Run[HungerRequest]) -> Experiment:
+
+def read_experiment(run: Run[HungerRequest]) -> TankExperiment:
     request, weighed = run.request, _by_weight(run.sample)
     _check_roles(run, weighed)
     sample = _fed_tanks(run, weighed)
-    density, hours, nothing = sample["density"], sample["duration"], np.zeros(len(sample))
+    density, hours = sample["density"], sample["duration"]
     errors, volumes, loss = [], None, None
     if request.stomach_volume:
         length = sample["predator_length"]
         volumes = options.volume_law(run, request.stomach_volume, length)
         volume = volumes.law.volume(length)
         options.check_volumes(volume, "stomach_volume")
-        errors += [SideError(move, nothing, volumes.law.df) for move in volumes.law.log_errors(length)]
+        errors += [SideError(move, np.zeros(len(sample)), volumes.law.df) for move in volumes.law.log_errors(length)]
     else:
         volume = sample["stomach_volume"]
     if weighed:
         loss = _control_loss(run, weighed)
-        eaten = (loss or ControlLoss()).number_eaten(density, _share_kept(sample, weighed), hours)
+        eaten = eaten_by_weight(density, _share_kept(sample, weighed), loss.rate if loss else 0.0, hours)
         if not (eaten > -density).all():
             raise refuse(f"The controls lose far more weight than tanks with predators. Check `{weighed}`.", weighed)
         if loss and loss.se > 0:
-            errors.append(SideError(nothing, (eaten - density) * hours * loss.se, loss.df))
+            errors.append(loss.side_error(density, eaten, hours))
     else:
         eaten = sample["eaten"]
     temperature = sample.get("temperature")
@@ -144,7 +147,7 @@ def read_experiment(run: Run[HungerRequest]) -> Experiment:
     weight = np.where(sample.blank("prey_weight"), _offered_weight(sample) / density, sample.get("prey_weight"))
     digestion = options.digestion_at(request.digestion_rates, temperature)
     tanks = Tanks(density, eaten, weight, volume, digestion, sample["predators"], hours, sample["replaced"] == 1)
-    return Experiment(tanks, temperature, sample.get("predator_length"), volumes, loss, errors)
+    return TankExperiment(tanks, temperature, sample.get("predator_length"), volumes, loss, errors)
 
 
 def _check_roles(run: Run[HungerRequest], weighed: str | None) -> None:
@@ -169,7 +172,7 @@ def _check_roles(run: Run[HungerRequest], weighed: str | None) -> None:
 
 
 def _fed_tanks(run: Run[HungerRequest], weighed: str | None) -> Sample:
-    """Controls may lack what describes a predator, so blanks are only now a reason to leave a row out."""
+    """Keep the usable tanks with predators. Blanks count only here, as controls may lack what describes a predator."""
     sample = run.sample
     kept = sample["predators"] > 0
     needed = [weighed or "eaten", "predator_length" if run.request.stomach_volume else "stomach_volume"]
@@ -178,23 +181,18 @@ def _fed_tanks(run: Run[HungerRequest], weighed: str | None) -> Sample:
     if not kept.any():
         raise refuse("`predators` is 0 in every row.", "predators")
     if not weighed and not kept.all():
-        lost = (
-            "Prey went missing in them, and counts are not corrected for that"
-            if sample.get("eaten", 0)[~kept].any()
-            else ""
-        )
-        rows = row_list(sample.row_numbers[~kept])
-        why = lost or "They only correct consumption that is given by weight"
-        run.warn("assumption" if lost else "rows_dropped", f"The controls were left out ({rows}). {why}.")
+        left_out = f"The controls were left out ({row_list(sample.row_numbers[~kept])})."
+        if sample.get("eaten", 0)[~kept].any():
+            run.warn("assumption", f"{left_out} Prey went missing in them, and counts are not corrected for that.")
+        else:
+            run.warn("rows_dropped", f"{left_out} They only correct consumption that is given by weight.")
     for why, rows_hit in reasons.items():
         if np.count_nonzero(dropped := kept & rows_hit):
             kept = kept & ~dropped
             if not kept.any():
                 raise refuse(f"No tank with predators can be used: {why}.", "rows")
-            run.warn(
-                "rows_dropped",
-                f"{int(dropped.sum())} left out because {why} ({row_list(sample.row_numbers[dropped])}).",
-            )
+            rows = row_list(sample.row_numbers[dropped])
+            run.warn("rows_dropped", f"{int(dropped.sum())} left out because {why} ({rows}).")
     return sample if kept.all() else sample.take(kept)
 
 

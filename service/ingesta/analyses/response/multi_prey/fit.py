@@ -1,66 +1,65 @@
 """POST /v1/functional-response/multi-prey"""
 
 from collections.abc import Iterable
+from itertools import compress
 from math import isinf, isnan
 
 from ingesta.analyses import sources
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
-from ingesta.analyses.frame.run import Run
-from ingesta.analyses.inputs.trials import roles as shared
-from ingesta.analyses.response.multi_prey.table import ROLES, Menu, MultiPreyRequest, check_rows, read_menu, roles_for
+from ingesta.analyses.inputs.trials.roles import WIDE, is_overdispersed, warn_of_method
+from ingesta.analyses.response.multi_prey import table
+from ingesta.analyses.response.multi_prey.table import MultiPreyData, MultiPreyRequest, MultiPreyRun
 from ingesta.analyses.response.single_prey.trials import attack_unit, unit_labels
 from ingesta.science.inference.estimate import Curve, Estimate
 from ingesta.science.inference.likelihoods import MixedCounts
 from ingesta.science.inference.multistart import Optimum
 from ingesta.science.response.multi_prey.fit import MultiPreyFit
+from ingesta.science.response.multi_prey.models import MODELS, MultiPreyModel
+from ingesta.science.response.multi_prey.problem import MultiPreySpec
 from ingesta.tables.bind.roles import listed
 from ingesta.tables.bind.sample import Sample
 from ingesta.tables.cells import quoted
 
-MODELS = {
-    "holling2": "a_i N_i / (1 + sum a_j h_j N_j): the prey compete for the predator's time.",
-    "real": "The same with N^(1+q) throughout, and one shape q of either sign.",
-    "independent": "a_i N_i / (1 + a_i h_i N_i): each prey its own type II, as for prey eaten at different hours.",
-}
 
-
-def run_multi_prey(run: Run[MultiPreyRequest]) -> None:
-    menu = read_menu(run)
+def run_multi_prey(run: MultiPreyRun) -> None:
+    data = table.read_trials(run)
     _name_units(run)
-    if not isinstance(menu.trials.likelihood, MixedCounts):
-        run.settled["likelihood"] = menu.trials.likelihood.name
-    if menu.shunned:
+    if not isinstance(data.trials.likelihood, MixedCounts):
+        run.settled["likelihood"] = data.trials.likelihood.name
+    if data.uneaten:
         run.warn(
             "boundary",
-            f"{listed(menu.shunned, 'and')} was never eaten. Its `attack_rate` is 0, with no interval, and it is left "
+            f"{listed(data.uneaten, 'and')} was never eaten. Its `attack_rate` is 0, with no interval, and it is left "
             "out of the fits, since nothing can be said of its `handling_time`.",
         )
-    trials = menu.trials
-    optima: dict[str, Optimum] = {}
-    for prey, name in enumerate(menu.prey if run.wants_series else ()):
+    trials = data.trials
+    optima: dict[MultiPreyModel | None, Optimum] = {}
+    for prey, name in enumerate(data.prey if run.wants_series else ()):
         seen = trials.seen[prey]
         rates = Curve(trials.density[prey][seen], (trials.eaten[prey] / trials.exposure)[seen])
         run.series("response", "observed", rates, _labels(run), name)
 
-    def fit_model(model: str) -> None:
-        fit = MultiPreyFit(trials, model, menu.held, run.plan, run.wants_series)
+    def fit_model(name: str) -> None:
+        model = MODELS[name]
+        fit = MultiPreyFit(MultiPreySpec(trials, model, data.held, run.plan), run.wants_series)
         optima[model] = fit.optimum
-        _report(run, menu, model, fit, optima.get("holling2"))
+        _report(run, data, fit, optima.get(model.at_zero_shape))
         if run.wants_series:
-            _draw(run, menu, fit)
+            _draw(run, data, fit)
 
-    # Prey that never meet, or take no time, cannot compete for it.
     if not run.request.models:
-        compete = ((trials.density > 0).sum(axis=0) > 1).any() and any(h != 0 for h in menu.held.handling_time)
-        # As if asked for, so that one that is left out is named: with a constant total density, holling2 itself.
-        run.request = run.request.model_copy(update={"models": [m for m in MODELS if compete or m != "independent"]})
+        # Prey that are never offered together, or take no time, cannot compete for it.
+        compete = ((trials.density > 0).sum(axis=0) > 1).any() and any(h != 0 for h in data.held.handling_time)
+        defaults = [name for name, model in MODELS.items() if compete or model.shares_time]
+        # They count as asked for, so that a skipped one is named, as holling2 is at a constant total density.
+        run.request = run.request.model_copy(update={"models": defaults})
     run.settled["models"] = run.request.models
     run.each_model(run.request.models, fit_model)
 
 
-def _name_units(run: Run[MultiPreyRequest]) -> None:
-    """A wide table's units come from its headers, which may differ by prey."""
+def _name_units(run: MultiPreyRun) -> None:
+    """Set the units of the result. A wide table's come from its headers, which may differ by prey."""
     sample, stated = run.sample, run.request.units.given()
     run.units["duration"] = unit_labels(sample)["duration"]
     for kind, roles in zip(("density", "eaten"), zip(*run.request.role_pairs(), strict=True), strict=True):
@@ -74,37 +73,36 @@ def _name_units(run: Run[MultiPreyRequest]) -> None:
         run.units[kind] = found.pop() if len(found) == 1 else f"{kind} unit"
 
 
-def _report(run: Run[MultiPreyRequest], menu: Menu, model: str, fit: MultiPreyFit, holling2: Optimum | None) -> None:
+def _report(run: MultiPreyRun, data: MultiPreyData, fit: MultiPreyFit, at_zero: Optimum | None) -> None:
     estimates = fit.estimates()
-    unit = attack_unit(run.units, "^(1+shape)" * (model == "real"))
+    unit = attack_unit(run.units, "^(1+shape)" * fit.model.has_shape)
     for key, estimate in estimates.items():
         name, _, place = key.partition("/")
-        run.estimate(name, estimate, menu.prey[int(place)] if place else None, unit if name == "attack_rate" else None)
-    for prey in menu.shunned:
+        run.estimate(name, estimate, data.prey[int(place)] if place else None, unit if name == "attack_rate" else None)
+    for prey in data.uneaten:
         run.estimate("attack_rate", 0.0, prey, unit)
     run.fit(fit.goodness)
-    if model == "real" and menu.held.shape is None:
-        statistic, p_value = fit.shape_test(holling2)
+    if fit.model.has_shape and data.held.shape is None:
+        statistic, p_value = fit.shape_test(at_zero)
         verdict = "type III" if fit.optimum.theta[-2] > 0 else "negative shape"
         run.test("no_shape", statistic, p_value, run.conclusion(p_value, verdict), df=1)
-    _warn_of_boundaries(run, menu, fit, estimates)
-    _warn_of_doubts(run, menu, model, fit, estimates)
+    _warn_of_boundaries(run, data, fit, estimates)
+    _warn_of_uncertainty(run, data, fit, estimates)
 
 
 def _warn_of_boundaries(
-    run: Run[MultiPreyRequest], menu: Menu, fit: MultiPreyFit, estimates: dict[str, Estimate]
+    run: MultiPreyRun, data: MultiPreyData, fit: MultiPreyFit, estimates: dict[str, Estimate]
 ) -> None:
-    k, at_bound = len(menu.prey), fit.at_bound
+    k, at_bound = len(data.prey), fit.at_bound
     values = {key: estimate.value for key, estimate in estimates.items()}
-    if instant := [
-        name for i, name in enumerate(menu.prey) if at_bound[k + i] and values.get(f"handling_time/{i}") == 0
-    ]:
+    is_instant = [at_bound[k + i] and values.get(f"handling_time/{i}") == 0 for i in range(k)]
+    if instant := list(compress(data.prey, is_instant)):
         run.warn(
             "boundary",
             f"`handling_time` is 0 for {listed(instant, 'and')}: eating it shows no cost in time. Only its upper limit "
             "tells anything, and its `max_rate` and `half_saturation` are infinite and left out.",
         )
-    if endless := [name for i, name in enumerate(menu.prey) if isinf(values.get(f"attack_rate/{i}", 0))]:
+    if endless := [name for i, name in enumerate(data.prey) if isinf(values.get(f"attack_rate/{i}", 0))]:
         run.warn(
             "boundary",
             f"`attack_rate` has no upper limit for {listed(endless, 'and')}, and is left out. The predator is full, "
@@ -116,26 +114,26 @@ def _warn_of_boundaries(
         run.warn("boundary", "`overdispersion` is 0: the counts vary no more than the plain likelihood allows.")
 
 
-def _warn_of_doubts(
-    run: Run[MultiPreyRequest], menu: Menu, model: str, fit: MultiPreyFit, estimates: dict[str, Estimate]
+def _warn_of_uncertainty(
+    run: MultiPreyRun, data: MultiPreyData, fit: MultiPreyFit, estimates: dict[str, Estimate]
 ) -> None:
     if fit.confounded:
         run.warn(
             "poorly_determined",
-            f"This design cannot determine {_names(menu, fit.confounded)}, which are left out. Vary each prey's "
+            f"This design cannot determine {_names(data, fit.confounded)}, which are left out. Vary each prey's "
             "density apart from the others', or hold a parameter in `fixed`.",
         )
     vague = [
         key
         for key, each in estimates.items()
         if isnan(each.value)
-        or (key.startswith("attack_rate") and model != "real" and each.upper > shared.WIDE * each.lower)
+        or (key.startswith("attack_rate") and not fit.model.has_shape and each.upper > WIDE * each.lower)
     ]
     if vague:
         advice = "Prefer a simpler model, or hold one in `fixed`."
-        run.warn("poorly_determined", f"These data barely determine {_names(menu, vague)}. {advice}")
-    likelihood = menu.trials.likelihood
-    if likelihood.is_count and shared.is_overdispersed(fit.goodness):
+        run.warn("poorly_determined", f"These data barely determine {_names(data, vague)}. {advice}")
+    likelihood = data.trials.likelihood
+    if likelihood.is_count and is_overdispersed(fit.goodness):
         run.warn(
             "overdispersion",
             f"Counts vary {fit.goodness.dispersion:.3g} times as much as the {likelihood.name} likelihood allows. "
@@ -143,7 +141,7 @@ def _warn_of_doubts(
             "beta_binomial or negative_binomial fits the excess.",
         )
     if fit.needs_refits and fit.has_free_parameters:
-        shared.warn_of_method(run, fit.inference)
+        warn_of_method(run, fit.inference)
         if fit.inference.on_kink and run.request.interval != "bootstrap":
             run.warn(
                 "poorly_determined",
@@ -152,20 +150,20 @@ def _warn_of_doubts(
             )
 
 
-def _names(menu: Menu, keys: Iterable[str]) -> str:
+def _names(data: MultiPreyData, keys: Iterable[str]) -> str:
     parts = [key.partition("/") for key in keys]
-    names = [f"`{name}`" + (f" of {quoted(menu.prey[int(place)])}" if place else "") for name, _, place in parts]
+    names = [f"`{name}`" + (f" of {quoted(data.prey[int(place)])}" if place else "") for name, _, place in parts]
     return ", ".join(names[:12]) + f" and {len(names) - 12} more" * (len(names) > 12)
 
 
-def _labels(run: Run[MultiPreyRequest]) -> tuple[str, str]:
+def _labels(run: MultiPreyRun) -> tuple[str, str]:
     units = run.units
     return f"Density of the prey ({units['density']})", f"Eaten by one predator ({units['eaten']}/{units['duration']})"
 
 
-def _draw(run: Run[MultiPreyRequest], menu: Menu, fit: MultiPreyFit) -> None:
-    trials = menu.trials
-    for prey, (name, curve) in enumerate(zip(menu.prey, fit.curves(), strict=True)):
+def _draw(run: MultiPreyRun, data: MultiPreyData, fit: MultiPreyFit) -> None:
+    trials = data.trials
+    for prey, (name, curve) in enumerate(zip(data.prey, fit.curves(), strict=True)):
         run.series("response", "fitted", curve, _labels(run), name)
         expected, observed = fit.expected[prey][trials.seen[prey]], trials.eaten[prey][trials.seen[prey]]
         misses = Curve(expected, observed - expected)
@@ -173,7 +171,7 @@ def _draw(run: Run[MultiPreyRequest], menu: Menu, fit: MultiPreyFit) -> None:
 
 
 def _cost(request: MultiPreyRequest, sample: Sample) -> Cost:
-    """A row of a wide table holds every prey. Each prey adds parameters, and quantities to profile."""
+    """Estimate the cost. A wide row holds every prey, and each prey adds parameters and quantities to profile."""
     prey = len(request.prey_columns) or len(sample.labels("prey").levels)
     cells = len(request.prey_columns) or 1
     profiles = prey**2 * (0.03 if request.interval == "profile" else 0.005)
@@ -192,10 +190,10 @@ ANALYSIS = Analysis(
     ),
     request=MultiPreyRequest,
     run=run_multi_prey,
-    roles=ROLES,
-    roles_for=roles_for,
-    check=check_rows,
-    models=MODELS,
+    roles=table.ROLES,
+    roles_for=table.roles_for,
+    check=table.check_rows,
+    models={name: model.description for name, model in MODELS.items()},
     cost_for=_cost,
     outputs=(
         Output("attack_rate", "a: the rate of finding this prey at density 1.", "{eaten}/({density} {duration})"),

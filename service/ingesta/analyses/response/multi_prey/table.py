@@ -1,38 +1,38 @@
-"""From a long or wide table of several prey to the trials that are fitted."""
+"""Reads a long or wide table of several prey into the trials that are fitted."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
 from ingesta.analyses.frame.request import Cell, NotNegative, Positive
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
 from ingesta.analyses.inputs.trials import prey_tables
-from ingesta.analyses.inputs.trials import roles as shared
 from ingesta.analyses.inputs.trials.prey_tables import MeasuredPreyRequest, PreyMatrix
+from ingesta.analyses.inputs.trials.roles import EATEN, REPLACED
 from ingesta.analyses.response.likelihood_choice import LikelihoodName, beyond_likelihood, chosen_likelihood
 from ingesta.analyses.response.single_prey.trials import DURATION, PREDATORS, REPLICATES
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Mask
 from ingesta.science.inference.overdispersed import MOST_SPREAD, OVERDISPERSED
-from ingesta.science.response.multi_prey.problem import Held
-from ingesta.science.response.multi_prey.trials import Offers, Trials
+from ingesta.science.response.multi_prey.problem import HeldParameters
+from ingesta.science.response.multi_prey.trials import MultiPreyTrials, Offers
 from ingesta.science.response.single_prey.clearance import LEAST_SHAPE, MOST_SHAPE
 from ingesta.tables.bind.roles import Role, listed
 from ingesta.tables.bind.sample import Invalid, Sample, row_list
 from ingesta.tables.cells import quoted
 
 TRIAL_ROLES = (
-    shared.REPLACED,
+    REPLACED,
     replace(PREDATORS, description="Predators in the trial. Trials without any are left out."),
     DURATION,
     REPLICATES,
 )
-ROLES = (*prey_tables.LONG_ROLES, *TRIAL_ROLES, shared.EATEN.standard_error())
+ROLES = (*prey_tables.LONG_ROLES, *TRIAL_ROLES, EATEN.standard_error())
 
 
 class OnePreyFixed(Strict):
@@ -76,8 +76,11 @@ class MultiPreyRequest(MeasuredPreyRequest):
         return self
 
 
+MultiPreyRun = Run[MultiPreyRequest]
+
+
 def roles_for(request: MultiPreyRequest) -> list[Role]:
-    """A prey whose meal is unknown still takes the predator's time, so its row must not simply go."""
+    """List the roles, allowing blanks. A prey whose meal is unknown still takes time, so its row must stay."""
     blanks = [eaten for _, eaten in request.role_pairs()] + ["density"]
     roles = [role for role in request.prey_roles() if role.name != "density_se"]
     return [*(replace(role, may_be_blank=True) if role.name in blanks else role for role in roles), *TRIAL_ROLES]
@@ -91,20 +94,20 @@ def check_rows(request: MultiPreyRequest, sample: Sample) -> Iterator[Invalid]:
 
 
 @dataclass(frozen=True)
-class Menu:
-    """`prey` are those that are fitted, and `shunned` those that were offered but never eaten."""
+class MultiPreyData:
+    """One group's trials. `prey` are those that are fitted, and `uneaten` those offered but never eaten."""
 
     prey: list[str]
-    shunned: list[str]
-    trials: Trials
-    held: Held
+    uneaten: list[str]
+    trials: MultiPreyTrials
+    held: HeldParameters
 
 
-def read_menu(run: Run[MultiPreyRequest]) -> Menu:
+def read_trials(run: MultiPreyRun) -> MultiPreyData:
     request, sample = run.request, run.sample
     matrix = prey_tables.prey_matrix(request, sample)
     if not request.prey_columns:
-        # Sorted, so that the numbers do not depend on the order of the rows.
+        # The prey are sorted, so that the numbers do not depend on the order of the rows.
         matrix = matrix.reordered(sorted(matrix.prey))
     predators, duration = (matrix.of_samples(sample, role, sample[role]) for role in ("predators", "duration"))
     exposure = predators * duration
@@ -112,8 +115,8 @@ def read_menu(run: Run[MultiPreyRequest]) -> Menu:
     seen = offered & ~np.isnan(matrix.eaten)
     seen &= _usable_samples(run, matrix, exposure, seen)[:, None]
     eaten = np.where(seen, matrix.eaten, 0.0)
-    fitted, shunned = _sort_prey(run, matrix, seen, eaten)
-    prey, used = _named(matrix, fitted), (seen @ fitted).nonzero()[0]
+    fitted, uneaten = _sort_prey(run, matrix, seen, eaten)
+    prey, used = list(compress(matrix.prey, fitted)), (seen @ fitted).nonzero()[0]
 
     replaced = offered & (matrix.cells(sample["replaced"]) == 1)
     # An absent prey follows its sample, so that it does not split equal designs.
@@ -133,29 +136,26 @@ def read_menu(run: Run[MultiPreyRequest]) -> Menu:
         errors = _filled_errors(run, prey, errors, replicates, seen)
         weight = np.maximum(eaten, errors) ** likelihood.power / errors**2
     offers = Offers(density.T, eaten.T, np.where(seen, weight, 0.0).T, replaced.T, exposure[used])
-    return Menu(prey, shunned, Trials(offers, likelihood), _held(request.fixed, prey, matrix.prey))
+    return MultiPreyData(prey, uneaten, MultiPreyTrials(offers, likelihood), _held(request.fixed, prey, matrix.prey))
 
 
-def _sort_prey(run: Run[MultiPreyRequest], matrix: PreyMatrix, seen: Mask, eaten: Array) -> tuple[Mask, list[str]]:
-    """Which prey can be fitted, and the names of those that were offered but never eaten."""
+def _sort_prey(run: MultiPreyRun, matrix: PreyMatrix, seen: Mask, eaten: Array) -> tuple[Mask, list[str]]:
+    """Mark the prey that can be fitted, and name those that were offered but never eaten."""
     fitted: Mask = np.logical_or.reduce(eaten > 0)
     if fitted.all():
         return fitted, []
     if not fitted.any():
         raise refuse("Nothing was `eaten` in any usable sample, so no feeding rate can be estimated.", "eaten")
-    is_known = seen.any(axis=0)
-    if unknown := _named(matrix, (matrix.density[seen.any(axis=1)] > 0).any(axis=0) & ~is_known):
+    is_known: Mask = np.logical_or.reduce(seen)
+    is_offered: Mask = np.logical_or.reduce(matrix.density[seen.any(axis=1)] > 0)
+    if unknown := list(compress(matrix.prey, is_offered & ~is_known)):
         raise refuse(f"`eaten` is missing wherever {listed(unknown, 'and')} was offered.", "eaten")
-    if absent := _named(matrix, ~is_known):
+    if absent := list(compress(matrix.prey, ~is_known)):
         run.warn("rows_dropped", f"{listed(absent, 'and')} was never offered, and is left out.")
-    return fitted, _named(matrix, is_known & ~fitted)
+    return fitted, list(compress(matrix.prey, is_known & ~fitted))
 
 
-def _named(matrix: PreyMatrix, which: ArrayLike) -> list[str]:
-    return [name for name, chosen in zip(matrix.prey, np.ravel(which), strict=True) if chosen]
-
-
-def _usable_samples(run: Run[MultiPreyRequest], matrix: PreyMatrix, exposure: Array, seen: Mask) -> Mask:
+def _usable_samples(run: MultiPreyRun, matrix: PreyMatrix, exposure: Array, seen: Mask) -> Mask:
     rows, usable = run.sample.row_numbers, np.ones(len(exposure), dtype=bool)
     if not exposure.any():
         raise refuse("`predators` is 0 in every row.", "predators")
@@ -174,8 +174,8 @@ def _usable_samples(run: Run[MultiPreyRequest], matrix: PreyMatrix, exposure: Ar
     return usable
 
 
-def _filled_errors(run: Run[MultiPreyRequest], prey: list[str], errors: Array, replicates: Array, seen: Mask) -> Array:
-    """A single trial among means has no error of its own, and an error of 0 would outweigh everything else."""
+def _filled_errors(run: MultiPreyRun, prey: list[str], errors: Array, replicates: Array, seen: Mask) -> Array:
+    """Fill in errors that are missing, as for a single trial among means, or 0, which would outweigh all else."""
     known = seen & (errors > 0)
     if not known.any(axis=0).all():
         name = quoted(prey[int(known.any(axis=0).argmin())])
@@ -190,11 +190,11 @@ def _filled_errors(run: Run[MultiPreyRequest], prey: list[str], errors: Array, r
     return np.where(known, errors, np.sqrt(variance / np.where(seen, replicates, 1.0)))
 
 
-def _held(fixed: MultiPreyFixed, prey: list[str], known: list[str]) -> Held:
+def _held(fixed: MultiPreyFixed, prey: list[str], known: list[str]) -> HeldParameters:
     own = {each.prey.strip(): each.given() for each in fixed.by_prey}
-    if strangers := [name for name in own if name not in known]:
+    if unknown := [name for name in own if name not in known]:
         raise refuse(
-            f"`fixed.by_prey` names {listed(strangers, 'and')}, but the prey are {listed(known, 'and')}.",
+            f"`fixed.by_prey` names {listed(unknown, 'and')}, but the prey are {listed(known, 'and')}.",
             "fixed.by_prey",
         )
     given = fixed.given()
@@ -202,4 +202,4 @@ def _held(fixed: MultiPreyFixed, prey: list[str], known: list[str]) -> Held:
         tuple((given | own.get(name, {})).get(parameter) for name in prey)
         for parameter in ("attack_rate", "handling_time")
     )
-    return Held(attack, handling, given.get("shape"), given.get("overdispersion"))
+    return HeldParameters(attack, handling, given.get("shape"), given.get("overdispersion"))

@@ -1,12 +1,6 @@
-"""Whether the catch of predators follows the catch of prey from haul to haul.
-
-The mean predator catch is the chance of catching any, times the catch where there is one. So its log-log slope in the
-prey catch is the sum of two: that of the positive catches, by least squares, and that of the chance. No constant is
-added to the zeros, which would make the slope depend on the unit.
-"""
+"""Estimates the aggregative response from hauls, with errors from the jackknife or the bootstrap."""
 
 from collections.abc import Sequence
-from math import nan, sqrt, tanh
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +10,11 @@ from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.batching.steps import batched
 from ingesta.science.batching.unit_stack import Units, UnitStack
 from ingesta.science.inference.estimate import Curve, Estimate, Plan, critical_value, critical_values, two_sided_p
+from ingesta.science.response.aggregation import equations
 
 LEAST_HAULS = 5
 SLOPES = ("aggregation_slope", "positive_catch_slope", "presence_slope")
-# Where the curve is drawn, from the least log prey catch to the greatest.
+# The curve is drawn at these shares of the way from the least log prey catch to the greatest.
 _STEPS = np.linspace(0, 1, 30)
 
 
@@ -27,16 +22,16 @@ class Aggregation(NamedTuple):
     hauls: int
     with_prey: int
     with_both: int
-    # How many distinct prey catches the hauls with both have.
+    # This counts the distinct prey catches among the hauls with both prey and predators.
     prey_values: int
     predators_vary: bool
-    # Of the three SLOPES and then the rank correlation, which has an error only if intervals are asked for.
+    # These hold the three SLOPES and then the rank correlation, which has an error only if intervals are asked for.
     values: list[float]
     errors: list[float]
     curve: Curve
 
     def estimates(self, plan: Plan) -> dict[str, Estimate | float]:
-        """Limits are Student's, on Fisher's scale for the correlation."""
+        """Give the estimates with Student's limits, which are on Fisher's scale for the correlation."""
         shown, rho = SLOPES if self.with_both < self.with_prey else SLOPES[:1], self.values[3]
         if plan.method == "none":
             return dict(zip(shown, self.values, strict=False), rank_correlation=rho)
@@ -45,49 +40,42 @@ class Aggregation(NamedTuple):
             name: Estimate(value, se, value - critical * se, value + critical * se, plan.method)
             for name, value, se in zip(shown, self.values, self.errors, strict=False)
         }
-        reach = tanh(critical_value(plan.confidence, self.hauls - 2) * self.errors[3] / _unexplained(rho))
-        lower, upper = ((rho + step) / max(1 + rho * step, 1e-300) for step in (-reach, reach))
-        return dict(
-            slopes, rank_correlation=Estimate(rho, self.errors[3], min(lower, rho), max(upper, rho), plan.method)
-        )
+        lower, upper = equations.fisher_limits(rho, self.errors[3], critical_value(plan.confidence, self.hauls - 2))
+        return dict(slopes, rank_correlation=Estimate(rho, self.errors[3], lower, upper, plan.method))
 
     def tests(self) -> dict[str, tuple[float, float, float]]:
-        """The t statistic, its degrees of freedom and the p-value."""
+        """Give each test's t statistic, degrees of freedom and p-value."""
         rho, slope_df, rank_df = self.values[3], self.with_both - 2.0, self.hauls - 2.0
-        slope_t, rank_t = self.values[0] / max(self.errors[0], 1e-12), rho * sqrt(rank_df / _unexplained(rho))
+        slope_t, rank_t = self.values[0] / max(self.errors[0], 1e-12), equations.correlation_t(rho, rank_df)
         return {
             "no_aggregation": (slope_t, slope_df, two_sided_p(slope_t, slope_df)),
             "no_rank_correlation": (rank_t, rank_df, two_sided_p(rank_t, rank_df)),
         }
 
 
-def _unexplained(correlation: float) -> float:
-    return max(1 - correlation * correlation, 1e-12)
-
-
-def aggregation(prey: Array, predators: Array, plan: Plan) -> Aggregation:
-    """From the catches by haul. Errors are the jackknife's, or the bootstrap's."""
-    found = _aggregation(Units((prey, predators), plan))
-    if found.with_both < LEAST_HAULS:
-        raise refuse(f"A slope needs {LEAST_HAULS} `rows` with both prey and predators, not {found.with_both}.", "rows")
-    if found.prey_values < 3:
+def fit_aggregation(prey: Array, predators: Array, plan: Plan) -> Aggregation:
+    """Fit one survey's catches by haul, and refuse those that cannot give a slope or a rank correlation."""
+    fit = _fit_surveys(Units((prey, predators), plan))
+    if fit.with_both < LEAST_HAULS:
+        raise refuse(f"A slope needs {LEAST_HAULS} `rows` with both prey and predators, not {fit.with_both}.", "rows")
+    if fit.prey_values < 3:
         raise refuse("`prey_catch` must take 3 or more values in the hauls with both prey and predators.", "prey_catch")
-    if not found.predators_vary:
+    if not fit.predators_vary:
         raise refuse("`predator_catch` is the same in every haul, so it cannot be ranked.", "predator_catch")
-    return found
+    return fit
 
 
 def _cells(hauls: Units) -> int:
-    """Intervals rank the hauls anew in each resample."""
+    """Count the cells of the work, which are many more with intervals, since each resample is ranked anew."""
     return hauls.size if hauls.plan.method == "none" else hauls.size**2
 
 
 @batched(key=Units.kind, most=64, cells=_cells)
-def _aggregation(surveys: Sequence[Units]) -> list[Aggregation]:
+def _fit_surveys(surveys: Sequence[Units]) -> list[Aggregation]:
     stack = UnitStack(surveys)
     plan, sizes = stack.plan, stack.sizes
     with np.errstate(all="ignore"):
-        hauls = _Hauls(stack)
+        hauls = _Catches(stack)
         with_prey, with_both = hauls.has_prey.sum(axis=1), hauls.has_both.sum(axis=1)
         whole, prey = hauls.statistics(np.ones((1, 1, hauls.prey.shape[1]))), hauls.prey_range()
         curves = [prey, np.exp(hauls.log_catch(whole, prey)[:, 0])]
@@ -103,8 +91,8 @@ def _aggregation(surveys: Sequence[Units]) -> list[Aggregation]:
     return list(map(Aggregation, *plain, map(Curve, *(each.T for each in curves))))
 
 
-class _Hauls:
-    """Arrays of (surveys, hauls), in order of prey catch. Use it with NumPy's warnings off.
+class _Catches:
+    """The catches as (surveys, hauls), in order of prey catch. Use it with NumPy's warnings off.
 
     Statistics take (resamples, 1, hauls) counts of how often each haul appears, and give (k, resamples, surveys).
     """
@@ -121,29 +109,25 @@ class _Hauls:
         self._ties = _Ties(self.prey), _Ties(self.predators)
 
     def slopes(self, counts: Array) -> Array:
-        """The three SLOPES."""
         positive, with_both = _slope(counts, self._positive)
         change, with_prey = _slope(counts, self._presence)
-        presence = change / (with_both / with_prey)
-        return np.array([positive + presence, positive, presence])
+        presence = equations.presence_slope(change, with_both / with_prey)
+        return np.array([equations.aggregation_slope(positive, presence), positive, presence])
 
     def statistics(self, counts: Array) -> Array:
-        """The three SLOPES, the rank correlation, and the log mean catch at the mean log prey catch."""
+        """Compute the three SLOPES, the rank correlation, and the log mean catch at the mean log prey catch."""
         slopes, with_prey, counts = self.slopes(counts), counts * self.has_prey, counts * self._own
         trend = np.exp(slopes[0, ..., None] * self._x, order="C")
         level = np.log(np.vecdot(with_prey, self.predators) / np.vecdot(with_prey, trend))
         prey, predators = (ties.ranks(counts) for ties in self._ties)
-        weighted = counts * prey
-        spreads = np.vecdot(weighted, prey) * np.vecdot(counts * predators, predators)
-        return np.array([*slopes, (np.vecdot(weighted, predators) / np.sqrt(spreads)).clip(-1, 1), level])
+        return np.array([*slopes, equations.rank_correlation(prey, predators, counts).clip(-1, 1), level])
 
     def log_catch(self, statistics: Array, prey: Array) -> Array:
-        """The fitted predator catch at (points, surveys) prey catches, as (points, resamples, surveys)."""
-        height: Array = statistics[4] + statistics[0] * (np.log(prey) - self._centre)[:, None]
-        return height
+        """Predict the log predator catch at (points, surveys) prey catches, as (points, resamples, surveys)."""
+        return equations.log_predator_catch(prey[:, None], statistics[4], statistics[0], self._centre)
 
     def prey_range(self) -> Array:
-        """(points, surveys), evenly spaced on a log scale."""
+        """Space (points, surveys) prey catches evenly on a log scale, over the range of each survey."""
         least, greatest = self.prey.min(axis=1, initial=np.inf, where=self.has_prey), self.prey.max(axis=1)
         prey: Array = np.exp(np.outer(1 - _STEPS, np.log(least)) + np.outer(_STEPS, np.log(greatest)))
         prey[0], prey[-1] = least, greatest
@@ -161,22 +145,21 @@ def _mean(values: Array, used: Mask) -> Array:
 
 
 def _centred(values: Array, used: Mask) -> Array:
-    """0 where not `used`."""
+    """Subtract the mean of the `used` values, and set the others to 0."""
     centred: Array = (values - _mean(values, used)[:, None]) * used
     return centred
 
 
 def _line_terms(x: Array, y: Array, used: Mask) -> Array:
-    """(surveys, 5, hauls): what least squares adds up. Centring keeps the digits of the sums."""
+    """Give the terms that least squares adds up, as (surveys, 5, hauls). Centring keeps the digits of the sums."""
     x, y = _centred(x, used), _centred(y, used)
     return np.stack([used, x, y, x * x, x * y], axis=1)
 
 
 def _slope(counts: Array, terms: Array) -> tuple[Array, Array]:
-    """NaN where x does not vary beyond the rounding of its sums; and the number of hauls."""
+    """Give the least-squares slope in each resample, and the number of its hauls."""
     n, x, y, xx, xy = (terms @ counts[:, 0].T).transpose(1, 2, 0)
-    spread = xx - x * x / n
-    return np.where(spread > 1e-13 * xx + 1e-20, (xy - x * y / n) / spread, nan), n
+    return equations.least_squares_slope(n, x, y, xx, xy), n
 
 
 class _Ties:
@@ -190,7 +173,7 @@ class _Ties:
         self._run.put(self._order, is_new.cumsum() - 1)
 
     def ranks(self, counts: Array) -> Array:
-        """Mid-ranks about their mean. Counts are whole, so a sum that runs over several surveys is exact."""
+        """Give mid-ranks about their mean. Counts are whole, so a sum that runs over several surveys is exact."""
         tied = np.add.reduceat(counts.reshape(len(counts), -1).take(self._order.ravel(), axis=1), self._starts, axis=1)
         run_middles, survey_middles = (each.cumsum(axis=1) - each / 2 for each in (tied, counts.sum(axis=2)))
         ranks: Array = run_middles.take(self._run, axis=1) - survey_middles[..., None]

@@ -1,7 +1,7 @@
 """Fits the hunger model by least squares on the number eaten."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,25 +13,18 @@ from ingesta.science.inference.fitting import Inference
 from ingesta.science.inference.problem import Scatter
 from ingesta.science.inference.readout import needs_refits
 from ingesta.science.inference.resampling.bootstrap import effective_df
-from ingesta.science.response.hunger.optima import Question, find_optimum, read_estimates
+from ingesta.science.response.hunger.equations import rss_change
+from ingesta.science.response.hunger.optima import RegularFit, find_optimum, read_estimates
 from ingesta.science.response.hunger.problem import HungerProblem, Tanks
+from ingesta.science.response.hunger.side_experiments import SideError
 
 NAMES = ("attack_rate", "capacity_factor", "clearance_factor")
 # Beyond this standard error of a logarithm, the surface is too far from quadratic for Wald limits to mean much.
 NEARLY_NORMAL = 0.6
 
 
-@dataclass(frozen=True)
-class SideError:
-    """One standard error of a side experiment, as the change that it makes in each tank's ln V and prey eaten."""
-
-    log_volume: Array
-    eaten: Array
-    df: float
-
-
 class HungerFit:
-    """`expected` and `residuals` stand in the order of the tanks."""
+    """The model fitted to one group. `expected` and `residuals` stand in the order of the tanks."""
 
     def __init__(self, tanks: Tanks, held: Mapping[str, float]) -> None:
         self.held, self.free = held, 2 - len(held)
@@ -43,25 +36,23 @@ class HungerFit:
                 "or hold one in `fixed`.",
                 "density",
             )
-        self._found = found = find_optimum(problem)
-        self.optimum, self._misses, self._slopes = found.optimum, problem.eaten - found.expected, found.slopes.T
+        self._best = best = find_optimum(problem)
+        self.optimum, self._misses, self._slopes = best.optimum, problem.eaten - best.expected, best.slopes.T
         back = problem.order.argsort()
-        self.expected, self.residuals = found.expected[back], self._misses[back]
+        self.expected, self.residuals = best.expected[back], self._misses[back]
         self.rss, self.df = float(self._misses @ self._misses), problem.units - self.free
-        self.never_full, self.saturated = found.never_full, found.saturated
+        self.never_full, self.saturated = best.never_full, best.saturated
         self._scatter = Scatter(self.rss / self.df / problem.scale**2, self.df)
 
     @property
     def goodness(self) -> Goodness:
-        n = self.problem.units
-        return Goodness(
-            n, self.free + 1, normal_log_likelihood(self.rss, n), self.optimum.converged, "gaussian", self.rss
-        )
+        n, converged = self.problem.units, self.optimum.converged
+        return Goodness(n, self.free + 1, normal_log_likelihood(self.rss, n), converged, "gaussian", self.rss)
 
-    def needs_refits(self, plan: Plan) -> bool:
-        return needs_refits(plan, self._found.at_bound)
-
-    def inference(self, plan: Plan) -> Inference:
+    def inference(self, plan: Plan) -> Inference | None:
+        """Prepare the refits that the plan's intervals need, if they need any."""
+        if not needs_refits(plan, self._best.at_bound):
+            return None
         if plan.method == "bootstrap" and self.free:
             errors = np.linalg.norm(self._influence, axis=0)
             errors[0] = np.inf if self.saturated else errors[0]
@@ -69,14 +60,14 @@ class HungerFit:
         return Inference(self.problem, self.optimum, plan, self._scatter, self._scatter)
 
     def estimates(self, plan: Plan, inference: Inference | None, side_errors: list[SideError]) -> dict[str, Estimate]:
-        """`inference` is for a plan that needs refits.
+        """Estimate a, b and their product. `inference` is given for a plan that needs refits.
 
         The errors of the side experiments are added to each limit in quadrature, on the log scale.
         """
         if inference:
             estimates = inference.estimates(self.problem.scales.quantities(self.never_full))
         else:
-            estimates = read_estimates(Question(self.problem, self._found, self._scatter, plan))
+            estimates = read_estimates(RegularFit(self.problem, self._best, self._scatter, plan))
         if plan.method == "bootstrap" and self.free and not (self.never_full or self.saturated):
             # A few tanks carry most of the weight, and resampling understates their scatter.
             moves, critical_t = self._as_logs(self._influence), critical_value(plan.confidence, self.df)
@@ -85,8 +76,9 @@ class HungerFit:
                     limits = estimates[name].value * np.exp(critical_t * spread * np.array([-1, 1]))
                     estimates[name] = estimates[name].widened(*limits)
         if side_errors and plan.method != "none":
-            moves = self.side_moves(side_errors)
-            moves = np.column_stack([moves, self._log_clearance_moves(side_errors)])
+            steps = self._side_steps(side_errors)
+            moves = self._as_logs(steps)
+            moves = np.column_stack([moves, moves[:, 1] if "attack_rate" in self.held else steps[:, 0]])
             critical = np.array([critical_value(plan.confidence, error.df) for error in side_errors])
             for name, move in zip(NAMES, moves.T, strict=True):
                 spread, reach = float(np.linalg.norm(move)), float(np.linalg.norm(move * critical))
@@ -94,9 +86,9 @@ class HungerFit:
         return estimates | {name: Estimate(value) for name, value in self.held.items()}
 
     def tank_moves(self) -> tuple[Array, list[float]]:
-        """Two independent standard errors of (ln a, ln b), as rows, that allow for unequal scatter among the tanks.
+        """Give two independent standard errors of (ln a, ln b), as rows, that allow for unequal scatter among tanks.
 
-        With the degrees of freedom of each, which are few where a few tanks decide it.
+        Each comes with its degrees of freedom, which are few where a few tanks decide it.
         """
         moves = self._as_logs(self._influence)
         roots, axes = np.linalg.eigh(moves.T @ moves)
@@ -104,12 +96,8 @@ class HungerFit:
         return independent, [min(effective_df(moves @ axis, len(moves) - self.df), self.df) for axis in axes.T]
 
     def side_moves(self, side_errors: list[SideError]) -> Array:
-        """How far each error moves (ln a, ln b)."""
+        """Find how far each error moves (ln a, ln b)."""
         return self._as_logs(self._side_steps(side_errors))
-
-    def _log_clearance_moves(self, side_errors: list[SideError]) -> Array:
-        steps = self._side_steps(side_errors)
-        return self._as_logs(steps)[:, 1] if "attack_rate" in self.held else steps[:, 0]
 
     def _side_steps(self, side_errors: list[SideError]) -> Array:
         # ln V acts as ln b does.
@@ -125,7 +113,7 @@ class HungerFit:
 
     @lazy
     def _response(self) -> Array:
-        """How the parameters follow each tank's prey eaten, as (2, tanks)."""
+        """The slopes of the parameters in each tank's prey eaten, as (2, tanks)."""
         moving = (self.problem.lower < self.problem.upper) & [not self.saturated, True]
         return np.linalg.pinv(self._slopes * moving)
 
@@ -137,17 +125,17 @@ class HungerFit:
         return steps.T
 
 
-def rss_change(intact: HungerFit, reduced: HungerFit, plan: Plan) -> Estimate:
-    """The rise of the residual sum of squares in percent, with limits from the tanks' paired squared residuals."""
+def estimate_rss_change(intact: HungerFit, reduced: HungerFit, plan: Plan) -> Estimate:
+    """Estimate the rise in the residual sum of squares, with limits from the tanks' paired squared residuals."""
     if intact.rss < 1e-16 * intact.problem.scale**2:
         return Estimate(np.nan)
     ratio = reduced.rss / intact.rss
     if plan.method == "none" or ratio in (0, 1):
-        return Estimate(100 * (ratio - 1))
+        return Estimate(rss_change(ratio))
     shares = np.sort(reduced.residuals**2 / reduced.rss - intact.residuals**2 / intact.rss)
     spread = float(np.sqrt(shares @ shares * len(shares) / intact.df))
     lower, upper = ratio * np.exp(critical_value(plan.confidence, intact.df) * spread * np.array([-1, 1]))
-    return Estimate(100 * (ratio - 1), 100 * ratio * spread, 100 * (lower - 1), 100 * (upper - 1), "wald")
+    return Estimate(rss_change(ratio), 100 * ratio * spread, rss_change(lower), rss_change(upper), "wald")
 
 
 def _with_error(estimate: Estimate, spread: float, reach: float) -> Estimate:

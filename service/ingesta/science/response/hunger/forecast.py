@@ -7,20 +7,20 @@ import numpy as np
 
 from ingesta.science.arrays import Array
 from ingesta.science.inference.estimate import critical_value
-from ingesta.science.response.hunger.fit import HungerFit, SideError
-from ingesta.science.response.hunger.inputs import VolumeLaw
-from ingesta.science.response.hunger.model import share_eaten
+from ingesta.science.response.hunger import equations
+from ingesta.science.response.hunger.fit import HungerFit
+from ingesta.science.response.hunger.integration import share_eaten
+from ingesta.science.response.hunger.side_experiments import SideError, VolumeLaw
 
-DAY = 24.0
-# In logarithms. A limit farther out than this says nothing, and the integration would lose its digits.
+# A limit farther out than this, in logarithms, says nothing, and the integration would lose its digits.
 FARTHEST = 20.0
-# Limits a factor of 5 from the estimate, on either side.
+# An estimate is vague once its limits lie a factor of 5 from it, on either side.
 VAGUE = np.log(5)
 
 
 @dataclass(frozen=True)
-class Parameters:
-    """Each row of `moves` is one independent standard error, in (ln a, ln b, ln coefficient, exponent)."""
+class HungerParameters:
+    """The values of a and b. Each row of `moves` is an independent error of (ln a, ln b, ln coefficient, exponent)."""
 
     attack_rate: float
     capacity_factor: float
@@ -28,33 +28,36 @@ class Parameters:
     df: Array
 
     @classmethod
-    def of(cls, logs: Array, moves: Array, df: float | Array) -> "Parameters":
-        """From ln a and ln b, and their errors."""
+    def of(cls, logs: Array, moves: Array, df: float | Array) -> "HungerParameters":
+        """Build the parameters from ln a and ln b, and their errors."""
         attack, capacity = np.exp(logs).tolist()
         return cls(attack, capacity, np.pad(moves, ((0, 0), (0, 2))), df * np.ones(len(moves)))
 
     @classmethod
-    def fitted(cls, fit: HungerFit, side_errors: list[SideError], law: VolumeLaw | None) -> "Parameters":
-        """The first of `side_errors` are the law's. A larger V is made up for by a smaller b, so they mostly cancel."""
+    def fitted(cls, fit: HungerFit, side_errors: list[SideError], law: VolumeLaw | None) -> "HungerParameters":
+        """Take the parameters from a fit. The first of `side_errors` must be those of the `law`."""
         tank_moves, tank_df = fit.tank_moves()
         moves = np.vstack([fit.side_moves(side_errors), tank_moves])
         df = np.array([*(error.df for error in side_errors), *tank_df])
         parameters = cls.of(fit.problem.scales.logs(fit.optimum.theta[None])[0], moves, df)
         if law:
+            # A larger V is made up for by a smaller b, so these errors mostly cancel.
             parameters.moves[: len(law.errors), 2:] = law.errors
         return parameters
 
-    def with_law(self, law: VolumeLaw | None) -> "Parameters":
-        """With the errors of a law that a and b do not depend on."""
+    def with_law(self, law: VolumeLaw | None) -> "HungerParameters":
+        """Add the errors of a law that a and b do not depend on."""
         if law is None:
             return self
         moves = np.vstack([self.moves, np.pad(law.errors, ((0, 0), (2, 0)))])
-        return Parameters(self.attack_rate, self.capacity_factor, moves, np.append(self.df, [law.df] * len(law.errors)))
+        return HungerParameters(
+            self.attack_rate, self.capacity_factor, moves, np.append(self.df, [law.df] * len(law.errors))
+        )
 
 
 @dataclass(frozen=True)
 class Situations:
-    """One entry a situation, in g and hours. `length` is given where `volume` follows from the law."""
+    """The situations to predict, one entry each, in g and hours. `length` is given where the law gave `volume`."""
 
     prey_weight: Array
     volume: Array
@@ -64,8 +67,8 @@ class Situations:
     predators: float
     replaced: bool
 
-    def ample(self, parameters: Parameters) -> float:
-        """A density at which feeding has all but levelled off in every situation."""
+    def ample(self, parameters: HungerParameters) -> float:
+        """Find a density at which feeding has all but levelled off in every situation."""
         turnover = self.digestion + 1 / self.duration
         half = turnover / (parameters.attack_rate * self.prey_weight)
         most = parameters.capacity_factor * self.volume * turnover * self.duration / self.prey_weight
@@ -73,7 +76,7 @@ class Situations:
 
 
 class Forecast(NamedTuple):
-    """Each is (situations, points). The error and limits are NaN where nothing is uncertain."""
+    """A predicted quantity, as (situations, points). The error and limits are NaN where nothing is uncertain."""
 
     value: Array
     se: Array
@@ -82,13 +85,13 @@ class Forecast(NamedTuple):
 
 
 def forecast(
-    parameters: Parameters, situations: Situations, density: Array, confidence: float | None
+    parameters: HungerParameters, situations: Situations, density: Array, confidence: float | None
 ) -> dict[str, Forecast]:
-    """`eaten` has a point for each density, and the others have one. Without `confidence` there are no errors."""
+    """Predict `eaten` at each density, and the other quantities once. Without `confidence` there are no errors."""
     a, hours = parameters.attack_rate, situations.duration
     weight, rate = situations.prey_weight[:, None], situations.digestion[:, None]
-    capacity = parameters.capacity_factor * situations.volume[:, None]
-    # Moves in logarithms, as (errors, situations, points).
+    capacity = equations.stomach_capacity(situations.volume[:, None], parameters.capacity_factor)
+    # These are the moves in logarithms, as (errors, situations, points).
     in_attack, in_factor, in_coefficient, in_exponent = parameters.moves.T[:, :, None, None] * bool(confidence)
     in_capacity = in_factor + np.zeros_like(capacity)
     if situations.length is not None:
@@ -101,9 +104,9 @@ def forecast(
             factor = np.where(spread > 0, np.exp(np.linalg.norm(moves * critical, axis=0)), np.nan)
             return Forecast(value, np.where(spread > 0, value * spread, np.nan), value / factor, value * factor)
 
-    search, filling = a * capacity * situations.predators * hours, a * weight * density * hours
-    turnover, replaced, offered = rate * hours, np.array(situations.replaced), density / situations.predators
-    share = share_eaten(search, filling, turnover, replaced)
+    predators, replaced = situations.predators, np.array(situations.replaced)
+    search, filling, turnover = equations.dimensionless_rates(density, capacity, weight, rate, a, predators, hours)
+    share, offered = share_eaten(search, filling, turnover, replaced), density / predators
     by_search, by_filling = share.by_search * search / share.eaten, share.by_filling * filling / share.eaten
     moves = (by_search + by_filling) * in_attack + by_search * in_capacity
     eaten = on_log_scale(share.eaten * offered, moves)
@@ -121,10 +124,10 @@ def forecast(
         lower, upper = np.where(np.isfinite(eaten.se), ends * offered, np.nan)
         eaten = eaten._replace(lower=np.minimum(lower, eaten.value), upper=np.maximum(upper, eaten.value))
     return {
-        "max_daily_ration": on_log_scale(DAY * rate * capacity, in_capacity),
-        "max_first_day_ration": on_log_scale((1 + DAY * rate) * capacity, in_capacity),
+        "max_daily_ration": on_log_scale(equations.max_daily_ration(capacity, rate), in_capacity),
+        "max_first_day_ration": on_log_scale(equations.max_first_day_ration(capacity, rate), in_capacity),
         "stomach_capacity": on_log_scale(capacity, in_capacity),
-        "steady_attack_rate": on_log_scale(a * capacity, in_attack + in_capacity),
-        "steady_handling_time": on_log_scale(weight / (rate * capacity), -in_capacity),
+        "steady_attack_rate": on_log_scale(equations.steady_attack_rate(capacity, a), in_attack + in_capacity),
+        "steady_handling_time": on_log_scale(equations.steady_handling_time(capacity, weight, rate), -in_capacity),
         "eaten": eaten,
     }

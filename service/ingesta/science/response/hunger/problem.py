@@ -1,7 +1,6 @@
 """Tanks of hungry fish as a least-squares problem, on scales that do not depend on the user's units."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from ingesta.science.arrays import Array, Index, Mask, distinct_rows, run_starts
 from ingesta.science.inference.optimise import Objective, Surface
 from ingesta.science.inference.problem import Quantity, weighted_squares, whole_sample
-from ingesta.science.response.hunger.model import FINE, TimeStep, share_eaten
+from ingesta.science.response.hunger.integration import FINE, TimeStep, share_eaten
 from ingesta.science.response.hunger.surrogate import Surrogate
 
 # Where stomachs fill, or tanks empty, this many times faster than a trial lasts, a is as good as infinite.
@@ -18,9 +17,8 @@ SATURATED = 1e6
 SURROGATE_REACH = 5.0
 
 
-@dataclass(frozen=True)
-class Tanks:
-    """One entry a tank. Weights and volumes share a unit, and `digestion` is per unit of `duration`."""
+class Tanks(NamedTuple):
+    """The data, with one entry a tank. Weights and volumes share a unit, and `digestion` is per unit of `duration`."""
 
     density: Array
     eaten: Array
@@ -42,7 +40,7 @@ class Designs(NamedTuple):
     replaced: Array
 
     def solve(self, theta: Array, attack_is_held: bool, steps: Sequence[TimeStep] = FINE) -> Array:
-        """Prey eaten and its slopes in `theta`, as (3, ...). `theta` is (2, ...), and broadcasts with the designs."""
+        """Give prey eaten and its slopes in `theta`, as (3, ...). `theta` is (2, ...), and broadcasts with designs."""
         level, smallness = np.exp(theta[0]), theta[1]
         clearance = level / smallness if attack_is_held else level
         search, per_smallness = clearance * self.search, clearance * self.filling
@@ -52,8 +50,8 @@ class Designs(NamedTuple):
         return self.density * np.stack([share.eaten, by_search + by_filling * smallness, by_smallness])
 
 
-class Scales(NamedTuple):
-    """What the rows of an (m, 2) `theta` mean. The numbers are one fit's, or else those of each row's fit."""
+class HungerScales(NamedTuple):
+    """The scales that turn an (m, 2) `theta` into a and b. They are one fit's, or else those of each row's fit."""
 
     attack_is_held: bool
     clearance_unit: float | Array
@@ -61,16 +59,16 @@ class Scales(NamedTuple):
     saturated_beyond: float | Array
 
     def is_saturated(self, theta: Array) -> Mask:
-        """Whether the attack rate is as good as infinite."""
+        """Tell whether the attack rate is as good as infinite."""
         return theta[:, 0] > self.saturated_beyond
 
     def logs(self, theta: Array) -> Array:
-        """ln a and ln b, as (m, 2)."""
+        """Give ln a and ln b, as (m, 2)."""
         log_capacity = np.log(self.capacity_unit / theta[:, 1])
         return np.column_stack([self._log_clearance(theta) - log_capacity, log_capacity])
 
     def quantities(self, never_full: bool | Mask) -> dict[str, Quantity]:
-        """Where the fish never fill, a is 0 and has no logarithm to be profiled on."""
+        """Define the reported quantities. Where the fish never fill, a is 0 and has no logarithm to profile."""
 
         def clearance(theta: Array) -> Array:
             return np.where(self.is_saturated(theta), np.inf, np.exp(self._log_clearance(theta)))
@@ -92,10 +90,11 @@ class Scales(NamedTuple):
 
 
 class HungerProblem:
-    """The parameters are ln(a b) and 1 / b, both relative to the data: an attack rate and a handling time, in effect.
+    """One group's sum of squares, in the parameters ln(a b) and 1 / b, which the code calls level and smallness.
 
-    So fish that never fill, and fish that fill at once, each lie on one bound. A held `a` takes the first place.
-    `designs` has a row for each field of Designs, and `design` names each tank's column in it.
+    Both are relative to the data, and act as an attack rate and a handling time. So fish that never fill, and fish that
+    fill at once, each lie on one bound. A held `a` takes the first place. `designs` has a row for each field of
+    Designs, and `design` names each tank's column in it.
     """
 
     def __init__(self, tanks: Tanks, held: Mapping[str, float]) -> None:
@@ -122,11 +121,16 @@ class HungerProblem:
             self.lower[1] = 1e-9
         if "capacity_factor" in held:
             self.lower[1] = self.upper[1] = capacity_unit / held["capacity_factor"]
-        self.scales = Scales(attack_is_held, clearance_unit, capacity_unit, np.inf if attack_is_held else highest - 3)
+        self.scales = HungerScales(
+            attack_is_held, clearance_unit, capacity_unit, np.inf if attack_is_held else highest - 3
+        )
         self._surrogate: Surrogate | None = None
 
+    def kind(self) -> tuple[str, ...]:
+        return tuple(self.held)
+
     def solve(self, theta: Array, designs: Index) -> Array:
-        """Prey eaten and its slopes at each row of `theta`, as (m, 3, designs)."""
+        """Give prey eaten and its slopes at each row of `theta`, as (m, 3, designs)."""
         return Designs(*self.designs[:, designs]).solve(theta.T[..., None], self.scales.attack_is_held).swapaxes(0, 1)
 
     def objective(self, counts: Array) -> Objective:
@@ -145,7 +149,7 @@ class HungerProblem:
         return surface
 
     def speed_up_resamples(self, theta: Array, errors: Array, scatter: float) -> None:
-        """`errors` are the standard errors of `theta`, and `scatter` that of one tank's prey eaten."""
+        """Build the surrogate around `theta`, from its standard `errors` and the `scatter` of one tank's prey eaten."""
         reach = SURROGATE_REACH * errors
         low, high = theta - reach, theta + reach
         if not reach[0] < 2.5:

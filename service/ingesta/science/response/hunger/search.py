@@ -13,20 +13,20 @@ from ingesta.science.batching.ragged import Ragged
 from ingesta.science.batching.slices import sliced
 from ingesta.science.inference.multistart import Ends, descend
 from ingesta.science.inference.optimise import Contest, Objective, Surface
-from ingesta.science.response.hunger.model import BLOCK, FINE, ROUGH, TimeStep
-from ingesta.science.response.hunger.problem import Designs, HungerProblem, Scales
+from ingesta.science.response.hunger.integration import BLOCK, FINE, ROUGH, TimeStep
+from ingesta.science.response.hunger.problem import Designs, HungerProblem, HungerScales
 
 STARTS = 4
 ROUGH_TOLERANCE = 1e-6
-# Values of the first parameter from which feeding begins to level off, and at which it has almost done so.
+# At these values of the first parameter, feeding begins to level off and has almost done so.
 LEVELLING, ALMOST_LEVEL = 3.0, 7.0
-# A second parameter that gives a million times the room that the meals need.
+# This value of the second parameter gives a million times the room that the meals need.
 VAST = 1e-6
-# Two starts have met once their clearances, and their capacities, differ by no more than these shares.
-MET_IN_CLEARANCE, MET_IN_CAPACITY = 0.2, 0.04
+# Two starts count as one once their clearances, and their capacities, differ by no more than these shares.
+SAME_CLEARANCE, SAME_CAPACITY = 0.2, 0.04
 
 
-class TankStack:
+class PooledTanks:
     """Problems that hold the same parameters, with their designs laid end to end. Tanks of one design are pooled."""
 
     def __init__(self, problems: Sequence[HungerProblem]) -> None:
@@ -41,11 +41,11 @@ class TankStack:
         weight = count / groups.spread(np.array([each.scale for each in problems]) ** 2)
         self._cells = np.array([*np.concatenate([each.designs for each in problems], axis=1), mean, weight])
 
-    def scales(self, groups: Index) -> Scales:
-        return Scales(self.attack_is_held, *self._scales[:, groups])
+    def scales(self, groups: Index) -> HungerScales:
+        return HungerScales(self.attack_is_held, *self._scales[:, groups])
 
     def emptying_smallness(self) -> Array:
-        """Below this second parameter, fish that fill at once have room for the prey in all of a group's tanks."""
+        """Find the second parameter below which fish that fill at once can empty all of a group's tanks."""
         designs = Designs(*self._cells[:-2])
         return np.minimum.reduceat(designs.search * (1 + designs.turnover) / designs.filling, self._groups.starts)
 
@@ -54,7 +54,7 @@ class TankStack:
         return sliced(lambda theta, groups: self.solve(theta, groups, steps)[1], points)
 
     def solve(self, theta: Array, groups: Index, steps: Sequence[TimeStep]) -> tuple[Array, Surface]:
-        """For each row of `theta` in its group: prey eaten and its slopes as (3, designs), and the surface."""
+        """Solve each row of `theta` in its group. Return prey eaten and its slopes as (3, designs), and the surface."""
         own, places = self._groups.chosen(groups)
         *designs, mean, weight = self._cells.take(places, axis=1)
         solved = Designs(*designs).solve(theta.T.repeat(own.sizes, axis=1), self.attack_is_held, steps)
@@ -63,44 +63,44 @@ class TankStack:
         return solved, Surface(sums[:, 0, 0] / 2, sums[:, 0, 1:].copy(), sums[:, 1:, 1:].copy())
 
 
-def search(stack: TankStack) -> Ends:
-    """Each group's best end."""
-    starts, owners = _sketch(stack)
-    ends = _descend(stack, starts, owners, _Rivals(owners))
+def search(pooled: PooledTanks) -> Ends:
+    """Find each group's best end."""
+    starts, owners = _rough_minima(pooled)
+    ends = _descend(pooled, starts, owners, _DistinctStarts(owners))
     places = ends.best_places()
     best = ends.take(places)
     # Of ends that all but tie, the first is taken, though another may lie lower by more than rounding.
     leads = ends.value < best.value[owners] - 1e-13
     leads[places] = True
-    on_plateau = ends.theta[:, 1] < VAST if stack.attack_is_held else ends.theta[:, 0] >= LEVELLING
+    on_plateau = ends.theta[:, 1] < VAST if pooled.attack_is_held else ends.theta[:, 0] >= LEVELLING
     if len(groups := np.unique(owners[leads & on_plateau])):
-        _try_plateau(stack, best, groups)
+        _try_plateau(pooled, best, groups)
     return best
 
 
-def _try_plateau(stack: TankStack, best: Ends, groups: Index) -> None:
-    """On a plateau a descent stops anywhere, so one place stands for all of it, and replaces `best` if it is as good.
+def _try_plateau(pooled: PooledTanks, best: Ends, groups: Index) -> None:
+    """Try one place that stands for a whole plateau, where a descent stops anywhere. If as good, it replaces `best`.
 
     That is an endless attack rate or, if the rate is held, a vast capacity: its bound would pass for an estimate.
     """
     starts, to_beat = best.theta[groups], best.value[groups] + 1e-9
-    if stack.attack_is_held:
+    if pooled.attack_is_held:
         starts[:, 1] = VAST
     else:
-        starts[:, 0] = stack.upper[groups, 0]
-    # One that stays behind would only creep back to the best end.
-    ends = _descend(stack, starts, groups, lambda live, theta, value, promise: value - 10 * promise <= to_beat[live])
+        starts[:, 0] = pooled.upper[groups, 0]
+    # A start that stays behind would only creep back to the best end.
+    ends = _descend(pooled, starts, groups, lambda live, theta, value, promise: value - 10 * promise <= to_beat[live])
     wins = ends.value <= to_beat
     won = groups[wins]
     best.theta[won], best.value[won], best.converged[won] = ends.theta[wins], ends.value[wins], ends.converged[wins]
 
 
-def _sketch(stack: TankStack) -> tuple[Array, Index]:
-    """The distinct minima of the rough surface, and the group of each."""
-    starts = _starts(stack)
+def _rough_minima(pooled: PooledTanks) -> tuple[Array, Index]:
+    """Find the distinct minima of the rough surface, and the group of each."""
+    starts = _starts(pooled)
     owners = np.arange(len(starts)) // STARTS
-    rivals, bounds = _Rivals(owners), (stack.lower, stack.upper)
-    objective = stack.objective(ROUGH)
+    rivals, bounds = _DistinctStarts(owners), (pooled.lower, pooled.upper)
+    objective = pooled.objective(ROUGH)
     ends = descend(objective, starts, owners, bounds, tolerance=ROUGH_TOLERANCE, smooth=False, contest=rivals)
     # Farther out, the fine surface would be too level to lead back to a minimum that the rough one lacks.
     ends.theta[:, 0] = np.minimum(ends.theta[:, 0], ALMOST_LEVEL)
@@ -109,21 +109,21 @@ def _sketch(stack: TankStack) -> tuple[Array, Index]:
     return ends.theta[apart], owners[apart]
 
 
-def _starts(stack: TankStack) -> Array:
-    """From slow fish that never fill, to quick ones that just fail to empty a tank. The bounds set what is held."""
-    levels, smallness = [0, 1.5, 3.5, ALMOST_LEVEL], np.tile([0, 0.3, 0.6, 0], (len(stack.lower), 1))
-    smallness[:, -1] = 1.1 * stack.emptying_smallness()
-    if stack.attack_is_held:
+def _starts(pooled: PooledTanks) -> Array:
+    """Start from slow fish that never fill, to quick ones that just fail to empty a tank. Bounds set what is held."""
+    levels, smallness = [0, 1.5, 3.5, ALMOST_LEVEL], np.tile([0, 0.3, 0.6, 0], (len(pooled.lower), 1))
+    smallness[:, -1] = 1.1 * pooled.emptying_smallness()
+    if pooled.attack_is_held:
         # The second parameter then sets the clearance too.
-        smallness[:, :2] = np.exp(stack.lower[:, :1] - levels[:2])
+        smallness[:, :2] = np.exp(pooled.lower[:, :1] - levels[:2])
     return np.column_stack([np.resize(levels, smallness.size), smallness.ravel()])
 
 
-def _descend(stack: TankStack, starts: Array, owners: Index, contest: Contest) -> Ends:
-    return descend(stack.objective(FINE), starts, owners, (stack.lower, stack.upper), contest=contest)
+def _descend(pooled: PooledTanks, starts: Array, owners: Index, contest: Contest) -> Ends:
+    return descend(pooled.objective(FINE), starts, owners, (pooled.lower, pooled.upper), contest=contest)
 
 
-class _Rivals:
+class _DistinctStarts:
     """A Contest among the starts of each group: one that comes where a better one is, or ended, drops out."""
 
     def __init__(self, owners: Index) -> None:
@@ -137,8 +137,8 @@ class _Rivals:
         rivals = self._rivals[:, live]
         level, smallness, reached = self._state[:, rivals]
         is_better = np.where(reached == value, rivals < live, reached < value) & self.remain[rivals]
-        is_near = np.abs(level - theta[:, 0]) <= MET_IN_CLEARANCE
-        is_near &= np.abs(smallness - theta[:, 1]) <= MET_IN_CAPACITY * smallness
+        is_near = np.abs(level - theta[:, 0]) <= SAME_CLEARANCE
+        is_near &= np.abs(smallness - theta[:, 1]) <= SAME_CAPACITY * smallness
         goes_on: Mask = ~(is_better & is_near).any(axis=0)
         self.remain[live] = goes_on
         return goes_on

@@ -18,8 +18,8 @@ _DROPPED_BITS = np.finfo(np.float64).nmant - KNOT_BITS
 _FIRST_KNOT = np.float64(1).view(np.int64) >> _DROPPED_BITS
 
 
-class Stage:
-    """For any number of budgets at the same loads. It works in place, since new arrays would crowd the cache."""
+class ImplicitStage:
+    """A solver for any number of budgets at the same loads. It works in place, to stay within the cache."""
 
     def __init__(self, load: Array, log_load: Array) -> None:
         self._load, self._log_load = load, log_load
@@ -27,7 +27,7 @@ class Stage:
         self._heights, self._slopes = _tangents()
 
     def guess(self, budget: Array) -> Array:
-        """-x, to about six digits."""
+        """Approximate -x to about six digits."""
         fall = self._top - budget
         knot = fall.view(np.int64) >> _DROPPED_BITS
         knot -= _FIRST_KNOT
@@ -39,7 +39,7 @@ class Stage:
         return fall
 
     def solve(self, budget: Array) -> tuple[Array, Array]:
-        """Overwrites `budget` with x. Gives exp(-x) - 1, and the slope of the equation's left side."""
+        """Overwrite `budget` with x. Return exp(-x) - 1, and the slope of the equation's left side."""
         fall = self.guess(budget)
         work = np.expm1(fall)
         work *= self._load
@@ -51,7 +51,7 @@ class Stage:
         return change, self._steepness(np.multiply(change, self._load, out=work))
 
     def _steepness(self, loaded_change: Array) -> Array:
-        """Overwrites load (exp(-x) - 1). Added in this order, rounding cannot take it below 1."""
+        """Turn load (exp(-x) - 1) into the slope, in place. In this order, rounding cannot take it below 1."""
         loaded_change += self._load
         loaded_change += 1.0
         return loaded_change
@@ -59,7 +59,7 @@ class Stage:
 
 @cache
 def _tangents() -> tuple[Array, Array]:
-    """To ln omega as a function of z + SHIFT: their heights at 0, and their slopes. The first is the asymptote."""
+    """Tabulate tangents to ln omega against z + SHIFT, as heights at 0 and slopes. The first is the asymptote."""
     knots = np.ldexp(1 + (np.arange(2**KNOT_BITS) + 0.5) / 2**KNOT_BITS, np.arange(POWERS)[:, None]).ravel()
     omega = special.wrightomega(knots - SHIFT)
     slopes = 1 / (1 + omega)

@@ -15,17 +15,17 @@ from ingesta.science.arrays import Array, Index
 # A tank that one grid does not follow is tried on the next. Each has its nodes along an axis, and the share of the
 # residual scatter that its last two degrees may add up to.
 GRIDS = ((9, 0.01), (21, 0.05))
-# Takes (m, 2) parameters and tanks, and gives prey eaten and its two slopes as (m, 3, tanks).
+# A solver takes (m, 2) parameters and tanks, and gives prey eaten and its two slopes as (m, 3, tanks).
 Solver = Callable[[Array, Index], Array]
 
 
 class Surrogate:
-    """Covers the box from `low` to `high`. `scatter` is that of one tank's prey eaten."""
+    """The polynomials for the box from `low` to `high`. `scatter` is the residual scatter of one tank's prey eaten."""
 
     def __init__(self, solve: Solver, tanks: Index, low: Array, high: Array, scatter: float, level: int = 0) -> None:
         self._solve, self._all, self._low, self._high = solve, tanks, low, high
-        self._nodes, tolerance = GRIDS[level]
-        size = self._nodes
+        size, tolerance = GRIDS[level]
+        self._degree = size - 1
         ends = self._warp(np.stack([low, high]))
         self._middle, self._half = ends.mean(axis=0), np.maximum((ends[1] - ends[0]) / 2, 1e-12)
         nodes = chebyshev.chebpts1(size)
@@ -47,7 +47,7 @@ class Surrogate:
     def __call__(self, theta: Array) -> Array:
         inside = ((theta >= self._low) & (theta <= self._high)).all(axis=1)
         warped = self._warp(np.clip(theta, self._low, self._high))
-        first, second = (chebyshev.chebvander(x, self._nodes - 1) for x in ((warped - self._middle) / self._half).T)
+        first, second = (chebyshev.chebvander(x, self._degree) for x in ((warped - self._middle) / self._half).T)
         basis = (first[:, :, None] * second[:, None, :]).reshape(len(theta), -1)
         eaten: Array = (basis @ self._series).reshape(len(theta), 3, -1)
         eaten[:, 1] *= warped[:, :1] * (1 - warped[:, :1]) / self._half[0]
@@ -59,5 +59,5 @@ class Surrogate:
         return eaten
 
     def _warp(self, theta: Array) -> Array:
-        """Feeding levels off as the clearance grows, so the box may reach to an endless one."""
+        """Map the log clearance to a finite range. Feeding levels off as it grows, so the box may reach to infinity."""
         return np.column_stack([special.expit(theta[:, 0] - self._low[0]), theta[:, 1]])

@@ -8,43 +8,44 @@ import numpy as np
 from ingesta.errors import refuse
 from ingesta.lazy import lazy
 from ingesta.science.arrays import Array
-from ingesta.science.inference.estimate import Curve, Estimate, Plan, two_sided_p
+from ingesta.science.inference.estimate import Curve, Estimate, two_sided_p
 from ingesta.science.inference.fitting import FEW_UNITS, Inference
 from ingesta.science.inference.multistart import Optimum
 from ingesta.science.inference.overdispersed import Overdispersed
-from ingesta.science.inference.problem import Quantity, Scatter
+from ingesta.science.inference.problem import Scatter
 from ingesta.science.inference.readout import needs_refits
 from ingesta.science.inference.resampling.bootstrap import effective_df, jackknife_counts, percentile_estimate
-from ingesta.science.response.multi_prey.lines import Lines
-from ingesta.science.response.multi_prey.optima import Solved, read_optimum
-from ingesta.science.response.multi_prey.problem import Held, MultiPreyTask, Resampled
+from ingesta.science.response.multi_prey.curves import RateCurves
+from ingesta.science.response.multi_prey.optima import OptimumToRead, read_optimum
+from ingesta.science.response.multi_prey.problem import MultiPreySpec, ResamplingProblem
 from ingesta.science.response.multi_prey.quantities import MultiPreyQuantities, determinable
 from ingesta.science.response.multi_prey.search import find_optimum
-from ingesta.science.response.multi_prey.trials import Trials
 
 
 class MultiPreyFit:
-    """`model` is holling2, real or independent. `confounded` names what the design cannot determine.
+    """One model fitted to one group. `confounded` names what the design cannot determine.
 
     The optimum is found and read together with other groups'. Resamples and profiles are this group's own work.
     """
 
-    def __init__(self, trials: Trials, model: str, held: Held, plan: Plan, wants_curves: bool) -> None:
-        self._model, held = model, held if model == "real" else held._replace(shape=0.0)
-        self._task = task = MultiPreyTask(trials, held, model != "independent", plan)
-        self.confounded, determined = determinable(task)
+    def __init__(self, spec: MultiPreySpec, wants_curves: bool) -> None:
+        trials, self.model, held, _ = spec
+        held = held if self.model.has_shape else held._replace(shape=0.0)
+        self._spec = spec = spec._replace(held=held)
+        self.confounded, determined = determinable(spec)
         self._free = [value is None for value in (*held.attack_rate, *held.handling_time, held.shape)]
         self._free.append(isinstance(trials.likelihood, Overdispersed) and held.spread is None)
         self._check_design(determined + self._free[-1])
-        self.optimum = find_optimum(task)
-        found, self.expected, eats_too_many = read_optimum(Solved(task, self.optimum, determined, wants_curves))
+        self.optimum = find_optimum(spec)
+        fitted, self.expected, eats_too_many = read_optimum(OptimumToRead(spec, self.optimum, determined, wants_curves))
         if eats_too_many:
-            raise refuse(f"With these `fixed` values {model} eats every prey in trials where some were left.", "fixed")
-        self._found, self.at_bound, self.goodness = found, found.at_bound, found.goodness
+            message = f"With these `fixed` values {self.model.name} eats every prey in trials where some were left."
+            raise refuse(message, "fixed")
+        self._fitted, self.at_bound, self.goodness = fitted, fitted.at_bound, fitted.goodness
 
     @property
     def needs_refits(self) -> bool:
-        return needs_refits(self._task.plan, self._found.on_kink or any(self.at_bound))
+        return needs_refits(self._spec.plan, self._fitted.on_kink or any(self.at_bound))
 
     @property
     def has_free_parameters(self) -> bool:
@@ -52,16 +53,16 @@ class MultiPreyFit:
 
     @lazy
     def inference(self) -> Inference:
-        task, scatters = self._task, (self._found.scatter, self._found.observed_scatter)
+        spec, scatters = self._spec, (self._fitted.scatter, self._fitted.observed_scatter)
         return Inference(
-            self._problem, self.optimum, task.plan, *scatters, on_kink=self._found.on_kink, cells=task.cells()
+            self._problem, self.optimum, spec.plan, *scatters, on_kink=self._fitted.on_kink, cells=spec.cells()
         )
 
     def estimates(self) -> dict[str, Estimate]:
-        found = self._refitted() if self.needs_refits else self._found.estimates
-        estimates = {name: each for name, each in found.items() if self._is_reported(name)}
+        every = self._refitted() if self.needs_refits else self._fitted.estimates
+        estimates = {name: each for name, each in every.items() if self._is_reported(name)}
         for name in ("attack_rate", "handling_time"):
-            values = enumerate(getattr(self._task.held, name))
+            values = enumerate(getattr(self._spec.held, name))
             estimates |= {f"{name}/{prey}": Estimate(value) for prey, value in values if value is not None}
         # A share cannot pass 1, whatever a limit on the log scale says.
         return {
@@ -69,56 +70,57 @@ class MultiPreyFit:
             for name, each in estimates.items()
         }
 
-    def shape_test(self, holling2: Optimum | None) -> tuple[float, float]:
-        """The likelihood ratio for q = 0 and its p value, which allows for overdispersion.
+    def shape_test(self, at_zero: Optimum | None) -> tuple[float, float]:
+        """Test q = 0 by the likelihood ratio. Return the statistic, and a p-value that allows for overdispersion.
 
-        `holling2` is that model's optimum, if it has been found already.
+        `at_zero` is the optimum at q = 0, if it has been found already.
         """
-        plain = holling2 or find_optimum(self._task._replace(held=self._task.held._replace(shape=0.0)))
+        plain = at_zero or find_optimum(self._spec._replace(held=self._spec.held._replace(shape=0.0)))
         deviance, scatter = 2 * max(plain.value - self.optimum.value, 0.0), self._shape_scatter()
         p_value = two_sided_p((deviance / max(scatter.factor, 1e-12)) ** 0.5, scatter.df)
-        return deviance / max(self._found.scatter.factor, 1e-12), p_value
+        return deviance / max(self._fitted.scatter.factor, 1e-12), p_value
 
     def curves(self) -> list[Curve]:
-        """Each prey's rate against its density, with the others at their mean density in its trials."""
-        if self._task.plan.method != "bootstrap":
-            return self._found.curves
-        lines = Lines(self._problem.whole)
-
-        def log_rates(prey: int, theta: Array) -> Array:
-            return lines.log_rates(prey, theta, np.zeros(len(theta), dtype=np.intp))
-
-        return [self.inference.curve(x, partial(log_rates, prey)) for prey, x in enumerate(lines.density[:, 0])]
+        """Draw each prey's rate against its density, with the others at their mean density in its trials."""
+        if self._spec.plan.method != "bootstrap":
+            return self._fitted.curves
+        rates = RateCurves(self._problem.whole)
+        return [self.inference.curve(x, partial(rates.log_rates, prey)) for prey, x in enumerate(rates.density[:, 0])]
 
     @lazy
-    def _problem(self) -> Resampled:
-        return Resampled(self._task)
+    def _problem(self) -> ResamplingProblem:
+        return ResamplingProblem(self._spec)
 
     def _is_reported(self, name: str) -> bool:
-        return name not in self.confounded and (name != "shape" or self._model == "real")
+        return name not in self.confounded and (name != "shape" or self.model.has_shape)
 
     def _refitted(self) -> dict[str, Estimate]:
         quantities = {n: q for n, q in MultiPreyQuantities(self._problem.whole).all.items() if self._is_reported(n)}
         estimates = self.inference.estimates(quantities)
+        df = max(self._problem.units - sum(self._free), 2)
         for name in [name for name, each in estimates.items() if each.method == "bootstrap"]:
-            estimates[name] = estimates[name].widened(*self._percentiles(quantities[name], estimates[name].value))
+            # A handling time near 0 skews the others' resamples, which BCa mistakes for bias and overcorrects.
+            with np.errstate(all="ignore"):
+                replicates = quantities[name].value(self.inference.replicates)
+            plain = percentile_estimate(estimates[name].value, replicates, self._spec.plan.confidence, df)
+            estimates[name] = estimates[name].widened(plain.lower, plain.upper)
         return estimates
 
     def _shape_scatter(self) -> Scatter:
-        """The variance of q among samples (a sandwich estimate, HC2) over the variance by the likelihood.
+        """Divide the variance of q among samples (a sandwich estimate, HC2) by its variance by the likelihood.
 
         Pearson's dispersion would not do: an appetite that varies raises all of a sample's meals alike, and leaves
         the ratios among them, which also tell of q, as precise as they were.
         """
         inner = np.array(self._free) & ~np.array(self.at_bound)
-        if self._task.trials.units < FEW_UNITS or not inner[-2]:
-            return self._found.observed_scatter
+        if self._spec.trials.units < FEW_UNITS or not inner[-2]:
+            return self._fitted.observed_scatter
         problem = self._problem
 
         def pulls(left_out: Array) -> Array:
-            """Each sample's on q, by the whole fit, which understates it, and by the fit without it, which overstates.
+            """Measure each sample's pull on q by the whole fit, and by the fit without that sample.
 
-            The first is in units of q's variance by the likelihood.
+            The first understates it, and is in units of q's variance by the likelihood. The second overstates it.
             """
             counts = np.vstack([np.ones(problem.units), left_out])
             at = problem.objective(counts)(np.tile(self.optimum.theta, (len(counts), 1)), np.arange(len(counts)))
@@ -128,25 +130,16 @@ class MultiPreyFit:
             return np.array([scores @ covariance[0] / covariance[0, -2], np.vecdot(scores, covariance[1:])])
 
         with np.errstate(all="ignore"):
-            least, most = np.hstack([pulls(each) for each in jackknife_counts(problem.units, self._task.cells())])
+            least, most = np.hstack([pulls(each) for each in jackknife_counts(problem.units, self._spec.cells())])
             factor = float(least @ most)
         if not 0 < factor < np.inf:
-            return self._found.observed_scatter
-        if self._task.trials.likelihood.is_count and factor < 1:
+            return self._fitted.observed_scatter
+        if self._spec.trials.likelihood.is_count and factor < 1:
             return Scatter()
         return Scatter(factor, effective_df(most, int(inner.sum())))
 
-    def _percentiles(self, quantity: Quantity, value: float) -> tuple[float, float]:
-        """One handling time near 0 skews the others' resamples, which BCa mistakes for bias and overcorrects."""
-        inference = self.inference
-        with np.errstate(all="ignore"):
-            replicates = quantity.value(inference.replicates)
-        df = max(self._problem.units - sum(self._free), 2)
-        plain = percentile_estimate(value, replicates, inference.plan.confidence, df)
-        return plain.lower, plain.upper
-
     def _check_design(self, free: int) -> None:
-        model, trials = self._model, self._task.trials
+        model, trials = self.model.name, self._spec.trials
         if "shape" in self.confounded:
             raise refuse(f"`density` varies too little to determine `shape` in {model}.", "density")
         if all(f"attack_rate/{prey}" in self.confounded for prey in range(trials.prey)):

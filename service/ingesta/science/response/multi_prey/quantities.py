@@ -1,6 +1,5 @@
 """What a fit of several prey reports, and which of it the design can tell."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,18 +7,21 @@ from scipy import special
 
 from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.batching.slices import in_slices
-from ingesta.science.batching.steps import batched
 from ingesta.science.inference.derivatives import Differences
 from ingesta.science.inference.overdispersed import Overdispersed
 from ingesta.science.inference.problem import Quantity
-from ingesta.science.response.multi_prey.problem import MultiPreyProblem, MultiPreyTask, in_problems
+from ingesta.science.response.multi_prey.equations import max_rate
+from ingesta.science.response.multi_prey.problem import MultiPreyProblem, batched_by_problem
 
 # Where meals answer this little to a rise in all attack rates, the prey's own is as good as infinite.
 SATURATED = 1e-4
 
 
 class MultiPreyQuantities:
-    """Keys are `name`, or `name/place` for one prey's. `groups` names each point's group, if there are several."""
+    """The reported quantities, under the key `name`, or `name/place` for one prey's. `groups` names each point's group.
+
+    `equations.half_saturation` and `equations.preference` are worked out in logarithms, on which profiles are traced.
+    """
 
     def __init__(self, problem: MultiPreyProblem, groups: Index | None = None) -> None:
         self._problem, self._groups = problem, problem.each if groups is None else groups
@@ -55,12 +57,12 @@ class MultiPreyQuantities:
         quantities = {
             "attack_rate": Quantity(lambda t: unless_endless(t, log_attack(t), np.inf), log_attack, 0.0),
             "handling_time": Quantity(handling, lambda t: t[:, at], 0.0),
-            "max_rate": Quantity(lambda t: 1 / handling(t), lambda t: -t[:, at], 0.0),
+            "max_rate": Quantity(lambda t: max_rate(handling(t)), lambda t: -t[:, at], 0.0),
             "half_saturation": Quantity(
                 lambda t: unless_endless(t, log_half_saturation(t), 0.0), log_half_saturation, 0.0
             ),
         }
-        if problem.shared and problem.prey > 1:
+        if problem.model.shares_time and problem.prey > 1:
             quantities["preference"] = Quantity(lambda t: special.expit(log_odds(t)), log_odds, 0.0)
         return quantities
 
@@ -69,7 +71,8 @@ class MultiPreyQuantities:
         return logs
 
     def endless(self, theta: Array) -> Mask:
-        """As (members, prey). Every prey asks about the same resamples in turn, so the last answer is kept."""
+        """Tell which attack rates are as good as infinite, as (members, prey)."""
+        # Every prey asks about the same resamples in turn, so the last answer is kept.
         if self._last and np.array_equal(self._last[0], theta):
             return self._last[1]
         problem, k = self._problem, self._problem.prey
@@ -88,9 +91,9 @@ class MultiPreyQuantities:
 
 
 def on_corner(problem: MultiPreyProblem, theta: Array) -> Mask:
-    """For one point of each group. A prey that is found at once is eaten until either it or the time runs out.
+    """Tell whether each group's point lies on a corner of the likelihood, as an optimum often does.
 
-    The likelihood has a corner where both do so together in some trial, and an optimum often lies exactly on it.
+    A prey found at once is eaten until it or the time runs out. The corner is where both do so together in some trial.
     """
     corner = np.zeros(len(theta), dtype=bool)
     if len(groups := np.flatnonzero(MultiPreyQuantities(problem).endless(theta).any(axis=1))):
@@ -108,13 +111,9 @@ class Determinable(NamedTuple):
     determined: int
 
 
-@batched(key=MultiPreyTask.kind, cells=MultiPreyTask.cells)
-def determinable(tasks: Sequence[MultiPreyTask]) -> list[Determinable]:
-    return in_problems(tasks, _determinable)
-
-
-def _determinable(problem: MultiPreyProblem) -> list[Determinable]:
-    """It asks at an ordinary point, since at the optimum a bound can hide a ridge."""
+@batched_by_problem
+def determinable(problem: MultiPreyProblem) -> list[Determinable]:
+    """Look for flat directions at an ordinary point, since at the optimum a bound can hide a ridge."""
     k, each, lower, upper = problem.prey, problem.each, problem.lower, problem.upper
     uneven = np.sqrt(np.arange(2, 2 * k + 2) * np.pi) % 1
     theta = np.clip(np.concatenate([0.3 * uneven[:k], (0.3 + 0.4 * uneven[k:]) / k, [0.1, 0]]), lower, upper)

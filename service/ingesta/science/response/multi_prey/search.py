@@ -1,14 +1,12 @@
-"""The best optimum of each group's response to several prey."""
+"""Searches for the best optimum of each group's response to several prey."""
 
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from ingesta.science.arrays import Array
-from ingesta.science.batching.steps import batched
 from ingesta.science.inference.multistart import Ends, Optimum, descend
-from ingesta.science.response.multi_prey.problem import MultiPreyProblem, MultiPreyTask, in_problems
+from ingesta.science.response.multi_prey.problem import MultiPreyProblem, batched_by_problem
 
 SHAPES = [-0.7, 0.0, 0.7, 2.5]
 # Starts lie far out, and a step of Newton's costs as much as two of scoring for each parameter.
@@ -17,12 +15,8 @@ SCORING_STEPS = 30
 SAME_PLACE = 0.5
 
 
-@batched(key=MultiPreyTask.kind, cells=MultiPreyTask.cells)
-def find_optimum(tasks: Sequence[MultiPreyTask]) -> list[Optimum]:
-    return in_problems(tasks, _search)
-
-
-def _search(problem: MultiPreyProblem) -> list[Optimum]:
+@batched_by_problem
+def find_optimum(problem: MultiPreyProblem) -> list[Optimum]:
     first = _descend(problem, _starts(problem))
     second = _descend(problem, _restarts(first.theta, problem.prey))
     is_second = (second.value < first.value - 1e-9) | ~first.converged
@@ -37,10 +31,10 @@ def _descend(problem: MultiPreyProblem, starts: Array) -> Ends:
 
 
 def _starts(problem: MultiPreyProblem) -> Array:
-    """From hungry to saturated predators, with the handling time spread evenly or spent on one much-eaten prey."""
+    """Start from hungry to saturated predators, with the handling time spread evenly or on one much-eaten prey."""
     k, count = problem.prey, len(problem.each)
-    at_once = problem.present.sum(axis=(0, 2)) / problem.stack.is_setting.sum(axis=1) if problem.shared else 1.0
-    patterns = (np.ones((k, 1, count)) / at_once).T
+    at_once = problem.present.sum(axis=(0, 2)) / problem.padded.is_setting.sum(axis=1)
+    patterns = (np.ones((k, 1, count)) / (at_once if problem.model.shares_time else 1.0)).T
     if k > 1:
         patterns = np.hstack([patterns, np.eye(k)[np.argsort(problem.typical_rate)[:, -4:]]])
     clearances = np.repeat([0.0, -6.0, 1.0, 4.0], [1, 1, patterns.shape[1], patterns.shape[1]])
@@ -52,7 +46,7 @@ def _starts(problem: MultiPreyProblem) -> Array:
 
 
 def _restarts(theta: Array, k: int) -> Array:
-    """Each optimum, and the places beside it where rivals lie: one prey or all found at once, or one handled so."""
+    """Start again from each optimum, and beside it with one prey or all found at once, or one handled at once."""
     points = theta[:, None].repeat(2 * k + 2, axis=1)
     points[:, 1 : k + 2, :k] += 6 * np.vstack([np.eye(k), np.ones(k)])
     points[:, k + 2 :, k:-2] *= 1 - np.eye(k)

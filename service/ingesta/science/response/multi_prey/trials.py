@@ -1,4 +1,4 @@
-"""Trials with several prey, pooled by design, and several groups of them side by side."""
+"""One group's trials with several prey, pooled by design, and several groups of them side by side."""
 
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
@@ -11,14 +11,14 @@ from ingesta.science.batching.padding import padded_width
 from ingesta.science.batching.ragged import Ragged
 from ingesta.science.inference.likelihoods import Likelihood
 from ingesta.science.inference.overdispersed import Overdispersed
-from ingesta.science.response.multi_prey.model import rows_of
+from ingesta.science.response.multi_prey.time_budget import rows_of
 
-# A group of more designs gains little from company.
+# A group with more designs than this gains little from a batch, and is not padded.
 MOST_PADDED = 128
 
 
 class Offers(NamedTuple):
-    """(prey, samples), but `exposure` is (samples,). `weight` is 0 where a prey is absent or its meal is unknown."""
+    """The data as (prey, samples), with one `exposure` a sample. `weight` is 0 for an absent prey or unknown meal."""
 
     density: Array
     eaten: Array
@@ -28,19 +28,19 @@ class Offers(NamedTuple):
 
 
 class Setting(NamedTuple):
-    """What predators meet, as (prey, groups, designs). `exposure` has one row. `replaced` may be one value for all."""
+    """The conditions of trials, as (prey, groups, designs). `exposure` has one row; `replaced` may be one value."""
 
     density: Array
     exposure: Array
     replaced: Mask | bool
-    # From the density at which the prey's clearance is a parameter.
+    # This is measured from the density at which the prey's clearance is a parameter.
     log_density: Array
 
     def take(self, groups: Index) -> "Setting":
         return Setting._make(rows_of(each, groups) if isinstance(each, np.ndarray) else each for each in self)
 
 
-class Trials:
+class MultiPreyTrials:
     """One group's samples in a canonical order, which makes resamples independent of the order of the rows.
 
     Samples of one design stand together, from its place in `firsts`. They share a setting, and if the
@@ -66,20 +66,23 @@ class Trials:
 
     @property
     def kind(self) -> Hashable:
-        """Groups of one kind can share a MultiPreyStack."""
+        """The key on which groups must agree to share one PaddedTrials."""
         return self.likelihood.name, self.prey, self.width, self.any_replaced, self.all_replaced
 
 
-class MultiPreyStack:
-    """Designs are (prey, groups, width), where a group's last one repeats at no weight. Samples stand end to end."""
+class PaddedTrials:
+    """The trials of several groups, with their samples end to end.
 
-    def __init__(self, groups: Sequence[Trials], width: int) -> None:
+    Arrays by design are (prey, groups, width), in which a group's last design repeats at no weight.
+    """
+
+    def __init__(self, groups: Sequence[MultiPreyTrials], width: int) -> None:
         self.groups = groups
         self.samples, designs = Ragged([each.units for each in groups]), Ragged([len(each.firsts) for each in groups])
         self._firsts = np.concatenate([each.firsts for each in groups]) + designs.spread(self.samples.starts)
         self._places, self.is_design = designs.padded_places(width), designs.is_own(width)
         opens_setting = np.concatenate([each.opens_setting for each in groups])
-        # Marks one design of each setting.
+        # This marks one design of each setting.
         self.is_setting: Mask = self.is_design & self.first_of_design(opens_setting[None])[0]
         self.density: Array = np.concatenate([each.density for each in groups], axis=1)
         self.replaced: Mask = np.concatenate([each.replaced for each in groups], axis=1)
@@ -97,7 +100,7 @@ class MultiPreyStack:
         return sums
 
     def group_sums(self, by_sample: Array) -> Array:
-        """As (groups, prey)."""
+        """Add up each group's samples, as (groups, prey)."""
         return self.samples.sums(by_sample).T.copy()
 
     def by_sample(self, by_design: Array) -> Array:

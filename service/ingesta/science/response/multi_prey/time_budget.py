@@ -1,10 +1,7 @@
-"""Prey eaten when several are offered (Murdoch 1973).
+"""Integrates the responses in `equations.py` over a trial, for many sets of parameters (members) at once.
 
-    rate of prey i = a_i N_i^(1+q) / (1 + sum a_j h_j N_j^(1+q))
-
-While a predator searches, each prey is found as if it were alone. So the time spent searching, s, decides everything:
-
-    exposure = s + sum h_j E_j(s),    E_i = N_i (1 - exp(-a_i s)) where q = 0 and prey are not replaced
+While a predator searches, each prey is found as if it were alone. So it is enough to solve `equations.time_budget` for
+the search time s. `equations.eaten_while_searching` is written here as N (1 - exp(-depth)), which keeps its digits.
 
 Arrays are (prey, members, samples). `clearance` is a N^q at the start, and `exposure` is predators times duration.
 """
@@ -17,14 +14,15 @@ from numpy.typing import NDArray
 from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.response.single_prey.depletion import DEEPEST_DEPLETION, depletion_depth, shape_factor
 
-# Among so few, it does not pay to pick out the members that are slow to converge.
+# With fewer cells than this, it does not pay to pick out the members that are slow to converge.
 FEW_CELLS = 1000
 
 
-class Meals(NamedTuple):
-    """`rate` is the slope of prey eaten in s, and `by_shape` that in q at a fixed s and starting clearance.
+class Consumption(NamedTuple):
+    """The prey eaten and left in each trial, with the slopes that a fit needs.
 
-    `stretch` is the slope of the whole time in s. It and `search` have one row for all prey, if they share the time.
+    `rate` is the slope of prey eaten in s, `by_shape` that in q at a fixed s and starting clearance, and `stretch` that
+    of the whole time in s. `search` is s. It and `stretch` have one row for all prey, if they share the time.
     """
 
     eaten: Array
@@ -35,7 +33,7 @@ class Meals(NamedTuple):
     stretch: Array
 
 
-def meals(
+def consumption(
     density: Array,
     exposure: Array,
     replaced: Mask | bool,
@@ -43,14 +41,14 @@ def meals(
     handling_time: Array,
     shape: Array | None,
     shared: bool,
-) -> Meals:
-    """`shape` None is q = 0. Without `shared` time, each prey has the whole exposure to itself."""
+) -> Consumption:
+    """Find the prey eaten. A `shape` of None is q = 0. Without `shared` time, each prey has the whole exposure."""
     encounters = clearance * density
     busy = handling_time * encounters
     stretch = 1 + _total(busy, shared)
     search: Array = exposure / stretch
     if replaced is True:
-        return Meals(encounters * search, np.full_like(encounters, np.inf), encounters, 0.0, search, stretch)
+        return Consumption(encounters * search, np.full_like(encounters, np.inf), encounters, 0.0, search, stretch)
 
     load = handling_time * density
     pace: Array = np.ones((1, 1, 1))
@@ -58,7 +56,7 @@ def meals(
         load, busy, pace = load * ~replaced, busy * ~replaced, 1 + _total(busy * replaced, shared)
     # Handling cannot take longer than it would for every prey offered.
     search = np.maximum(search, (exposure - _total(load, shared)) / pace)
-    search = _Budget(exposure, pace, load, busy, clearance, shape).search_time(search, shared)
+    search = _TimeBudget(exposure, pace, load, busy, clearance, shape).search_time(search, shared)
 
     depth, growth = _depth(clearance * search, shape)
     eaten, left = -density * np.expm1(-depth), density * np.exp(-depth)
@@ -71,13 +69,13 @@ def meals(
     if replaced is not False:
         eaten, rate = np.where(replaced, encounters * search, eaten), np.where(replaced, encounters, rate)
         left, by_shape = np.where(replaced, np.inf, left), np.where(replaced, 0.0, by_shape)
-    return Meals(eaten, left, rate, by_shape, search, 1 + _total(handling_time * rate, shared))
+    return Consumption(eaten, left, rate, by_shape, search, 1 + _total(handling_time * rate, shared))
 
 
-class _Budget(NamedTuple):
-    """exposure = pace s + sum load (1 - exp(-depth)), where `pace` counts the handling of prey that are replaced.
+class _TimeBudget(NamedTuple):
+    """The equation exposure = pace s + sum load (1 - exp(-depth)), where `pace` counts the handling of replaced prey.
 
-    `load` is the time to handle all of a prey that is not, and `busy` the slope of that term at s = 0.
+    `load` is the time to handle all of a prey that is not replaced, and `busy` is the slope of that term at s = 0.
     """
 
     exposure: Array
@@ -88,7 +86,7 @@ class _Budget(NamedTuple):
     shape: Array | None
 
     def search_time(self, search: Array, shared: bool, rounds: int = 200) -> Array:
-        """The time used is concave in s for q > -1, so Newton's method rises to the root without overshooting.
+        """Solve for s by Newton's method, which never overshoots, since the time used is concave in s for q > -1.
 
         Each element stops on its own account, so that its rounding does not depend on the others.
         """
@@ -112,12 +110,12 @@ class _Budget(NamedTuple):
                     break
         return search
 
-    def _of(self, members: Index) -> "_Budget":
-        return _Budget._make(None if each is None else rows_of(each, members) for each in self)
+    def _of(self, members: Index) -> "_TimeBudget":
+        return _TimeBudget._make(None if each is None else rows_of(each, members) for each in self)
 
 
 def rows_of(by_member: NDArray[Any], members: Index) -> NDArray[Any]:
-    """A choice along the second axis. A single row stands for all, and is left to be broadcast."""
+    """Choose `members` along the second axis. A single row stands for all, and is left to be broadcast."""
     return by_member if by_member.shape[1] == 1 else by_member.take(members, axis=1)
 
 

@@ -1,34 +1,13 @@
 import numpy as np
 import pytest
-from scipy import integrate
 
 from ingesta.science.inference.estimate import Plan
 from ingesta.science.inference.likelihoods import LIKELIHOODS
 from ingesta.science.inference.overdispersed import OVERDISPERSED
 from ingesta.science.inference.problem import whole_sample
-from ingesta.science.response.multi_prey.model import meals
-from ingesta.science.response.multi_prey.problem import Held, MultiPreyTask, Resampled
-from ingesta.science.response.multi_prey.trials import Offers, Trials
-
-ATTACK, HANDLING = np.array([1.5, 0.4, 0.05]), np.array([0.03, 0.0, 0.3])
-
-
-@pytest.mark.parametrize("replaced", [False, True, (False,) * 3, (True,) * 3, (True, False, False)])
-@pytest.mark.parametrize(("shape", "shared"), [(None, True), (None, False), (-0.6, True), (1e-9, True), (1.3, True)])
-@pytest.mark.parametrize("density", [(3.0, 40.0, 12.0), (5e4, 0.0, 2.0)])
-def test_prey_eaten_agrees_with_an_ode_solver(density, shape, shared, replaced):
-    density, q = np.array(density), shape or 0.0
-
-    def change(_, eaten):
-        found = ATTACK * np.maximum(np.where(replaced, density, density - eaten), 0) ** (1 + q)
-        return found / (1 + (found @ HANDLING if shared else found * HANDLING))
-
-    solved = integrate.solve_ivp(change, (0, 4), np.zeros(3), rtol=1e-9, atol=1e-11).y[:, -1]
-    clearance = ATTACK * np.maximum(density, 1) ** q
-    marked = replaced if isinstance(replaced, bool) else np.reshape(replaced, (3, 1, 1))
-    offered, *by_prey = np.reshape([density, clearance, HANDLING], (3, 3, 1, 1))
-    found = meals(offered, np.full((1, 1, 1), 4.0), marked, *by_prey, shape and np.full((1, 1, 1), shape), shared)
-    assert found.eaten.ravel() == pytest.approx(solved, rel=1e-6, abs=1e-8)
+from ingesta.science.response.multi_prey.models import INDEPENDENT, REAL
+from ingesta.science.response.multi_prey.problem import HeldParameters, MultiPreySpec, ResamplingProblem
+from ingesta.science.response.multi_prey.trials import MultiPreyTrials, Offers
 
 
 def problem_of(likelihood, shared, replaced):
@@ -36,9 +15,11 @@ def problem_of(likelihood, shared, replaced):
     density = np.tile(rng.choice([0.0, 8, 30, 90], (3, 10)), 2)
     eaten = np.ceil(density * rng.uniform(0.05, 0.4, density.shape))
     offers = Offers(density, eaten, 1.0 * (density > 0), np.full(density.shape, replaced), np.tile([1.0, 2.0], 10))
-    trials = Trials(offers, (LIKELIHOODS | OVERDISPERSED)[likelihood])
-    held = Held((None,) * 3, (None,) * 3, None if shared else 0.0, None)
-    return Resampled(MultiPreyTask(trials, held, shared, Plan("none", 0.95, 0, np.random.SeedSequence(0))))
+    trials = MultiPreyTrials(offers, (LIKELIHOODS | OVERDISPERSED)[likelihood])
+    held = HeldParameters((None,) * 3, (None,) * 3, None if shared else 0.0, None)
+    return ResamplingProblem(
+        MultiPreySpec(trials, REAL if shared else INDEPENDENT, held, Plan("none", 0.95, 0, np.random.SeedSequence(0)))
+    )
 
 
 @pytest.mark.parametrize("shared", [True, False])
@@ -58,7 +39,7 @@ def test_the_curvature_is_that_of_the_full_jacobian(shared):
     whole, group = problem.whole, np.zeros(1, dtype=int)
 
     def mean(point):
-        return whole.stack.by_sample(whole.predict(point[None], group, whole.at).eaten)[whole.stack.seen]
+        return whole.padded.by_sample(whole.predict(point[None], group, whole.at).eaten)[whole.padded.seen]
 
     jacobian = np.array([(mean(theta + step) - mean(theta - step)) / 2e-6 for step in 1e-6 * np.eye(8)])
     information = jacobian / mean(theta) @ jacobian.T

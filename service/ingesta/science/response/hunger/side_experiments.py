@@ -1,4 +1,4 @@
-"""What the hunger model takes from side experiments: digestion rates, stomach volumes and control tanks."""
+"""What the hunger model takes from side experiments: stomach volumes, and the loss of weight in control tanks."""
 
 from dataclasses import dataclass, field
 from math import nan
@@ -7,23 +7,21 @@ import numpy as np
 
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array
+from ingesta.science.response.hunger.equations import stomach_volume
 
 
-def digestion_rate(temperature: Array, measured_at: Array, rates: Array) -> Array:
-    """Joins the measured rates log-linearly, and carries the outer segments on. One rate holds everywhere."""
-    if len(rates) == 1:
-        return np.full(temperature.shape, rates[0])
-    order = measured_at.argsort()
-    knots, logs = measured_at[order], np.log(rates[order])
-    slopes, segment = (logs[1:] - logs[:-1]) / (knots[1:] - knots[:-1]), knots[1:-1].searchsorted(temperature)
-    with np.errstate(over="ignore"):
-        rate: Array = np.exp(logs[segment] + slopes[segment] * (temperature - knots[segment]))
-    return rate
+@dataclass(frozen=True)
+class SideError:
+    """One standard error of a side experiment, as the change that it makes in each tank's ln V and prey eaten."""
+
+    log_volume: Array
+    eaten: Array
+    df: float
 
 
 @dataclass(frozen=True)
 class VolumeLaw:
-    """V = coefficient L^exponent. `errors` holds independent standard errors of (ln coefficient, exponent)."""
+    """The law of stomach volume on length. `errors` holds independent standard errors of (ln coefficient, exponent)."""
 
     coefficient: float
     exponent: float
@@ -32,15 +30,15 @@ class VolumeLaw:
 
     def volume(self, length: Array) -> Array:
         with np.errstate(over="ignore"):
-            return self.coefficient * length**self.exponent
+            return stomach_volume(length, self.coefficient, self.exponent)
 
     def log_errors(self, length: Array) -> Array:
-        """How far each independent error moves ln V, as (errors, lengths)."""
+        """Find how far each independent error moves ln V, as (errors, lengths)."""
         return self.errors[:, :1] + self.errors[:, 1:] * np.log(length)
 
 
 def fit_volume_law(length: Array, volume: Array) -> VolumeLaw:
-    """Least squares on log scales, one pair for each fish."""
+    """Fit the law by least squares on log scales, to one length and volume for each fish."""
     if len(length) < 3 or np.ptp(length) == 0:
         raise refuse(
             f"`stomach_volume` needs satiation trials of three or more fish of different lengths, and has "
@@ -65,19 +63,17 @@ def fit_volume_law(length: Array, volume: Array) -> VolumeLaw:
 class ControlLoss:
     """The rate, per hour, at which prey lose weight without predators. One control gives no standard error."""
 
-    rate: float = 0.0
+    rate: float
     se: float = nan
     df: float = np.inf
 
-    def number_eaten(self, offered: Array, kept: Array, hours: Array) -> Array:
-        """`kept` is the share of the offered weight that was found again. The survivors shrank as the controls did."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            eaten: Array = offered * (1 - kept * np.exp(self.rate * hours))
-        return eaten
+    def side_error(self, density: Array, eaten: Array, hours: Array) -> SideError:
+        """Carry the rate's standard error through `equations.eaten_by_weight`."""
+        return SideError(np.zeros(len(eaten)), (eaten - density) * hours * self.se, self.df)
 
 
 def fit_control_loss(kept: Array, hours: Array) -> ControlLoss:
-    """A line through the origin of -ln(kept) on time."""
+    """Fit a line through the origin to -ln(kept) against time. `kept` is the share of the weight found again."""
     order = np.lexsort((kept, hours))
     loss, hours = -np.log(kept[order]), hours[order]
     rate, df = float(loss @ hours / (hours @ hours)), len(loss) - 1

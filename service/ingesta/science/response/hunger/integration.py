@@ -1,14 +1,4 @@
-"""Kiørboe's (1978) model of feeding limited by hunger.
-
-    F = a (b V - S) N,    dN/dt = -P F,    dS/dt = W F - r S,    S(0) = 0
-
-What has been eaten is either in the stomachs or digested, which removes S. With time t as a share of the duration T,
-and x = ln(N(0) / N), one equation is left:
-
-    dx/dt = search (1 + turnover t) - filling (1 - exp(-x)) - turnover x,    x(0) = 0
-
-where search = a b V P T, filling = a W N(0) T and turnover = r T. It is stiff when `filling` is large.
-"""
+"""Integrates `equations.depletion_rate` over a trial, for many tanks at once. It is stiff when `filling` is large."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -16,12 +6,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ingesta.science.arrays import Array, Index, Mask
-from ingesta.science.response.hunger.stage import Stage
+from ingesta.science.response.hunger.equations import share_eaten_if_replaced
+from ingesta.science.response.hunger.stage import ImplicitStage
 
-# L-stable, stiffly accurate SDIRK methods, of Alexander and of Hairer and Wanner: each stage's weights on the stages.
+# These are the Butcher tables of L-stable, stiffly accurate SDIRK methods, by Alexander and by Hairer and Wanner.
 ORDER_3 = np.array([[0.4358665215, 0, 0], [0.2820667392, 0.4358665215, 0], [1.2084966492, -0.6443631707, 0.4358665215]])
 ORDER_4 = np.array(
     [
@@ -32,14 +22,14 @@ ORDER_4 = np.array(
         [25 / 24, -49 / 48, 125 / 16, -85 / 12, 1 / 4],
     ]
 )
-# Cells solved together: their working arrays then stay in the processor's cache.
+# This many cells are solved together, so that their working arrays stay in the processor's cache.
 BLOCK = 8192
 # Stomachs that fill this fast are full at once, and only the ratio of search to filling still matters.
 MOST_FILLING = 1e13
 
 
-class Share(NamedTuple):
-    """Prey eaten over the prey offered, and its slopes."""
+class ShareEaten(NamedTuple):
+    """The prey eaten over the prey offered, and the slopes of that share."""
 
     eaten: Array
     by_search: Array
@@ -47,7 +37,7 @@ class Share(NamedTuple):
 
 
 class TimeStep(NamedTuple):
-    """Each stage is implicit over the time `implicit`, and starts from a blend of what is known.
+    """One step, in which each stage is implicit over the time `implicit` and starts from a blend of what is known.
 
     A blend weighs the equation's terms in 1 and in t, the step's start, and the earlier stages.
     """
@@ -68,24 +58,24 @@ def _steps(method: Array, times: Array) -> list[TimeStep]:
 # The equation forgets its errors at the rate of its own stiffness, so the short steps belong at the end. Fixed steps
 # keep the answer smooth in the parameters.
 FINE = _steps(ORDER_4, 1 - np.linspace(1, 0, 11) ** 2.5)
-# An eighth of the work, and within 2%: enough to find where the minima are.
+# These take an eighth of the work and are within 2%, which is enough to find where the minima are.
 ROUGH = _steps(ORDER_3, np.array([0, 0.7, 1]))
 
 
 def share_eaten(
     search: Array, filling: Array, turnover: Array, replaced: Mask, steps: Sequence[TimeStep] = FINE
-) -> Share:
-    """The arguments broadcast together. Where prey are replaced, the share can exceed 1."""
+) -> ShareEaten:
+    """Find the share of the prey that is eaten, which can exceed 1 if they are replaced. The arguments broadcast."""
     *rates, steady = np.broadcast_arrays(search, filling, turnover, replaced)
     cells, share = [each.ravel() for each in rates], np.empty((3, steady.size))
-    for solve, chosen in ((_replaced, steady), (partial(_depleted, steps=steps), ~steady)):
+    for solve, chosen in ((share_eaten_if_replaced, steady), (partial(_depleted, steps=steps), ~steady)):
         for block in _blocks(chosen):
             share[0, block], share[1, block], share[2, block] = solve(*(each[block] for each in cells))
-    return Share(*share.reshape(3, *steady.shape))
+    return ShareEaten(*share.reshape(3, *steady.shape))
 
 
 def _blocks(chosen: Mask) -> Sequence[slice | Index]:
-    """The chosen cells in equal blocks. Slices, where they will do, spare the copying."""
+    """Split the chosen cells into equal blocks. Slices, where they will do, spare the copying."""
     if not (count := np.count_nonzero(chosen)):
         return []
     size = -(-count // max(round(count / BLOCK), 1))
@@ -96,20 +86,11 @@ def _blocks(chosen: Mask) -> Sequence[slice | Index]:
     return [places[block] for block in blocks]
 
 
-def _replaced(search: Array, filling: Array, turnover: Array) -> Share:
-    """At constant density the stomach relaxes to its steady content at the rate filling + turnover."""
-    rate = filling + turnover
-    # The mean of exp(-rate t), and of t exp(-rate t), over the trial.
-    fading, late = special.exprel(-rate), special.gammainc(2, rate) / rate**2
-    hunger = (turnover + filling * fading) / rate
-    return Share(search * hunger, hunger, -search * (turnover * (fading - late) + filling * late) / rate)
-
-
-def _depleted(search: Array, filling: Array, turnover: Array, steps: Sequence[TimeStep]) -> Share:
-    """The slopes are those of the steps themselves, so they agree with the values to rounding."""
+def _depleted(search: Array, filling: Array, turnover: Array, steps: Sequence[TimeStep]) -> ShareEaten:
+    """Integrate for a falling density. The slopes are those of the steps, so they agree with the values to rounding."""
     slowed = MOST_FILLING / np.maximum(filling, MOST_FILLING)
     search, filling = search * slowed, filling * slowed
-    # In the order of the blends. Each holds x, and then its slopes in search and filling.
+    # The rows stand in the order of the blends. Each holds x, and then its slopes in search and filling.
     known = np.zeros((3 + len(steps[0].blends), 3, len(search)))
     known[0, 0], known[0, 1] = search, 1.0
     known[1] = known[0] * turnover
@@ -118,13 +99,13 @@ def _depleted(search: Array, filling: Array, turnover: Array, steps: Sequence[Ti
         # Each stage is implicit over a span which its own digestion shortens.
         kept = 1 / (1 + implicit * turnover)
         span = implicit * kept
-        stage = Stage(span * filling, np.log(span) + log_filling)
+        stage = ImplicitStage(span * filling, np.log(span) + log_filling)
         for blend in blends:
-            # Not a matrix product, whose rounding would depend on a cell's place.
+            # The rounding of a matrix product would depend on a cell's place.
             state = np.einsum("k,kij->ij", blend, known[: len(blend)], out=known[len(blend)])
             state *= kept
             change, steepness = stage.solve(state[0])
             state[2] += span * change
             state[1:] /= steepness
         known[2] = state
-    return Share(-np.expm1(-state[0]), *(np.exp(-state[0]) * slowed * state[1:]))
+    return ShareEaten(-np.expm1(-state[0]), *(np.exp(-state[0]) * slowed * state[1:]))
