@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from math import isfinite, isnan, log, nan
+from math import isfinite, isnan, nan
 
 import numpy as np
 from pydantic import Field
@@ -15,8 +15,9 @@ from ingesta.analyses.frame.run import Run
 from ingesta.analyses.inputs.stomachs.roles import WATER_TEMPERATURE
 from ingesta.errors import refuse
 from ingesta.phrases import names_of
-from ingesta.science.inference.estimate import Curve, Estimate, critical_value
-from ingesta.science.qb.empirical import CALIBRATED, EQUATIONS, Equation, Traits
+from ingesta.science.inference.estimate import Curve, critical_value
+from ingesta.science.qb.empirical.equations import fin_aspect_ratio, weight_at_length
+from ingesta.science.qb.empirical.regressions import CALIBRATED, REGRESSIONS, Traits
 from ingesta.tables.bind.roles import Role
 from ingesta.tables.bind.sample import Invalid, Sample, row_list
 from ingesta.tables.bind.units import AREA, LENGTH, MASS, PER_YEAR, Dimension
@@ -29,17 +30,19 @@ MODELS = {
     "jarre_1991": "From weight, temperature and three ratios of body shape. It has no known prediction error.",
 }
 FOOD_TYPES = ("carnivore", "omnivore", "herbivore", "detritivore")
-# By the food type's code. A blank's is -1, which picks the last.
+# A food type's code picks its flags. A blank has the code -1, which picks the last.
 _FOOD_FLAGS = [
     *({"food_type": 1.0} | {name: float(name == own) for name in FOOD_TYPES} for own in FOOD_TYPES),
     dict.fromkeys(("food_type", *FOOD_TYPES), nan),
 ]
-# Roles from which another is worked out.
+# Each of these roles can stand in for another, with the help of its partners.
 STAND_INS = {"l_inf": "w_inf", "fin_height": "aspect_ratio"}
 PARTNERS = {"l_inf": ("length_weight_coefficient", "length_weight_exponent"), "fin_height": ("fin_area",)}
 MOST_ROWS_WITH_SERIES = 20
 TEMPERATURES = np.linspace(*CALIBRATED["temperature"], 11)
-_WARMTH = {model: np.array([each.warmth(t) for t in TEMPERATURES.tolist()]) for model, each in EQUATIONS.items()}
+_FACTORS = {
+    model: np.array([*map(each.temperature_factor, TEMPERATURES.tolist())]) for model, each in REGRESSIONS.items()
+}
 
 
 def _trait(name: str, description: str, dimension: Dimension | None = None, *synonyms: str) -> Role:
@@ -85,10 +88,10 @@ def _traits(sample: Sample, row: int) -> Traits:
     fish = _UNKNOWN | {role: values.item(row) for role, values in sample.numbers.items()}
     if isnan(fish["w_inf"]):
         # A length of 1 to the power of NaN is 1.
-        exponent = fish["length_weight_exponent"]
-        fish["w_inf"] = nan if isnan(exponent) else fish["length_weight_coefficient"] * fish["l_inf"] ** exponent
+        a, b = fish["length_weight_coefficient"], fish["length_weight_exponent"]
+        fish["w_inf"] = nan if isnan(b) else weight_at_length(fish["l_inf"], a, b)
     if isnan(fish["aspect_ratio"]):
-        fish["aspect_ratio"] = fish["fin_height"] ** 2 / fish["fin_area"]
+        fish["aspect_ratio"] = fin_aspect_ratio(fish["fin_height"], fish["fin_area"])
     if "food_type" in sample.texts:
         fish |= _FOOD_FLAGS[sample.texts["food_type"].codes.item(row)]
     return fish
@@ -104,22 +107,22 @@ def run_empirical(run: Run[EmpiricalRequest]) -> None:
     sample, request = run.sample, run.request
     models = list(dict.fromkeys(request.models or MODELS))
     supplied = sample.given | {name for role, name in STAND_INS.items() if role in sample.given}
-    equations = {model: EQUATIONS[model] for model in models if supplied.issuperset(EQUATIONS[model].needs)}
+    equations = {model: REGRESSIONS[model] for model in models if supplied.issuperset(REGRESSIONS[model].needs)}
     wants_series = request.series and len(sample) <= MOST_ROWS_WITH_SERIES
     critical = critical_value(request.confidence)
-    # The rows that each equation answers, and those among them in which a trait is beyond what is calibrated.
+    # These collect the rows that each equation answers, and those among them with a trait outside its calibrated range.
     answered: dict[str, set[int]] = {model: set() for model in equations}
     outside: dict[str, list[int]] = {}
     for row, label in enumerate(run.row_labels):
         run.group, fish, is_answered = label, _traits(sample, row), False
         for run.model, equation in equations.items():
-            body = equation.body(fish)
-            if isfinite(qb := body * equation.warmth(fish["temperature"])):
+            factor = equation.fish_factor(fish)
+            if isfinite(qb := factor * equation.temperature_factor(fish["temperature"])):
                 answered[run.model].add(row)
                 is_answered = True
-                run.estimate("qb", _with_interval(qb, equation, critical, request.interval))
+                run.estimate("qb", qb if request.interval == "none" else equation.prediction_interval(qb, critical))
                 if wants_series:
-                    curve = Curve(TEMPERATURES, body * _WARMTH[run.model])
+                    curve = Curve(TEMPERATURES, factor * _FACTORS[run.model])
                     run.series("qb", "fitted", curve, ("Temperature (°C)", "Q/B (1/year)"))
         for name, (low, high) in CALIBRATED.items():
             if is_answered and (fish[name] < low or fish[name] > high):
@@ -128,7 +131,7 @@ def run_empirical(run: Run[EmpiricalRequest]) -> None:
     run.models_used += [model for model, rows in answered.items() if rows]
     by_any = sorted(set().union(*answered.values()))
     _warn_of_gaps(run, models, answered, by_any)
-    _warn_of_doubts(run, outside)
+    _warn_of_limits(run, outside)
 
 
 def _warn_of_gaps(
@@ -147,16 +150,9 @@ def _warn_of_gaps(
             run.warn("model_skipped", f"{message} {_lacking([model], _traits(sample, skipped[0]))}")
 
 
-def _with_interval(qb: float, equation: Equation, critical: float, interval: str | None) -> Estimate:
-    if interval == "none":
-        return Estimate(qb)
-    factor = 10 ** (critical * equation.scatter)
-    return Estimate(qb, qb * log(10) * equation.scatter, qb / factor, qb * factor, "prediction")
-
-
 def _lacking(models: list[str], fish: Traits) -> str:
-    """What the equation that lacks least would need."""
-    gaps = {model: [name for name in EQUATIONS[model].needs if isnan(fish[name])] for model in models}
+    """Say what is missing for the equation that lacks least."""
+    gaps = {model: [name for name in REGRESSIONS[model].needs if isnan(fish[name])] for model in models}
     model = min(models, key=lambda name: len(gaps[name]))
     advice = [
         f" To find `{name}` from `{role}`, give {names_of(PARTNERS[role])}."
@@ -166,10 +162,10 @@ def _lacking(models: list[str], fish: Traits) -> str:
     return f"{model} needs {names_of(gaps[model]) or 'a `temperature` above 0'}.{''.join(advice)}"
 
 
-def _warn_of_doubts(run: Run[EmpiricalRequest], outside: dict[str, list[int]]) -> None:
+def _warn_of_limits(run: Run[EmpiricalRequest], outside: dict[str, list[int]]) -> None:
     numbers = run.sample.row_numbers
     for name, (low, high) in CALIBRATED.items():
-        if name in outside and any(name in EQUATIONS[model].needs for model in run.models_used):
+        if name in outside and any(name in REGRESSIONS[model].needs for model in run.models_used):
             run.warn(
                 "extrapolation",
                 f"`{name}` in {row_list(numbers[outside[name]])} is outside {low:g} to {high:g}, the range of the "

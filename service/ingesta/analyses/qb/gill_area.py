@@ -1,5 +1,7 @@
 """POST /v1/qb/gill-area"""
 
+from statistics import median
+
 from ingesta.analyses import sources
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
@@ -8,7 +10,7 @@ from ingesta.analyses.frame.run import Run
 from ingesta.errors import refuse
 from ingesta.science.arrays import Index
 from ingesta.science.inference.estimate import Plan, two_sided_p
-from ingesta.science.qb.gill_area import FEWEST_SPECIES, Line, fit_gills
+from ingesta.science.qb.gill_area.fit import FEWEST_SPECIES, GillLine, fit_gills
 from ingesta.tables.bind.roles import Role
 from ingesta.tables.bind.sample import Sample
 from ingesta.tables.bind.units import MASS, Dimension
@@ -42,9 +44,9 @@ ROLES = (
 def run_gill_area(run: Run[TableRequest]) -> None:
     sample, plan = run.sample, run.plan
     aspect_ratio, intermediate = sample.get("aspect_ratio", 0.0), sample.is_text("activity", "intermediate")
-    found = fit_gills(sample["weight"], sample["gill_area"], aspect_ratio, intermediate, plan)
-    size, fin = found.size, found.fin
-    if not size.is_carried:
+    fit = fit_gills(sample["weight"], sample["gill_area"], aspect_ratio, intermediate, plan)
+    size, fin = fit.size, fit.fin
+    if not size.is_estimable:
         raise refuse(
             f"The line of gill area on weight needs {FEWEST_SPECIES} species whose `activity` is intermediate, and "
             f"whose `weight` is not all the same. There are {size.species}.",
@@ -53,9 +55,9 @@ def run_gill_area(run: Run[TableRequest]) -> None:
     _report(run, ("weight_intercept", "weight_exponent", "weight_correlation"), size, plan)
     run.series("gill_area", "observed", size.observed, SIZE_AXES, "intermediate")
     if size.species < len(sample):
-        run.series("gill_area", "observed", found.others, SIZE_AXES, "other")
+        run.series("gill_area", "observed", fit.others, SIZE_AXES, "other")
     run.series("gill_area", "fitted", size.fitted, SIZE_AXES, "intermediate")
-    if fin.is_carried:
+    if fin.is_estimable:
         _report(run, ("aspect_ratio_intercept", "aspect_ratio_slope", "aspect_ratio_correlation"), fin, plan)
         run.series("residual", "observed", fin.observed, FIN_AXES)
         run.series("residual", "fitted", fin.fitted, FIN_AXES)
@@ -63,14 +65,14 @@ def run_gill_area(run: Run[TableRequest]) -> None:
         message = f"The line on `aspect_ratio` was left out: it needs {FEWEST_SPECIES} species, not all alike in it."
         run.warn("model_skipped", message)
     if len(sample) <= MOST_RESIDUALS:
-        for term, value in zip(_terms(sample, found.order), found.residuals.tolist(), strict=True):
+        for term, value in zip(_terms(sample, fit.order), fit.residuals.tolist(), strict=True):
             run.estimate("residual", value, term)
-    if found.median_area > 100:
+    if median(sample["gill_area"].tolist()) > 100:
         message = "`gill_area` is mostly above 100 cm2 per g. It must be divided by weight; or set `units.gill_area`."
         run.warn("implausible_units", message)
 
 
-def _report(run: Run[TableRequest], names: tuple[str, str, str], line: Line, plan: Plan) -> None:
+def _report(run: Run[TableRequest], names: tuple[str, str, str], line: GillLine, plan: Plan) -> None:
     for name, estimate in zip(names, line.estimates(plan), strict=True):
         run.estimate(name, estimate)
     (intercept, slope, _), error, species = line.values, line.errors[1], line.species
@@ -83,7 +85,7 @@ def _report(run: Run[TableRequest], names: tuple[str, str, str], line: Line, pla
 
 
 def _terms(sample: Sample, order: Index) -> list[str]:
-    """The species' names if those tell the rows apart, and else the rows' positions."""
+    """Label the residuals with the species' names if those tell the rows apart, and else with the rows' positions."""
     if "species" in sample:
         codes, levels = sample.labels("species")
         if len(levels) == len(sample):
@@ -103,7 +105,7 @@ ANALYSIS = Analysis(
     run=run_gill_area,
     roles=ROLES,
     intervals=("bootstrap", "wald"),
-    cost=Cost(0.0006, 5e-6, 1e-6, 8e-8, batched=0.3),
+    cost=Cost(0.0006, 5e-6, 1e-6, 8e-8),
     outputs=(
         Output("weight_intercept", "ln of the gill area (cm2 per g) of an intermediate species of 1 g."),
         Output("weight_exponent", "The slope of ln gill area on ln weight."),

@@ -17,8 +17,17 @@ from ingesta.analyses.inputs.one_value import one_value
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index
 from ingesta.science.inference.estimate import Estimate
-from ingesta.science.qb.population import BetaMethod, daily_growth, fish_efficiency
-from ingesta.science.qb.stock import MOST_FISH_REPORTED, Key, Span, Stock, StockQb, evaluate_stock, stock_intervals
+from ingesta.science.qb.population.beta import BetaMethod, fish_efficiency
+from ingesta.science.qb.population.equations import daily_growth
+from ingesta.science.qb.population.stock import (
+    MOST_FISH_REPORTED,
+    AgeRange,
+    Key,
+    Stock,
+    evaluate_stock,
+    stock_curves,
+    stock_intervals,
+)
 from ingesta.tables.bind.roles import Role
 from ingesta.tables.bind.sample import Invalid, Sample, row_list
 from ingesta.tables.bind.units import MASS, PER_YEAR, PERCENT_BODY_WEIGHT, RATION, SHARE, YEARS
@@ -107,24 +116,24 @@ def run_population(run: Run[PopulationRequest]) -> None:
     if request.fixed.beta:
         values["beta"], errors["beta"] = request.fixed.beta, 0.0
     places, fish = (np.zeros(0, dtype=np.intp), {}) if "beta" in values else _fish(run, values)
-    span = Span(request.entry_age, request.exit_age, request.max_weight_fraction)
+    span = AgeRange(request.entry_age, request.exit_age, request.max_weight_fraction)
     stock = Stock(values, fish, span, request.beta_method)
-    found = evaluate_stock(stock)
-    if found.is_empty:
+    if stock.leaves_before_entering():
         raise refuse("With this `exit_age` or `max_weight_fraction`, fish leave the stock before entering.", "exit_age")
 
-    estimates = found.values if request.interval == "none" else _with_intervals(run, stock, found, errors, places)
+    outputs, elasticities = evaluate_stock(stock)
+    estimates = outputs if request.interval == "none" else _with_intervals(run, stock, outputs, errors, places)
     positions = (sample.rows[places[:MOST_FISH_REPORTED]] + 1).tolist()
     for (name, index), estimate in estimates.items():
         run.estimate(name, estimate, None if index is None else str(positions[index]))
-    for name, elasticity in found.elasticities.items():
+    for name, elasticity in elasticities.items():
         run.estimate("elasticity", elasticity, name)
-    for (name, kind), curve in found.curves.items():
+    for (name, kind), curve in stock_curves(stock, outputs["beta", None]).items():
         run.series(name, kind, curve, ("Weight (g)", CURVES[name]))
 
 
 def _fish(run: Run[PopulationRequest], stock: dict[str, float]) -> tuple[Index, dict[str, Array]]:
-    """The places of the rows that beta is estimated from, in a canonical order, and their values."""
+    """Pick the rows that beta is estimated from, in an order that the table's does not affect, with their values."""
     sample = run.sample
     weight, ration, efficiency = columns = [sample.get(role.name, 0.0) for role in FISH_ROLES]
     usable = np.logical_and(weight, ration + efficiency)
@@ -153,11 +162,11 @@ def _fish_errors(sample: Sample, fish: dict[str, Array]) -> dict[str, Array]:
 
 
 def _with_intervals(
-    run: Run[PopulationRequest], stock: Stock, found: StockQb, errors: dict[str, float], places: Index
+    run: Run[PopulationRequest], stock: Stock, outputs: dict[Key, float], errors: dict[str, float], places: Index
 ) -> dict[Key, Estimate]:
     fish = run.sample.take(places)
     fish_errors = _fish_errors(fish, stock.fish) if stock.fish else {}
-    estimates, impossible_draws, bias = stock_intervals(stock, found, errors, fish_errors, run.plan)
+    estimates, impossible_draws, bias = stock_intervals(stock, outputs, errors, fish_errors, run.plan)
     qb, resamples = estimates["qb", None], run.request.resamples
     exact = [f"`{role}`" for role in ("k", "z", "beta") if errors.get(role) == 0]
     exact += ["the one fish's figures"] * (len(fish) == 1 and not any(f"{r.name}_se" in fish for r in FISH_ROLES))
@@ -194,7 +203,7 @@ ANALYSIS = Analysis(
     roles=[each for role in STOCK_ROLES + FISH_ROLES for each in (role, role.standard_error())],
     check=_check,
     intervals=("bootstrap", "wald"),
-    cost=Cost(0.0008, 1e-6, 1e-5, 1e-7, batched=0.35),
+    cost=Cost(0.0008, 1e-6, 1e-5, 1e-7),
     outputs=(
         Output("qb", "Food eaten over mean biomass.", "1/year"),
         Output("maintenance_qb", "K / beta: the Q/B of fish at W_inf, which no longer grow.", "1/year"),

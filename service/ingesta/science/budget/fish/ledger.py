@@ -9,7 +9,7 @@ from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.budget.fish import search
 from ingesta.science.budget.fish.growth import NO_APPETITE, Diet, Habitat, School
 from ingesta.science.budget.fish.physiology import Values
-from ingesta.science.qb.population import DAYS_A_YEAR
+from ingesta.science.qb.population.equations import DAYS_A_YEAR
 
 Feeding = Literal["final_weight", "total_consumption"] | Diet
 # An output's name and term: a prey's place in the diet, or a flow of energy.

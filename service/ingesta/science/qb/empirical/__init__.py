@@ -1,0 +1,1 @@
+"""Q/B from regressions on traits that are easy to measure."""

@@ -1,0 +1,1 @@
+"""Gill area as a check that the shape of the caudal fin stands for activity."""

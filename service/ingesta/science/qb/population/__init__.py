@@ -1,0 +1,1 @@
+"""Q/B of an age-structured population, from its growth, mortality and conversion efficiency."""
