@@ -1,7 +1,6 @@
 """POST /v1/stock/consumption"""
 
-from collections.abc import Collection, Iterator, Sequence
-from itertools import compress
+from collections.abc import Collection, Sequence
 from math import isnan
 
 import numpy as np
@@ -13,20 +12,24 @@ from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.request import TableRequest
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.stock.roles import NUMBERS, ROLES
-from ingesta.analyses.stock.rows import Pairing, SharedErrors, as_number, feeding_of, impossible_rows, keep_usable_rows
-from ingesta.analyses.stock.stocks import Stocks
+from ingesta.analyses.stock.rows import (
+    Pairing,
+    SharedErrors,
+    as_number,
+    impossible_rows,
+    name_rows,
+    predation_of,
+    usable_rows,
+)
 from ingesta.analyses.stock.sums import BREAKDOWNS, Key, sums_of
-from ingesta.errors import InputError
 from ingesta.phrases import names_of
-from ingesta.science.arrays import Index, Mask
-from ingesta.science.batching.steps import batched
+from ingesta.science.arrays import Mask
 from ingesta.science.inference.estimate import Curve, Estimate
-from ingesta.science.stock.consumption import Feeding, estimate_sums
+from ingesta.science.stock.consumption import Predation, estimate_sums
 from ingesta.tables.bind.roles import listed
+from ingesta.tables.bind.sample import Sample
 
 HIGHEST_LIKELY_MORTALITY = 3.0
-
-Found = dict[Key, Estimate]
 
 
 class ConsumptionRequest(TableRequest):
@@ -38,44 +41,23 @@ class ConsumptionRequest(TableRequest):
 
 
 def run_consumption(run: Run[ConsumptionRequest]) -> None:
-    found, warnings, refusal = _add_up(run)
-    if refusal:
-        raise refusal
-    for (output, term), estimate in found.items():
+    sample = usable_rows(run)
+    pairing = Pairing(sample)
+    predation = predation_of(sample, pairing, run.request.shared_errors)
+    sums, keys = sums_of(run, sample, predation)
+    with np.errstate(over="raise", invalid="raise", under="ignore"):
+        results = dict(zip(keys, estimate_sums(predation, sums, run.plan), strict=True))
+    for (output, term), estimate in results.items():
         run.estimate(output, estimate, term)
     if run.wants_series:
-        _draw(run, found)
-    for code, message in warnings:
-        run.warn(code, message)
+        _draw(run, results)
+    _warn_of_rows(run, sample, pairing)
+    _warn_of_mortality(run, results)
+    if run.request.interval != "none":
+        _warn_of_errors(run, sample, pairing, predation)
 
 
-def _kind(run: Run[ConsumptionRequest]) -> int:
-    """A group draws from its own stream of random numbers, so resampled ones stay apart."""
-    return id(run if run.request.interval == "bootstrap" else run.request)
-
-
-@batched(key=_kind, cells=lambda run: len(run.sample))
-def _add_up(runs: Sequence[Run[ConsumptionRequest]]) -> list[tuple[Found, list[tuple[str, str]], InputError | None]]:
-    stocks, request = Stocks([run.sample for run in runs]), runs[0].request
-    found: list[Found] = [{} for _ in runs]
-    keep_usable_rows(stocks)
-    if len(stocks.refusals) < len(runs):
-        feeding = feeding_of(stocks, request.shared_errors)
-        sums, keys = sums_of(stocks, feeding)
-    if len(stocks.refusals) < len(runs):
-        with np.errstate(over="raise", invalid="raise", under="ignore"):
-            estimates = estimate_sums(feeding, sums, runs[0].plan)
-        for (group, key), estimate in zip(keys, estimates, strict=True):
-            found[group][key] = estimate
-        _warn_of_rows(stocks)
-        for own, warnings in zip(found, stocks.warnings, strict=True):
-            warnings += _implausible(own)
-        if request.interval != "none":
-            _warn_of_errors(stocks, feeding)
-    return [(found[group], stocks.warnings[group], stocks.refusals.get(group)) for group in range(len(runs))]
-
-
-def _draw(run: Run[ConsumptionRequest], found: Found) -> None:
+def _draw(run: Run[ConsumptionRequest], results: dict[Key, Estimate]) -> None:
     def series(output: str, x: Sequence[float], estimates: Collection[Estimate], x_label: str) -> None:
         columns = [x, [each.value for each in estimates]]
         if run.request.interval != "none":
@@ -83,7 +65,7 @@ def _draw(run: Run[ConsumptionRequest], found: Found) -> None:
         run.series(output, "fitted", Curve(*(np.array(each) for each in columns)), (x_label, "Consumption (t)"))
 
     by_output: dict[str, dict[str | None, Estimate]] = {}
-    for (name, term), each in found.items():
+    for (name, term), each in results.items():
         by_output.setdefault(name, {})[term] = each
     output = "consumption_by_prey" if "consumption_by_prey" in by_output else "consumption"
     ranked = sorted(by_output[output].values(), key=lambda each: -each.value)
@@ -95,54 +77,40 @@ def _draw(run: Run[ConsumptionRequest], found: Found) -> None:
             series(BREAKDOWNS[role], x, terms.values(), x_label)
 
 
-def _warn_of_rows(stocks: Stocks) -> None:
-    sample, named = stocks.sample, stocks.named
-    stocks.warn(
-        Pairing(sample).overdetermined,
-        "assumption",
-        lambda at: (
-            f"Both `ration` and `qb` are given in {named(at)}. `ration` was used, unless only `qb` could do "
-            "without a body weight. To choose, set the other to '' in `columns`."
-        ),
-    )
-    stocks.warn(
-        stocks.holds("z") & sample.blank("z"),
-        "assumption",
-        lambda at: f"`z` is blank in {named(at)}, whose stock was taken as the period's mean.",
-    )
-    stocks.warn(
-        stocks.holds("prey") & sample.blank("prey"),
-        "assumption",
-        lambda at: f"`prey` is blank in {named(at)}, which count only in `consumption`.",
-    )
+def _warn_of_rows(run: Run[ConsumptionRequest], sample: Sample, pairing: Pairing) -> None:
+    if pairing.overdetermined.any():
+        run.warn(
+            "assumption",
+            f"Both `ration` and `qb` are given in {name_rows(sample, pairing.overdetermined)}. `ration` was used, "
+            "unless only `qb` could do without a body weight. To choose, set the other to '' in `columns`.",
+        )
+    effects = {"z": "whose stock was taken as the period's mean", "prey": "which count only in `consumption`"}
+    for role, effect in effects.items():
+        if role in sample and (blank := sample.blank(role)).any():
+            run.warn("assumption", f"`{role}` is blank in {name_rows(sample, blank)}, {effect}.")
 
 
-def _implausible(found: Found) -> Iterator[tuple[str, str]]:
-    high = [t for (n, t), each in found.items() if n == "predation_mortality" and each.value > HIGHEST_LIKELY_MORTALITY]
-    if high:
+def _warn_of_mortality(run: Run[ConsumptionRequest], results: dict[Key, Estimate]) -> None:
+    mortality = {term: each.value for (name, term), each in results.items() if name == "predation_mortality"}
+    if high := [term for term, value in mortality.items() if value > HIGHEST_LIKELY_MORTALITY]:
         prey = listed(filter(None, high), "and") or "the prey"
-        yield (
+        run.warn(
             "implausible_units",
             f"Over {HIGHEST_LIKELY_MORTALITY:g} times the mean biomass of {prey} "
             "is eaten. Only short-lived prey can bear that: check the `units` of the stock, ration and `prey_biomass`.",
         )
 
 
-def _warn_of_errors(stocks: Stocks, feeding: Feeding) -> None:
-    sample, pairing = stocks.sample, Pairing(stocks.sample)
-    has_interval = stocks.anywhere(np.logical_or.reduce([factor.cv > 0 for factor in feeding.factors]))
-    no_errors = "No input has a standard error, so there is no interval. Give `ration_se` and so on."
-    stocks.warn(~has_interval, "no_interval", lambda _: no_errors)
+def _warn_of_errors(run: Run[ConsumptionRequest], sample: Sample, pairing: Pairing, predation: Predation) -> None:
+    if not any((factor.cv > 0).any() for factor in predation.factors):
+        run.warn("no_interval", "No input has a standard error, so there is no interval. Give `ration_se` and so on.")
+        return
     used: dict[str, Mask | bool] = {"abundance": pairing.uses_number, "biomass": ~pairing.uses_number, "days": False}
     used |= {"ration": pairing.uses_ration, "qb": ~pairing.uses_ration, "predator_weight": pairing.weight_power != 0}
-    roles = [role.name for role in NUMBERS]
-    exact = np.array([used.get(role, True) & (sample.get(role) > 0) & sample.blank(f"{role}_se") for role in roles])
-
-    def taken_as_exact(places: Index) -> str:
-        names = names_of(compress(roles, (own[places].any() for own in exact)))
-        return f"The intervals take {names} as exact in some or all rows. Give `<role>_se` where it is known."
-
-    stocks.warn(has_interval & exact.any(axis=0), "assumption", taken_as_exact)
+    roles = (role.name for role in NUMBERS)
+    if exact := [r for r in roles if (used.get(r, True) & (sample.get(r) > 0) & sample.blank(f"{r}_se")).any()]:
+        message = f"The intervals take {names_of(exact)} as exact in some or all rows."
+        run.warn("assumption", f"{message} Give `<role>_se` where it is known.")
 
 
 ANALYSIS = Analysis(
@@ -158,7 +126,7 @@ ANALYSIS = Analysis(
     roles=ROLES,
     check=lambda request, sample: impossible_rows(sample),
     intervals=("bootstrap", "wald"),
-    cost=Cost(0.0015, 1.5e-6, 2e-6, 1e-7, batched=0.1),
+    cost=Cost(0.0015, 1.5e-6, 2e-6, 1e-7),
     outputs=(
         Output("consumption", "All food eaten in the periods together.", "t"),
         Output("consumption_by_prey", "By prey: how much of it is eaten.", "t"),

@@ -1,18 +1,19 @@
-"""From the rows of a stock's table to the factors of its consumption."""
+"""Turns the rows of a stock's table into the factors of its consumption."""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
+from ingesta.analyses.frame.run import Run
 from ingesta.analyses.inputs.stomachs.table import prey_key
 from ingesta.analyses.stock.roles import LABELS, NUMBERS
-from ingesta.analyses.stock.stocks import Stocks
 from ingesta.errors import refuse
-from ingesta.science.arrays import Array, Index, Mask, distinct_rows, numbered
-from ingesta.science.stock.consumption import DAYS_A_YEAR, Factor, Feeding
-from ingesta.tables.bind.sample import Invalid, Sample
+from ingesta.science.arrays import Array, Index, Mask, distinct_rows
+from ingesta.science.qb.population.equations import DAYS_A_YEAR
+from ingesta.science.stock.consumption import Factor, Predation
+from ingesta.tables.bind.sample import Invalid, Sample, row_list
 from ingesta.tables.bind.units import PERCENT_BODY_WEIGHT
 from ingesta.tables.table import Labels
 
@@ -23,7 +24,7 @@ MOST_SUMS = 500
 
 
 class Pairing:
-    """Which of `abundance` and `biomass` goes with which of `ration` and `qb` in each row.
+    """Each row's choice between `abundance` and `biomass`, and between `ration` and `qb`.
 
     A pair that needs no body weight comes first, and among those the one with a ration.
     """
@@ -59,55 +60,44 @@ def impossible_rows(sample: Sample) -> Iterator[Invalid]:
     yield Invalid(sample.get("diet_share_se") > 0.5, "diet_share_se", "must be at most 0.5, or 50 as a percentage")
 
 
-def keep_usable_rows(stocks: Stocks) -> None:
-    """In an order that does not depend on the table's, with each label's levels sorted."""
-
-    def refuse_if(rows: Mask, message: str, field: str) -> None:
-        stocks.refuse(rows, lambda _: refuse(message, field))
-
+def usable_rows(run: Run[Any]) -> Sample:
+    """Keep the complete rows, in an order that does not depend on the table's, with each label's levels sorted."""
+    sample = run.sample
     for one, other in (("abundance", "biomass"), ("ration", "qb")):
-        lacking = ~stocks.anywhere(~(stocks.sample.blank(one) & stocks.sample.blank(other)))
-        refuse_if(lacking, f"Give `{one}` or `{other}`, in `columns` or `constants`.", f"columns.{one}")
-    complete = Pairing(stocks.sample).complete
-    nothing = "No row has both a stock (`abundance` or `biomass`) and its `ration` or `qb`."
-    refuse_if(~stocks.anywhere(complete), nothing, "rows")
-    stocks.warn(
-        ~complete,
-        "rows_dropped",
-        lambda at: (
-            f"{len(at)} left out for lack of an abundance or biomass, or of a ration or Q/B "
-            f"({stocks.named(at)}). The sums do not include them."
-        ),
-    )
+        if one not in sample and other not in sample:
+            raise refuse(f"Give `{one}` or `{other}`, in `columns` or `constants`.", f"columns.{one}")
+    complete = Pairing(sample).complete
+    if not complete.any():
+        raise refuse("No row has both a stock (`abundance` or `biomass`) and its `ration` or `qb`.", "rows")
     if not complete.all():
-        stocks.keep(complete.nonzero()[0])
-    texts = {}
-    for role in (label.name for label in LABELS):
-        texts[role], counts = _sorted_labels(stocks, role)
-        crowded = f"`{role}` has more than {MOST_SUMS:,} values in one group. Use `group_by`."
-        refuse_if((counts > MOST_SUMS)[stocks.group], crowded, role)
-    stocks.sample = sample = replace(stocks.sample, texts=texts)
-    keys = [labels.codes for labels in texts.values()] + [sample.get(n, -1.0) for n in sorted(sample.numbers)]
-    stocks.keep(np.lexsort([*keys, stocks.group]))
+        run.warn(
+            "rows_dropped",
+            f"{np.count_nonzero(~complete)} left out for lack of an abundance or biomass, or of a ration or Q/B "
+            f"({name_rows(sample, ~complete)}). The sums do not include them.",
+        )
+        sample = sample.take(complete)
+    texts = {role.name: _sorted_labels(sample, role.name) for role in LABELS}
+    keys = [labels.codes for labels in texts.values()] + [sample.get(role, -1.0) for role in sorted(sample.numbers)]
+    return replace(sample, texts=texts).take(np.lexsort(keys))
 
 
-def _sorted_labels(stocks: Stocks, role: str) -> tuple[Labels, Index]:
-    """Each group has levels of its own, and their number is given too. An absent role has the code -1 throughout."""
-    anew = np.full(len(stocks.sample), -1)
-    if role not in stocks.sample:
-        return Labels(anew, []), np.zeros(stocks.count, dtype=np.intp)
-    codes, levels = stocks.sample.labels(role)
-    keys, spellings = [prey_key(level) if role == "prey" else level for level in levels], sorted(levels)
-    key_places = {key: place for place, key in enumerate(sorted(set(keys), key=_in_natural_order))}
-    spelling_places = {level: place for place, level in enumerate(spellings)}
-    rows = np.flatnonzero(codes >= 0)
-    key = np.array([key_places[key] for key in keys])[codes[rows]]
-    distinct, anew[rows] = numbered(stocks.group[rows] * len(key_places) + key)
-    # Of a prey's spellings in a group, the last in the alphabet names it.
-    name = np.zeros(len(distinct), dtype=np.intp)
-    np.maximum.at(name, anew[rows], np.array([spelling_places[level] for level in levels])[codes[rows]])
-    counts = np.bincount(distinct // len(key_places), minlength=stocks.count)
-    return Labels(anew, [spellings[place] for place in name.tolist()]), counts
+def name_rows(sample: Sample, rows: Mask) -> str:
+    return row_list(np.sort(sample.row_numbers[rows]))
+
+
+def _sorted_labels(sample: Sample, role: str) -> Labels:
+    """Number a role's labels in their natural order. The code is -1 where the role is blank or absent."""
+    if role not in sample:
+        return Labels(np.full(len(sample), -1), [])
+    codes, levels = sample.labels(role)
+    keys = {level: prey_key(level) if role == "prey" else level for level in levels}
+    # Of a prey's spellings, the last in the alphabet names it.
+    names = {keys[level]: level for level in sorted(levels)}
+    if len(names) > MOST_SUMS:
+        raise refuse(f"`{role}` has more than {MOST_SUMS:,} values in one group. Use `group_by`.", role)
+    places = {key: place for place, key in enumerate(sorted(names, key=_in_natural_order))}
+    new_codes = np.array([*(places[keys[level]] for level in levels), -1])
+    return Labels(new_codes[codes], [names[key] for key in places])
 
 
 def _in_natural_order(text: str) -> tuple[float, str]:
@@ -122,13 +112,12 @@ def as_number(text: str, otherwise: float = np.nan) -> float:
 
 
 def alike(*columns: Array | Index | Mask) -> Index:
-    """One code for the rows that agree in all of these."""
+    """Give one code to the rows that agree in all of these columns."""
     return distinct_rows(*(column.astype(float) for column in columns))[1]
 
 
-def feeding_of(stocks: Stocks, shared: SharedErrors) -> Feeding:
-    sample = stocks.sample
-    pairing, predator, prey = Pairing(sample), sample.texts["predator"].codes, sample.texts["prey"].codes
+def predation_of(sample: Sample, pairing: Pairing, shared: SharedErrors) -> Predation:
+    predator, prey = sample.texts["predator"].codes, sample.texts["prey"].codes
 
     def factor(role: str, otherwise: float, *owners: Index, unless: tuple[Mask, str] | None = None) -> Factor:
         value, se = sample.get(role, otherwise), np.where(sample.blank(role), 0.0, sample.get(f"{role}_se", 0.0))
@@ -136,11 +125,11 @@ def feeding_of(stocks: Stocks, shared: SharedErrors) -> Feeding:
             rows, other = unless
             value, se = np.where(rows, sample.get(other), value), np.where(rows, sample.get(f"{other}_se", 0.0), se)
         # Where nothing names the owner, a value that recurs with the same error is the same estimate.
-        by_value = shared != "predator" or role == "diet_share" or stocks.anywhere(owners[0] < 0)
-        return Factor(value, se, (stocks.group, *owners, value * by_value, se * by_value), role == "diet_share")
+        by_value = shared != "predator" or role == "diet_share" or owners[0].min() < 0
+        return Factor(value, se, (*owners, value * by_value, se * by_value), role == "diet_share")
 
     per_day = np.where(pairing.uses_ration, 0.01 if pairing.is_percent else 1.0, 1 / DAYS_A_YEAR)
-    return Feeding(
+    return Predation(
         scale=per_day / np.where(pairing.uses_number, GRAMS_A_TONNE, 1.0),
         stock=factor("biomass", np.nan, predator, unless=(pairing.uses_number, "abundance")),
         ration=factor("qb", np.nan, predator, unless=(pairing.uses_ration, "ration")),

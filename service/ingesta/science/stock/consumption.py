@@ -10,15 +10,15 @@ from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Index, distinct_rows
 from ingesta.science.inference.estimate import Estimate, Plan, critical_value, wald_estimate
 from ingesta.science.inference.resampling import bootstrap
-
-DAYS_A_YEAR = 365.0
+from ingesta.science.qb.population.equations import DAYS_A_YEAR
+from ingesta.science.stock.equations import consumption, daily_food, predation_mortality
 
 
 @dataclass(frozen=True)
 class Factor:
-    """One input, by row. Rows that agree in all of `sharing` err together; all others are independent.
+    """One input for each row. Rows that agree in all of `sharing` err together, and all others are independent.
 
-    It is lognormal, or a beta variable if it is a share, with its value as the mean and `se` as the deviation.
+    It is lognormal, or a beta variable if it is a share, with its value as the mean and `se` as the SD.
     """
 
     value: Array
@@ -28,6 +28,7 @@ class Factor:
 
     @lazy
     def draw(self) -> Index:
+        """The number of the random draw that each row takes."""
         return distinct_rows(*(column.astype(float) for column in self.sharing))[1]
 
     @lazy
@@ -35,7 +36,7 @@ class Factor:
         return np.divide(self.se, self.value, out=np.zeros(len(self.se)), where=self.value > 0)
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
-        """As (size, rows), or (1, rows) if it is exact. Draws keep the mean, so that a long sum does not drift."""
+        """Draw (size, rows) values, or (1, rows) if exact. They keep the mean, so that a long sum does not drift."""
         if not self.cv.any():
             return self.value[None]
         if not self.is_share:
@@ -54,10 +55,10 @@ class Factor:
 
 
 @dataclass(frozen=True)
-class Feeding:
-    """By row, food eaten is `scale` x stock x ration x weight^`weight_power` x days x mean survival.
+class Predation:
+    """The inputs of `equations` for each row. `scale` converts the row's units to tonnes a day.
 
-    The stock is a number or a biomass at the start of the days, and `z` its mortality a year.
+    The stock is a number or a biomass at the start of the days, and `z` is its mortality per year.
     """
 
     scale: Array
@@ -77,7 +78,7 @@ class Feeding:
 
 @dataclass(frozen=True)
 class Sums:
-    """Weights as (sums, rows): of all food, of the rows' own prey, and of prey biomass.
+    """The (sums, rows) weights that add up all food, the food that is each row's own prey, and prey biomass.
 
     The results are the sums of all food, then those by prey, then each of those over its row of `biomass`.
     """
@@ -87,16 +88,11 @@ class Sums:
     biomass: sparse.csr_array
 
 
-def mean_survival(z: Array, days: Array) -> Array:
-    """Mean abundance over the days as a share of that at their start: (1 - exp(-Z t)) / (Z t), Z per year."""
-    survival: Array = special.exprel(-z * days / DAYS_A_YEAR)
-    return survival
-
-
 def once_for_each_predator(predator: Index, prey: Index, share: Array) -> tuple[Array, Array, Index]:
-    """By row: the weight that counts a predator's food once, the sum of its shares, and how often the prey is listed.
+    """Give each row a weight that counts its predator's food once, that predator's summed shares, and a count.
 
-    A prey listed k times for predators that are alike in everything shows that there are k of them.
+    The count is how often the row's prey is listed for the predator. A prey that is listed k times for predators that
+    are alike in everything shows that there are k of them.
     """
     pairs, pair = distinct_rows(predator.astype(float), prey.astype(float))
     alike, listings = np.zeros(predator.max() + 1, dtype=np.intp), np.bincount(pair)
@@ -104,36 +100,32 @@ def once_for_each_predator(predator: Index, prey: Index, share: Array) -> tuple[
     return (alike / np.bincount(predator))[predator], (np.bincount(predator, share) / alike)[predator], listings[pair]
 
 
-def estimate_sums(feeding: Feeding, sums: Sums, plan: Plan) -> list[Estimate]:
-    """NaN for the mortality of a prey without a biomass."""
-    values = _evaluate(feeding, sums, [factor.value[None] for factor in feeding.factors])[0]
-    errors = _standard_errors(feeding, sums) if plan.method != "none" else np.zeros(len(values))
-    found = [Estimate(value) for value in values.tolist()]
+def estimate_sums(predation: Predation, sums: Sums, plan: Plan) -> list[Estimate]:
+    """Estimate every result of `sums`. The mortality of a prey without a biomass is NaN."""
+    values = _evaluate(predation, sums, [factor.value[None] for factor in predation.factors])[0]
+    errors = _standard_errors(predation, sums) if plan.method != "none" else np.zeros(len(values))
+    estimates = [Estimate(value) for value in values.tolist()]
     uncertain = np.flatnonzero(errors > 0).tolist()
     if plan.method == "wald":
         critical = critical_value(plan.confidence)
         for i in uncertain:
-            found[i] = wald_estimate(found[i].value, float(errors[i]), critical, positive=True)
+            estimates[i] = wald_estimate(estimates[i].value, float(errors[i]), critical, positive=True)
     elif uncertain:
         rng = plan.generator()
-        draws = np.concatenate(
-            [
-                np.broadcast_to(
-                    _evaluate(feeding, sums, [factor.sample(rng, size) for factor in feeding.factors]),
-                    (size, len(values)),
-                )
-                for size in bootstrap.chunks(plan, len(feeding.scale))
-            ]
-        )
+        chunks = []
+        for size in bootstrap.chunks(plan, len(predation.scale)):
+            drawn = _evaluate(predation, sums, [factor.sample(rng, size) for factor in predation.factors])
+            chunks.append(np.broadcast_to(drawn, (size, len(values))))
+        draws = np.concatenate(chunks)
         for i in uncertain:
-            found[i] = _centred(found[i].value, draws[:, i], plan.confidence)
-    return found
+            estimates[i] = _centred(estimates[i].value, draws[:, i], plan.confidence)
+    return estimates
 
 
 def _centred(value: float, draws: Array, confidence: float) -> Estimate:
-    """The draws of a skewed product mostly lie below its mean, while a low estimate is the likelier miss.
+    """Take percentile limits from the draws, once those are scaled to have the estimate as their median.
 
-    So the limits are those of the draws, scaled to have the estimate as their median.
+    The draws of a skewed product mostly lie below its mean, while a low estimate is the likelier miss.
     """
     median = float(np.median(draws))
     scaled = draws * (value / median) if median > 1e-3 * value else draws
@@ -141,34 +133,34 @@ def _centred(value: float, draws: Array, confidence: float) -> Estimate:
     return Estimate(value, float(draws.std(ddof=1)), limits.lower, limits.upper, limits.method)
 
 
-def _food(feeding: Feeding, values: Sequence[Array]) -> Array:
+def _food(predation: Predation, values: Sequence[Array]) -> Array:
     stock, ration, weight, days, z = values[:5]
-    food: Array = feeding.scale * stock * ration * weight**feeding.weight_power * days * mean_survival(z, days)
-    return food
+    return consumption(daily_food(predation.scale * stock, ration, weight, predation.weight_power), days, z)
 
 
-def _evaluate(feeding: Feeding, sums: Sums, values: Sequence[Array]) -> Array:
-    """`values` are the factors', each as (draws, rows) or (1, rows)."""
-    food, share, prey_biomass = np.broadcast_arrays(_food(feeding, values), *values[5:])
+def _evaluate(predation: Predation, sums: Sums, values: Sequence[Array]) -> Array:
+    """Find the results of `sums` from the factors' `values`, each of which is (draws, rows) or (1, rows)."""
+    food, share, prey_biomass = np.broadcast_arrays(_food(predation, values), *values[5:])
     eaten, biomass = (sums.prey @ (food * share).T).T, (sums.biomass @ prey_biomass.T).T
-    mortality = np.divide(eaten, biomass, out=np.full(eaten.shape, np.nan), where=biomass > 0)
-    return np.hstack([(sums.food @ food.T).T, eaten, mortality])
+    return np.hstack([(sums.food @ food.T).T, eaten, predation_mortality(eaten, biomass)])
 
 
-def _standard_errors(feeding: Feeding, sums: Sums) -> Array:
-    """By the delta method."""
-    food = _food(feeding, [factor.value for factor in feeding.factors])
-    eaten, decay = food * feeding.share.value, feeding.z.value * feeding.days.value / DAYS_A_YEAR
-    # The elasticity of days x mean survival in the days; in Z it is one less.
+def _standard_errors(predation: Predation, sums: Sums) -> Array:
+    """Find the standard error of each result by the delta method."""
+    food = _food(predation, [factor.value for factor in predation.factors])
+    eaten, decay = food * predation.share.value, predation.z.value * predation.days.value / DAYS_A_YEAR
+    # This is the elasticity of days x mean survival in the days. That in Z is one less.
     in_days = 1 / special.exprel(np.minimum(decay, 500))
-    factors = feeding.stock, feeding.ration, feeding.weight, feeding.days, feeding.z
+    factors = predation.stock, predation.ration, predation.weight, predation.days, predation.z
     one = np.ones(len(food))
-    elasticities = list(zip(factors, (one, one, feeding.weight_power, in_days, in_days - 1), strict=True))
+    elasticities = list(zip(factors, (one, one, predation.weight_power, in_days, in_days - 1), strict=True))
 
     of_food = sum(_variance(sums.food, food * elasticity, factor) for factor, elasticity in elasticities)
-    of_prey = sum(_variance(sums.prey, eaten * each, factor) for factor, each in [*elasticities, (feeding.share, one)])
-    of_biomass = _variance(sums.biomass, feeding.prey_biomass.value, feeding.prey_biomass)
-    biomass = sums.biomass @ feeding.prey_biomass.value
+    of_prey = sum(
+        _variance(sums.prey, eaten * each, factor) for factor, each in [*elasticities, (predation.share, one)]
+    )
+    of_biomass = _variance(sums.biomass, predation.prey_biomass.value, predation.prey_biomass)
+    biomass = sums.biomass @ predation.prey_biomass.value
     biomass = np.where(biomass > 0, biomass, np.inf)
     of_mortality = (of_prey + of_biomass * (sums.prey @ eaten / biomass) ** 2) / biomass**2
     errors: Array = np.sqrt(np.hstack([of_food, of_prey, of_mortality]))
@@ -176,10 +168,10 @@ def _standard_errors(feeding: Feeding, sums: Sums) -> Array:
 
 
 def _variance(weights: sparse.csr_array, slopes: Array, factor: Factor) -> Array:
-    """Of each sum, from one factor. `slopes` are the rows' in its logarithm."""
+    """Find the variance that one factor gives each sum, from the rows' `slopes` in the factor's logarithm."""
     rows = np.arange(len(slopes))
     by_draw = weights @ sparse.csr_array((slopes * factor.cv, (rows, factor.draw)))
-    # Added in the order of the draws, so that the rounding is the same whatever other sums there are.
+    # Adding in the order of the draws keeps a sum's rounding the same whatever other sums there are.
     by_draw.sort_indices()
     sums = np.arange(weights.shape[0])
     return np.bincount(sums.repeat(np.diff(by_draw.indptr)), by_draw.data**2, len(sums)).astype(float)
