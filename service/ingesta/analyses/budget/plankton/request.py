@@ -63,7 +63,7 @@ class PlanktonConsumer(Strict):
     @model_validator(mode="before")
     @classmethod
     def _from_symbols(cls, given: Any) -> Any:
-        """The equations write I_max, K_activity, RQ and C:N."""
+        """Accept the spellings of the source, such as I_max, K_activity, RQ and C:N."""
         if not isinstance(given, dict):
             return given
         names = {symbol: str(symbol).lower().replace(":", "_to_") for symbol in given}

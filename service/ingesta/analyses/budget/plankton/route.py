@@ -11,9 +11,8 @@ from ingesta.analyses.frame.run import Run
 from ingesta.analyses.inputs.one_value import one_value
 from ingesta.errors import Fault, InputError, refuse
 from ingesta.phrases import names_of
-from ingesta.science.budget.plankton import model as plankton
 from ingesta.science.budget.plankton.grazing import Grazing, evaluate_grazing, grazing_intervals
-from ingesta.science.budget.plankton.model import ELEMENTS, Key
+from ingesta.science.budget.plankton.model import ELEMENTS, PRESETS, SALINITY_OPTIMUM, TOTALLED, Key, needs
 from ingesta.tables.bind.roles import Role
 from ingesta.tables.bind.sample import Sample, row_list
 from ingesta.tables.cells import quoted
@@ -37,21 +36,21 @@ def run_plankton(run: Run[PlanktonRequest]) -> None:
     uncertain = [value for value, se in grazing.inputs() if se > 0]
     if not all(value > 0 for value in uncertain):
         raise refuse("A standard error (`_se`) is given for a value that is 0 or absent. Leave it out.", "columns")
-    found, responses = evaluate_grazing(grazing)
-    estimates = found if run.request.interval == "none" else grazing_intervals(grazing, run.plan)
+    outputs, responses = evaluate_grazing(grazing)
+    estimates = outputs if run.request.interval == "none" else grazing_intervals(grazing, run.plan)
     for (name, term), estimate in estimates.items():
         run.estimate(name, estimate, names[term] if isinstance(term, int) else term)
-    for element in ELEMENTS if found["production", None] > 0 else ():
-        if found["production_limit", element] <= found["production", None] * (1 + 1e-12):
+    for element in ELEMENTS if outputs["production", None] > 0 else ():
+        if outputs["production_limit", element] <= outputs["production", None] * (1 + 1e-12):
             run.estimate("limiting_element", 1.0, element)
-    _warn(run, found, max(food["concentration"] for food in foods), exact=not uncertain)
+    _warn(run, outputs, max(food["concentration"] for food in foods), exact=not uncertain)
     labels = ("Food in the same mix (mol C/L)", "Carbon over body carbon (1/hour)")
     for name, curve in responses.items():
         run.series("response", "fitted", curve, labels, name)
 
 
 def _of_group(run: Run[PlanktonRequest], roles: tuple[Role, ...], asked: dict[str, float]) -> dict[str, float]:
-    """The rows' values, and else the request's."""
+    """Take each role's value from the group's rows, and else from the request."""
     own = {role.name: value for role in roles if not isnan(value := one_value(run.sample, role.name, nan, ONE_PLACE))}
     if differing := [name for name, value in own.items() if asked.get(name, value) != value]:
         run.warn("assumption", f"The request's {names_of(differing)} gave way to the table's.")
@@ -59,12 +58,12 @@ def _of_group(run: Run[PlanktonRequest], roles: tuple[Role, ...], asked: dict[st
 
 
 def _grazer(run: Run[PlanktonRequest], water: dict[str, float]) -> dict[str, float]:
-    """Refuses if ingestion cannot be found. What only later steps need is asked for in a warning."""
+    """Gather the grazer's traits. Refuse if ingestion lacks one, and warn if only a later step does."""
     given = run.request.consumer.given()
     preset = given.pop("preset", None)
-    known = {"salinity_optimum": plankton.SALINITY_OPTIMUM, **plankton.PRESETS[preset]} if preset else {}
+    known = {"salinity_optimum": SALINITY_OPTIMUM, **PRESETS[preset]} if preset else {}
     grazer = known | _of_group(run, GRAZER_ROLES, given)
-    feeding, later = plankton.needs(water, grazer.get("salinity_optimum", nan))
+    feeding, later = needs(water, grazer.get("salinity_optimum", nan))
     feeding += ["salinity_optimum"] * ("salinity" in water)
     why = f"the source of the preset {preset} gives none" if preset else "no `preset` supplies it"
     if lacking := [f"consumer.{name}" for name in feeding if name not in grazer]:
@@ -75,7 +74,7 @@ def _grazer(run: Run[PlanktonRequest], water: dict[str, float]) -> dict[str, flo
 
 
 def _foods(sample: Sample) -> tuple[list[str], list[dict[str, float]]]:
-    """In the order of their names."""
+    """Read the foods' names and values, in the order of the names."""
     codes, levels = sample.texts["food"]
     places: dict[str, list[int]] = {}
     for place, code in enumerate(codes.tolist()):
@@ -100,7 +99,7 @@ def _foods(sample: Sample) -> tuple[list[str], list[dict[str, float]]]:
 
 
 def _of_surfaces(rows: Sample, food: str) -> dict[str, float]:
-    """They agree in all but `access`, which is averaged by area."""
+    """Merge the rows of a food's surfaces. They must agree in all but `access`, which is averaged by area."""
     access, area = rows.get("access", 1.0), rows.get("surface_area")
     if not area.sum() > 0:
         raise refuse(
@@ -114,14 +113,14 @@ def _of_surfaces(rows: Sample, food: str) -> dict[str, float]:
     return shared | {"access": float(np.sort(access * area).sum() / np.sort(area).sum())}
 
 
-def _warn(run: Run[PlanktonRequest], found: dict[Key, float], concentration: float, exact: bool) -> None:
+def _warn(run: Run[PlanktonRequest], outputs: dict[Key, float], concentration: float, exact: bool) -> None:
     if concentration > MOST_PLAUSIBLE_FOOD:
         run.warn(
             "implausible_units",
             f"A `concentration` of {concentration:.3g} mol C per litre is beyond any bloom. "
             "If it is in mg C/L or umol C/L, say so in `units.concentration`.",
         )
-    if found["zero_growth_effective_food", None] == np.inf:
+    if outputs["zero_growth_effective_food", None] == np.inf:
         run.warn(
             "boundary", "No amount of this food would pay for maintenance here, so there is no `zero_growth_food`."
         )
@@ -176,7 +175,7 @@ _TOTALS = [
         "mol C/L/hour" if rate.unit == "1/hour" else rate.unit.replace("/mol C", "/L"),
     )
     for rate in _RATES
-    if rate.name in plankton.TOTALLED
+    if rate.name in TOTALLED
 ]
 
 ANALYSIS = Analysis(
@@ -191,7 +190,7 @@ ANALYSIS = Analysis(
     run=run_plankton,
     roles=ROLES,
     intervals=("bootstrap", "wald"),
-    cost=Cost(0.001, 2e-5, 4e-6, 5e-7, batched=0.3),
+    cost=Cost(0.001, 2e-5, 4e-6, 5e-7),
     outputs=(*_RATES, *_TOTALS),
     citations=("EcoSym (2026). Feeding Mechanics. Documentation of the model, as updated on 20 April 2026.",),
     example={

@@ -1,13 +1,11 @@
 """A plankton grazer's budget at one place and time: its values, its response to more food, and its errors."""
 
-from collections.abc import Hashable, Sequence
 from math import isfinite, nan
 from typing import NamedTuple
 
 import numpy as np
 
 from ingesta.science.arrays import Array
-from ingesta.science.batching.steps import batched
 from ingesta.science.budget.plankton.model import Key, budget
 from ingesta.science.inference.estimate import Curve, Estimate, Plan
 from ingesta.science.inference.propagation import Inputs, Propagation
@@ -22,12 +20,12 @@ _ERROR = {name: f"{name}_se" for name in (*TRAITS, "biomass", *FOOD_VALUES)}
 _SIGNED = frozenset[Key](
     (name, None) for name in ("net_growth", "total_net_growth", "nitrogen_growth", "phosphorus_growth")
 )
-# Close together at little food, where the response bends.
+# The points lie close together at little food, where the response bends.
 _AMOUNTS = np.linspace(0, 1, 41) ** 2
 
 
 class Grazing(NamedTuple):
-    """The grazer and each food also hold the standard errors that are known, as `<name>_se`."""
+    """A grazer with its foods and water. The grazer and each food hold any known standard errors as `<name>_se`."""
 
     grazer: dict[str, float]
     foods: list[dict[str, float]]
@@ -38,36 +36,24 @@ class Grazing(NamedTuple):
         return (*TRAITS, "biomass") if "biomass" in self.grazer else TRAITS
 
     def inputs(self) -> list[tuple[float, float]]:
-        """Each trait with its standard error, and then each of FOOD_VALUES for every food."""
+        """List each trait with its standard error, and then each of FOOD_VALUES for every food."""
         traits = [(self.grazer.get(name, nan), self.grazer.get(_ERROR[name], 0.0)) for name in self.traits]
         return traits + [(food[name], food.get(_ERROR[name], 0.0)) for name in FOOD_VALUES for food in self.foods]
 
 
-def _kind(grazing: Grazing) -> Hashable:
-    return len(grazing.foods), "biomass" in grazing.grazer, *grazing.water
-
-
-@batched(key=_kind, most=128)
-def evaluate_grazing(places: Sequence[Grazing]) -> list[tuple[dict[Key, float], dict[str, Curve]]]:
-    """The budget, and the responses to more or less food of the same mix."""
-    # The second axis is for the amounts of food.
-    grazer = {name: np.array([each.grazer.get(name, nan) for each in places])[:, None] for name in places[0].traits}
-    water = {name: np.array([each.water[name] for each in places])[:, None] for name in places[0].water}
-    foods = {
-        name: np.array([food[name] for each in places for food in each.foods]).reshape(len(places), 1, -1)
-        for name in FOOD_VALUES
-    }
-    with np.errstate(all="ignore"):
-        found = budget(grazer, foods, water)
-        scale = _AMOUNTS * np.maximum(1.25, 6 * grazer["k"] / found["effective_food", None])
-        rates = budget(grazer, foods | {"concentration": foods["concentration"] * scale[..., None]}, water)
-        amounts = scale * foods["concentration"].sum(axis=-1)
-    answers = []
-    for at, row in enumerate(np.hstack(list(found.values())).tolist()):
-        own, food = dict(zip(found, row, strict=True)), amounts[at]
-        drawn = RESPONSES if own["effective_food", None] > 0 else ()
-        answers.append((own, {name: Curve(food, rates[name, None][at]) for name in drawn if isfinite(own[name, None])}))
-    return answers
+@np.errstate(all="ignore")
+def evaluate_grazing(grazing: Grazing) -> tuple[dict[Key, float], dict[str, Curve]]:
+    """Find the budget, and its responses to more or less food of the same mix."""
+    grazer = {name: np.array(grazing.grazer.get(name, nan)) for name in grazing.traits}
+    foods = {name: np.array([food[name] for food in grazing.foods]) for name in FOOD_VALUES}
+    water = {name: np.array(value) for name, value in grazing.water.items()}
+    outputs = {key: float(value) for key, value in budget(grazer, foods, water).items()}
+    if not outputs["effective_food", None] > 0:
+        return outputs, {}
+    scale = _AMOUNTS * np.maximum(1.25, 6 * grazer["k"] / outputs["effective_food", None])
+    rates = budget(grazer, foods | {"concentration": foods["concentration"] * scale[:, None]}, water)
+    amounts = scale * foods["concentration"].sum()
+    return outputs, {name: Curve(amounts, rates[name, None]) for name in RESPONSES if isfinite(outputs[name, None])}
 
 
 def grazing_intervals(grazing: Grazing, plan: Plan) -> dict[Key, Estimate]:

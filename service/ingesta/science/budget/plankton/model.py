@@ -10,12 +10,11 @@ from math import nan
 import numpy as np
 
 from ingesta.science.arrays import Array
+from ingesta.science.budget.plankton import equations
 
-# An output's name, and its term: a food's place, or an element.
+# A key is an output's name and its term, which may be a food's place or an element.
 Key = tuple[str, int | str | None]
 ELEMENTS = ("carbon", "nitrogen", "phosphorus")
-# How much better than carbon each is assimilated.
-ADVANTAGE = {"carbon": 1.0, "nitrogen": 1.10, "phosphorus": 1.15}
 SALINITY_OPTIMUM = 0.5
 TOTALLED = (
     *("ingestion", "production", "net_growth", "faeces_settled", "faeces_suspended"),
@@ -37,7 +36,7 @@ PRESETS = {
 
 
 def needs(water: Mapping[str, float], salinity_optimum: float) -> tuple[list[str], list[str]]:
-    """The traits without which there is no ingestion in this water, and those that only later steps use."""
+    """List the traits without which there is no ingestion in this water, and those that only later steps use."""
     feeding, later = ["i_max", "k"], ["c_to_n", "n_to_p", "sda", "maintenance", "rq", "settled"]
     if water.get("light", 1) < 1:
         feeding.append("night")
@@ -51,36 +50,33 @@ def needs(water: Mapping[str, float], salinity_optimum: float) -> tuple[list[str
 
 
 def budget(grazer: Mapping[str, Array], foods: Mapping[str, Array], water: Mapping[str, Array]) -> dict[Key, Array]:
-    """The foods' values have one more axis than the others, the last. What `water` lacks does not limit."""
+    """Follow each element from food to its fates. Foods lie along a last axis. What `water` lacks does not limit."""
     activity, maintenance_oxygen = _in_water(grazer, water)
-    reach = foods["preference"] * foods["access"]
-    effective = (reach * foods["concentration"]).sum(axis=-1)
-    # Litres cleared of each food.
-    clearance = (grazer["i_max"] * activity / (grazer["k"] + effective))[..., None] * reach
+    effective = equations.effective_food(foods["preference"], foods["access"], foods["concentration"])
+    clearance = equations.clearance_rate(grazer["i_max"], activity, grazer["k"], effective)
+    clearance = clearance[..., None] * (foods["preference"] * foods["access"])
     eaten = clearance * foods["concentration"]
 
-    in_food, in_body = _per_carbon(foods), _per_carbon(grazer)
+    in_food, in_body = (equations.per_carbon(each["c_to_n"], each["n_to_p"]) for each in (foods, grazer))
     ingested, assimilated, faeces = {}, {}, {}
     for element in ELEMENTS:
-        amount, efficiency = eaten * in_food[element], np.minimum(foods["assimilation"] * ADVANTAGE[element], 1)
+        amount, efficiency = eaten * in_food[element], equations.assimilation_efficiency(foods["assimilation"], element)
         ingested[element], assimilated[element], faeces[element] = (
             (amount * share).sum(axis=-1) for share in (1, efficiency, 1 - efficiency)
         )
     sda = grazer["sda"] * assimilated["carbon"]
-    limits = {each: (assimilated[each] - (sda if each == "carbon" else 0)) / in_body[each] for each in ELEMENTS}
+    limits = equations.production_limits(assimilated, sda, in_body)
     production = np.min(list(limits.values()), axis=0)
     surplus = {element: (limits[element] - production) * in_body[element] for element in ELEMENTS}
     maintenance = grazer["rq"] * maintenance_oxygen
     net_growth = production - maintenance
 
-    # Production is proportional to ingestion while the mix of foods stays the same.
-    saturated = production * (grazer["k"] + effective) / effective
-    threshold = np.where(saturated <= maintenance, np.inf, grazer["k"] * maintenance / (saturated - maintenance))
-    found: dict[Key, Array] = {
+    threshold = equations.zero_growth_food(production, maintenance, grazer["k"], effective)
+    outputs: dict[Key, Array] = {
         ("activity", None): activity,
         ("effective_food", None): effective,
         ("ingestion", None): ingested["carbon"],
-        **{("ingestion_by_food", food): own for food, own in enumerate(np.moveaxis(eaten, -1, 0))},
+        **{("ingestion_by_food", food): own for food, own in enumerate(eaten.T)},
         ("assimilation", None): assimilated["carbon"],
         ("sda", None): sda,
         ("production", None): production,
@@ -98,7 +94,7 @@ def budget(grazer: Mapping[str, Array], foods: Mapping[str, Array], water: Mappi
         ("zero_growth_effective_food", None): threshold,
     }
     for element, salt in (("nitrogen", "ammonium"), ("phosphorus", "phosphate")):
-        found |= {
+        outputs |= {
             (f"{element}_ingestion", None): ingested[element],
             (f"{element}_assimilation", None): assimilated[element],
             (f"{element}_faeces", None): faeces[element],
@@ -106,26 +102,21 @@ def budget(grazer: Mapping[str, Array], foods: Mapping[str, Array], water: Mappi
             (f"{salt}_excretion", None): surplus[element] + maintenance * in_body[element],
         }
     if "biomass" in grazer:
-        found |= {(f"total_{name}", None): found[name, None] * grazer["biomass"] for name in TOTALLED}
-        by_food = enumerate(np.moveaxis(clearance, -1, 0))
-        found |= {("grazing_mortality", food): own * grazer["biomass"] for food, own in by_food}
-    return found
-
-
-def _per_carbon(matter: Mapping[str, Array]) -> dict[str, Array]:
-    nitrogen = 1 / matter["c_to_n"]
-    return {"carbon": np.ones_like(nitrogen), "nitrogen": nitrogen, "phosphorus": nitrogen / matter["n_to_p"]}
+        outputs |= {(f"total_{name}", None): outputs[name, None] * grazer["biomass"] for name in TOTALLED}
+        outputs |= {("grazing_mortality", food): own * grazer["biomass"] for food, own in enumerate(clearance.T)}
+    return outputs
 
 
 def _in_water(grazer: Mapping[str, Array], water: Mapping[str, Array]) -> tuple[Array, Array]:
-    """The factor on feeding, and the oxygen used for maintenance."""
-    activity, oxygen = np.ones_like(grazer["k"]), grazer["maintenance"] * grazer["osmoregulation"]
+    """Find the factor on feeding and the oxygen used for maintenance. A trait that has no effect here may be NaN."""
+    activity: Array = np.ones_like(grazer["k"])
+    oxygen: Array = grazer["maintenance"] * grazer["osmoregulation"]
     if "light" in water:
-        activity = np.where(water["light"] < 1, grazer["night"] + (1 - grazer["night"]) * water["light"], 1.0)
+        activity = np.where(water["light"] < 1, equations.light_factor(water["light"], grazer["night"]), 1.0)
     if "oxygen" in water:
-        activity = activity * water["oxygen"] / (grazer["k_activity"] + water["oxygen"])
-        oxygen = oxygen * water["oxygen"] / (grazer["k_respiration"] + water["oxygen"])
+        activity = equations.oxygen_limited(activity, water["oxygen"], grazer["k_activity"])
+        oxygen = equations.oxygen_limited(oxygen, water["oxygen"], grazer["k_respiration"])
     if "salinity" in water:
-        off = water["salinity"] - grazer["salinity_optimum"]
-        activity = activity * np.where(off == 0, 1, np.exp(-((off / grazer["salinity_width"]) ** 2) / 2))
+        factor = equations.salinity_factor(water["salinity"], grazer["salinity_optimum"], grazer["salinity_width"])
+        activity = activity * np.where(water["salinity"] == grazer["salinity_optimum"], 1, factor)
     return activity, oxygen
