@@ -1,4 +1,4 @@
-"""Tables of several prey, long or wide, as one matrix of samples by prey."""
+"""Reads a table of several prey, long or wide, as one matrix of samples by prey."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -23,21 +23,27 @@ SAMPLE = Role(
     "sample", "In a long table, the trial or location that the row belongs to.", "text", synonyms=("trial", "sample id")
 )
 PREY = Role("prey", "In a long table, the prey's name.", "text", synonyms=("prey name", "prey species", "prey type"))
-# Not required of a wide table.
+# A wide table needs none of these.
 LONG_ROLES = (SAMPLE, PREY, replace(DENSITY, required=False), replace(EATEN, required=False))
 ERROR_ROLES = (DENSITY.standard_error(), EATEN.standard_error())
 
 
-class PreyColumns(Strict):
-    """One prey's columns in a wide table."""
+class MeasuredPreyColumns(Strict):
+    """One prey's columns in a wide table, with any standard errors."""
 
     name: Cell = Field(min_length=1, description="What to call the prey in the result.")
     density: str = Field(min_length=1, description="The header of its density.")
     eaten: str = Field(min_length=1, description="The header of the amount eaten.")
+    density_se: str | None = Field(None, min_length=1, description="The header of the density's standard error.")
+    eaten_se: str | None = Field(
+        None, min_length=1, description="The header of the standard error of the amount eaten."
+    )
 
 
-class PreyTableRequest(TableRequest):
-    prey_columns: list[PreyColumns] = Field(
+class MeasuredPreyRequest(TableRequest):
+    """A request with a long or wide table of several prey, which may have standard errors."""
+
+    prey_columns: list[MeasuredPreyColumns] = Field(
         default_factory=list,
         max_length=MOST_PREY,
         description="For a wide table, with one row a sample. Without it the table is long: one row a sample and prey.",
@@ -48,39 +54,6 @@ class PreyTableRequest(TableRequest):
         if len({prey.name for prey in self.prey_columns}) < len(self.prey_columns) or len(self.prey_columns) == 1:
             raise ValueError("`prey_columns` needs two or more prey, each with its own name.")
         return self
-
-    def prey_roles(self) -> list[Role]:
-        if not self.prey_columns:
-            return [replace(role, required=True) for role in LONG_ROLES]
-        return [
-            role.taken_from(getattr(prey, role.name), f"prey_columns.{index}.{role.name}")
-            for index, prey in enumerate(self.prey_columns)
-            for role in (DENSITY, EATEN)
-        ]
-
-    def role_pairs(self) -> list[tuple[str, str]]:
-        """The names of the density role and the eaten role of each set of columns."""
-        prefixes = [f"prey_columns.{index}." for index in range(len(self.prey_columns))] or [""]
-        return [(f"{prefix}density", f"{prefix}eaten") for prefix in prefixes]
-
-
-class MeasuredPreyColumns(PreyColumns):
-    """One prey's columns in a wide table, with any standard errors."""
-
-    density_se: str | None = Field(None, min_length=1, description="The header of the density's standard error.")
-    eaten_se: str | None = Field(
-        None, min_length=1, description="The header of the standard error of the amount eaten."
-    )
-
-
-class MeasuredPreyRequest(PreyTableRequest):
-    """For an analysis that uses standard errors."""
-
-    prey_columns: list[MeasuredPreyColumns] = Field(  # type: ignore[assignment]
-        default_factory=list,
-        max_length=MOST_PREY,
-        description=PreyTableRequest.model_fields["prey_columns"].description,
-    )
 
     @model_validator(mode="after")
     def _errors_are_named_by_prey(self) -> Self:
@@ -94,18 +67,25 @@ class MeasuredPreyRequest(PreyTableRequest):
         return self
 
     def prey_roles(self) -> list[Role]:
-        errors = [
+        if not self.prey_columns:
+            return [*(replace(role, required=True) for role in LONG_ROLES), *ERROR_ROLES]
+        return [
             role.taken_from(header, f"prey_columns.{index}.{role.name}")
+            for roles in ((DENSITY, EATEN), ERROR_ROLES)
             for index, prey in enumerate(self.prey_columns)
-            for role in ERROR_ROLES
+            for role in roles
             if (header := getattr(prey, role.name))
         ]
-        return [*super().prey_roles(), *(errors if self.prey_columns else ERROR_ROLES)]
+
+    def role_pairs(self) -> list[tuple[str, str]]:
+        """Name the density role and the eaten role of each set of columns."""
+        prefixes = [f"prey_columns.{index}." for index in range(len(self.prey_columns))] or [""]
+        return [(f"{prefix}density", f"{prefix}eaten") for prefix in prefixes]
 
 
 @dataclass(frozen=True)
 class PreyMatrix:
-    """(samples, prey). A prey that a long table does not list for a sample has density 0."""
+    """A table as (samples, prey) arrays. A prey that a long table does not list for a sample has density 0."""
 
     prey: list[str]
     density: Array
@@ -125,12 +105,12 @@ class PreyMatrix:
         return PreyMatrix(list(prey), density, eaten, self.first_row, row, [self.prefixes[i] for i in order])
 
     def cells(self, by_row: Array) -> Array:
-        """Values of the rows as (samples, prey, ...), with 0 where a prey is not listed."""
+        """Arrange values of the rows as (samples, prey, ...), with 0 where a prey is not listed."""
         blank = np.zeros((1, *by_row.shape[1:]), by_row.dtype)
         return np.concatenate([by_row, blank]).take(self.row, axis=0)
 
     def of_samples(self, sample: Sample, role: str, by_row: NDArray[Any], advice: str = "") -> NDArray[Any]:
-        """The value of `role` that each sample's rows share, or a refusal."""
+        """Give the value of `role` that each sample's rows share, and refuse rows that disagree."""
         values: NDArray[Any] = by_row[self.first_row]
         if (differs := (self.row >= 0) & (by_row[self.row] != values[:, None])).any():
             row = int(sample.row_numbers[self.row[differs].min()])
@@ -139,26 +119,26 @@ class PreyMatrix:
         return values
 
     def errors(self, sample: Sample, role: str) -> Array:
-        """The role `density_se` or `eaten_se` as (samples, prey), with NaN where it is not given."""
+        """Read the role `density_se` or `eaten_se` as (samples, prey), with NaN where it is not given."""
         by_prey = [sample.get(prefix + role)[row] for prefix, row in zip(self.prefixes, self.row.T, strict=True)]
         return np.where(self.row >= 0, np.column_stack(by_prey), np.nan)
 
 
-def check_prey_rows(request: PreyTableRequest, sample: Sample) -> Iterator[Invalid]:
+def check_prey_rows(request: MeasuredPreyRequest, sample: Sample) -> Iterator[Invalid]:
     for density, eaten in request.role_pairs():
         yield Invalid((sample[density] == 0) & (sample[eaten] > 0), eaten, "must be 0 where the prey's density is 0")
 
 
-def check_depleted_rows(request: PreyTableRequest, sample: Sample) -> Iterator[Invalid]:
+def check_depleted_rows(request: MeasuredPreyRequest, sample: Sample) -> Iterator[Invalid]:
     for density, eaten in request.role_pairs():
         too_many = (sample["replaced"] == 0) & (sample[eaten] > sample[density])
         yield Invalid(too_many, eaten, "must not exceed the number offered where prey are not `replaced`")
 
 
-def prey_matrix(request: PreyTableRequest, sample: Sample, most: int = MOST_PREY) -> PreyMatrix:
-    """Prey stand in the order in which the request, or else the whole table, first names them.
+def prey_matrix(request: MeasuredPreyRequest, sample: Sample, most: int = MOST_PREY) -> PreyMatrix:
+    """Arrange the rows by sample and prey. A long table without the role `sample` is one sample.
 
-    A long table without the role `sample` is one sample.
+    Prey stand in the order in which the request, or else the whole table, first names them.
     """
     if request.prey_columns:
         density, eaten = (np.column_stack([sample[pair[i]] for pair in request.role_pairs()]) for i in (0, 1))

@@ -36,13 +36,13 @@ REPLACED = Role(
 
 
 def is_overdispersed(goodness: Goodness) -> bool:
-    """Whether counts scatter more than their likelihood allows, beyond what chance explains at 5%."""
+    """Test whether counts scatter more than their likelihood allows, beyond what chance explains at 5%."""
     df = goodness.n - goodness.parameters
     return goodness.dispersion > 1.2 and bool(special.chdtrc(df, goodness.dispersion * df) < 0.05)
 
 
 def warn_of_method(run: Run[R], inference: Inference) -> None:
-    """Says where the intervals are not quite the ones that were asked for."""
+    """Warn where the intervals are not quite the ones that were asked for."""
     if run.request.interval == "wald" and not inference.is_regular:
         run.warn("interval_changed", "Wald intervals fail at a boundary or a corner, so these are profile intervals.")
     if inference.failed_resamples > 0.01 * run.request.resamples:
