@@ -1,6 +1,6 @@
 """POST /v1/switching/electivity"""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import compress
 
@@ -10,20 +10,15 @@ from ingesta.analyses import sources
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.run import Run
-from ingesta.analyses.inputs.trials import roles as shared
-from ingesta.analyses.inputs.trials.prey_tables import (
-    ERROR_ROLES,
-    LONG_ROLES,
-    MeasuredPreyRequest,
-    PreyMatrix,
-    check_depleted_rows,
-    prey_matrix,
-)
+from ingesta.analyses.inputs.trials import prey_tables
+from ingesta.analyses.inputs.trials.prey_tables import ERROR_ROLES, LONG_ROLES, MeasuredPreyRequest, PreyMatrix
+from ingesta.analyses.inputs.trials.roles import REPLACED
 from ingesta.errors import refuse
 from ingesta.science.inference.estimate import Curve
-from ingesta.science.switching.electivity import INDICES, Catch, Diets, Electivity, Uncertainty, electivity
+from ingesta.science.switching.electivity.indices import INDICES, Electivity, PreySamples, electivity
+from ingesta.science.switching.electivity.intervals import ElectivityIntervals, MeasuredSamples
 from ingesta.tables.bind.roles import Role, listed
-from ingesta.tables.bind.sample import Invalid, Sample, row_list
+from ingesta.tables.bind.sample import row_list
 
 # A plankton net finds many more kinds of prey than a model could be fitted to.
 MOST_PREY = 500
@@ -36,38 +31,34 @@ class ElectivityRequest(MeasuredPreyRequest):
 
 def _roles(request: ElectivityRequest) -> list[Role]:
     roles = [replace(role, required=False) if role.name == "sample" else role for role in request.prey_roles()]
-    return [*roles, shared.REPLACED]
-
-
-def _check(request: ElectivityRequest, sample: Sample) -> Iterator[Invalid]:
-    return check_depleted_rows(request, sample)
+    return [*roles, REPLACED]
 
 
 def run_electivity(run: Run[ElectivityRequest]) -> None:
-    matrix = prey_matrix(run.request, run.sample, MOST_PREY)
-    # Sorted, so that the numbers do not depend on the order of the rows.
+    matrix = prey_tables.prey_matrix(run.request, run.sample, MOST_PREY)
+    # The prey are sorted, so that the numbers do not depend on the order of the rows.
     matrix = matrix.reordered(sorted(matrix.prey))
-    catch = Catch(matrix.density, matrix.eaten, (run.sample["replaced"].take(matrix.row) == 0) & (matrix.density > 0))
-    found = electivity(catch)
-    if found.on_offer < 2:
+    depleted = (run.sample["replaced"].take(matrix.row) == 0) & (matrix.density > 0)
+    point = electivity(table := PreySamples(matrix.density, matrix.eaten, depleted))
+    if point.on_offer < 2:
         raise refuse(
             "Electivity needs two or more `prey` with a `density`, in a sample with something `eaten`.", "prey"
         )
-    _warn_of_data(run, matrix, found)
-    prey, indices = list(compress(matrix.prey, found.present)), found.indices.compress(found.present, axis=1).tolist()
+    _warn_of_data(run, matrix, point)
+    prey, indices = list(compress(matrix.prey, point.present)), point.indices.compress(point.present, axis=1).tolist()
     if (plan := run.plan).method != "none":
         errors = (np.nan_to_num(matrix.errors(run.sample, role.name)) for role in ERROR_ROLES)
-        diets = Diets(*(cells[found.samples].compress(found.present, axis=1) for cells in (*catch, *errors)))
-        indices = Uncertainty(found, diets).estimates(plan)
+        diets = MeasuredSamples(*(each[point.samples].compress(point.present, axis=1) for each in (*table, *errors)))
+        indices = ElectivityIntervals(point, diets).estimates(plan)
         _warn_of_intervals(run, prey, diets)
     for name, by_prey in zip(INDICES, indices, strict=True):
         for term, estimate in zip(prey, by_prey, strict=True):
             run.estimate(name, estimate, term)
     if run.wants_series:
-        for at, term in compress(enumerate(matrix.prey), found.present):
-            point = Curve(found.environment[at : at + 1], found.diet[at : at + 1])
-            run.series("electivity", "observed", point, LABELS, term)
-        even = np.array([0.0, max(found.diet.tolist() + found.environment.tolist())])
+        for at, term in compress(enumerate(matrix.prey), point.present):
+            marker = Curve(point.environment[at : at + 1], point.diet[at : at + 1])
+            run.series("electivity", "observed", marker, LABELS, term)
+        even = np.array([0.0, max(point.diet.tolist() + point.environment.tolist())])
         run.series("electivity", "fitted", Curve(even, even), LABELS, "no selection")
 
 
@@ -75,31 +66,31 @@ def _named(prey: list[str], among: Iterable[bool]) -> str:
     return listed(compress(prey, among), "and")
 
 
-def _warn_of_data(run: Run[ElectivityRequest], matrix: PreyMatrix, found: Electivity) -> None:
-    if idle := len(matrix.row) - len(found.samples):
+def _warn_of_data(run: Run[ElectivityRequest], matrix: PreyMatrix, point: Electivity) -> None:
+    if idle := len(matrix.row) - len(point.samples):
         run.warn(
             "rows_dropped",
             f"{idle} samples with one prey, or with nothing on offer or eaten, show no choice and were left out "
-            f"({row_list(run.sample.row_numbers[np.delete(matrix.first_row, found.samples)])}).",
+            f"({row_list(run.sample.row_numbers[np.delete(matrix.first_row, point.samples)])}).",
         )
-    if not all(found.present):
-        absent = _named(matrix.prey, (not each for each in found.present))
+    if not all(point.present):
+        absent = _named(matrix.prey, (not each for each in point.present))
         run.warn("rows_dropped", f"{absent} was neither on offer nor eaten, and was left out.")
-    if any(found.unseen):
+    if any(point.unseen):
         run.warn(
             "boundary",
-            f"{_named(matrix.prey, found.unseen)} was eaten where its `density` is 0. Chesson's alpha leaves those "
+            f"{_named(matrix.prey, point.unseen)} was eaten where its `density` is 0. Chesson's alpha leaves those "
             "amounts out, and an infinite forage ratio is not given. The gear may miss this prey.",
         )
-    if any(found.gone):
+    if any(point.gone):
         run.warn(
             "boundary",
-            f"{_named(matrix.prey, found.gone)} was eaten up, where Manly's alpha is infinite. Half a prey (1% of an "
+            f"{_named(matrix.prey, point.gone)} was eaten up, where Manly's alpha is infinite. Half a prey (1% of an "
             "amount that is no count) was taken to be left, so its alpha may be too low. Shorter trials avoid this.",
         )
 
 
-def _warn_of_intervals(run: Run[ElectivityRequest], prey: list[str], diets: Diets) -> None:
+def _warn_of_intervals(run: Run[ElectivityRequest], prey: list[str], diets: MeasuredSamples) -> None:
     if len(diets.eaten) > 1:
         if diets.density_se.any() and (np.ptp(diets.density, axis=0) == 0).all():
             run.warn(
@@ -129,9 +120,9 @@ ANALYSIS = Analysis(
     ),
     request=ElectivityRequest,
     run=run_electivity,
-    roles=(*LONG_ROLES, *ERROR_ROLES, shared.REPLACED),
+    roles=(*LONG_ROLES, *ERROR_ROLES, REPLACED),
     roles_for=_roles,
-    check=_check,
+    check=prey_tables.check_depleted_rows,
     intervals=("bootstrap",),
     cost=Cost(0.001, 2e-6, 5e-6, 1e-7, batched=0.2),
     outputs=(

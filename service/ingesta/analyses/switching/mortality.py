@@ -1,9 +1,8 @@
 """POST /v1/switching/mortality"""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from math import log
 from typing import Any, Self
 
 import numpy as np
@@ -20,17 +19,15 @@ from ingesta.analyses.inputs.trials.prey_tables import MOST_PREY
 from ingesta.analyses.switching import fit as switching_fit
 from ingesta.analyses.switching.study import ChoiceStudy, read_study
 from ingesta.errors import InputError, refuse
-from ingesta.science.arrays import Array
 from ingesta.science.inference.estimate import Curve, Estimate, Plan
-from ingesta.science.inference.problem import Quantity
-from ingesta.science.inference.propagation import Inputs, Propagation
+from ingesta.science.inference.propagation import Inputs
 from ingesta.science.switching.choices import STEEPEST
+from ingesta.science.switching.equations import mortality
 from ingesta.science.switching.fit import SwitchingFit
 from ingesta.science.switching.mortality import PreyAtRisk
 from ingesta.tables.bind.roles import listed
 from ingesta.tables.cells import quoted
 
-CURVE_POINTS = 41
 LABELS = "Density of the prey", "Mortality (per unit of time of total_intake)"
 
 
@@ -116,25 +113,15 @@ def _from_parameters(run: Run[MortalityRequest]) -> None:
     inputs = Inputs(value, se, np.arange(len(value)) > 0)
     if (se > 0).sum() > 1 and plan.method != "none":
         run.warn("assumption", "The errors were taken as independent and exact. A `result_id` assumes neither.")
-
-    def formula(risk: PreyAtRisk, x: Array, inputs: Array) -> dict[Any, Array]:
-        b, log_preference = inputs[:, 0], np.log(inputs[:, 1:])
-        shares = np.exp(risk.log_share(b, log_preference, np.append(x, risk.density)))
-        limit = risk.density * np.maximum(risk.relative_limit(b, log_preference), 0)
-        return {"share": shares[:, -1], "limit": limit} | dict(enumerate(shares[:, :-1].T))
-
     for index, each in enumerate(prey if request.prey else prey[:1]):
-        risk = PreyAtRisk(index, np.array([each.density for each in prey]))
-        x = _curve_densities(request, risk, value[:1], np.log(value[None, 1:]))
-        with np.errstate(all="ignore"):
-            found = Propagation(partial(formula, risk, x), inputs, len(x)).estimates(plan)
-        shares = Curve.of(x, (found[point] for point in range(len(x))))
-        _report(run, each.name if request.prey else None, risk, found["share"], found["limit"], shares)
+        risk = PreyAtRisk(index, np.array([each.density for each in prey]), lambda theta: np.log(theta[:, 1:]))
+        x = np.unique(request.densities) if request.densities else risk.curve_densities(value)
+        _report(run, each.name if request.prey else None, risk, *risk.propagate(inputs, x, plan))
     _warn_without_switching(run, value[0])
 
 
 def _studies(run: Run[MortalityRequest], result_id: str) -> Iterator[tuple[dict[str, Any], ChoiceStudy, Plan]]:
-    """Each group of the stored result, read again from its data, after its row of `fits`."""
+    """Read each group of the stored result again from its data, and yield its row of `fits`, its study and a plan."""
     analysis = switching_fit.ANALYSIS
     result = stored_result(analysis, run.stored, result_id, "result_id")
     fits = [fit for fit in result["fits"] if run.request.model in (None, fit["model"])]
@@ -162,26 +149,19 @@ def _from_fit(run: Run[MortalityRequest], study: ChoiceStudy, fit: SwitchingFit)
     if not np.isfinite(exponent.value):
         raise refuse("The fit behind `result_id` has no finite exponent, so mortality has no estimate.", "result_id")
     seen = np.sort(np.where(study.choices.density > 0, study.choices.density, np.nan), axis=0)
-    densities, typical = np.nanmean(seen, axis=0), fit.design.typical
+    densities = np.nanmean(seen, axis=0)
     for index, each in enumerate(run.request.prey):
         if each.name not in study.prey:
             field = f"prey.{index}.name"
             raise refuse(f"`{field}` must be {listed(study.prey)}, not {quoted(each.name)}.", field)
         densities[study.prey.index(each.name)] = each.density
-
-    def parameters(theta: Array) -> tuple[Array, Array]:
-        return theta[:, 0], theta[:, : typical.shape[1]] @ typical.T
-
-    def log_shares(risk: PreyAtRisk, x: Array, theta: Array) -> Array:
-        return risk.log_share(*parameters(theta), x)
-
-    risks = [PreyAtRisk(index, densities) for index in range(len(densities))]
-    # All at once, so that any profiles are traced as one batch.
-    found = fit.estimates_of({key: each for risk in risks for key, each in _quantities(risk, parameters).items()})
+    risks = [PreyAtRisk(index, densities, fit.design.log_preferences) for index in range(len(densities))]
+    # All are estimated in one call, so that any profiles are traced together.
+    estimates = fit.estimates_of({key: each for risk in risks for key, each in risk.quantities().items()})
     for index, (name, risk) in enumerate(zip(study.prey, risks, strict=True)):
-        x = _curve_densities(run.request, risk, *parameters(fit.optimum.theta[None]))
-        share, limit = found[f"share/{index}"], found[f"limit/{index}"]
-        _report(run, name, risk, share, limit, fit.inference.curve(x, partial(log_shares, risk, x)))
+        x = np.unique(run.request.densities) if run.request.densities else risk.curve_densities(fit.optimum.theta)
+        share, limit = estimates[f"share/{index}"], estimates[f"limit/{index}"]
+        _report(run, name, risk, share, limit, fit.inference.curve(x, partial(risk.log_share, x)))
         if limit.value > 0 and not seen[0, index] <= limit.value <= np.nanmax(seen[:, index]):
             run.warn(
                 "extrapolation", f"The `regulation_limit` of {quoted(name)} lies outside its densities in the data."
@@ -194,46 +174,17 @@ def _from_fit(run: Run[MortalityRequest], study: ChoiceStudy, fit: SwitchingFit)
     switching_fit.warn_of_route(run, fit)
 
 
-def _quantities(risk: PreyAtRisk, parameters: Callable[[Array], tuple[Array, Array]]) -> dict[str, Quantity]:
-    """One prey's estimates, as functions of a fit's parameters."""
-
-    def log_share(theta: Array) -> Array:
-        return risk.log_share(*parameters(theta), np.array([risk.density]))[:, 0]
-
-    def limit(theta: Array) -> Array:
-        return risk.relative_limit(*parameters(theta))
-
-    return {
-        f"share/{risk.prey}": Quantity(
-            lambda t: np.exp(log_share(t)), lambda t: log_share(t) - np.log(-np.expm1(log_share(t))), 0.0
-        ),
-        f"limit/{risk.prey}": Quantity(
-            lambda t: risk.density * np.maximum(limit(t), 0), lambda t: np.arcsinh(limit(t)), 0.0
-        ),
-    }
-
-
-def _curve_densities(request: MortalityRequest, risk: PreyAtRisk, exponent: Array, log_preference: Array) -> Array:
-    """Wide enough to show the peak, if that is within a factor of a million."""
-    if request.densities:
-        return np.unique(request.densities)
-    with np.errstate(all="ignore"):
-        limit = float(risk.relative_limit(exponent, log_preference)[0])
-    peak = log(limit) if 1e-6 < limit < 1e6 else 0.0
-    return risk.density * np.exp(np.linspace(min(peak, 0) - log(20), max(peak, 0) + log(4), CURVE_POINTS))
-
-
 def _report(
     run: Run[MortalityRequest], name: str | None, risk: PreyAtRisk, share: Estimate, limit: Estimate, shares: Curve
 ) -> None:
     intake, share = run.request.total_intake, replace(share, upper=float(np.minimum(share.upper, 1.0)))
     run.estimate("diet_share", share, name)
-    run.estimate("mortality", share.scaled(intake / risk.density), name)
+    run.estimate("mortality", share.scaled(mortality(1.0, risk.density, intake)), name)
     if limit.value > 0:
         run.estimate("regulation_limit", limit, name)
-    per_prey = intake / shares.x
-    lower, upper = (None if band is None else np.minimum(band, 1.0) * per_prey for band in (shares.lower, shares.upper))
-    run.series("mortality", "fitted", Curve(shares.x, shares.y * per_prey, lower, upper), LABELS, name)
+    x, bands = shares.x, (shares.lower, shares.upper)
+    lower, upper = (None if band is None else mortality(np.minimum(band, 1.0), x, intake) for band in bands)
+    run.series("mortality", "fitted", Curve(x, mortality(shares.y, x, intake), lower, upper), LABELS, name)
 
 
 def _warn_without_switching(run: Run[MortalityRequest], exponent: float) -> None:

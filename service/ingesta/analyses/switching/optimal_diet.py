@@ -2,10 +2,8 @@
 
 import re
 from dataclasses import replace
-from math import hypot, sqrt
 
 import numpy as np
-from scipy import special
 
 from ingesta.analyses import sources
 from ingesta.analyses.frame.cost import Cost
@@ -16,9 +14,9 @@ from ingesta.analyses.inputs.trials.prey_tables import PREY
 from ingesta.analyses.inputs.trials.roles import EATEN
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index, is_whole
-from ingesta.science.inference.estimate import Curve, Estimate, Plan
-from ingesta.science.inference.propagation import Inputs, Propagation
-from ingesta.science.switching.optimal_diet import Menu, OptimalDiet, optimal_diet, optimal_diets
+from ingesta.science.inference.estimate import Curve, Estimate
+from ingesta.science.switching.optimal_diet.equations import excluded_share
+from ingesta.science.switching.optimal_diet.ranking import diet_intervals, excluded_share_interval, optimal_diet
 from ingesta.tables.bind.roles import Role, listed
 from ingesta.tables.bind.sample import Sample
 from ingesta.tables.bind.units import HOURS, LABEL
@@ -39,10 +37,6 @@ MEASURES = (
 OBSERVED = replace(EATEN, description="The number or amount of this prey in the observed diet.", required=False)
 _PER_TIME = re.compile(r"(?:.*(?:/|\bper\b)\s*(\w+)|(?:.*\s)?([^\W\d]+?)\s*(?:\^?-1|⁻¹))", re.IGNORECASE)
 ERRORS = tuple(role.standard_error() for role in MEASURES)
-# The estimates by prey that can have an interval.
-BY_PREY = OptimalDiet._fields[2:]
-# What has an interval, by its name and its prey's place.
-Intervals = dict[tuple[str, int], Estimate]
 
 
 class OptimalDietRequest(TableRequest):
@@ -54,46 +48,33 @@ def run_optimal_diet(run: Run[OptimalDietRequest]) -> None:
     names, rows = _by_name(sample)
     if not np.count_nonzero(sample["encounter_rate"]):
         raise refuse("Every `encounter_rate` is 0, so there is nothing to eat.", "encounter_rate")
-    menu = Menu(np.array([sample[role.name] for role in MEASURES]).take(rows, axis=1), _encounter_factor(run))
-    diet = optimal_diet(menu)
-    found = {} if (plan := run.plan).method == "none" else _intervals(sample.take(rows), menu, plan)
-    order, breadth = sorted(range(len(names)), key=diet.rank.__getitem__), int(sum(diet.included))
-    run.estimate("intake_rate", found.get(("intake_rate", 0), diet.cumulative_intake_rate[order[breadth - 1]]))
-    run.estimate("diet_breadth", breadth)
+    measures, per_handling = np.array([sample[role.name][rows] for role in MEASURES]), _encounter_factor(run)
+    diet, eaten, intervals = optimal_diet(measures, per_handling), sample.get("eaten", 0.0)[rows], {}
+    if (plan := run.plan).method != "none":
+        se = np.array([sample.get(role.name, 0.0)[rows] for role in ERRORS])
+        intervals = diet_intervals(measures, se, per_handling, eaten, plan)
+    order, breadth = diet.rank.argsort().tolist(), np.count_nonzero(diet.included)
+    run.estimate("intake_rate", intervals.get(("intake_rate", 0), diet.cumulative_intake_rate[order[breadth - 1]]))
+    run.estimate("diet_breadth", int(breadth))
     for prey in order:
         for name, values in zip(diet._fields, diet, strict=True):
-            run.estimate(name, found.get((name, prey), values[prey]), names[prey])
+            run.estimate(name, intervals.get((name, prey), values[prey]), names[prey])
     if "eaten" in sample:
-        _report_excluded(run, sample.get("eaten", 0.0)[rows], diet.included, found.get(("excluded", 0)))
-    factors = [(names[prey], each) for (name, prey), each in found.items() if name == "threshold_factor"]
+        _report_excluded(run, eaten, diet.included.tolist(), intervals.get(("excluded", 0)))
+    factors = [(names[prey], each) for (name, prey), each in intervals.items() if name == "threshold_factor"]
     if unsure := [name for name, factor in factors if factor.lower < 1 < factor.upper]:
         run.warn("poorly_determined", f"Within the errors given, {listed(unsure, 'and')} may be in the diet or not.")
     if run.wants_series:
         ranks = np.arange(1.0, len(names) + 1)
         labels = "Rank of the prey", f"Energy in unit time ({run.units['gain']})".removesuffix(" ()")
         for name in ("profitability", "cumulative_intake_rate"):
-            plain = Curve(ranks, np.array(getattr(diet, name))[order])
-            curve = Curve.of(ranks, (found[name, prey] for prey in order)) if found else plain
+            plain = Curve(ranks, getattr(diet, name)[order])
+            curve = Curve.of(ranks, (intervals[name, prey] for prey in order)) if intervals else plain
             run.series("optimal_diet", "fitted", curve, labels, name)
 
 
-def _intervals(sample: Sample, menu: Menu, plan: Plan) -> Intervals:
-    """`excluded` is the amount eaten of the prey that are not in the diet."""
-    value, eaten = menu.measures.ravel(), sample.get("eaten", 0.0)
-    se = np.concatenate([sample.get(role.name, 0.0) for role in ERRORS])
-
-    def formula(inputs: Array) -> dict[tuple[str, int], Array]:
-        diet = optimal_diets(inputs.reshape(-1, *menu.measures.shape), menu.per_handling)
-        by_prey = {(name, prey): each for name in BY_PREY for prey, each in enumerate(getattr(diet, name).T)}
-        outside = ((1 - diet.included) * eaten).sum(axis=1)
-        return by_prey | {("intake_rate", 0): diet.cumulative_intake_rate.max(axis=1), ("excluded", 0): outside}
-
-    inputs = Inputs(value, se, np.ones(len(value), dtype=bool))
-    return Propagation(formula, inputs).estimates(plan)
-
-
 def _by_name(sample: Sample) -> tuple[list[str], Index]:
-    """The prey and their rows. Sorted, so that the numbers do not depend on the order of the rows."""
+    """Sort the prey and their rows by name, so that the numbers do not depend on the order of the rows."""
     codes, names = sample.labels("prey")
     if len(names) < len(sample):
         again = int(np.flatnonzero(codes != np.arange(len(codes)))[0])
@@ -106,7 +87,7 @@ def _by_name(sample: Sample) -> tuple[list[str], Index]:
 
 
 def _encounter_factor(run: Run[OptimalDietRequest]) -> float:
-    """What turns encounter rates into rates for each unit of handling time. It also names the units of the results."""
+    """Find the factor that puts encounter rates in the unit of handling time, and name the units of the results."""
     energy, time, rate = (run.sample.units.get(role.name, "") for role in MEASURES)
     run.units |= {"gain": f"{energy} per {time}" if energy and time else "", "encounter_rate": rate}
     for role, error, unit in zip(MEASURES, ERRORS, (energy, time, rate), strict=True):
@@ -126,24 +107,19 @@ def _encounter_factor(run: Run[OptimalDietRequest]) -> float:
 
 
 def _report_excluded(
-    run: Run[OptimalDietRequest], eaten: Array, included: list[float], outside: Estimate | None
+    run: Run[OptimalDietRequest], eaten: Array, included: list[float], excluded: Estimate | None
 ) -> None:
-    """`outside` is the amount of excluded prey. It has limits where the errors leave open which prey those are."""
-    amounts = eaten.tolist()
-    if not (total := sum(amounts)):
+    """Report `excluded_share`. The amount `excluded` has limits where the errors leave open which prey those are."""
+    if not (total := sum(eaten.tolist())):
         run.warn("no_diet", "Nothing was `eaten`, so there is no `excluded_share`.")
         return
-    share = sum(amount for amount, is_in in zip(amounts, included, strict=True) if not is_in) / total
-    estimate = Estimate(share)
-    if outside and (outside.upper > 0 or not all(included)):
-        ends, tail = np.nan_to_num([outside.lower, outside.upper], nan=outside.value), (1 - run.request.confidence) / 2
+    share = Estimate(excluded_share(eaten.tolist(), included))
+    if excluded and (excluded.upper > 0 or not all(included)):
         if is_whole(eaten).all():
-            lower, upper = special.betaincinv(ends + 0.5, total - ends + 0.5, [tail, 1 - tail])
-            se = hypot(sqrt(share * (1 - share) / total), np.nan_to_num(outside.se) / total)
-            estimate = Estimate(share, se, min(lower, share) if ends[0] else 0.0, max(upper, share), "jeffreys")
+            share = excluded_share_interval(share.value, total, excluded, run.request.confidence)
         else:
             run.warn("no_interval", "`eaten` holds no counts, so `excluded_share` has no interval.")
-    run.estimate("excluded_share", estimate)
+    run.estimate("excluded_share", share)
 
 
 ANALYSIS = Analysis(
@@ -156,12 +132,7 @@ ANALYSIS = Analysis(
     ),
     request=OptimalDietRequest,
     run=run_optimal_diet,
-    roles=(
-        replace(PREY, description="The prey's name.", required=True),
-        *MEASURES,
-        *ERRORS,
-        OBSERVED,
-    ),
+    roles=(replace(PREY, description="The prey's name.", required=True), *MEASURES, *ERRORS, OBSERVED),
     intervals=("bootstrap",),
     cost=Cost(0.002, 3e-4, 1e-6, 5e-7, batched=0.06),
     outputs=(

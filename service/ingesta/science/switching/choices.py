@@ -90,6 +90,10 @@ class ChoiceDesign:
             lower[0] = upper[0] = exponent
         return lower, upper
 
+    def log_preferences(self, theta: Array) -> Array:
+        """Give each prey's ln preference at the mean of the covariates, for (m, parameters) points."""
+        return theta[:, : self.width] @ self.typical.T
+
     def check(self, fits_exponent: bool) -> None:
         """Refuses, by name, a design that cannot identify a parameter."""
         free = self.width - (not fits_exponent)

@@ -1,67 +1,68 @@
-"""The diet that gives the most energy in unit time, for a predator that meets prey one at a time."""
+"""Ranks the prey to find the optimal diet, and carries the errors of their measures through it."""
 
-from collections.abc import Hashable, Sequence
-from typing import Generic, NamedTuple, TypeVar
+from math import hypot, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
 from ingesta.science.arrays import Array
-from ingesta.science.batching.steps import batched
-
-T = TypeVar("T")
-
-
-class OptimalDiet(NamedTuple, Generic[T]):
-    """Each field is by prey."""
-
-    # 1 for the most profitable; of equal prey, the first.
-    rank: T
-    included: T
-    profitability: T
-    # From this prey and all that rank above it. The greatest is that of the optimal diet.
-    cumulative_intake_rate: T
-    diet_share: T
-    # The encounter rate with the best prey at which this one drops out; 0 if the rest already exclude it.
-    threshold_encounter_rate: T
-    # The same as a factor on the encounter rates of all better prey; infinite for the best.
-    threshold_factor: T
+from ingesta.science.inference.estimate import Estimate, Plan
+from ingesta.science.inference.propagation import Inputs, Propagation
+from ingesta.science.switching.optimal_diet.equations import diet_share, intake_rate, jeffreys_limit, profitability
 
 
-class Menu(NamedTuple):
-    # (3, prey): energy, handling time and encounter rate.
-    measures: Array
-    # Turns an encounter rate into one for each unit of handling time.
-    per_handling: float
+class OptimalDiet(NamedTuple):
+    """The model's results by prey, as `equations` defines them. Of equally profitable prey the first ranks higher."""
+
+    rank: Array
+    included: Array
+    profitability: Array
+    # This is from the prey and all that rank above it. The greatest is the rate of the optimal diet.
+    cumulative_intake_rate: Array
+    diet_share: Array
+    threshold_encounter_rate: Array
+    threshold_factor: Array
 
 
-def _kind(menu: Menu) -> Hashable:
-    return menu.measures.shape, menu.per_handling
+@np.errstate(all="ignore")
+def optimal_diet(measures: Array, per_handling: float) -> OptimalDiet:
+    """Find the diet from (3, ..., prey) `measures`, which are energy, handling time and encounter rate.
 
-
-@batched(key=_kind)
-def optimal_diet(menus: Sequence[Menu]) -> list[OptimalDiet[list[float]]]:
-    with np.errstate(all="ignore"):
-        diets = optimal_diets(np.array([menu.measures for menu in menus]), menus[0].per_handling)
-    return list(map(OptimalDiet, *(field.tolist() for field in diets)))
-
-
-def optimal_diets(measures: Array, per_handling: float) -> OptimalDiet[Array]:
-    """A prey pays while its energy over handling time exceeds the intake rate from the better ones.
-
-    From (m, 3, prey) measures to (m, prey) fields. Call it with NumPy's warnings off.
+    `per_handling` turns an encounter rate into one for each unit of handling time.
     """
-    order = np.argsort(-measures[:, 0] / measures[:, 1], axis=1, kind="stable")
-    e, h, rate = np.take_along_axis(measures, order[:, None], axis=2).swapaxes(0, 1)
-    rate = rate * per_handling
-    worth, gain, busy = e / h, np.cumsum(rate * e, axis=1), np.cumsum(rate * h, axis=1)
-    # What the better prey yield beyond this one's worth, for each unit of search time. It is summed step by step down
-    # the ranks, so that prey of equal worth get exactly the same.
-    steps = np.diff(-worth, axis=1)
-    steps *= steps > 1e-12 * worth[:, 1:]
+    order = np.argsort(-profitability(measures[0], measures[1]), axis=-1, kind="stable")
+    e, h, rate = np.take_along_axis(measures, order[None], axis=-1)
+    rate, worth = rate * per_handling, profitability(e, h)
+    # `is_included` and both thresholds turn on the surplus of the better prey, Σ λ_i (e_i - P_k h_i). It is summed step
+    # by step down the ranks, so that equally profitable prey get exactly the same.
+    steps, busy = np.diff(-worth), np.cumsum(rate * h, axis=-1)
+    steps *= steps > 1e-12 * worth[..., 1:]
     surplus, lead = np.zeros((2, *worth.shape))
-    surplus[:, 1:], lead[:, 1:] = np.cumsum(steps * busy[:, :-1], axis=1), np.cumsum(steps, axis=1)
-    included = worth > surplus
-    threshold = np.maximum(rate[:, :1] + (worth - surplus) / (lead * h[:, :1]), 0.0) / per_handling
-    share = rate * included / (rate * included).sum(axis=1, keepdims=True)
-    ranked, back = np.array([included, worth, gain / (1 + busy), share, threshold, worth / surplus]), order.argsort(1)
-    return OptimalDiet(back + 1.0, *np.take_along_axis(ranked, back[None], axis=2))
+    surplus[..., 1:], lead[..., 1:] = np.cumsum(steps * busy[..., :-1], axis=-1), np.cumsum(steps, axis=-1)
+    included, factor = worth > surplus, worth / surplus
+    threshold = np.maximum(rate[..., :1] + (worth - surplus) / (lead * h[..., :1]), 0.0) / per_handling
+    ranked = np.array([included, worth, intake_rate(e, h, rate), diet_share(rate, included), threshold, factor])
+    place = order.argsort()
+    return OptimalDiet(place + 1.0, *np.take_along_axis(ranked, place[None], axis=-1))
+
+
+def diet_intervals(
+    measures: Array, se: Array, per_handling: float, eaten: Array, plan: Plan
+) -> dict[tuple[str, int], Estimate]:
+    """Estimate each smooth result by its name and its prey's place. `excluded` is the amount eaten of excluded prey."""
+
+    def formula(inputs: Array) -> dict[tuple[str, int], Array]:
+        diet = optimal_diet(inputs.reshape(-1, *measures.shape).swapaxes(0, 1), per_handling)
+        by_prey = {(name, prey): each for name in diet._fields[2:] for prey, each in enumerate(getattr(diet, name).T)}
+        outside = ((1 - diet.included) * eaten).sum(axis=1)
+        return by_prey | {("intake_rate", 0): diet.cumulative_intake_rate.max(axis=1), ("excluded", 0): outside}
+
+    return Propagation(formula, Inputs(measures.ravel(), se.ravel(), np.ones(se.size, dtype=bool))).estimates(plan)
+
+
+def excluded_share_interval(share: float, total: float, excluded: Estimate, confidence: float) -> Estimate:
+    """Add Jeffreys' limits to the excluded share of `total` counted prey, spanning those of the number `excluded`."""
+    ends, tail = np.nan_to_num([excluded.lower, excluded.upper], nan=excluded.value), (1 - confidence) / 2
+    lower, upper = jeffreys_limit(ends, total, np.array([tail, 1 - tail]))
+    se = hypot(sqrt(share * (1 - share) / total), np.nan_to_num(excluded.se) / total)
+    return Estimate(share, se, min(lower, share) if ends[0] else 0.0, max(upper, share), "jeffreys")

@@ -1,0 +1,1 @@
+"""Indices of electivity, which compare the diet with the environment."""
