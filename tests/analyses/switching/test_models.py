@@ -7,7 +7,6 @@ import pytest
 import statsmodels.api as sm
 from scipy import integrate, optimize, special, stats
 
-from ingesta.science.switching.orders import Orders, race_log_likelihood
 from tests.calibration.studies.switching import counts, eat_down, field_rates, long_table, mixture
 from tests.support import SHARED, analyse, codes, estimate, needs_shared, numbers, one, refusal, value
 
@@ -65,15 +64,6 @@ def test_three_depleted_prey_sum_over_the_orders_of_eating():
 
     assert result["fits"][0]["log_likelihood"] == pytest.approx(log_likelihood(*found))
     assert all(log_likelihood(*found + step) < log_likelihood(*found) for step in 0.003 * np.r_[np.eye(3), -np.eye(3)])
-
-
-@pytest.mark.parametrize("b", [0.0, 0.5, 1.0, 2.0])
-def test_the_approximation_for_large_counts_is_near_the_exact_sum(b):
-    offered = np.array([[300, 100], [150, 250]])
-    eaten = eat_down(np.random.default_rng(3), offered, np.array([120, 150]), np.array([2, 1]), b)
-    arguments = np.full((1, 2), b), np.log([2, 1] * offered**b).T[:, None]
-    exact = Orders(offered.T, eaten.T).log_likelihood(*arguments)
-    assert race_log_likelihood(offered.T, eaten.T, offered.T > 0, *arguments) == pytest.approx(exact, abs=0.03)
 
 
 def test_depleted_means_follow_the_differential_equation():

@@ -1,4 +1,4 @@
-"""From a table's rows to the cells of its samples and prey, with what the raw diet shows before any fit."""
+"""Turns the rows of many groups into cells of samples and prey, with what the raw diet shows before any fit."""
 
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
@@ -13,14 +13,14 @@ from ingesta.science.batching.steps import batched
 from ingesta.science.inference.estimate import Curve
 from ingesta.science.switching.choices import Choices, SwitchingLikelihood, compared_cells
 
-# Standard deviations of a covariate, from its nearest value.
+# A covariate's 0 is far from the data beyond this many standard deviations from its nearest value.
 FAR = 2.0
-# Where a curve is drawn, as shares of its span.
+# A curve is drawn at these shares of its span.
 ALONG = np.linspace(0, 1, 21)
 
 
-class Rows(NamedTuple):
-    """One group's. Without a `likelihood`, whole numbers eaten are counts and others are rates."""
+class ChoiceRows(NamedTuple):
+    """One group's rows. Without a `likelihood`, whole numbers eaten are counts and others are rates."""
 
     matrix: PreyMatrix
     covariates: Design
@@ -29,35 +29,30 @@ class Rows(NamedTuple):
     likelihood: SwitchingLikelihood | None
 
 
-class Ratios(NamedTuple):
-    """Of a prey to the reference prey. Where prey are depleted, density is the mean of the first and the last."""
+class PreyRatios(NamedTuple):
+    """A prey's ratios to the reference prey. Where prey are depleted, density is the mean of the first and the last."""
 
-    # The amount eaten against density.
-    observed: Curve
-    # Densities evenly spread in their logarithm over those seen; none if the two prey never met.
+    eaten_against_density: Curve
+    # These densities are evenly spread in their logarithm over those seen. There are none if the two prey never met.
     span: Array
 
 
-class Cells(NamedTuple):
+class ChoiceCells(NamedTuple):
     choices: Choices
-    # Whether any sample, or any prey on offer, shows no choice.
+    # This is true if any sample, or any prey on offer, shows no choice.
     has_unused: bool
-    # By term: whether it describes the sample, and has its 0 far from all its values.
+    # This marks each term that describes the sample and has its 0 far from all its values.
     is_far: list[bool]
-    ratios: list[Ratios]
+    ratios: list[PreyRatios]
 
 
-def _kind(rows: Rows) -> Hashable:
+def _batch_key(rows: ChoiceRows) -> Hashable:
     return len(rows.matrix.prey), rows.covariates.owners.tobytes()
 
 
-def _size(rows: Rows) -> int:
-    return rows.matrix.row.size * (1 + len(rows.covariates.terms))
-
-
-@batched(key=_kind, cells=_size)
-def read_cells(groups: Sequence[Rows]) -> list[Cells]:
-    """The groups' samples stand end to end."""
+@batched(key=_batch_key, cells=lambda rows: rows.matrix.row.size * (1 + len(rows.covariates.terms)))
+def read_cells(groups: Sequence[ChoiceRows]) -> list[ChoiceCells]:
+    """Read each group's choices, with the samples of all groups laid end to end."""
     density, eaten, row, first_row = (
         np.concatenate([getattr(each.matrix, name) for each in groups])
         for name in ("density", "eaten", "row", "first_row")
@@ -75,45 +70,31 @@ def read_cells(groups: Sequence[Rows]) -> list[Cells]:
 
     fractions = zip(groups, _anywhere(~is_whole(eaten), starts).tolist(), strict=True)
     likelihoods = [each.likelihood or ("lognormal" if any_part else "multinomial") for each, any_part in fractions]
-    compared = compared_cells(
-        density, eaten, depleted, np.repeat([each == "lognormal" for each in likelihoods], samples.sizes)
-    )
+    are_rates = np.repeat([each == "lognormal" for each in likelihoods], samples.sizes)
+    compared = compared_cells(density, eaten, depleted, are_rates)
     unused = _anywhere(((density > 0) & ~compared) | ~compared.any(axis=1, keepdims=True), starts)
 
     exact, far = np.zeros(density.shape), _is_far(terms, rows) & ~of_prey
-    choices = [
-        Choices(
-            likelihood,
-            density[own],
-            eaten[own],
-            depleted[own],
-            compared[own],
-            exact[own],
-            exact[own],
-            covariates[own],
-            tuple(whose),
-            each.individual,
-        )
-        for each, likelihood, whose, own in zip(groups, likelihoods, of_prey.tolist(), samples.slices, strict=True)
-    ]
-    return list(map(Cells, choices, unused.tolist(), far.tolist(), _ratios(density, eaten, depleted, starts)))
+    choices = []
+    for each, likelihood, whose, own in zip(groups, likelihoods, of_prey.tolist(), samples.slices, strict=True):
+        cells = density[own], eaten[own], depleted[own], compared[own], exact[own], exact[own]
+        choices.append(Choices(likelihood, *cells, covariates[own], tuple(whose), each.individual))
+    return list(map(ChoiceCells, choices, unused.tolist(), far.tolist(), _ratios(density, eaten, depleted, starts)))
 
 
 def _anywhere(cells: Mask, starts: Index) -> Mask:
-    """From (samples, prey, ...) to (groups, ...)."""
+    """Tell which groups have any marked cell, which turns (samples, prey, ...) into (groups, ...)."""
     return np.asarray(np.logical_or.reduceat(cells, starts).any(axis=1))
 
 
 def _is_far(terms: Array, groups: Ragged) -> Mask:
-    starts, rows = groups.starts, groups.sizes
-    about = terms - (np.add.reduceat(terms, starts) / rows[:, None]).repeat(rows, axis=0)
-    far: Mask = np.minimum.reduceat(np.abs(terms), starts) > FAR * np.sqrt(
-        np.add.reduceat(about**2, starts) / rows[:, None]
-    )
+    rows = groups.sizes[:, None]
+    about = terms - (groups.sums(terms, 0) / rows)[groups.owner]
+    far: Mask = np.minimum.reduceat(np.abs(terms), groups.starts) > FAR * np.sqrt(groups.sums(about**2, 0) / rows)
     return far
 
 
-def _ratios(density: Array, eaten: Array, depleted: Mask, starts: Index) -> list[list[Ratios]]:
+def _ratios(density: Array, eaten: Array, depleted: Mask, starts: Index) -> list[list[PreyRatios]]:
     by_prey, mean = [], density - eaten * depleted / 2
     for prey in range(density.shape[1] - 1):
         with np.errstate(all="ignore"):
@@ -125,5 +106,7 @@ def _ratios(density: Array, eaten: Array, depleted: Mask, starts: Index) -> list
         points = np.where(high > low * (1 + 1e-12), len(ALONG), low > 0).tolist()
         shown = np.isfinite(across) & np.isfinite(up)
         across, up, each = across[shown], up[shown], Ragged(np.add.reduceat(shown, starts, dtype=np.intp)).slices
-        by_prey.append([Ratios(Curve(across[own], up[own]), spans[at, : points[at]]) for at, own in enumerate(each)])
+        by_prey.append(
+            [PreyRatios(Curve(across[own], up[own]), spans[at, : points[at]]) for at, own in enumerate(each)]
+        )
     return [list(own) for own in zip(*by_prey, strict=True)]

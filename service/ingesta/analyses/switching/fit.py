@@ -3,18 +3,17 @@
 from collections.abc import Iterator
 from math import isfinite
 
-import numpy as np
-
 from ingesta.analyses import sources
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.run import R, Run
-from ingesta.analyses.inputs.trials import roles as shared
 from ingesta.analyses.inputs.trials.prey_tables import ERROR_ROLES, LONG_ROLES, check_depleted_rows, check_prey_rows
+from ingesta.analyses.inputs.trials.roles import REPLACED, is_overdispersed, warn_of_method
 from ingesta.analyses.switching.study import INDIVIDUAL, ChoiceStudy, SwitchingRequest, read_study
 from ingesta.science.arrays import is_whole
 from ingesta.science.inference.estimate import Estimate
 from ingesta.science.switching.fit import MOST_PROFILED, SwitchingFit
+from ingesta.science.switching.hypotheses import SwitchingTest, effect_test, estimate_exponent, individual_test
 from ingesta.tables.bind.roles import listed
 from ingesta.tables.bind.sample import Invalid, Sample
 
@@ -31,16 +30,15 @@ def _check(request: SwitchingRequest, sample: Sample) -> Iterator[Invalid]:
     yield from check_prey_rows(request, sample)
     yield from check_depleted_rows(request, sample)
     for _, eaten in request.role_pairs() if request.likelihood == "multinomial" else ():
-        yield Invalid(
-            ~is_whole(sample[eaten]) & (sample[eaten] > 0), eaten, "must be whole in a multinomial likelihood"
-        )
+        is_fraction = ~is_whole(sample[eaten]) & (sample[eaten] > 0)
+        yield Invalid(is_fraction, eaten, "must be whole in a multinomial likelihood")
 
 
 def run_switching(run: Run[SwitchingRequest]) -> None:
     study = read_study(run)
     run.settled |= {"likelihood": study.choices.likelihood, "reference_prey": study.prey[-1]}
     for name, ratios in zip(study.prey, study.ratios if run.wants_series else (), strict=False):
-        run.series("switching", "observed", ratios.observed, _labels(study), name)
+        run.series("switching", "observed", ratios.eaten_against_density, _labels(study), name)
     run.each_model(["power"], lambda model: _report(run, study, study.fit(model, run.plan)))
 
 
@@ -49,7 +47,7 @@ def _labels(study: ChoiceStudy) -> tuple[str, str]:
 
 
 def _report(run: Run[SwitchingRequest], study: ChoiceStudy, fit: SwitchingFit) -> None:
-    (exponent, test), estimates, goodness = fit.exponent, fit.estimates(), fit.goodness
+    (exponent, test), estimates, goodness = estimate_exponent(fit), fit.estimates(), fit.goodness
     run.fit(goodness)
     if isfinite(exponent.value):
         run.estimate("switching_exponent", exponent)
@@ -64,12 +62,12 @@ def _report(run: Run[SwitchingRequest], study: ChoiceStudy, fit: SwitchingFit) -
         run.test("no_switching", test.statistic, test.p_value, test.conclusion)
     for index in range(len(run.request.covariates)):
         terms = [term for term, owner in enumerate(study.covariates.owners.tolist()) if owner == index]
-        deviance, p_value, df = fit.effect_test(terms)
+        deviance, p_value, df = effect_test(fit, terms)
         header = run.sample.headers[f"covariates.{index}.column"]
         run.test("preference_effect", deviance, p_value, run.conclusion(p_value, "effect"), header, df)
-    if among := fit.individual_test():
-        deviance, p_value, df = among
-        run.test("individual_differences", deviance, p_value, run.conclusion(p_value, "different"), df=df)
+    if among := individual_test(fit):
+        deviance, p_value = among
+        run.test("individual_differences", deviance, p_value, run.conclusion(p_value, "different"), df=1)
     elif study.choices.individual is not None:
         run.warn(
             "assumption",
@@ -78,18 +76,14 @@ def _report(run: Run[SwitchingRequest], study: ChoiceStudy, fit: SwitchingFit) -
         )
     if test and test.conclusion == "negative":
         _warn_of_false_negative_switching(run, fit, by_individual=among is not None)
-    _report_unseen(run, fit)
-    if (
-        not (fit.by_mean and fit.fits_exponent)
-        and goodness.likelihood == "multinomial"
-        and shared.is_overdispersed(goodness)
-    ):
+    _report_latent(run, fit)
+    if not (fit.by_mean and fit.fits_exponent) and goodness.likelihood == "multinomial" and is_overdispersed(goodness):
         run.warn(
             "overdispersion",
             f"Counts vary {goodness.dispersion:.3g} times as much as a multinomial allows. The intervals and the "
             "test allow for that; AICc does not.",
         )
-    warn_of_route(run, fit)
+    warn_of_fit_method(run, fit, test)
 
 
 def _report_preferences(
@@ -113,7 +107,7 @@ def _report_preferences(
             "or never chosen, as at one level of a factor, or where a covariate's 0 is far from the data: set its "
             "`centre`.",
         )
-    if names := study.far_terms:
+    if names := study.terms_far_from_zero:
         run.warn(
             "extrapolation",
             f"`preference` is given at the 0 of {listed(names, 'and')}, which is far from the data. Set `centre` to a "
@@ -141,12 +135,12 @@ def _warn_of_false_negative_switching(run: Run[SwitchingRequest], fit: Switching
         run.warn("assumption", " ".join(causes))
 
 
-def _report_unseen(run: Run[SwitchingRequest], fit: SwitchingFit) -> None:
+def _report_latent(run: Run[SwitchingRequest], fit: SwitchingFit) -> None:
     if not (latent := fit.latent):
         return
     theta = fit.optimum.theta[None]
     if "sample" in latent.column:
-        run.estimate("residual_spread", float(np.sqrt(latent.variance("sample", theta)[0])))
+        run.estimate("residual_spread", float(latent.deviation("sample", theta)[0]))
     if "density" in latent.column:
         reliability = float(latent.reliability(theta)[0])
         run.estimate("density_reliability", reliability)
@@ -158,9 +152,9 @@ def _report_unseen(run: Run[SwitchingRequest], fit: SwitchingFit) -> None:
             )
 
 
-def warn_of_route(run: Run[R], fit: SwitchingFit) -> None:
-    """Says where the likelihood or the intervals are not quite the ones that were asked for."""
-    if fit.by_mean and fit.fits_exponent and isfinite(other := fit.by_mean.exponent[0].value):
+def warn_of_fit_method(run: Run[R], fit: SwitchingFit, test: SwitchingTest | None) -> None:
+    """Warn where the likelihood or the intervals are not quite the ones that were asked for."""
+    if test and isfinite(other := test.exponent_by_mean):
         run.warn(
             "overdispersion",
             f"Counts vary {fit.goodness.dispersion:.3g} times as much as the model allows, and under depletion that "
@@ -185,11 +179,11 @@ def warn_of_route(run: Run[R], fit: SwitchingFit) -> None:
             f"slow, so these are {method} intervals. Set `interval` to {method} to ask for them.",
         )
     if method != "none":
-        shared.warn_of_method(run, fit.inference)
+        warn_of_method(run, fit.inference)
 
 
 def _cost(request: SwitchingRequest, sample: Sample) -> Cost:
-    """Unseen effects are integrated out at a number of points that grows as the square of the parameters."""
+    """Estimate the cost. Latent effects are integrated out at about as many points as the parameters squared."""
     prey = len(request.prey_columns) or len(sample.labels("prey").levels)
     cells = len(request.prey_columns) or 1
     errors = [role for role in sample.given if role.endswith("_se") and role in sample]
@@ -216,8 +210,8 @@ ANALYSIS = Analysis(
     ),
     request=SwitchingRequest,
     run=run_switching,
-    roles=(*LONG_ROLES, *ERROR_ROLES, shared.REPLACED, INDIVIDUAL),
-    roles_for=lambda request: [*request.prey_roles(), shared.REPLACED, INDIVIDUAL],
+    roles=(*LONG_ROLES, *ERROR_ROLES, REPLACED, INDIVIDUAL),
+    roles_for=lambda request: [*request.prey_roles(), REPLACED, INDIVIDUAL],
     check=_check,
     models=MODELS,
     covariate_parameters=("preference",),

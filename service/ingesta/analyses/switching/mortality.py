@@ -16,7 +16,8 @@ from ingesta.analyses.frame.request import Cell, NotNegative, Positive, Request
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
 from ingesta.analyses.inputs.trials.prey_tables import MOST_PREY
-from ingesta.analyses.switching import fit as switching_fit
+from ingesta.analyses.switching.fit import ANALYSIS as FIT_ANALYSIS
+from ingesta.analyses.switching.fit import warn_of_fit_method
 from ingesta.analyses.switching.study import ChoiceStudy, read_study
 from ingesta.errors import InputError, refuse
 from ingesta.science.inference.estimate import Curve, Estimate, Plan
@@ -24,6 +25,7 @@ from ingesta.science.inference.propagation import Inputs
 from ingesta.science.switching.choices import STEEPEST
 from ingesta.science.switching.equations import mortality
 from ingesta.science.switching.fit import SwitchingFit
+from ingesta.science.switching.hypotheses import estimate_exponent
 from ingesta.science.switching.mortality import PreyAtRisk
 from ingesta.tables.bind.roles import listed
 from ingesta.tables.cells import quoted
@@ -122,15 +124,14 @@ def _from_parameters(run: Run[MortalityRequest]) -> None:
 
 def _studies(run: Run[MortalityRequest], result_id: str) -> Iterator[tuple[dict[str, Any], ChoiceStudy, Plan]]:
     """Read each group of the stored result again from its data, and yield its row of `fits`, its study and a plan."""
-    analysis = switching_fit.ANALYSIS
-    result = stored_result(analysis, run.stored, result_id, "result_id")
+    result = stored_result(FIT_ANALYSIS, run.stored, result_id, "result_id")
     fits = [fit for fit in result["fits"] if run.request.model in (None, fit["model"])]
     if not fits:
         known = listed(dict.fromkeys(fit["model"] for fit in result["fits"]))
         raise refuse(f"`model` must be one that the result has: {known}.", "model")
     # Within a group the best comes first.
     best = {frozenset(fit["group"].items()): fit for fit in reversed(fits)}
-    _, prepared = prepare_again(analysis, result, run.stored, "result_id")
+    _, prepared = prepare_again(FIT_ANALYSIS, result, run.stored, "result_id")
     plan = run.plan
 
     def progress(index: int, share: float) -> None:
@@ -145,7 +146,7 @@ def _studies(run: Run[MortalityRequest], result_id: str) -> Iterator[tuple[dict[
 
 
 def _from_fit(run: Run[MortalityRequest], study: ChoiceStudy, fit: SwitchingFit) -> None:
-    exponent, test = fit.exponent
+    exponent, test = estimate_exponent(fit)
     if not np.isfinite(exponent.value):
         raise refuse("The fit behind `result_id` has no finite exponent, so mortality has no estimate.", "result_id")
     seen = np.sort(np.where(study.choices.density > 0, study.choices.density, np.nan), axis=0)
@@ -171,7 +172,7 @@ def _from_fit(run: Run[MortalityRequest], study: ChoiceStudy, fit: SwitchingFit)
         run.warn("poorly_determined", "The fit does not rule out b = 1, so mortality may not rise with density at all.")
     if len(study.covariates.terms) or (fit.latent and "individual" in fit.latent.column):
         run.warn("assumption", "The preferences are those of a typical predator, at the mean of any covariates.")
-    switching_fit.warn_of_route(run, fit)
+    warn_of_fit_method(run, fit, test)
 
 
 def _report(

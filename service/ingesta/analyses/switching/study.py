@@ -1,4 +1,4 @@
-"""From a request and its table to the choices that the switching model is fitted to."""
+"""Reads a request and its table into the choices that the switching model is fitted to."""
 
 from dataclasses import dataclass
 from itertools import compress
@@ -11,7 +11,7 @@ from ingesta.analyses.frame.request import Cell
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
 from ingesta.analyses.inputs.trials.prey_tables import MeasuredPreyRequest, PreyMatrix, prey_matrix
-from ingesta.analyses.switching.cells import Ratios, Rows, read_cells
+from ingesta.analyses.switching.cells import ChoiceRows, PreyRatios, read_cells
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.inference.estimate import Plan
@@ -53,9 +53,8 @@ class ChoiceStudy:
     choices: Choices
     covariates: Design
     held_exponent: float | None
-    # The terms whose 0 is far from the data.
-    far_terms: list[str]
-    ratios: list[Ratios]
+    terms_far_from_zero: list[str]
+    ratios: list[PreyRatios]
 
     def fit(self, model: str, plan: Plan) -> SwitchingFit:
         exponent = 1.0 if model == "no_switching" else self.held_exponent
@@ -63,32 +62,28 @@ class ChoiceStudy:
 
 
 def read_study(run: Run[SwitchingRequest]) -> ChoiceStudy:
-    """Warns of whatever it leaves out or takes for granted."""
+    """Read one group's choices, and warn of whatever is left out or taken for granted."""
     request, sample = run.request, run.sample
     matrix = _with_reference_last(run, prey_matrix(request, sample))
     density_se, eaten_se = (_errors(matrix, sample, role) for role in ("density_se", "eaten_se"))
     design = covariate_design(request.covariates, sample, "preference", "preference")
     likelihood = request.likelihood or (None if eaten_se is None else "lognormal")
-    cells = read_cells(Rows(matrix, design, sample["replaced"], _individuals(sample, matrix), likelihood))
-    choices, used = cells.choices, cells.choices.compared
+    cells = read_cells(ChoiceRows(matrix, design, sample["replaced"], _individuals(sample, matrix), likelihood))
+    choices, used, rows = cells.choices, cells.choices.compared, sample.row_numbers
     if cells.has_unused:
-        _warn_of_unused(run, sample.row_numbers[matrix.first_row], choices)
+        _warn_of_unused(run, rows[matrix.first_row], choices)
     if eaten_se is not None and choices.likelihood == "multinomial":
         run.warn("assumption", "`eaten_se` was not used, since a multinomial takes the counts as exact.")
     elif eaten_se is not None and (eaten_se[used] > 0).any():
-        choices = choices._replace(
-            eaten_cv=_eaten_cv(run, matrix.eaten, eaten_se, used, sample.row_numbers[matrix.row])
-        )
+        choices = choices._replace(eaten_cv=_eaten_cv(run, matrix.eaten, eaten_se, used, rows[matrix.row]))
     if density_se is not None and (density_se[used] > 0).any():
-        choices = choices._replace(
-            density_cv=_density_cv(run, choices, density_se, used, sample.row_numbers[matrix.row])
-        )
+        choices = choices._replace(density_cv=_density_cv(run, choices, density_se, used, rows[matrix.row]))
     far = list(compress(design.terms, cells.is_far))
     return ChoiceStudy(matrix.prey, choices, design, request.fixed.switching_exponent, far, cells.ratios)
 
 
 def _errors(matrix: PreyMatrix, sample: Sample, role: str) -> Array | None:
-    """None unless one is above 0."""
+    """Read the standard errors in `role`, or give None if none is above 0."""
     if not any(prefix + role in sample.given for prefix in matrix.prefixes):
         return None
     errors = matrix.errors(sample, role)
@@ -96,7 +91,7 @@ def _errors(matrix: PreyMatrix, sample: Sample, role: str) -> Array | None:
 
 
 def _with_reference_last(run: Run[SwitchingRequest], matrix: PreyMatrix) -> PreyMatrix:
-    """Without any prey that was never eaten, whose preference is 0."""
+    """Put the reference prey last, and leave out any prey that was never eaten, whose preference is 0."""
     if len(matrix.prey) < 2:
         raise refuse(f"`prey` has only {listed(matrix.prey)}, and switching needs two or more.", "prey")
     eaten = [name for name, total in zip(matrix.prey, matrix.eaten.sum(axis=0).tolist(), strict=True) if total > 0]
@@ -110,12 +105,12 @@ def _with_reference_last(run: Run[SwitchingRequest], matrix: PreyMatrix) -> Prey
         raise refuse(f"The `reference_prey` {quoted(reference)} was never eaten. Name another.", "reference_prey")
     if shunned := [name for name in matrix.prey if name not in eaten]:
         run.warn("boundary", f"{listed(shunned, 'and')} was never eaten. Its preference is 0, and it is left out.")
-    # Sorted, so that the numbers do not depend on the order of the rows.
+    # The rest are sorted, so that the numbers do not depend on the order of the rows.
     return matrix.reordered([*sorted(set(eaten) - {reference}), reference])
 
 
 def _individuals(sample: Sample, matrix: PreyMatrix) -> Index | None:
-    """Numbered in the order of their names."""
+    """Give each sample's individual, numbered in the order of their names."""
     if "individual" not in sample:
         return None
     codes, names = sample.labels("individual")

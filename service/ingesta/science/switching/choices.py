@@ -1,11 +1,11 @@
-"""What predators were offered and ate, and the linear model of each prey's score.
+"""Lays out what predators were offered and ate as a linear model of each prey's score.
 
-The share of prey i in the diet is proportional to exp(score_i), with score_i = ln preference_i + b ln N_i.
+With score_i = ln preference_i + b ln N_i, the shares of `equations.diet_shares` are proportional to exp(score_i).
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -13,33 +13,34 @@ from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.batching.padding import padded, padded_width
 from ingesta.science.batching.steps import batched
+from ingesta.science.switching.shares import total
 
 SwitchingLikelihood = Literal["multinomial", "lognormal"]
+# These bound the size of b and of every other parameter.
 STEEPEST, STRONGEST = 30.0, 500.0
 # With its least sum of squares above this share of its greatest, a design has no column near following from others.
 WELL_POSED = 1e-7
 
 
 class Choices(NamedTuple):
-    """(samples, prey), with the reference prey last. Density 0 means that the prey was not on offer."""
+    """One group's data as (samples, prey), with the reference prey last. A prey at density 0 was not on offer."""
 
     likelihood: SwitchingLikelihood
     density: Array
     eaten: Array
     depleted: Mask
     compared: Mask
-    # Standard errors over their values, which are those of the logarithms; 0 where there is none.
+    # These are standard errors over their values, and so those of the logarithms. They are 0 where there is none.
     density_cv: Array
     eaten_cv: Array
-    # (samples, prey, terms)
+    # Covariates are (samples, prey, terms). A term `of_prey` has one effect; one of the sample has one for each prey.
     covariates: Array
-    # For each term: whether it describes the prey, and so has one effect, or the sample, with one for each prey.
     of_prey: tuple[bool, ...]
     individual: Index | None
 
 
 def compared_cells(density: Array, eaten: Array, depleted: Mask, are_rates: Mask) -> Mask:
-    """Those that say something about choice: two or more prey in a sample where some, not all, were eaten.
+    """Mark the cells that show a choice: two or more prey in a sample where some, not all, were eaten.
 
     `are_rates` is by sample. A rate needs a logarithm, so there the same must hold of each prey.
     """
@@ -68,22 +69,22 @@ class ChoiceDesign:
     individual: Index | None
     matrix: Array
     natural: Array
-    # Gives each prey's ln preference at the mean of the covariates.
+    # This matrix gives each prey's ln preference at the mean of the covariates.
     typical: Array
-    # For each effect: its term, and its prey unless all share it.
+    # Each effect has its term, and its prey unless all share it.
     effects: list[tuple[int, int | None]]
     comparisons: int
     is_well_posed: bool
-    # The size of the arrays that a fit keeps.
+    # This is the size of the arrays that a fit keeps.
     cells: int
-    # The share of a change in the scores that shows in the diet, where the likelihood itself ignores depletion.
+    # This share of a change in the scores shows in the diet, where the likelihood itself ignores depletion.
     damping: float = 1.0
 
     def __post_init__(self) -> None:
         self.samples, self.prey, self.width = self.matrix.shape
 
     def bounds(self, exponent: float | None) -> tuple[Array, Array]:
-        """`exponent` holds b fixed."""
+        """Give the lower and upper bounds of the parameters. An `exponent` holds b fixed."""
         upper = np.array([STEEPEST] + [STRONGEST] * (self.width - 1))
         lower = -upper
         if exponent is not None:
@@ -95,7 +96,7 @@ class ChoiceDesign:
         return theta[:, : self.width] @ self.typical.T
 
     def check(self, fits_exponent: bool) -> None:
-        """Refuses, by name, a design that cannot identify a parameter."""
+        """Refuse, with its cause, a design that cannot identify a parameter."""
         free = self.width - (not fits_exponent)
         if self.is_well_posed and self.comparisons > free:
             return
@@ -129,33 +130,31 @@ class ChoiceDesign:
             )
 
 
+def joined_fields(designs: Sequence[ChoiceDesign], *fields: str) -> Iterator[Any]:
+    """Lay the samples of several designs end to end, for each of the named fields."""
+    return (np.concatenate([getattr(each, field) for each in designs]) for field in fields)
+
+
 def centred(cells: Array, offered: Mask) -> Array:
-    """About each sample's mean over the prey on offer, and 0 for the others. The prey are the last axis."""
+    """Subtract each sample's mean over the prey on offer, and give the others 0. The prey are the last axis."""
     mean = over_prey(cells * offered) / np.maximum(over_prey(offered * 1.0), 1)
     about: Array = (cells - mean[..., None]) * offered
     return about
 
 
 def over_prey(cells: Array) -> Array:
-    """The sum over the last axis, which NumPy's own is slow at when it is short."""
-    total: Array = cells[..., 0]
-    for prey in range(1, cells.shape[-1]):
-        total = total + cells[..., prey]
-    return total
+    """Sum over the last axis. NumPy's own sum is slow over a short axis."""
+    return total(cells.T).T
 
 
-def _kind(choices: Choices) -> Hashable:
+def _batch_key(choices: Choices) -> Hashable:
     samples, prey = choices.density.shape
     return padded_width(samples), prey, choices.of_prey, choices.individual is None, choices.likelihood
 
 
-def _cells(choices: Choices) -> int:
-    samples, prey, terms = choices.covariates.shape
-    return int(samples * prey * prey * (1 + terms))
-
-
-@batched(key=_kind, cells=_cells)
+@batched(key=_batch_key, cells=lambda each: each.density.shape[1] * (each.density.size + each.covariates.size))
 def lay_out(groups: Sequence[Choices]) -> list[ChoiceDesign]:
+    """Make each group's design from the samples that show a choice."""
     first = groups[0]
     height, prey = padded_width(len(first.density)), first.density.shape[1]
 
@@ -212,7 +211,7 @@ def lay_out(groups: Sequence[Choices]) -> list[ChoiceDesign]:
 def _columns(
     offered: Mask, density: Array, covariates: Array, effects: Sequence[tuple[int, int | None]]
 ) -> tuple[Array, Array, Array]:
-    """For (groups, samples, prey) cells: (groups, parameters, samples, prey) columns, `natural` and `typical`."""
+    """Turn (groups, samples, prey) cells into (groups, parameters, samples, prey) columns, `natural` and `typical`."""
     groups, samples, prey = offered.shape
     width, levels, times = prey + len(effects), np.eye(prey), offered.sum(axis=1)
 

@@ -1,4 +1,4 @@
-"""The fit to counts of prey that are not replaced."""
+"""Fits counts of prey that are not replaced."""
 
 from collections.abc import Callable, Hashable, Sequence
 from functools import lru_cache
@@ -13,9 +13,9 @@ from ingesta.science.batching.slices import sliced
 from ingesta.science.batching.steps import batched
 from ingesta.science.inference.derivatives import made_positive, second_order, stencil
 from ingesta.science.inference.optimise import Objective, Surface
-from ingesta.science.switching.choices import ChoiceDesign, over_prey
-from ingesta.science.switching.orders import Orders, race_log_likelihood
-from ingesta.science.switching.search import MOST_TOGETHER, At, cells_of, kind_of
+from ingesta.science.switching.choices import ChoiceDesign, joined_fields, over_prey
+from ingesta.science.switching.orders import EatingOrders, race_log_likelihood
+from ingesta.science.switching.search import MOST_TOGETHER, ProblemAt, batch_cells, batch_key
 
 # The exact sum has a state for each combination of numbers eaten so far. Beyond these sizes it is approximated.
 MOST_STATES, MOST_STATES_IN_ALL, MOST_EATEN = 10_000, 150_000, 400
@@ -24,7 +24,7 @@ FEW_PREY = 5
 WORKING_CELLS = 1_000_000
 
 
-class Expansion(NamedTuple):
+class QuadraticExpansion(NamedTuple):
     """Each sample's log-likelihood as the parabola that matches it at the optimum `centre`."""
 
     centre: Array
@@ -46,9 +46,9 @@ class Expansion(NamedTuple):
 
 
 class DepletionProblem:
-    """Resamples would be slow to refit, so they use the `expansion`, which is set once the optimum is known."""
+    """The likelihood of depleted counts. Refits are slow, so resamples use the `expansion`, set at the optimum."""
 
-    expansion: Expansion
+    expansion: QuadraticExpansion
 
     def __init__(self, design: ChoiceDesign, exponent: float | None, heartbeat: Callable[[], None]) -> None:
         self.design, self.units, self.heartbeat = design, design.samples, heartbeat
@@ -59,8 +59,8 @@ class DepletionProblem:
         self.cells = design.cells + design.prey * int((design.eaten[self.exact].round() + 1).prod(axis=1).sum())
 
     @lazy
-    def trials(self) -> "_Trials":
-        return _Trials([self])
+    def trials(self) -> "_JoinedTrials":
+        return _JoinedTrials([self])
 
     def objective(self, counts: Array) -> Objective:
         if (counts != 1).any():
@@ -82,18 +82,18 @@ class DepletionProblem:
         return sliced(surface, max(1, WORKING_CELLS // max(each.units * each.design.width**2 for each in problems)))
 
 
-@batched(kind_of, MOST_TOGETHER, cells_of)
-def expand(optima: Sequence[At[DepletionProblem]]) -> list[Expansion]:
+@batched(batch_key, MOST_TOGETHER, batch_cells)
+def expand(optima: Sequence[ProblemAt[DepletionProblem]]) -> list[QuadraticExpansion]:
     trials, centres = _trials([each.problem for each in optima]), np.array([each.theta for each in optima])
     value, gradient, hessian = (each[0] for each in trials.by_channel(centres[None]))
     roots, axes = np.linalg.eigh(hessian[:, 1:, 1:])
     squares = over_prey((gradient[:, None, 1:] @ axes)[:, 0] ** 2 / np.maximum(np.abs(roots), 1e-5))
     slopes, curvatures = (trials.fits.split(each) for each in trials.by_parameter(gradient, hessian))
-    log_likelihoods, pearson = (np.add.reduceat(each, trials.fits.starts).tolist() for each in (-value, squares))
-    return list(map(Expansion, centres, slopes, curvatures, log_likelihoods, pearson))
+    log_likelihoods, pearson = (trials.fits.sums(each).tolist() for each in (-value, squares))
+    return list(map(QuadraticExpansion, centres, slopes, curvatures, log_likelihoods, pearson))
 
 
-class _Trials:
+class _JoinedTrials:
     """The samples of several fits, end to end. Parameters are (m, fits, parameters).
 
     A sample's likelihood is differenced in its channels, which are b and its scores relative to the last prey.
@@ -101,12 +101,10 @@ class _Trials:
 
     def __init__(self, problems: Sequence[DepletionProblem]) -> None:
         self.fits, self._heartbeat = Ragged([each.units for each in problems]), problems[0].heartbeat
-        density, eaten, depleted, matrix = (
-            np.concatenate([getattr(each.design, name) for each in problems])
-            for name in ("density", "eaten", "depleted", "matrix")
-        )
+        designs = [each.design for each in problems]
+        density, eaten, depleted, matrix = joined_fields(designs, "density", "eaten", "depleted", "matrix")
         self._exact = exact = np.concatenate([each.exact for each in problems])
-        self._orders = Orders(density[exact].T, eaten[exact].T) if exact.any() else None
+        self._orders = EatingOrders(density[exact].T, eaten[exact].T) if exact.any() else None
         self._rest = density[~exact].T.copy(), eaten[~exact].T.copy(), depleted[~exact].T.copy()
         cells = max(self._orders.states if self._orders else 0, density.size) * density.shape[1]
         self._room = max(1, WORKING_CELLS // cells)
@@ -114,14 +112,13 @@ class _Trials:
         self._channels[:, 0, 0], self._channels[:, 1:] = 1.0, matrix[:, :-1] - matrix[:, -1:]
 
     def surfaces(self, theta: Array) -> tuple[Array, Array, Array]:
-        """The fields of a Surface, by m and fit."""
+        """Give the fields of a Surface, by m and fit."""
         value, gradient, hessian = self.by_channel(theta)
-        gradient, hessian = self.by_parameter(gradient, hessian)
-        value, gradient, hessian = (np.add.reduceat(each, self.fits.starts, 1) for each in (value, gradient, hessian))
+        value, gradient, hessian = (self.fits.sums(each, 1) for each in (value, *self.by_parameter(gradient, hessian)))
         return value, gradient, made_positive(hessian)
 
     def by_channel(self, theta: Array) -> tuple[Array, Array, Array]:
-        """Each sample's negative log-likelihood, with its gradient and Hessian."""
+        """Give each sample's negative log-likelihood, with its gradient and Hessian."""
         samples, prey = self._channels.shape[:2]
         centres, offsets = (self._channels @ theta.take(self.fits.owner, axis=1)[..., None])[..., 0], stencil(prey)
         member, point = np.divmod(np.arange(len(theta) * len(offsets)), len(offsets))
@@ -149,12 +146,12 @@ class _Trials:
         return values
 
 
-def _trials(problems: Sequence[DepletionProblem]) -> _Trials:
-    return problems[0].trials if len(problems) == 1 else _Trials(problems)
+def _trials(problems: Sequence[DepletionProblem]) -> _JoinedTrials:
+    return problems[0].trials if len(problems) == 1 else _JoinedTrials(problems)
 
 
 def _summable(design: ChoiceDesign) -> Mask:
-    """The samples with no prey replaced whose orders are few enough to sum, the smallest first."""
+    """Mark the samples with no prey replaced whose orders are few enough to sum, the smallest first."""
     states = np.exp(np.minimum(np.log1p(design.eaten).sum(axis=1), 50.0))
     fits = (design.depleted == design.offered).all(axis=1) & (design.eaten.sum(axis=1) <= MOST_EATEN)
     states = np.where(fits & (states <= MOST_STATES), states, np.inf)

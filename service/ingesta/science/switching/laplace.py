@@ -1,4 +1,4 @@
-"""Integrates unseen normal effects out of the samples' diets: exactly for rates, by Laplace's approximation for counts.
+"""Integrates latent normal effects out of the samples' diets: exactly for rates, by Laplace's approximation for counts.
 
 Arrays are (prey, m, samples) for m sets of parameters, and matrices (prey, prey, m, samples). Effects are relative to
 the last prey. Each is its covariance times the pulls on it, which are the slopes of the log-likelihood at the mode, so
@@ -12,42 +12,39 @@ import numpy as np
 
 from ingesta.science.arrays import Array
 from ingesta.science.batching.ragged import Ragged
-from ingesta.science.switching.shares import Evidence, identity, total
+from ingesta.science.switching.shares import SampleLikelihood, identity, total
 
 LONGEST_STEP, MODE_ROUNDS = 1.5, 120
 # Newton's method squares the error, so a step this short leaves only rounding.
 LAST_STEP = 1e-6
 
 
-class Individuals(NamedTuple):
-    """Each one's samples, and the covariance of the effect that they share, by individual."""
+class IndividualEffects(NamedTuple):
+    """Each individual's samples, and the covariance of the effect that those samples share."""
 
     samples: Ragged
     covariance: Array
-
-    def sums(self, by_sample: Array) -> Array:
-        return self.samples.sums(by_sample)
 
     def spread(self, by_individual: Array) -> Array:
         return by_individual.take(self.samples.owner, axis=-1)
 
 
-class Unseen(NamedTuple):
-    """`scores` are without the effects, and `covariance` is that of each sample's own."""
+class LatentScores(NamedTuple):
+    """Scores with normal effects. `scores` are without the effects, and `covariance` is that of each sample's own."""
 
-    evidence: Callable[[Array], Evidence]
+    likelihood: Callable[[Array], SampleLikelihood]
     scores: Array
     covariance: Array
-    individuals: Individuals | None
+    individuals: IndividualEffects | None
 
     def effects(self, pulls: Array) -> Array:
         own = _times(self.covariance, pulls)
         if not (who := self.individuals):
             return own
-        return own + who.spread(_times(who.covariance, who.sums(pulls)))
+        return own + who.spread(_times(who.covariance, who.samples.sums(pulls)))
 
     def mode(self) -> Array:
-        """The pulls there. Each individual, or else each sample, stops on its own."""
+        """Find the pulls at the mode of the effects. Each individual, or else each sample, stops on its own."""
         pulls, going = np.zeros_like(self.scores[:-1]), np.ones(self.scores.shape[1:], dtype=bool)
         for _ in range(MODE_ROUNDS):
             step = Laplace(self, pulls).newton_pulls() - pulls
@@ -65,33 +62,33 @@ class Unseen(NamedTuple):
 class Laplace:
     """The log-likelihood as a parabola in the effects, about those that follow from `pulls`."""
 
-    def __init__(self, unseen: Unseen, pulls: Array) -> None:
-        self._pulls, self._effects, self._who = pulls, unseen.effects(pulls), unseen.individuals
-        scores, one = unseen.scores.copy(), identity(len(pulls))
+    def __init__(self, latent: LatentScores, pulls: Array) -> None:
+        self._pulls, self._effects, self._who = pulls, latent.effects(pulls), latent.individuals
+        scores, one = latent.scores.copy(), identity(len(pulls))
         scores[:-1] += self._effects
-        self._evidence = unseen.evidence(scores)
-        self._information = self._evidence.information(len(pulls))
-        self._within, self._within_determinant = _inverse(one + _product(self._information, unseen.covariance))
+        self._likelihood = latent.likelihood(scores)
+        self._information = self._likelihood.information(len(pulls))
+        self._within, self._within_determinant = _inverse(one + _product(self._information, latent.covariance))
         if who := self._who:
-            # What each sample still says about its individual, given its own scatter.
+            # This is what each sample still says about its individual, given its own scatter.
             self._passed_on = _product(self._within, self._information)
-            between = one + _product(who.covariance, who.sums(self._passed_on))
+            between = one + _product(who.covariance, who.samples.sums(self._passed_on))
             self._between, self._between_determinant = _inverse(between)
 
     def newton_pulls(self) -> Array:
-        """Those at the parabola's mode."""
-        pulls = _times(self._within, self._evidence.slope[:-1] + _times(self._information, self._effects))
+        """Give the pulls at the parabola's mode."""
+        pulls = _times(self._within, self._likelihood.slope[:-1] + _times(self._information, self._effects))
         if not (who := self._who):
             return pulls
-        shared = _times(self._between, _times(who.covariance, who.sums(pulls)))
+        shared = _times(self._between, _times(who.covariance, who.samples.sums(pulls)))
         return pulls - _times(self._passed_on, who.spread(shared))
 
     def log_likelihood(self) -> Array:
-        """(m, samples), if `pulls` were those at the mode. An individual's own part goes to its first sample."""
+        """Integrate to (m, samples), given `pulls` at the mode. An individual's own part goes to its first sample."""
         penalty = total(self._pulls * self._effects) + np.log(self._within_determinant)
         if self._who:
             penalty[:, self._who.samples.starts] += np.log(self._between_determinant)
-        value: Array = self._evidence.log_likelihood() - penalty / 2
+        value: Array = self._likelihood.log_likelihood() - penalty / 2
         return value
 
 
@@ -103,23 +100,23 @@ def _times(matrix: Array, vector: Array) -> Array:
 def _product(left: Array, right: Array) -> Array:
     if len(left) <= 2:
         return total(left.swapaxes(0, 1)[:, :, None] * right[:, None])
-    return (_stacked(left) @ _stacked(right)).transpose(2, 3, 0, 1)
+    return (_for_lapack(left) @ _for_lapack(right)).transpose(2, 3, 0, 1)
 
 
 def _inverse(matrix: Array) -> tuple[Array, Array]:
-    """With the determinant, which is not positive where there is no inverse."""
+    """Give the inverse and the determinant, which is not positive where there is no inverse."""
     if len(matrix) == 1:
         return 1 / matrix, matrix[0, 0]
     if len(matrix) == 2:
         (a, b), (c, d) = matrix
         determinant = a * d - b * c
         return np.array([[d, -b], [-c, a]]) / determinant, determinant
-    matrix = _stacked(matrix)
+    matrix = _for_lapack(matrix)
     determinant = np.linalg.det(matrix)
     matrix[~np.isfinite(np.log(determinant))] = np.eye(matrix.shape[-1])
     return np.linalg.inv(matrix).transpose(2, 3, 0, 1), determinant
 
 
-def _stacked(matrices: Array) -> Array:
-    """On the last two axes, as LAPACK takes them."""
+def _for_lapack(matrices: Array) -> Array:
+    """Move the matrices to the last two axes, as LAPACK takes them."""
     return np.ascontiguousarray(matrices.transpose(2, 3, 0, 1))

@@ -1,4 +1,4 @@
-"""Switching with what is not seen: the true densities, each predator's own preference, each sample's own scatter.
+"""Fits switching with latent effects: the true densities, each predator's preference and each sample's scatter.
 
 All three are normal on the scale of the scores, and are integrated out. True log densities vary about a mean for each
 prey (and its covariates) with a variance that is estimated, so an observed density is drawn towards that mean by as
@@ -19,17 +19,18 @@ from ingesta.science.batching.slices import slice_size, sliced
 from ingesta.science.batching.steps import batched
 from ingesta.science.inference.derivatives import made_positive, second_order, stencil
 from ingesta.science.inference.optimise import Objective, Surface
-from ingesta.science.switching.choices import STRONGEST, ChoiceDesign, centred
-from ingesta.science.switching.laplace import Individuals, Laplace, Unseen
-from ingesta.science.switching.search import MOST_TOGETHER, At, cells_of, kind_of
-from ingesta.science.switching.shares import Evidence, count_evidence, identity, log_orders, normal_evidence
+from ingesta.science.switching import equations
+from ingesta.science.switching.choices import STRONGEST, ChoiceDesign, centred, joined_fields
+from ingesta.science.switching.laplace import IndividualEffects, Laplace, LatentScores
+from ingesta.science.switching.search import MOST_TOGETHER, ProblemAt, batch_cells, batch_key
+from ingesta.science.switching.shares import identity, log_orders, multinomial_likelihood, normal_likelihood, total
 
 MOST_PARAMETERS = 30
 WIDEST = 12.0
 
 
 def tells_individuals_apart(design: ChoiceDesign) -> bool:
-    """That takes three or more, and repeated samples or several prey eaten in each."""
+    """Tell whether there are three or more individuals, with repeated samples or several prey eaten in each."""
     if design.individual is None:
         return False
     individuals = len(np.unique(design.individual))
@@ -38,15 +39,15 @@ def tells_individuals_apart(design: ChoiceDesign) -> bool:
 
 
 def shows_scatter(design: ChoiceDesign) -> bool:
-    """Whether counts can vary more than their likelihood allows, which takes several prey eaten in a sample."""
+    """Tell whether counts can vary more than their likelihood allows, which takes several prey eaten in a sample."""
     return design.likelihood == "multinomial" and bool(design.eaten.sum(axis=1).mean() >= 2)
 
 
 class LatentProblem:
-    """After the design's parameters come the variances that apply, then the mean of the true log densities.
+    """The likelihood with latent effects integrated out. `residual_variance`, of a plain fit to rates, sets the scale.
 
-    A variance is that of the log ratio of two prey, and its parameter is ln(1 + variance / scale), which can reach 0.
-    `residual_variance` is that of a plain fit to rates, and sets the scale.
+    After the design's parameters come the variances that apply, then the mean of the true log densities. A variance is
+    that of the log ratio of two prey, and its parameter is ln(1 + variance / scale), which can reach 0.
     """
 
     def __init__(
@@ -85,7 +86,7 @@ class LatentProblem:
         design = self.design
         columns = design.matrix.reshape(-1, design.width)
         residual = columns[:, 0] - columns[:, 1:] @ (means := np.linalg.lstsq(columns[:, 1:], columns[:, 0])[0])
-        # The median, since a few very poor densities merely get little weight.
+        # The median is taken, since a few very poor densities merely get little weight.
         error = float(np.median(self._error[design.offered]))
         spread = float(residual @ residual) / design.comparisons
         if fits_exponent and spread <= error:
@@ -98,7 +99,7 @@ class LatentProblem:
         self._density_means, self.density_scale = means, max(spread - error, spread / 10, 1e-6)
 
     def starts(self, plain: Array) -> Array:
-        """From the optimum of the plain fit: with its own slope and a steeper one, and with little and much scatter."""
+        """Start from the plain fit's optimum, with its slope and a steeper one, and with little and much scatter."""
         starts = np.zeros((2, len(self.lower)))
         starts[:, : len(plain)] = plain
         starts[1, 0] *= 1.5
@@ -109,40 +110,38 @@ class LatentProblem:
                 starts[:, column] = 2.0, 0.7 if name == "sample" else 3.0
         return starts
 
-    def variance(self, name: str, theta: Array) -> Array:
-        """(m,), among individuals or samples."""
-        return self.scale * np.expm1(theta[:, self.column[name]])
+    def deviation(self, name: str, theta: Array) -> Array:
+        """Give the standard deviation among individuals or among samples, at each row of `theta`."""
+        return np.sqrt(self.scale * np.expm1(theta[:, self.column[name]]))
 
     def reliability(self, theta: Array) -> Array:
-        """The share of the variance in observed log densities that is real."""
         true = self.density_scale * np.exp(theta[:, self.column["density"]])
-        share: Array = true / (true + self._error[self.design.offered].mean())
-        return share
+        return equations.reliability(true, self._error[self.design.offered].mean())
 
     def objective(self, counts: Array) -> Objective:
         if (counts != 1).any():
-            raise NotImplementedError("Fits with unseen effects are not resampled.")
+            raise NotImplementedError("Fits with latent effects are not resampled.")
         likelihood = self.jointly([self])
         return lambda theta, members: likelihood(theta, np.zeros_like(members))
 
     @classmethod
     def jointly(cls, problems: Sequence[Self]) -> Objective:
-        first, samples = problems[0], _Samples.of(problems)
+        first, samples = problems[0], _JoinedSamples.of(problems)
         offsets = stencil(len(first.lower)).T[..., None]
-        # How many sets of parameters fill a working array.
+        # This many sets of parameters fill a working array.
         room = slice_size(max(each.design.samples for each in problems) * (first.design.prey - 1))
 
         def surface(theta: Array, members: Index) -> Surface:
             own, centre = samples.of_fits(members), theta.T[:, None]
             # The mode at the centre is two Newton steps from those at the points around it. For rates one is exact.
-            start = np.zeros_like(own.error[1:]) if first.are_rates else _unseen(first, own, centre)[0].mode()
+            start = np.zeros_like(own.error[1:]) if first.are_rates else _latent(first, own, centre)[0].mode()
             values, at_once = [], room // len(theta)
             for point in range(0, offsets.shape[1], at_once):
                 first.heartbeat()
-                (unseen, densities), pulls = _unseen(first, own, centre + offsets[:, point : point + at_once]), start
+                (latent, densities), pulls = _latent(first, own, centre + offsets[:, point : point + at_once]), start
                 for _ in range(1 if first.are_rates else 2):
-                    pulls = Laplace(unseen, pulls).newton_pulls()
-                values.append(own.sums(Laplace(unseen, pulls).log_likelihood() + densities))
+                    pulls = Laplace(latent, pulls).newton_pulls()
+                values.append(own.fits.sums(Laplace(latent, pulls).log_likelihood() + densities))
             # In any other layout, the optimiser's sums would round by the number of members.
             value, gradient, hessian = second_order(-np.concatenate(values).T.copy(), len(offsets))
             return Surface(value, gradient, made_positive(hessian))
@@ -150,42 +149,40 @@ class LatentProblem:
         return sliced(surface, room)
 
 
-@batched(kind_of, MOST_TOGETHER, cells_of)
-def diet_log_likelihood(optima: Sequence[At[LatentProblem]]) -> list[float]:
-    """With its constants, and given the densities as observed."""
-    first, samples = optima[0].problem, _Samples.of([each.problem for each in optima])
+@batched(batch_key, MOST_TOGETHER, batch_cells)
+def diet_log_likelihood(optima: Sequence[ProblemAt[LatentProblem]]) -> list[float]:
+    """Give the log-likelihood of each diet with its constants, given the densities as observed."""
+    first, samples = optima[0].problem, _JoinedSamples.of([each.problem for each in optima])
     with np.errstate(all="ignore"):
-        unseen = _unseen(first, samples, np.array([each.theta for each in optima]).T[:, None])[0]
-        pulls = Laplace(unseen, np.zeros_like(samples.error[1:])).newton_pulls() if first.are_rates else unseen.mode()
-        by_sample = Laplace(unseen, pulls).log_likelihood() + (0.0 if first.are_rates else log_orders(samples.observed))
-    values: list[float] = samples.sums(by_sample)[0].tolist()
+        latent = _latent(first, samples, np.array([each.theta for each in optima]).T[:, None])[0]
+        pulls = Laplace(latent, np.zeros_like(samples.error[1:])).newton_pulls() if first.are_rates else latent.mode()
+        by_sample = Laplace(latent, pulls).log_likelihood() + (0.0 if first.are_rates else log_orders(samples.observed))
+    values: list[float] = samples.fits.sums(by_sample)[0].tolist()
     return values
 
 
-class _Samples(NamedTuple):
-    """Those of several fits, end to end along the last axis. Cells are (prey, 1, samples)."""
+class _JoinedSamples(NamedTuple):
+    """The samples of several fits, end to end along the last axis. Cells are (prey, 1, samples)."""
 
     fits: Ragged
-    # By fit: the scales of the variances of the effects, and of the true log densities.
+    # Each fit has a scale for the variances of the effects, and one for that of the true log densities.
     scales: Array
-    # Whether each is the first of its individual.
+    # This marks the first sample of each individual.
     is_first: Mask
     offered: Mask
-    # Counts, or the logarithms of rates about their sample's mean.
+    # These are counts, or the logarithms of rates about their sample's mean.
     observed: Array
-    # The variances of the logarithms of the amount eaten and of the density.
+    # These are the variances of the logarithms of the amount eaten and of the density.
     eaten_error: Array
     error: Array
-    # With a leading axis of parameters.
+    # The design matrix has a leading axis of parameters.
     matrix: Array
 
     @classmethod
     def of(cls, problems: Sequence[LatentProblem]) -> Self:
-        fits = Ragged([each.design.samples for each in problems])
-        offered, eaten, eaten_cv, density_cv, matrix = (
-            np.concatenate([getattr(each.design, name) for each in problems])
-            for name in ("offered", "eaten", "eaten_cv", "density_cv", "matrix")
-        )
+        designs, fields = [each.design for each in problems], ("offered", "eaten", "eaten_cv", "density_cv", "matrix")
+        offered, eaten, eaten_cv, density_cv, matrix = joined_fields(designs, *fields)
+        fits = Ragged([each.samples for each in designs])
         observed = centred(np.log(np.where(eaten > 0, eaten, 1.0)), offered) if problems[0].are_rates else eaten
         is_first = np.zeros(fits.total, dtype=bool)
         for own, problem in zip(fits.split(is_first), problems, strict=True):
@@ -195,7 +192,7 @@ class _Samples(NamedTuple):
         return cls(fits, scales, is_first, *(each.T[..., None, :].copy() for each in cells))
 
     def of_fits(self, chosen: Index) -> Self:
-        """A fit may be chosen several times."""
+        """Take the samples of the chosen fits. A fit may be chosen several times."""
         fits, places = self.fits.chosen(chosen)
         by_sample: Sequence[NDArray[Any]] = self[2:]
         return type(self)(fits, self.scales[:, chosen], *(each.take(places, axis=-1) for each in by_sample))
@@ -203,27 +200,22 @@ class _Samples(NamedTuple):
     def spread(self, by_fit: Array) -> Array:
         return by_fit.take(self.fits.owner, axis=-1)
 
-    def sums(self, by_sample: Array) -> Array:
-        return self.fits.sums(by_sample)
 
-
-def _unseen(problem: LatentProblem, samples: _Samples, theta: Array) -> tuple[Unseen, Array]:
-    """At (parameters, m, fits) points, for fits of the kind of `problem`. With the log-likelihood of the densities."""
+def _latent(problem: LatentProblem, samples: _JoinedSamples, theta: Array) -> tuple[LatentScores, Array]:
+    """Give the scores and the densities' log-likelihood at (parameters, m, fits) points, for fits like `problem`."""
     column, (scale, density_scale), prey = problem.column, samples.scales, problem.design.prey
-    # The covariance of log ratios to one prey, if each has the variance 1.
+    # This is the covariance of log ratios to one prey, if each has the variance 1.
     ratios = (identity(prey - 1) + 1) / 2
     linear, nothing = samples.spread(theta[: problem.design.width]), np.zeros((1, 1))
-    scores = _scores(samples.matrix, linear)
-    scatter: Array = nothing
+    scores = total(map(np.multiply, samples.matrix, linear))
+    scatter = samples.spread(scale * np.expm1(theta[column["sample"]])) if "sample" in column else nothing
     densities: Array = nothing
-    if "sample" in column:
-        scatter = samples.spread(scale * np.expm1(theta[column["sample"]]))
 
-    evidence: Callable[[Array], Evidence] = partial(count_evidence, eaten=samples.observed, offered=samples.offered)
+    likelihood = partial(multinomial_likelihood, eaten=samples.observed, offered=samples.offered)
     if problem.are_rates:
         # The floor keeps the likelihood finite where nothing else is uncertain.
         precision = samples.offered / ((scatter + samples.spread(scale) / 100) / 2 + samples.eaten_error)
-        evidence, scatter = partial(_rate_evidence, samples.observed, precision), nothing
+        likelihood, scatter = partial(normal_likelihood, observed=samples.observed, precision=precision), nothing
     covariance = scatter * ratios
 
     if at := column.get("density"):
@@ -235,30 +227,19 @@ def _unseen(problem: LatentProblem, samples: _Samples, theta: Array) -> tuple[Un
     if at := column.get("individual"):
         starts = samples.is_first.nonzero()[0]
         variance = (scale * np.expm1(theta[at])).take(samples.fits.owner[starts], axis=-1)
-        individuals = Individuals(Ragged(np.append(starts[1:], samples.fits.total) - starts), variance * ratios)
-    return Unseen(evidence, scores, covariance, individuals), densities
+        individuals = IndividualEffects(Ragged(np.append(starts[1:], samples.fits.total) - starts), variance * ratios)
+    return LatentScores(likelihood, scores, covariance, individuals), densities
 
 
-def _scores(matrix: Array, parameters: Array) -> Array:
-    scores: Array = matrix[0] * parameters[0]
-    for column, parameter in zip(matrix[1:], parameters[1:], strict=True):
-        scores += column * parameter
-    return scores
+def _density_errors(samples: _JoinedSamples, variance: Array, means: Array) -> tuple[Array, Array, Array]:
+    """Give the log-likelihood of the observed log densities, their likely errors, and a covariance.
 
-
-def _rate_evidence(logs: Array, precision: Array, scores: Array) -> Evidence:
-    return normal_evidence(logs - scores, precision)
-
-
-def _density_errors(samples: _Samples, variance: Array, means: Array) -> tuple[Array, Array, Array]:
-    """From the `variance` and `means` of the true log densities.
-
-    Gives the log-likelihood of the observed ones, their likely errors, and the covariance of the errors' log ratios.
+    The covariance is that of the errors' log ratios. `variance` and `means` are those of the true log densities.
     """
-    error, residual = samples.error, samples.matrix[0] - _scores(samples.matrix[1:], means)
-    evidence = normal_evidence(residual, samples.offered / (variance + error))
+    error, expected = samples.error, total(map(np.multiply, samples.matrix[1:], means))
+    likelihood = normal_likelihood(expected, samples.matrix[0], samples.offered / (variance + error))
     # Each error shrinks on its own, and all move together with their sample's unknown level.
-    left, level = error * variance / (variance + error), error * evidence.shares
+    left, level = error * variance / (variance + error), error * likelihood.shares
     level = level[:-1] - level[-1]
-    covariance = left[:-1] * identity(len(level)) + left[-1] + (evidence.weight * level)[:, None] * level
-    return evidence.log_likelihood(), error * evidence.slope, covariance
+    covariance = left[:-1] * identity(len(level)) + left[-1] + (likelihood.weight * level)[:, None] * level
+    return likelihood.log_likelihood(), error * likelihood.slope, covariance

@@ -70,9 +70,9 @@ class PreyAtRisk:
         estimates = Propagation(formula, inputs, len(x)).estimates(plan)
         return estimates["share"], estimates["limit"], Curve.of(x, (estimates[point] for point in range(len(x))))
 
+    @np.errstate(all="ignore")
     def curve_densities(self, theta: Array) -> Array:
         """Choose densities wide enough to show the peak at one point `theta`, if it is within a factor of a million."""
-        with np.errstate(all="ignore"):
-            limit = float(self._relative_limit(theta[None])[0])
+        limit = float(self._relative_limit(theta[None])[0])
         peak = log(limit) if 1e-6 < limit < 1e6 else 0.0
         return self.density * np.exp(np.linspace(min(peak, 0) - log(20), max(peak, 0) + log(4), CURVE_POINTS))

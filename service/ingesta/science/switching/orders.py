@@ -1,8 +1,7 @@
-"""The chance of a diet among prey that are not replaced, where that of each next prey follows what is left.
+"""Computes `equations.depleted_diet_chance`, the chance of a diet among prey that are not replaced, for many samples.
 
-Given a sample's total, it is a sum over the orders of eating. At b = 1 it is Wallenius' distribution. Cells are
-(prey, samples). From (m, samples) exponents and (prey, m, samples) scores at the starting densities come (m, samples)
-log-likelihoods.
+Given a sample's total, it is a sum over the orders of eating. Cells are (prey, samples). The (m, samples)
+log-likelihoods follow from (m, samples) exponents and (prey, m, samples) scores at the starting densities.
 """
 
 import numpy as np
@@ -15,7 +14,7 @@ from ingesta.science.switching.shares import normalised, total
 EXACT_TERMS = 8
 
 
-class Orders:
+class EatingOrders:
     """The exact sum. A state is what a sample has lost so far, and its chance is carried on one prey at a time."""
 
     def __init__(self, density: Array, eaten: Array) -> None:
@@ -60,7 +59,7 @@ class Orders:
 
 
 def race_log_likelihood(density: Array, eaten: Array, depleted: Mask, exponent: Array, scores: Array) -> Array:
-    """The sum over orders in closed form. It is exact where prey are replaced.
+    """Approximate the sum over orders in closed form. It is exact where prey are replaced.
 
     Let each prey die on its own clock at the rate preference * left^b: the order of deaths is then the model's, and
     the likelihood is the chance that all clocks show the observed counts at once. Each prey's waiting time is taken
@@ -88,7 +87,7 @@ def race_log_likelihood(density: Array, eaten: Array, depleted: Mask, exponent: 
 
 
 def _power_sum(least: Array, terms: Array, power: Array) -> Array:
-    """The sum of (1 + j / least)^-power for j below `terms`: the first few terms, and an integral for the rest."""
+    """Sum (1 + j / least)^-power for j below `terms`, taking the first few exactly and the rest as an integral."""
     head = sum(np.exp(-power * np.log1p(j / least)) * (j < terms) for j in range(EXACT_TERMS))
     start = least + EXACT_TERMS - 0.5
     span = np.log1p(np.maximum(terms - EXACT_TERMS, 0) / start)
@@ -97,5 +96,5 @@ def _power_sum(least: Array, terms: Array, power: Array) -> Array:
 
 
 def _trigamma(x: Array) -> Array:
-    """Within 0.02% from x = 1 on, and far quicker than SciPy's."""
+    """Approximate the trigamma function within 0.02% from x = 1 on, far more quickly than SciPy computes it."""
     return 1 / x**2 + 1 / (x + 1) + 1 / (2 * (x + 1) ** 2) + 1 / (6 * (x + 1) ** 3) - 1 / (30 * (x + 1) ** 5)

@@ -1,4 +1,4 @@
-"""Fits whose likelihoods are differenced: under depletion, or with unseen effects. Many groups' are taken at once."""
+"""Searches for many groups' optima at once, where the likelihood is differenced: with depletion or latent effects."""
 
 from collections.abc import Hashable, Sequence
 from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
@@ -11,15 +11,16 @@ from ingesta.science.batching.steps import batched
 from ingesta.science.inference.linearised import Linearised
 from ingesta.science.inference.multistart import Optimum, descend
 from ingesta.science.inference.optimise import Objective
-from ingesta.science.switching.steady import CLEAR_INFORMATION
 
-# More would only push the working arrays out of the processor's cache.
+# More fits in one batch would only push the working arrays out of the processor's cache.
 MOST_TOGETHER = 64
 # A start that comes this near a better one, in every parameter, is on its way to the same optimum.
 SAME_PLACE = 0.1
+# With this much information in every direction, no estimate is anywhere near being left open by the data.
+CLEAR_INFORMATION = 1e-3
 
 
-class Joinable(Protocol):
+class JointProblem(Protocol):
     """A Problem that can be evaluated along with others of its `kind`. `cells` is the size of the arrays it needs."""
 
     kind: Hashable
@@ -29,52 +30,49 @@ class Joinable(Protocol):
 
     @classmethod
     def jointly(cls, problems: Sequence[Self]) -> Objective:
-        """The members are places among `problems`, and come in rising order."""
+        """Make one objective of all `problems`. Its members are places among them, and come in rising order."""
 
 
-P = TypeVar("P", bound=Joinable, covariant=True)
+P = TypeVar("P", covariant=True)
 
 
-class At(NamedTuple, Generic[P]):
-    """A problem at its optimum, or at each of its starts."""
+class ProblemAt(NamedTuple, Generic[P]):
+    """A problem with its optimum or its start. For `optimum_from`, `theta` has a row for each of several starts."""
 
     problem: P
     theta: Array
 
 
-def kind_of(at: At[Any]) -> Hashable:
-    kind: Hashable = at.problem.kind
-    return kind
+def batch_key(at: ProblemAt[Any]) -> Any:
+    return at.problem.kind
 
 
-def cells_of(at: At[Any]) -> int:
+def batch_cells(at: ProblemAt[Any]) -> int:
     return int(at.problem.cells)
 
 
-def _joined(items: Sequence[At[Joinable]]) -> tuple[Objective, Array, Array]:
-    """With the lower and the upper bounds."""
-    problems = [each.problem for each in items]
-    lower, upper = np.array([each.lower for each in problems]), np.array([each.upper for each in problems])
-    return problems[0].jointly(problems), lower, upper
+def bounds_of(items: Sequence[ProblemAt[Any]]) -> tuple[Array, Array]:
+    return np.array([each.problem.lower for each in items]), np.array([each.problem.upper for each in items])
 
 
-@batched(kind_of, MOST_TOGETHER, cells_of)
-def optimum_from(searches: Sequence[At[Joinable]]) -> list[Optimum]:
-    """The best that is reached from the rows of `theta`."""
-    (likelihood, lower, upper), starts = _joined(searches), np.concatenate([each.theta for each in searches])
-    owners = Ragged([len(each.theta) for each in searches]).owner
-    return descend(likelihood, starts, owners, (lower, upper), same_place=SAME_PLACE).best().optima()
+@batched(batch_key, MOST_TOGETHER, batch_cells)
+def optimum_from(searches: Sequence[ProblemAt[JointProblem]]) -> list[Optimum]:
+    """Find the best optimum that is reached from the rows of `theta`."""
+    likelihood = searches[0].problem.jointly([each.problem for each in searches])
+    starts, owners = np.concatenate([each.theta for each in searches]), Ragged([len(each.theta) for each in searches])
+    return descend(likelihood, starts, owners.owner, bounds_of(searches), same_place=SAME_PLACE).best().optima()
 
 
-@batched(kind_of, MOST_TOGETHER, cells_of)
-def exponent_variance(optima: Sequence[At[Joinable]]) -> list[float]:
-    """That of b at dispersion 1, or 0 if b is held.
+@batched(batch_key, MOST_TOGETHER, batch_cells)
+def exponent_variance(optima: Sequence[ProblemAt[JointProblem]]) -> list[float]:
+    """Give the variance of b at dispersion 1, or 0 if b is held.
 
-    NaN unless the optimum is clear: nowhere flat, and on no bound but that of a variance at 0.
+    It is NaN unless the optimum is clear: nowhere flat, and on no bound but that of a variance at 0.
     """
-    (likelihood, lower, upper), theta = _joined(optima), np.array([each.theta for each in optima])
+    likelihood = optima[0].problem.jointly([each.problem for each in optima])
+    theta = np.array([each.theta for each in optima])
     with np.errstate(all="ignore"):
-        near = Linearised(likelihood, theta, lower, upper)
+        near = Linearised(likelihood, theta, *bounds_of(optima))
         widest = near.identified.diagonal(0, 1, 2).max(axis=1)
         variance = near.covariance[:, 0, 0] if near.free[:, 0].any() else 0.0
     is_clear = (widest < 1 / CLEAR_INFORMATION) & ~(near.at_bound & (theta != 0)).any(axis=1)

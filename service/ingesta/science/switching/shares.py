@@ -1,4 +1,4 @@
-"""What a sample's diet says about the scores of its prey, where densities stay constant. Prey are the first axis."""
+"""The likelihood of a sample's diet, given the scores of its prey at constant densities. Prey are the first axis."""
 
 from collections.abc import Callable, Iterable
 from functools import cache, reduce
@@ -10,7 +10,7 @@ from scipy import special
 from ingesta.science.arrays import Array, Mask
 
 
-class Evidence(NamedTuple):
+class SampleLikelihood(NamedTuple):
     """Each sample's log-likelihood and its slope in the scores. Its information is that of `weight` draws of prey."""
 
     log_likelihood: Callable[[], Array]  # (m, samples); most rounds of a search do without it
@@ -19,7 +19,7 @@ class Evidence(NamedTuple):
     shares: Array  # (prey, m, samples)
 
     def information(self, prey: int) -> Array:
-        """(prey, prey, m, samples), in the scores of so many of the first prey."""
+        """Give the (prey, prey, m, samples) information about the scores of the first `prey` prey."""
         shares = self.shares[:prey]
         information: Array = (self.weight * shares)[:, None] * (identity(prey) - shares)
         return information
@@ -27,18 +27,17 @@ class Evidence(NamedTuple):
 
 @cache
 def identity(prey: int) -> Array:
-    """(prey, prey, 1, 1)"""
     return np.eye(prey)[..., None, None]
 
 
 def total(by_prey: Iterable[Array]) -> Array:
-    """The sum over the first axis. NumPy's own picks its order by the shape, so it would round by the batch."""
+    """Sum over the first axis. NumPy's own sum picks its order by the shape, so it would round by the batch."""
     summed: Array = reduce(np.add, by_prey)
     return summed
 
 
 def normalised(scores: Array, among: Mask) -> tuple[Array, Array]:
-    """The shares that follow from the scores, and the logarithm of their divisor."""
+    """Compute `equations.diet_shares` from the scores without overflow, with the logarithm of their divisor."""
     scores = scores + np.where(among, 0.0, -np.inf)
     top = reduce(np.maximum, scores)
     odds = np.exp(scores - top)
@@ -47,20 +46,20 @@ def normalised(scores: Array, among: Mask) -> tuple[Array, Array]:
 
 
 def log_orders(eaten: Array) -> Array:
-    """The logarithm of the number of orders in which each sample's prey can be eaten."""
+    """Give the logarithm of the number of orders in which each sample's prey can be eaten."""
     orders: Array = special.gammaln(total(eaten) + 1) - total(special.gammaln(eaten + 1))
     return orders
 
 
-def count_evidence(scores: Array, eaten: Array, offered: Mask) -> Evidence:
-    """Of multinomial counts, without their `log_orders`."""
+def multinomial_likelihood(scores: Array, eaten: Array, offered: Mask) -> SampleLikelihood:
+    """Give the likelihood of multinomial counts, without their `log_orders`."""
     (shares, divisor), draws = normalised(scores, offered), total(eaten)
-    return Evidence(lambda: total(eaten * scores) - draws * divisor, eaten - draws * shares, draws, shares)
+    return SampleLikelihood(lambda: total(eaten * scores) - draws * divisor, eaten - draws * shares, draws, shares)
 
 
-def normal_evidence(residual: Array, precision: Array) -> Evidence:
-    """Of independent normal residuals about an unknown level in each sample. Absent prey have precision 0."""
-    weight = total(precision)
+def normal_likelihood(scores: Array, observed: Array, precision: Array) -> SampleLikelihood:
+    """Give the likelihood of independent normal logs, up to a level in each sample. Absent prey have precision 0."""
+    residual, weight = observed - scores, total(precision)
     shares = precision / weight
     centred = residual - total(shares * residual)
     slope = precision * centred
@@ -70,4 +69,4 @@ def normal_evidence(residual: Array, precision: Array) -> Evidence:
         value: Array = (total(log_precision - slope * centred) - np.log(weight / (2 * np.pi))) / 2
         return value
 
-    return Evidence(log_likelihood, slope, weight, shares)
+    return SampleLikelihood(log_likelihood, slope, weight, shares)

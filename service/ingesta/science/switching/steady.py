@@ -1,6 +1,6 @@
-"""The fit to diets where densities stay constant: multinomial counts, or a regression of log ratios."""
+"""Fits diets where densities stay constant: counts as multinomial, and rates by a regression of log ratios."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from math import nan
 from typing import NamedTuple
 
@@ -10,42 +10,40 @@ from ingesta.science.arrays import Array, Index
 from ingesta.science.batching.padding import padded, padded_width
 from ingesta.science.batching.steps import batched
 from ingesta.science.inference.estimate import normal_log_likelihood
-from ingesta.science.inference.multistart import Optimum
-from ingesta.science.inference.optimise import Minimum, Objective, Surface, minimise
+from ingesta.science.inference.multistart import Ends, Optimum, descend
+from ingesta.science.inference.optimise import Objective, Surface
 from ingesta.science.switching.choices import ChoiceDesign, centred
+from ingesta.science.switching.search import CLEAR_INFORMATION, ProblemAt, batch_cells, batch_key, bounds_of
 from ingesta.science.switching.shares import log_orders
-
-# With this much information in every direction, no estimate is anywhere near being left open by the data.
-CLEAR_INFORMATION = 1e-3
 
 
 class SteadyProblem:
-    """Multinomial given each sample's total; or for rates, least squares on the logarithms about each sample's mean."""
+    """A multinomial given each sample's total or, for rates, least squares on the logarithms about their mean."""
 
     def __init__(self, design: ChoiceDesign, exponent: float | None) -> None:
-        self.design, self.units = design, design.samples
+        self.design, self.exponent, self.units, self.cells = design, exponent, design.samples, design.cells
+        self.kind = padded_width(design.samples), design.prey, design.width, design.likelihood
         self.lower, self.upper = design.bounds(exponent)
 
     def objective(self, counts: Array) -> Objective:
-        return _Diets([self.design], self.units).objective(counts)
+        return _PaddedDesigns([self.design], self.units).objective(counts)
 
 
-class Search(NamedTuple):
-    problem: SteadyProblem
-    start: Array
+def steady_search(design: ChoiceDesign, exponent: float | None) -> ProblemAt[SteadyProblem]:
+    """Set up a search that starts with every parameter at 0. An `exponent` holds b fixed."""
+    return ProblemAt(SteadyProblem(design, exponent), np.zeros(design.width))
 
 
 class SteadyFit(NamedTuple):
     optimum: Optimum
-    # Pearson's for counts; for rates, on the scale of the log ratio of two prey.
+    # This is Pearson's statistic for counts. For rates it is on the scale of the log ratio of two prey.
     squared_residuals: float
-    # With its constants.
     log_likelihood: float
-    # That of b at dispersion 1, or 0 if b is held. NaN unless the optimum is clear: inside the bounds and nowhere flat.
+    # This is at dispersion 1, and 0 if b is held. It is NaN unless the optimum is inside the bounds and nowhere flat.
     exponent_variance: float
 
 
-class _Diets:
+class _PaddedDesigns:
     """Designs as (designs, prey, samples), each padded to `height` with its last sample. One may serve all members."""
 
     def __init__(self, designs: Sequence[ChoiceDesign], height: int) -> None:
@@ -83,12 +81,6 @@ class _Diets:
 
         return surface
 
-    def minimum(self, searches: Sequence[Search]) -> Minimum:
-        ends = minimise(self.objective(self.own), np.array([each.start for each in searches]), *_bounds(searches))
-        if not np.isfinite(ends.value).all():
-            raise FloatingPointError("The likelihood is not finite.")
-        return ends
-
     def pearson(self, theta: Array) -> Array:
         expected = self.observed.sum(axis=1, keepdims=True) * _shares(_scores(theta, self.matrix) + self.absent)[0]
         squares = (self.observed - expected) ** 2 / np.maximum(expected, 1e-300)
@@ -101,7 +93,7 @@ def _scores(theta: Array, matrix: Array) -> Array:
 
 
 def _shares(scores: Array) -> tuple[Array, Array]:
-    """With the logarithm of their divisor."""
+    """Give the shares that follow from (m, prey, samples) scores, and the logarithm of their divisor."""
     top = scores.max(axis=1, keepdims=True)
     odds = np.exp(scores - top)
     total = odds.sum(axis=1, keepdims=True)
@@ -112,37 +104,25 @@ def _products(weighted: Array, cells: Array) -> Array:
     return weighted.reshape(*weighted.shape[:2], -1) @ cells.mT
 
 
-def _kind(search: Search) -> Hashable:
-    design = search.problem.design
-    return padded_width(design.samples), design.prey, design.width, design.likelihood
+def _minimise(searches: Sequence[ProblemAt[SteadyProblem]]) -> tuple[_PaddedDesigns, Ends]:
+    diets = _PaddedDesigns([each.problem.design for each in searches], padded_width(searches[0].problem.units))
+    starts = np.array([each.theta for each in searches])
+    ends = descend(diets.objective(diets.own), starts, np.arange(len(searches)), bounds_of(searches))
+    if not np.isfinite(ends.value).all():
+        raise FloatingPointError("The likelihood is not finite.")
+    return diets, ends
 
 
-def _cells(search: Search) -> int:
-    return search.problem.design.cells
+@batched(batch_key, cells=batch_cells)
+def steady_optimum(searches: Sequence[ProblemAt[SteadyProblem]]) -> list[Optimum]:
+    return _minimise(searches)[1].optima()
 
 
-def _diets(searches: Sequence[Search]) -> _Diets:
-    return _Diets([each.problem.design for each in searches], padded_width(searches[0].problem.units))
-
-
-def _bounds(searches: Sequence[Search]) -> tuple[Array, Array]:
-    return np.array([each.problem.lower for each in searches]), np.array([each.problem.upper for each in searches])
-
-
-def _optima(ends: Minimum) -> list[Optimum]:
-    return list(map(Optimum, ends.theta, ends.value.tolist(), ends.converged.tolist()))
-
-
-@batched(key=_kind, cells=_cells)
-def steady_optimum(searches: Sequence[Search]) -> list[Optimum]:
-    return _optima(_diets(searches).minimum(searches))
-
-
-@batched(key=_kind, cells=_cells)
-def fit_steady(searches: Sequence[Search]) -> list[SteadyFit]:
-    diets = _diets(searches)
-    ends = diets.minimum(searches)
-    value, _, information = diets.objective(diets.own)(ends.theta, np.arange(len(searches)))
+@batched(batch_key, cells=batch_cells)
+def fit_steady(searches: Sequence[ProblemAt[SteadyProblem]]) -> list[SteadyFit]:
+    """Find each optimum, with its residuals, its log-likelihood including the constants, and the variance of b."""
+    diets, ends = _minimise(searches)
+    value, _, information = diets.objective(diets.own)(ends.theta, ends.owner)
     if diets.are_rates:
         squares = 2 * value
         # The log ratios of one sample share their reference prey.
@@ -152,10 +132,10 @@ def fit_steady(searches: Sequence[Search]) -> list[SteadyFit]:
     else:
         squares = diets.pearson(ends.theta)
         likelihoods = ((log_orders(diets.observed.swapaxes(0, 1)) * diets.own).sum(axis=1) - value).tolist()
-    lower, upper = _bounds(searches)
+    lower, upper = bounds_of(searches)
     free = lower < upper
     roots, axes = np.linalg.eigh(np.where(free[:, :, None] & free[:, None, :], information, np.eye(free.shape[1])))
     inside = ~free | ((ends.theta > lower) & (ends.theta < upper))
     variance = free[:, 0] * (axes[:, 0] ** 2 / np.maximum(roots, CLEAR_INFORMATION)).sum(axis=1)
     variance[(roots[:, 0] <= CLEAR_INFORMATION) | ~inside.all(axis=1)] = nan
-    return list(map(SteadyFit, _optima(ends), squares.tolist(), likelihoods, variance.tolist()))
+    return list(map(SteadyFit, ends.optima(), squares.tolist(), likelihoods, variance.tolist()))
