@@ -24,7 +24,7 @@ MOST_SUMS = 500
 
 
 class Pairing:
-    """Each row's choice between `abundance` and `biomass`, and between `ration` and `qb`.
+    """The choice in each row between `abundance` and `biomass`, and between `ration` and `qb`.
 
     A pair that needs no body weight comes first, and among those the one with a ration.
     """

@@ -8,9 +8,9 @@ import numpy as np
 from ingesta.analyses.budget.fish.request import DayValue, FishRequest
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index, Mask
-from ingesta.science.budget.fish import physiology
+from ingesta.science.budget.fish.equations import Values
 from ingesta.science.budget.fish.growth import Habitat
-from ingesta.science.budget.fish.physiology import Values
+from ingesta.science.budget.fish.parameters import swims
 
 # Shares rounded to two places may miss 1 by this much.
 ROUNDING = 0.0201
@@ -18,7 +18,7 @@ FATAL = "fatal"
 
 
 class BadDays(NamedTuple):
-    """`code` is a warning's, or FATAL. `message` takes a day's place among the days."""
+    """The days with one kind of fault. `code` is a warning's or FATAL, and `message` takes the place of a day."""
 
     days: Mask
     code: str
@@ -26,14 +26,14 @@ class BadDays(NamedTuple):
     message: Callable[[int], str]
 
     def first_met(self, start: Index, length: Index) -> Index:
-        """For each fish the place of the first such day in its run, or -1."""
+        """Find for each fish the place of the first such day in its run, or -1 if there is none."""
         places = np.append(np.flatnonzero(self.days), len(self.days))
         first = places[np.searchsorted(places, start)]
         return np.where(first < start + length, first, -1)
 
 
 def on_days(series: Sequence[DayValue], days: Array) -> Array:
-    """NaN outside the series, and 0 throughout for an empty one."""
+    """Interpolate a series. Days outside it are NaN, and an empty one is 0 throughout."""
     if not series or series[0].day is None:
         return np.full(len(days), series[0].value if series else 0.0)
     known, values = np.array(sorted((point.day, point.value) for point in series)).T
@@ -86,7 +86,7 @@ def _check_body_energy(request: FishRequest, parameters: Values) -> None:
 
 
 def _body_energy(series: Sequence[DayValue], days: Array) -> Array:
-    """Also for the day after each run, which continues the last day's change if the series ends there."""
+    """Interpolate energy density through the day after the run. If the series ends first, its last change goes on."""
     density = on_days(series, np.arange(days[0] - 1, days[-1] + 2))
     for at in np.flatnonzero(np.isnan(density[1:]) & ~np.isnan(density[:-1])):
         density[at + 1] = density[at] + (np.nan_to_num(density[at] - density[at - 1]) if at else 0.0)
@@ -132,7 +132,7 @@ def _temperature_faults(request: FishRequest, p: Values, habitat: Habitat, days:
         advice = "Set `least_loss_temperature`, such as 1, or use EGEQ 1 and EXEQ 1."
         frozen = np.maximum(heat, habitat.least_loss_temperature) <= 0
         yield fault(frozen, FATAL, f"but egestion and excretion raise it to a power, which needs it above 0. {advice}")
-    if physiology.swims(p):
+    if swims(p):
         for name, used in (("ACT", heat <= p["RTL"]), ("BACT", heat <= p["RTL"]), ("RK1", heat > p["RTL"])):
             if name not in p:
                 yield fault(used, FATAL, f"where swimming speed needs `parameters.{name}`.", f"parameters.{name}")

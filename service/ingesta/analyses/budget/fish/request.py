@@ -8,8 +8,8 @@ from pydantic import AfterValidator, Field, create_model, model_validator
 from ingesta.analyses.frame.request import Finite, NotNegative, Positive, TableRequest
 from ingesta.analyses.frame.validation import Strict
 from ingesta.phrases import names_of
-from ingesta.science.budget.fish.growth import OXYCALORIFIC
-from ingesta.science.budget.fish.physiology import NEEDS
+from ingesta.science.budget.fish.equations import OXYCALORIFIC
+from ingesta.science.budget.fish.parameters import NEEDS
 from ingesta.science.budget.fish.species import SPECIES
 from ingesta.tables.bind.roles import Role
 from ingesta.tables.bind.units import MASS, PER_YEAR, RATION, Dimension

@@ -9,7 +9,7 @@ from ingesta.analyses.budget.fish.request import COEFFICIENTS, EQUATIONS, FishPa
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import validate
 from ingesta.errors import Fault, InputError, refuse
-from ingesta.science.budget.fish import physiology
+from ingesta.science.budget.fish.parameters import contradictions, needed
 from ingesta.science.budget.fish.species import SPECIES
 from ingesta.tables.bind.binding import Binding, Wiring
 from ingesta.tables.bind.roles import Role, header_key, listed
@@ -28,7 +28,7 @@ def is_parameter_table(sample: Sample) -> bool:
 
 
 def parameters_of(run: Run[FishRequest]) -> dict[str, float]:
-    """Complete for their equations, and free of contradictions. The result's request records them."""
+    """Gather the parameters, refuse gaps and contradictions, and record them in the result's request."""
     request = run.request
     try:
         parameters = validate(FishParameters, _published(run) | request.parameters.given()).given()
@@ -39,10 +39,10 @@ def parameters_of(run: Run[FishRequest]) -> dict[str, float]:
     if not parameters:
         raise refuse("Give `species` or `parameters`.", "parameters")
     lacking = [(name, "the model") for name in EQUATIONS if name not in parameters]
-    lacking = lacking or [(name, asker) for name, asker in physiology.needed(parameters) if name not in parameters]
+    lacking = lacking or [(name, asker) for name, asker in needed(parameters) if name not in parameters]
     source = f", and {quoted(request.species)} has none" if request.species else ""
     faults = [(name, f"is needed by {asker}{source}") for name, asker in lacking] or [
-        (name, f"must be {rule}, but is {parameters[name]:g}") for name, rule in physiology.contradictions(parameters)
+        (name, f"must be {rule}, but is {parameters[name]:g}") for name, rule in contradictions(parameters)
     ]
     if faults:
         raise InputError(*(Fault(f"`parameters.{name}` {fault}.", f"parameters.{name}") for name, fault in faults))
@@ -85,7 +85,7 @@ def _values(table: Sample, row: int) -> dict[str, float]:
 
 
 def _choose(run: Run[FishRequest], names: Sequence[str], otherwise: str) -> int:
-    """By the exact name, then ignoring case and punctuation, then with the life stage left off."""
+    """Match `species` exactly, then ignoring case and punctuation, and then with the life stage left off."""
     wanted = (run.request.species or "").strip()
     key = header_key(wanted)
     tests: tuple[Callable[[str], bool], ...] = (

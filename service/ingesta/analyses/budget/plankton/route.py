@@ -11,6 +11,7 @@ from ingesta.analyses.frame.run import Run
 from ingesta.analyses.inputs.one_value import one_value
 from ingesta.errors import Fault, InputError, refuse
 from ingesta.phrases import names_of
+from ingesta.science.budget.plankton.equations import mean_access
 from ingesta.science.budget.plankton.grazing import Grazing, evaluate_grazing, grazing_intervals
 from ingesta.science.budget.plankton.model import ELEMENTS, PRESETS, SALINITY_OPTIMUM, TOTALLED, Key, needs
 from ingesta.tables.bind.roles import Role
@@ -110,7 +111,7 @@ def _of_surfaces(rows: Sample, food: str) -> dict[str, float]:
         )
     why = f"they are surfaces of one food, {quoted(food)}. {APART}"
     shared = {role: one_value(rows, role, usual, why) for role, usual in FOOD_DEFAULTS.items() if role != "access"}
-    return shared | {"access": float(np.sort(access * area).sum() / np.sort(area).sum())}
+    return shared | {"access": mean_access(access, area)}
 
 
 def _warn(run: Run[PlanktonRequest], outputs: dict[Key, float], concentration: float, exact: bool) -> None:

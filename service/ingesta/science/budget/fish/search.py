@@ -1,4 +1,4 @@
-"""The least proportion of maximum consumption, p, at which each fish meets its target.
+"""Finds the least proportion of maximum consumption, p, at which each fish meets its target.
 
 Losses rise with p, so growth can peak and fall again: a bracket of fixed width may hold two roots or none.
 """
@@ -9,7 +9,7 @@ import numpy as np
 
 from ingesta.science.arrays import Array, Index, Mask
 
-# For these fish at these p: the relative excess over the target, and NaN for one that starves.
+# A gap function gives the relative excess over the target of some fish at their p, and NaN for one that starves.
 Gap = Callable[[Index, Array], Array]
 
 FIRST_P, LARGEST_P = 0.25, 20.0
@@ -21,7 +21,7 @@ SCAN_POINTS, SCAN_ZOOMS = 13, 5
 
 
 def least_p(gap: Gap, count: int) -> tuple[Array, Array]:
-    """p, which is NaN for a fish that cannot meet its target, and the p at which each comes closest."""
+    """Find p, which is NaN for a fish that cannot meet its target, and the p at which each comes closest."""
     everyone = np.arange(count)
     p, closest, passed = _secant(gap, everyone, np.full(count, FIRST_P), np.full(count, -1.0), np.full(count, np.inf))
     # A step may have leapt over a narrow peak.
@@ -33,9 +33,9 @@ def least_p(gap: Gap, count: int) -> tuple[Array, Array]:
 
 
 def _secant(gap: Gap, who: Index, p: Array, low: Array, high: Array) -> tuple[Array, Array, Mask]:
-    """Climbs until the target is passed, then closes in. `low` is negative while p = 0 is untried.
+    """Climb until the target is passed, then close in. `low` is negative while p = 0 is untried.
 
-    Gives the roots, where each search ended, and whether it ever passed the target.
+    Return the roots, where each search ended, and whether it ever passed the target.
     """
     roots, ended, passed = np.full(len(who), np.nan), p.copy(), np.zeros_like(who, dtype=bool)
     left, (p_before, gap_before) = np.arange(len(who)), np.full((2, len(who)), np.nan)
@@ -60,7 +60,7 @@ def _secant(gap: Gap, who: Index, p: Array, low: Array, high: Array) -> tuple[Ar
 
 
 def _scan(gap: Gap, who: Index, end: Array) -> tuple[Array, Array, Array]:
-    """Looks ever closer around the peak below `end`. Gives a bracket, open where none is found, and the peak."""
+    """Look ever closer around the peak below `end`. Return a bracket, open where none is found, and the peak."""
     start, each = np.zeros(len(who)), np.arange(len(who))
     low, high, peak = np.zeros(len(who)), np.full(len(who), np.inf), end
     for _ in range(SCAN_ZOOMS):

@@ -36,6 +36,15 @@ def salinity_factor(salinity: Array, optimum: Array, width: Array) -> Array:
     return np.exp(-np.square((salinity - optimum) / width) / 2)
 
 
+def mean_access(access: Array, area: Array) -> float:
+    """Give the share of a food that is within reach, from that on each of its surfaces and their areas.
+
+    access = sum(access_s area_s) / sum(area_s)
+    """
+    # Sorting keeps the order of the rows from affecting the rounding.
+    return float(np.sort(access * area).sum() / np.sort(area).sum())
+
+
 def effective_food(preference: Array, access: Array, concentration: Array) -> Array:
     """Add up the foods, which lie along the last axis, by the grazer's preference and the share within its reach.
 

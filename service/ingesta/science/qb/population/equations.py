@@ -5,6 +5,7 @@
     Z      total mortality, per year             K1         gross conversion efficiency: growth over food eaten
     N      share of the recruits still alive     beta       exponent that makes K1 fall with weight
 
+Pauly (1986) and von Bertalanffy (1938) are cited at second hand.
 `expm1(x)` is exp(x) - 1 and `log1p(x)` is ln(1 + x). Both keep their precision near x = 0.
 """
 

@@ -1,6 +1,6 @@
-"""The fish of one request: each one's own numbers, and what went wrong for which."""
+"""Reads each fish's numbers from the table and the request, and records the fish that cannot be run."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import cast
 
@@ -12,23 +12,23 @@ from ingesta.analyses.frame.run import Run
 from ingesta.errors import Fault, InputError, refuse
 from ingesta.phrases import names_of
 from ingesta.science.arrays import Array, Index, Mask
-from ingesta.science.budget.fish.ledger import Feeding
+from ingesta.science.budget.fish.energy import FeedingMode
 from ingesta.tables.bind.sample import Invalid, Sample, row_list
 from ingesta.tables.cells import quoted
 
-MODES = [cast(Feeding, role.name) for role in FEEDING_ROLES]
+MODES = [cast(FeedingMode, role.name) for role in FEEDING_ROLES]
 LONGEST_RUN, LONGEST_SPAN = 18_300, 73_000
-# Days times fish in one array.
+# One array holds at most this many days times fish.
 CHUNK_CELLS = 500_000
 
 
 @dataclass
-class Batch:
-    """`values` holds every role by fish, NaN where neither the table nor the request gives it."""
+class FishTable:
+    """The fish of one request. `values` holds every role by fish, with NaN where nothing gives it."""
 
     values: dict[str, Array]
     labels: list[dict[str, str]]
-    # None for a lone fish that the request describes.
+    # This is None for a lone fish that the request describes.
     row_numbers: Index | None
     failures: dict[int, Fault] = field(default_factory=dict)
 
@@ -36,14 +36,14 @@ class Batch:
         return len(self.labels)
 
     @property
-    def going(self) -> Mask:
-        going = np.ones(len(self), dtype=bool)
-        going[list(self.failures)] = False
-        return going
+    def remaining(self) -> Mask:
+        remaining = np.ones(len(self), dtype=bool)
+        remaining[list(self.failures)] = False
+        return remaining
 
-    def fail(self, which: Mask, name: str, message: str | Callable[[int], str]) -> None:
-        for fish in np.flatnonzero(which & self.going).tolist():
-            self.failures[fish] = Fault(message if isinstance(message, str) else message(fish), name)
+    def fail(self, which: Mask, name: str, message: str) -> None:
+        for fish in np.flatnonzero(which & self.remaining).tolist():
+            self.failures[fish] = Fault(message, name)
 
     def refuse_if_none_left(self) -> None:
         if len(self.failures) == len(self):
@@ -57,16 +57,16 @@ class Batch:
         return ", ".join(f"{header} = {quoted(value)}" for header, value in self.labels[fish].items())
 
     def place(self, which: Mask) -> str:
-        """Opens a message about some of the fish."""
+        """Open a message about some of the fish."""
         return "" if self.row_numbers is None else f"In {row_list(self.row_numbers[which])}: "
 
-    def chunks(self) -> Iterator[tuple[Feeding, Index]]:
-        """Fish that are fed alike, in an order that the table's does not affect."""
+    def chunks(self) -> Iterator[tuple[FeedingMode, Index]]:
+        """Yield chunks of fish that are fed alike, in an order that the table's does not affect."""
         values = self.values
         days = values["last_day"] - values["first_day"] + 1
         order = np.lexsort([*values.values(), -days])
         for mode in MODES:
-            left = order[(self.going & ~np.isnan(values[mode]))[order]]
+            left = order[(self.remaining & ~np.isnan(values[mode]))[order]]
             while len(left):
                 size = CHUNK_CELLS // int(days[left[0]])
                 yield mode, left[:size]
@@ -80,8 +80,8 @@ def check_rows(request: FishRequest, sample: Sample) -> Iterator[Invalid]:
             yield Invalid(~sample.blank(mode) & ~sample.blank(earlier), mode, reason)
 
 
-def batch_of(run: Run[FishRequest]) -> Batch:
-    """A fish's own value, with its standard error, comes before the request's."""
+def table_of(run: Run[FishRequest]) -> FishTable:
+    """Read the fish. A row's value, with its standard error, comes before the request's."""
     request, sample = run.request, run.sample
     lone = is_parameter_table(sample) or run.row_labels == [{}]
     sample = sample.take(np.arange(1)) if lone else sample
@@ -99,23 +99,23 @@ def batch_of(run: Run[FishRequest]) -> Batch:
     if overruled:
         run.warn("assumption", f"The request's {', '.join(overruled)} gave way where a row or constant has its own.")
 
-    batch = Batch(values, [{}] if lone else list(run.row_labels), None if lone else sample.row_numbers)
+    table = FishTable(values, [{}] if lone else list(run.row_labels), None if lone else sample.row_numbers)
     for name in ("first_day", "last_day", "initial_weight"):
-        batch.fail(np.isnan(values[name]), name, f"`{name}` is needed.")
+        table.fail(np.isnan(values[name]), name, f"`{name}` is needed.")
     unfed = np.all([np.isnan(values[mode]) for mode in MODES], axis=0)
-    batch.fail(unfed, "feeding", f"`feeding` is needed, with one of {names_of(MODES, 'or')}.")
+    table.fail(unfed, "feeding", f"`feeding` is needed, with one of {names_of(MODES, 'or')}.")
     values["first_day"], values["last_day"] = np.round(values["first_day"]), np.round(values["last_day"])
     days = values["last_day"] - values["first_day"] + 1
-    batch.fail(days < 1, "last_day", "`last_day` must not be before `first_day`.")
-    batch.fail(days > LONGEST_RUN, "last_day", f"`last_day` makes a run of over {LONGEST_RUN} days.")
+    table.fail(days < 1, "last_day", "`last_day` must not be before `first_day`.")
+    table.fail(days > LONGEST_RUN, "last_day", f"`last_day` makes a run of over {LONGEST_RUN} days.")
     for name in (*MODES, *(role.name for role in COHORT_ROLES)):
         if (values[f"{name}_se"] > 0).any() and np.isnan(values[name]).all():
             raise refuse(f"`{name}_se` is given without `{name}`.", f"{name}_se")
     for name in ("natural_mortality", "fishing_mortality"):
         lost = ~np.isnan(values[name]) & np.isnan(values["abundance"])
-        batch.fail(lost, "cohort.abundance", f"`{name}` thins a cohort, so give its `abundance`.")
+        table.fail(lost, "cohort.abundance", f"`{name}` thins a cohort, so give its `abundance`.")
         values[name] = np.nan_to_num(values[name])
-    batch.refuse_if_none_left()
-    if np.ptp([values["first_day"][batch.going], values["last_day"][batch.going]]) > LONGEST_SPAN:
+    table.refuse_if_none_left()
+    if np.ptp([values["first_day"][table.remaining], values["last_day"][table.remaining]]) > LONGEST_SPAN:
         raise refuse(f"The fish span over {LONGEST_SPAN} days from `first_day` to `last_day`. Split them.", "last_day")
-    return batch
+    return table
