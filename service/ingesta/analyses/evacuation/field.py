@@ -1,10 +1,9 @@
 """POST /v1/evacuation/field"""
 
-from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from itertools import count, pairwise
+from itertools import pairwise
 from math import isnan
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -15,19 +14,16 @@ from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.request import Cell, Clock, TableRequest
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
-from ingesta.analyses.inputs.stomachs import table as roles
-from ingesta.analyses.inputs.stomachs.joined import joined
+from ingesta.analyses.inputs.stomachs import table as stomach_table
 from ingesta.analyses.inputs.stomachs.roles import warn_of_hauls
-from ingesta.analyses.inputs.stomachs.table import StomachTable, leave_out, prey_key, read_whole_stomachs
+from ingesta.analyses.inputs.stomachs.table import StomachTable, leave_out, prey_key
+from ingesta.analyses.inputs.stomachs.whole import read_whole_stomachs
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Mask
-from ingesta.science.batching.ragged import Ragged
-from ingesta.science.batching.steps import batched
 from ingesta.science.clock import DAY, time_of_day
 from ingesta.science.inference.estimate import Curve
-from ingesta.science.ration.design import SamplingDesign, SamplingTimes, ratio
-from ingesta.science.ration.evacuation.field import Decline, standing_in
-from ingesta.science.ration.sampling import BIN_HOURS
+from ingesta.science.ration.design import SamplingDesign, summed
+from ingesta.science.ration.evacuation.field import Decline, fasting_times, standing_in
 from ingesta.tables.bind.roles import listed
 from ingesta.tables.cells import quoted
 from ingesta.tables.times import clock_text, parse_clock
@@ -64,92 +60,39 @@ class FieldEvacuationRequest(TableRequest):
     fasting: FastingHours = Field(description="The hours when it is not eaten. Only samples from these are used.")
 
 
-class _Group(NamedTuple):
-    request: FieldEvacuationRequest
-    table: StomachTable
-    has_hauls: bool
-
-
-class _Fasts:
-    """The stomachs of the fasting hours of several groups, end to end. The lists have a value for each group."""
-
-    def __init__(self, request: FieldEvacuationRequest, table: StomachTable, groups: Ragged, has_hauls: bool) -> None:
-        wanted = {name for name in set(table.prey) if prey_key(name) == prey_key(request.prey)}
-        is_prey = np.array([name in wanted for name in table.prey], dtype=bool)[table.item_prey]
-        content = table.total(np.where(is_prey, table.item_weight, 0.0)) * (table.regurgitated == 0)
-
-        self.start = parse_clock(request.fasting.start)
-        times = SamplingTimes.of(groups, request.fasting.since_start(table.get("time")), closed=False)
-        width = times.surveys.spread(np.minimum(BIN_HOURS, times.hours[times.last] / 2))
-        times = times.binned(np.floor(ratio(times.hours, width) * (1 - 1e-9)), np.ones(len(table)))
-        design = SamplingDesign(groups, times, table.haul if has_hauls else None, compare_times=False)
-
-        # Weighed prey stands in for unweighed, and fed fish for the regurgitated.
-        unweighed, lost = np.isnan(content), (table.regurgitated > 0) | (table.with_food > table.has_food)
-        weight = standing_in(design, table.raising(), content > 0, unweighed & ~lost)
-        weight = standing_in(design, weight, table.has_food & ~lost, lost)
-        content[unweighed] = 0.0
-        self.decline = Decline(design, content, weight, request.models or MODELS)
-
-        self.holders = groups.count(table.total(is_prey) > 0)
-        self.unweighed = groups.count(unweighed)
-        food = table.total(np.where(np.isnan(table.item_weight), 0.0, table.item_weight))
-        self.other_food = (1 - ratio(groups.sums(content), groups.sums(food * (content > 0)))).tolist()
-
-
-def _company(group: _Group) -> Hashable:
-    """Intervals are found for one group at a time. First samples are padded, so sizes must be similar."""
-    if group.request.interval != "none":
-        return id(group)
-    return group.has_hauls, "catch" in group.table.sample, len(group.table).bit_length()
-
-
-@batched(key=_company, most=64, cells=lambda group: len(group.table.sample))
-def _fasts(groups: Sequence[_Group]) -> list[tuple[_Fasts, int] | None]:
-    """With each group's place among them. None for a group without a stomach in the fasting hours."""
-    request, table = groups[0].request, joined([group.table for group in groups])
-    is_fasting = request.fasting.include(table.get("time"))
-    sizes = Ragged([len(group.table) for group in groups]).count(is_fasting)
-    if not any(sizes):
-        return [None] * len(groups)
-    table = table if is_fasting.all() else table.take(is_fasting)
-    fasts = _Fasts(request, table, Ragged([size for size in sizes if size]), groups[0].has_hauls)
-    places = count()
-    return [(fasts, next(places)) if size else None for size in sizes]
-
-
 def run_field(run: Run[FieldEvacuationRequest]) -> None:
-    fasts, survey = _read_fast(run)
-    decline, design, start = fasts.decline, fasts.decline.design, fasts.start
-    own = design.times.surveys.slices[survey]
-    hours, occurrence = design.times.hours[own], decline.occurrence[own].tolist()
+    table, content = _read_fast(run)
+    unweighed, start = np.isnan(content), parse_clock(run.request.fasting.start)
+    content[unweighed] = 0.0
+    decline = _decline(run, table, content, unweighed)
+    design, hours, occurrence = decline.design, decline.design.times.hours, decline.occurrence.tolist()
     if len(hours) < 2 or any(map(isnan, occurrence)):
         raise refuse("`fasting` must span two or more sampling times, each with a usable stomach.", "fasting")
     if not occurrence[0]:
         first = clock_text(start + hours[0])
         raise refuse(f"No stomach held the `prey` at {first}, the first sample of the `fasting` hours.", "prey")
-    if unweighed := fasts.unweighed[survey]:
+    if count := np.count_nonzero(unweighed):
         run.warn(
             "rows_dropped",
-            f"{unweighed} stomachs hold the prey without a `prey_weight`. They count as holding it, in the "
+            f"{count} stomachs hold the prey without a `prey_weight`. They count as holding it, in the "
             "amounts that were weighed in their haul or at their time.",
         )
-    _warn_of_biases(run, start + hours, occurrence, fasts.other_food[survey])
+    _warn_of_biases(run, start + hours, occurrence, _other_food(table, content))
 
     labels = f"Hours after {clock_text(start)}", "Mean root of the prey's weight (g^0.5)"
-    run.series("decline", "observed", Curve(hours, decline.mean_root[own]), labels)
-    shares = Curve(hours, decline.occurrence[own])
+    run.series("decline", "observed", Curve(hours, decline.mean_root), labels)
+    shares = Curve(hours, decline.occurrence)
     run.series("occurrence", "observed", shares, (labels[0], "Share of stomachs with the prey"))
 
     def estimate(model: str) -> None:
-        rate = decline.rate(survey, model, run.plan)
+        rate = decline.rate(model, run.plan)
         if model == "occurrence" and not occurrence[-1]:
             rate = replace(rate, upper=np.inf)
             run.warn("boundary", "The prey had left every stomach, so the rate is at least this. Shorten `fasting`.")
         elif rate.value <= 0:
             run.warn("poorly_determined", "The prey did not decline. Check that it is not eaten during `fasting`.")
         run.estimate("rate", rate)
-        run.series("decline", "fitted", decline.expected(survey, model), labels)
+        run.series("decline", "fitted", decline.expected(rate.value), labels)
 
     run.each_model(MODELS, estimate)
     if run.request.interval != "none" and design.is_lone[[0, -1]].any():
@@ -158,19 +101,36 @@ def run_field(run: Run[FieldEvacuationRequest]) -> None:
         warn_of_hauls(run, design.splits_hauls, has_lone_times=False)
 
 
-def _read_fast(run: Run[FieldEvacuationRequest]) -> tuple[_Fasts, int]:
+def _read_fast(run: Run[FieldEvacuationRequest]) -> tuple[StomachTable, Array]:
+    """Read the single stomachs of the fasting hours, and the prey's weight in each, which is NaN if unweighed."""
     request, table = run.request, read_whole_stomachs(run, ["time"])
     if "stomachs" in run.sample.given:
         table = leave_out(run, table, table.stomachs != 1, "these methods need single fish, and `stomachs` is not 1")
-    found = _fasts(_Group(request, table, "haul" in run.sample))
-    if found is None:
+    is_fasting = request.fasting.include(table.get("time"))
+    if not is_fasting.any():
         raise refuse("No stomach was sampled in the `fasting` hours.", "fasting")
-    fasts, survey = found
-    if not fasts.holders[survey]:
-        others = table.take(request.fasting.include(table.get("time"))).prey
-        held = f"They hold {listed(others, 'and')}." if others else "They are all empty."
+    table = table if is_fasting.all() else table.take(is_fasting)
+    keys = [prey_key(name) for name in table.prey]
+    if prey_key(request.prey) not in keys:
+        held = f"They hold {listed(table.prey, 'and')}." if table.prey else "They are all empty."
         raise refuse(f"`prey`: no stomach of the `fasting` hours holds {quoted(request.prey)}. {held}", "prey")
-    return found
+    is_prey = table.item_prey == keys.index(prey_key(request.prey))
+    return table, table.total(np.where(is_prey, table.item_weight, 0.0)) * (table.regurgitated == 0)
+
+
+def _decline(run: Run[FieldEvacuationRequest], table: StomachTable, content: Array, unweighed: Mask) -> Decline:
+    times = fasting_times(run.request.fasting.since_start(table.get("time")))
+    design = SamplingDesign(times, table.haul if "haul" in run.sample else None, compare_times=False)
+    # Weighed prey stands in for unweighed, and fed fish for the regurgitated.
+    lost = (table.regurgitated > 0) | (table.with_food > table.has_food)
+    weight = standing_in(design, table.raising(), content > 0, unweighed & ~lost)
+    return Decline(design, content, standing_in(design, weight, table.has_food & ~lost, lost))
+
+
+def _other_food(table: StomachTable, content: Array) -> float:
+    """Give the share of other food in the stomachs that hold the prey."""
+    food = table.total(np.where(np.isnan(table.item_weight), 0.0, table.item_weight))
+    return float(1 - summed(content)[0] / summed(food * (content > 0))[0])
 
 
 def _warn_of_biases(run: Run[FieldEvacuationRequest], clock: Array, occurrence: list[float], other_food: float) -> None:
@@ -204,10 +164,10 @@ ANALYSIS = Analysis(
     ),
     request=FieldEvacuationRequest,
     run=run_field,
-    roles=tuple(replace(role, required=True) if role is roles.TIME else role for role in roles.ROLES),
+    roles=tuple(replace(role, required=True) if role is stomach_table.TIME else role for role in stomach_table.ROLES),
     models=MODELS,
     intervals=("bootstrap",),
-    cost=Cost(0.0004, 5e-7, 1e-6, 2e-8, default_models=2, batched=0.23),
+    cost=Cost(0.0004, 5e-7, 1e-6, 2e-8, default_models=2),
     outputs=(Output("rate", "R in dS/dt = -R sqrt(S), for the sampled fish at their temperature.", "g^0.5/h"),),
     citations=(sources.RINDORF_THESIS, sources.second_hand("Rindorf (2004)")),
     example={

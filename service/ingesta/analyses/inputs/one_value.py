@@ -1,4 +1,4 @@
-"""A role that several rows share, and must agree on."""
+"""Reads a role that several rows share, and must agree on."""
 
 from math import isnan
 from typing import Any
@@ -12,7 +12,7 @@ from ingesta.tables.bind.sample import Sample
 
 
 def one_value(sample: Sample, role: str, otherwise: float, why: str) -> float:
-    """Blanks are passed over. `why` ends the sentence that says which rows differ."""
+    """Give the value that all rows share, passing over blanks. `why` ends the refusal that names rows that differ."""
     if role not in sample.given:
         return otherwise
     values = sample[role]
@@ -29,7 +29,7 @@ def one_value(sample: Sample, role: str, otherwise: float, why: str) -> float:
 
 
 def one_each(sample: Sample, values: NDArray[Any], owner: Index, role: str, kind: str) -> NDArray[Any]:
-    """The value that all rows of each owner (0, 1, ...) share, or a refusal that names two rows that differ."""
+    """Give the value that all rows of each owner (0, 1, ...) share, or refuse and name two rows that differ."""
     first = np.full(owner.max() + 1, len(owner))
     np.minimum.at(first, owner, np.arange(len(owner)))
     shared = values[first]

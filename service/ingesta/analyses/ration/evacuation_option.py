@@ -100,12 +100,12 @@ class Evacuation(Strict):
         return memory
 
     def resolved(self) -> EvacuationModel:
-        """The numbers, for a request without `result_id`."""
+        """Merge the preset with the numbers that are given, for a request without `result_id`."""
         own = {each.name: value for each in fields(EvacuationModel) if (value := getattr(self, each.name)) is not None}
         return EvacuationModel(**(PRESETS[self.preset] if self.preset else {}) | own)
 
     def roles(self) -> list[Role]:
-        """The variables that the model uses, now required. Which ones a stored fit uses is not known yet.
+        """Require the variables that the model uses. Those of a stored fit are not known yet, so all are offered.
 
         All may be blank: the analysis leaves out the fish that lack one.
         """

@@ -1,8 +1,7 @@
-"""Surveys' times and hauls, and means over them in which some fish stand in for others.
+"""A survey's sampling times and hauls, and means over them in which some fish stand in for others.
 
-Several surveys may lie end to end, with their records, times and hauls numbered through. Errors are found for one
-survey at a time. A mean is linear in the values, so it is held as one coefficient for each unit of resampling. That
-keeps tables of hundreds of prey sparse.
+A mean is linear in the values, so it is held as one coefficient for each unit of resampling. That keeps tables of
+hundreds of prey sparse.
 """
 
 from dataclasses import dataclass, replace
@@ -19,82 +18,59 @@ from ingesta.science.ration.sampling import MOST_CLOCK_TIMES, fewest_times
 
 
 def ratio(top: Array | Index, bottom: Array | Index) -> Array:
-    """0 where there is nothing to divide by."""
+    """Divide, and give 0 where there is nothing to divide by."""
     quotient: Array = top / np.where(bottom != 0, bottom, np.inf)
     return quotient
 
 
+def summed(values: Array, axis: int = -1) -> Array:
+    """Sum along an axis and keep it. This rounds as the sums within times do, which `np.sum` does not."""
+    return np.add.reduceat(values, [0], axis=axis)
+
+
 @dataclass(frozen=True)
 class SamplingTimes:
-    """Each survey's distinct times in rising order: a closed cycle of times of day, or an open series of hours."""
+    """The distinct times in rising order, as a closed cycle of times of day or an open series of hours."""
 
     hours: Array
-    surveys: Ragged
     of_record: Index
     closed: bool
 
     @classmethod
-    def of(cls, records: Ragged, hours: Array, closed: bool) -> Self:
-        # A haul's records follow one another and share their time, so only the first need be sorted.
-        is_new = np.empty(len(hours), dtype=bool)
-        is_new[1:], is_new[records.starts] = hours[1:] != hours[:-1], True
-        heads = is_new.nonzero()[0]
-        distinct = time_of_day(hours[heads]) if closed else hours[heads]
-        distinct, surveys, time = _numbered_within(records.owner[heads], distinct)
-        return cls(distinct, surveys, time[is_new.cumsum() - 1], closed)
+    def of(cls, hours: Array, closed: bool) -> Self:
+        distinct, of_record = numbered(time_of_day(hours) if closed else hours)
+        return cls(distinct, of_record, closed)
 
     def binned(self, bins: Array, weight: Array) -> Self:
-        """In a survey with too many times, those of one bin are pooled at their records' weighted mean time."""
-        is_crowded = self.surveys.sizes > MOST_CLOCK_TIMES
-        if not np.count_nonzero(is_crowded):
+        """If there are too many times, pool those of each bin at their records' weighted mean time."""
+        if len(self.hours) <= MOST_CLOCK_TIMES:
             return self
-        owner = self.surveys.owner
-        kept, surveys, place = _numbered_within(owner, np.where(is_crowded[owner], bins, self.hours))
-        time = place[self.of_record]
+        time = numbered(bins)[1][self.of_record]
         mean = np.bincount(time, weight * self.hours[self.of_record]) / np.bincount(time, weight)
-        return replace(self, hours=np.where(surveys.spread(is_crowded), mean, kept), surveys=surveys, of_record=time)
-
-    @lazy
-    def first(self) -> Index:
-        return self.surveys.starts
-
-    @lazy
-    def last(self) -> Index:
-        return self.surveys.ends - 1
+        return replace(self, hours=mean, of_record=time)
 
     @lazy
     def gaps(self) -> Array:
-        """From each time to the next. An open series ends with 0."""
-        following = np.empty_like(self.hours)
-        following[:-1] = self.hours[1:]
-        following[self.last] = self.hours[self.first] + DAY if self.closed else self.hours[self.last]
-        return following - self.hours
+        """The hours from each time to the next. An open series ends with 0."""
+        end = self.hours[:1] + DAY if self.closed else self.hours[-1:]
+        gaps: Array = np.concatenate([self.hours[1:], end]) - self.hours
+        return gaps
 
     @lazy
-    def span(self) -> Array:
-        """Of each survey."""
-        return self.surveys.sums(self.gaps)
+    def span(self) -> float:
+        return float(summed(self.gaps)[0])
 
     @lazy
     def trapezoid(self) -> Array:
-        """Each time's share in its survey's mean over time."""
-        before = np.empty_like(self.gaps)
-        before[1:], before[self.first] = self.gaps[:-1], self.gaps[self.last]
-        return ratio(self.gaps + before, self.surveys.spread(2 * self.span))
+        """Each time's share in the mean over time. An open series needs two or more times for this."""
+        return (self.gaps + np.concatenate([self.gaps[-1:], self.gaps[:-1]])) / (2 * self.span)
 
     @lazy
     def daily_gain(self) -> Array:
         """The weights on the times that give an open series' change in 24 hours."""
         weights = np.zeros(len(self.hours))
-        weights[self.first], weights[self.last] = -DAY / self.span, DAY / self.span
+        weights[0], weights[-1] = -DAY / self.span, DAY / self.span
         return weights
-
-
-def _numbered_within(survey: Index, values: Array) -> tuple[Array, Ragged, Index]:
-    """Each survey's distinct values, where those lie, and each value's place among them."""
-    # Complex numbers sort by their real part first.
-    pairs, place = numbered(survey + 1j * values)
-    return pairs.imag.copy(), Ragged(np.bincount(pairs.real.astype(np.intp))), place
 
 
 class SamplingDesign:
@@ -104,26 +80,25 @@ class SamplingDesign:
     compare it with others, or `compare_times` is off.
     """
 
-    def __init__(self, records: Ragged, times: SamplingTimes, haul: Index | None, compare_times: bool = True) -> None:
-        self.records, self.times, self.time = records, times, times.of_record
-        self._compares_times: Mask = (times.surveys.sizes >= fewest_times(times.closed)) & compare_times
+    def __init__(self, times: SamplingTimes, haul: Index | None, compare_times: bool = True) -> None:
+        self.times, self.time = times, times.of_record
+        self._compares_times = compare_times and len(times.hours) >= fewest_times(times.closed)
         self.sample: Index = self.time
         self.unit_time: Index = np.arange(len(times.hours))
         is_whole = np.zeros(len(times.hours), dtype=bool)
         if haul is not None:
-            haul = haul - records.spread(haul[records.starts])
             hauls = int(haul.max()) + 1
             samples, self.sample = numbered_below(self.time * hauls + haul, len(times.hours) * hauls)
             self.unit_time = samples // hauls
-            is_whole = (np.bincount(self.unit_time) > 1) | times.surveys.spread(self._compares_times)
+            is_whole = (np.bincount(self.unit_time) > 1) | self._compares_times
         self.unit: Index = self.sample
         is_split = not is_whole.all()
         self.splits_hauls = is_split and haul is not None
         if is_split:
-            count = records.total
+            count = len(self.time)
             units, self.unit = numbered(self.sample * count + np.where(is_whole[self.time], 0, np.arange(count)))
             self.unit_time = self.unit_time[units // count]
-        # Of each time.
+        # The units are numbered in order of time, and this says where each time's lie.
         self.units = Ragged(np.bincount(self.unit_time))
 
     @lazy
@@ -134,30 +109,30 @@ class SamplingDesign:
 
     @lazy
     def has_sampling_error(self) -> bool:
-        return bool(self._compares_times.all() or not self.is_lone.any())
+        return self._compares_times or not self.is_lone.any()
 
     def resample(self, rng: np.random.Generator, resamples: int) -> Array:
-        """(resamples, units) weights."""
+        """Draw units within each time, and give their (resamples, units) weights."""
         picks, draws = draw_within(rng, self.units, resamples)
         weights: Array = times_drawn(picks, self.units.total) * (self.units.sizes / draws.sizes)[self.unit_time]
         return weights
 
     @property
-    def stray_df(self) -> float:
-        """Neighbouring strays share means, which costs about half of their degrees of freedom."""
+    def lone_df(self) -> float:
+        """The degrees of freedom of the lone times' errors, halved because neighbours' pseudo-residuals share means."""
         shares = self.times.trapezoid[self.is_lone] ** 2
         return max(float(shares.sum() ** 2 / (shares**2).sum()) / 2, 1.0) if shares.size else 1.0
 
     def effective_df(self, weight: Array) -> Array:
-        """Of each time's mean, given each unit's weight: a few heavy hauls count as few."""
+        """Give the degrees of freedom of each time's mean, from its units' weights. A few heavy hauls count as few."""
         return np.maximum(ratio(self.units.sums(weight) ** 2, self.units.sums(weight**2)) - 1, 1.0)
 
 
 class SurveyMean:
-    """The mean for each fish. Of a record's `size` fish, `has` gave its values, `lacks` are unknown, the rest are 0.
+    """The mean over fish. Of a record's `size` fish, `has` gave its values, `lacks` are unknown, the rest are 0.
 
     An unknown fish takes the mean of those that have values: in its record, else in its haul, else at its time, else in
-    its whole survey.
+    the whole survey.
     """
 
     def __init__(self, design: SamplingDesign, size: Array, has: Array, lacks: Array) -> None:
@@ -178,25 +153,25 @@ class SurveyMean:
         self._has, self._lacks = unit_has * in_unit, unit_lacks * (unit_has == 0)
 
     def record_factors(self, time_weights: Array) -> Array:
-        """The factors on the records' values in the sample as observed."""
+        """Give the factors on the records' values in the sample as observed."""
         if self._is_complete:
             return ratio(time_weights, self._by_time[0])[self.design.time]
         factors: Array = self._time_factors(time_weights, *self._by_time)[self.design.time] * self.boost
         return factors
 
     def coefficients(self, counts: Array, time_weights: Array) -> Array:
-        """The (resamples, units) factors on the units' totals, when each unit is taken `counts` times."""
+        """Give the (resamples, units) factors on the units' totals, when each unit is taken `counts` times."""
         by_time = (self.design.units.sums(counts * each) for each in (self.size, self._has, self._lacks))
         factors: Array = counts * self._time_factors(time_weights, *by_time)[:, self.design.unit_time]
         return factors
 
     def time_means(self, totals: Array) -> Array:
-        """(times, columns), from the (times, columns) sums of the boosted values."""
+        """Give the mean at each time, from the (times, columns) sums of the boosted values."""
         size, has, lacks = (each[:, None] for each in self._by_time)
         return ratio(totals if self._is_complete else totals + lacks * self._donor_means(totals, has), size)
 
     def pulls(self, totals: Array, time_weights: Array) -> Array:
-        """Each unit's pull on the weighted sum of the times' means, from the (units, columns) sums of boosted values.
+        """Give each unit's pull on the weighted sum of the times' means, from its sums of boosted values by column.
 
         Pulls are scaled as the jackknife's, so that their squares add up to the variance even with unequal hauls.
         """
@@ -219,12 +194,12 @@ class SurveyMean:
         return [self.design.units.sums(each) for each in (self.size, self._has, self._lacks)]
 
     def _time_factors(self, time_weights: Array, size: Array, has: Array, lacks: Array) -> Array:
-        surveys, share = self.design.times.surveys, ratio(time_weights, size)
-        elsewhere = ratio(surveys.sums(share * lacks * (has == 0)), surveys.sums(has))
-        factors: Array = share * (1 + ratio(lacks, has)) + elsewhere[..., surveys.owner]
+        share = ratio(time_weights, size)
+        elsewhere = ratio(summed(share * lacks * (has == 0)), summed(has))
+        factors: Array = share * (1 + ratio(lacks, has)) + elsewhere
         return factors
 
     def _donor_means(self, totals: Array, has: Array) -> Array:
-        surveys = self.design.times.surveys
-        overall = ratio(surveys.sums(totals, axis=0), surveys.sums(has, axis=0))
-        return np.where(has > 0, ratio(totals, has), overall[surveys.owner])
+        """Give the mean that the unknown fish of each time take: that of their time, or else of the whole survey."""
+        overall = ratio(summed(totals, axis=0), summed(has, axis=0))
+        return np.where(has > 0, ratio(totals, has), overall)

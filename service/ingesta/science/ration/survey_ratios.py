@@ -23,8 +23,8 @@ MOST_REPLICATES = 1_000_000
 
 
 @dataclass(frozen=True)
-class Block:
-    """Entries of records, whose weighted mean over fish and times adds to their columns.
+class Entries:
+    """A block of values that belong to records, whose weighted mean over fish and times adds to their columns.
 
     `column` and `value` are (entries,) or (outputs, entries). `slopes` gives, along one more axis, the slopes of the
     values' logarithms in the evacuation model's parameters.
@@ -47,31 +47,30 @@ class Block:
 
 
 class SurveyRatios:
-    """Estimates one column over another. Intervals need a design of a single survey."""
+    """Estimates the total of one column over that of another."""
 
-    def __init__(self, design: SamplingDesign, blocks: Sequence[Block], columns: int, error: ModelError) -> None:
+    def __init__(self, design: SamplingDesign, blocks: Sequence[Entries], columns: int, error: ModelError) -> None:
         self.design, self.blocks, self.columns, self.error = design, blocks, columns, error
         self._parts = np.array([_sums(b.column, b.contributions, columns) for b in blocks])
         self.totals: Array = self._parts.sum(axis=0)
         self.totals[ONE] = 1.0
-        self._listed: list[float] = self.totals.tolist()
 
     def values(self, pairs: Iterable[tuple[int, int]]) -> list[float]:
-        """A ratio without a positive divisor is NaN."""
-        totals = self._listed
+        """Give the ratio of each pair of columns, or NaN where the divisor is not positive."""
+        totals = self.totals.tolist()
         return [totals[top] / totals[bottom] if totals[bottom] > 0 else nan for top, bottom in pairs]
 
     def estimates(self, pairs: Collection[tuple[int, int]], whole: int, plan: Plan) -> list[Estimate]:
-        """A ratio to column `whole` is a share of it. One that nothing can move has no interval."""
+        """Give each ratio an interval, unless nothing can move it. A ratio to column `whole` is a share of it."""
         (top, bottom), values, closed = np.array(list(pairs)).T, np.array(self.values(pairs)), self.design.times.closed
         estimates = [Estimate(value) for value in values.tolist()]
         wanted = np.flatnonzero(np.isfinite(values))
         errors: dict[int, tuple[float, float, float]] = {}
-        for some in _batches(wanted, bootstrap.CHUNK_CELLS // len(self.design.unit_time)):
+        for some in _chunks(wanted, bootstrap.CHUNK_CELLS // len(self.design.unit_time)):
             plan.progress(0.0)
             errors |= zip(some.tolist(), self._linear_errors(top[some], bottom[some], values[some]), strict=True)
         varying = np.array([at for at, (se, _, _) in errors.items() if se > 1e-12 * abs(values[at])], dtype=np.intp)
-        for some in _batches(varying, MOST_REPLICATES // plan.resamples):
+        for some in _chunks(varying, MOST_REPLICATES // plan.resamples):
             replicates = self._replicates(top[some], bottom[some], plan) if plan.method == "bootstrap" else None
             for place, at in enumerate(some.tolist()):
                 value, (se, df, skew) = estimates[at].value, errors[at]
@@ -99,8 +98,8 @@ class SurveyRatios:
         return slopes
 
     @lazy
-    def _strays(self) -> Array:
-        """(lone times, columns): the error that each time without replicates adds to the totals."""
+    def _lone_errors(self) -> Array:
+        """The (lone times, columns) errors that the times without replicates add to the totals."""
         design, times = self.design, self.design.times
         errors = np.zeros((int(design.is_lone.sum()), self.columns))
         for block in self.blocks if errors.size else ():
@@ -111,7 +110,7 @@ class SurveyRatios:
         return errors
 
     def _linear_errors(self, top: Index, bottom: Index, values: Array) -> list[tuple[float, float, float]]:
-        """Each ratio's standard error, its degrees of freedom, and its acceleration."""
+        """Give each ratio's standard error, its degrees of freedom, and its acceleration."""
         design, divisor, own = self.design, self.totals[bottom], np.arange(len(top))
         places = np.append(top, bottom), np.append(own, own)
         gradient = sparse.csr_array((np.append(1 / divisor, -values / divisor), places), (self.columns, len(top)))
@@ -119,9 +118,9 @@ class SurveyRatios:
         for block, matrix in zip(self.blocks, self._matrices, strict=True):
             pulls += block.mean.pulls((matrix @ gradient).toarray(), block.time_weights)
         within = design.units.sums(pulls**2, axis=0)
-        between = ((self._strays @ gradient) ** 2).sum(axis=0)
+        between = ((self._lone_errors @ gradient) ** 2).sum(axis=0)
         of_model = ((np.sum(self._model_slopes, axis=0).T @ gradient) ** 2).sum(axis=0)
-        df = np.append(design.effective_df(self.blocks[0].mean.size), [design.stray_df, self.error.df])
+        df = np.append(design.effective_df(self.blocks[0].mean.size), [design.lone_df, self.error.df])
         errors = []
         for pull, variances in zip(pulls.T, np.vstack([within, between, of_model]).T, strict=True):
             total = float(variances.sum())
@@ -130,7 +129,7 @@ class SurveyRatios:
         return errors
 
     def _replicates(self, top: Index, bottom: Index, plan: Plan) -> Array:
-        """(ratios, resamples). The model's parameters are drawn too, and act through their slopes on the log scale."""
+        """Draw (ratios, resamples) values. The model's errors are drawn too, and act through slopes on a log scale."""
         rng, design, done = plan.generator(), self.design, 0
         relative = [ratio(slopes, part[:, None]) for slopes, part in zip(self._model_slopes, self._parts, strict=True)]
         replicates = np.empty((len(top), plan.resamples))
@@ -140,7 +139,7 @@ class SurveyRatios:
             for block, matrix, slopes in zip(self.blocks, self._matrices, relative, strict=True):
                 resampled = (block.mean.coefficients(counts, block.time_weights) @ matrix).T
                 totals += resampled * np.exp(np.clip(slopes @ errors, -50, 50))
-            noise = self._strays.T @ rng.standard_normal((len(self._strays), size))
+            noise = self._lone_errors.T @ rng.standard_normal((len(self._lone_errors), size))
             if design.times.closed:
                 totals *= np.exp(np.clip(ratio(noise, self.totals[:, None]), -50, 50))
             else:
@@ -155,17 +154,17 @@ def _sums(cells: Index, values: Array, count: int) -> Array:
     return np.bincount(cells.ravel(), values.ravel(), count).astype(float, copy=False)
 
 
-def _batches(places: Index, size: int) -> list[Index]:
+def _chunks(places: Index, size: int) -> list[Index]:
     return [places[start : start + max(size, 1)] for start in range(0, len(places), max(size, 1))]
 
 
 def observed_df(variances: Array, df: Array) -> float:
-    """Satterthwaite's degrees of freedom, without the bias that comes of squaring rough estimates of variance."""
+    """Give Satterthwaite's degrees of freedom, without the bias that comes of squaring rough estimates of variance."""
     return satterthwaite(variances, df + 2) - 2
 
 
 def _interval(plain: Estimate, drawn: Array | None, skew: float, df: float, level: float, positive: bool) -> Estimate:
-    """Wald limits, or with replicates BCa limits that are stretched to Student's quantile.
+    """Find Wald limits, or with replicates BCa limits that are stretched to Student's quantile.
 
     No resample holds a larger meal than was seen, which makes the upper limit too low for skewed contents. So it is
     never put below the Wald limit.
@@ -180,11 +179,11 @@ def _interval(plain: Estimate, drawn: Array | None, skew: float, df: float, leve
 def _share_interval(
     plain: Estimate, drawn: Array | None, skew: float, df: float, level: float, positive: bool
 ) -> Estimate:
-    """Found for the odds, so that it stays between 0 and 1."""
+    """Find a share's interval from that of its odds, so that it stays between 0 and 1."""
     share, se, odds = plain.value, plain.se, None
     if drawn is not None:
         se = float(np.nanstd(drawn, ddof=1)) if (~np.isnan(drawn)).sum() > 1 else se
         odds = drawn / np.maximum(1 - drawn, 1e-12)
-    found = _interval(Estimate(share / (1 - share), plain.se / (1 - share) ** 2), odds, skew, df, level, positive)
-    lower, upper = (limit / (1 + limit) if limit < np.inf else 1.0 for limit in (found.lower, found.upper))
-    return Estimate(share, se, min(lower, share), max(upper, share), found.method)
+    of_odds = _interval(Estimate(share / (1 - share), plain.se / (1 - share) ** 2), odds, skew, df, level, positive)
+    lower, upper = (limit / (1 + limit) if limit < np.inf else 1.0 for limit in (of_odds.lower, of_odds.upper))
+    return Estimate(share, se, min(lower, share), max(upper, share), of_odds.method)

@@ -1,6 +1,5 @@
-"""The cells of a stomach table as numbers, for the rows of several groups of one table."""
+"""Reads the cells of a stomach table as numbers, codes and names of prey."""
 
-from collections.abc import Sequence
 from functools import lru_cache
 from math import inf, nan
 
@@ -14,40 +13,36 @@ from ingesta.tables.cells import FLAGS, spelling_key
 EMPTY, UNIDENTIFIED = "empty", "unidentified"
 
 
-def joined_codes(samples: Sequence[Sample], role: str) -> Index:
-    return np.concatenate([sample.texts[role].codes for sample in samples], dtype=np.intp)
-
-
-def joined_numbers(samples: Sequence[Sample], role: str) -> Array:
-    """NaN where blank or absent. Text is given as its code, and `regurgitated` as a count."""
-    if role in samples[0].numbers:
-        return np.concatenate([sample[role] for sample in samples])
-    if role not in samples[0].texts:
-        return np.full(sum(map(len, samples)), nan)
+def role_numbers(sample: Sample, role: str) -> Array:
+    """Give a role's value in each row, or NaN. Text is given as its code, and `regurgitated` as a count."""
+    if role in sample.numbers:
+        return sample[role]
+    if role not in sample.texts:
+        return np.full(len(sample), nan)
     if role == "regurgitated":
-        texts, place = _held_texts(samples, role)
+        texts, place = _held_texts(sample, role)
         return np.array([_count(text) if text else nan for text in texts])[place]
-    codes = joined_codes(samples, role)
+    codes = sample.texts[role].codes
     return np.where(codes < 0, nan, codes)
 
 
-def sorted_codes(samples: Sequence[Sample], role: str) -> tuple[Index, int]:
-    """Each row's text, numbered in sorted order among the texts that these rows hold, and how many those are."""
-    texts, place = _held_texts(samples, role)
+def sorted_codes(sample: Sample, role: str) -> tuple[Index, int]:
+    """Number each row's text by its rank among the texts that these rows hold, and count those texts."""
+    texts, place = _held_texts(sample, role)
     rank = np.empty(len(texts), dtype=np.intp)
     rank[sorted(range(len(texts)), key=texts.__getitem__)] = np.arange(len(texts))
     return rank[place], len(texts)
 
 
-def _held_texts(samples: Sequence[Sample], role: str) -> tuple[list[str], Index]:
-    """With each row's place among them. A blank is ""."""
-    levels = samples[0].texts[role].levels
-    present, place = numbered_below(joined_codes(samples, role) + 1, len(levels) + 1)
+def _held_texts(sample: Sample, role: str) -> tuple[list[str], Index]:
+    """List the texts that these rows hold, with "" for a blank, and give each row's place among them."""
+    codes, levels = sample.texts[role]
+    present, place = numbered_below(np.add(codes, 1, dtype=np.intp), len(levels) + 1)
     return [levels[code] if code >= 0 else "" for code in (present - 1).tolist()], place
 
 
 def _count(text: str) -> float:
-    """-1 for text that is neither a flag nor a count."""
+    """Read a flag or a count. Any other text gives -1."""
     try:
         count = float(FLAGS.get(text.lower(), text))
     except ValueError:
@@ -56,14 +51,14 @@ def _count(text: str) -> float:
 
 
 def _untidiness(name: str) -> tuple[bool, bool, bool, str]:
-    """Stray spaces and a slip of the shift key, as in ClADOCERA, rank below capitals throughout."""
+    """Rank a spelling. Stray spaces and a slip of the shift key, as in ClADOCERA, are worse than all capitals."""
     slipped = name not in (name.lower(), name.upper(), name.capitalize(), name.title())
     return " ".join(name.split()) != name, slipped, name.isupper(), name
 
 
 @lru_cache(maxsize=8)
 def distinct_prey(spellings: tuple[str, ...]) -> tuple[list[str], Index, int]:
-    """The names, each spelling's place among them (-1 for empty), and the place of unidentified food.
+    """Give the prey's names, each spelling's place among them (-1 for empty), and the place of unidentified food.
 
     The whole table decides a name's spelling, so that all groups share it.
     """
@@ -74,3 +69,9 @@ def distinct_prey(spellings: tuple[str, ...]) -> tuple[list[str], Index, int]:
     place = {key: index for index, key in enumerate(sorted(names.keys() - {EMPTY, ""}))}
     codes = np.array([place.get(spelling_key(spelling), -1) for spelling in spellings] + [-1], dtype=np.intp)
     return [names[key] for key in place], codes, place[UNIDENTIFIED]
+
+
+def spellings_of_prey(sample: Sample) -> dict[str, str]:
+    """Give the name of each prey of the whole table, by its key."""
+    names, places, _ = distinct_prey(tuple(sample.texts["prey"].levels))
+    return {spelling_key(names[place]): names[place] for place in places.tolist() if place >= 0}

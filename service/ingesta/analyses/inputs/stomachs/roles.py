@@ -77,7 +77,7 @@ def is_percent(sample: Sample) -> bool:
 
 
 def percent_factor(sample: Sample) -> float:
-    """From the content's unit to percent of the mean body weight, which counts as exact. NaN if that is unknown."""
+    """Give the factor from the content's unit to percent of the mean body weight, or NaN. It counts as exact."""
     if is_percent(sample):
         return 1.0
     if "predator_weight" not in sample:
@@ -88,7 +88,7 @@ def percent_factor(sample: Sample) -> float:
 
 
 def report_ration(run: Run[R], ration: Estimate, to_percent: float | None = None) -> None:
-    """With its percentage of body weight, where that is known."""
+    """Report the ration, and its percentage of body weight where that is known."""
     to_percent = percent_factor(run.sample) if to_percent is None else to_percent
     run.estimate("daily_ration", ration)
     if not isnan(to_percent):
@@ -96,7 +96,7 @@ def report_ration(run: Run[R], ration: Estimate, to_percent: float | None = None
 
 
 def time_axis(hours: Array, closed: bool) -> Array:
-    """An open series counts from its first midnight."""
+    """Give the hours to plot. An open series counts from its first midnight."""
     return hours if closed else hours - 24 * np.floor(hours[0] / 24)
 
 
@@ -110,7 +110,7 @@ def content_labels(sample: Sample, closed: bool = True) -> tuple[str, str]:
 
 
 def report_sampling(run: Run[R], means: TimeMeans, closed: bool, advice: str) -> None:
-    """The observed means, and what is doubtful about the samples."""
+    """Report the observed means, and warn of a long gap between them."""
     if run.wants_series:
         hours = time_axis(means.hours, closed)
         run.series("content", "observed", Curve(hours, means.means[:, 0]), content_labels(run.sample, closed))
@@ -118,7 +118,7 @@ def report_sampling(run: Run[R], means: TimeMeans, closed: bool, advice: str) ->
 
 
 def is_closed_cycle(sample: Sample, asked: bool | None) -> bool:
-    """Times of day form a closed cycle, and date-times an open series unless the request folds them."""
+    """Take times of day as a closed cycle, and date-times as an open series unless the request folds them."""
     dated = "time" in sample.dated
     if asked is False and not dated:
         raise refuse("An open series needs date-times in `time`, or `units.time` elapsed_hours.", "closed_cycle")
@@ -130,7 +130,7 @@ def gap_advice(closed: bool) -> str:
 
 
 def warn_of_gap(run: Run[R], start: float, hours: float, advice: str) -> None:
-    """For a ration."""
+    """Warn that a ration misses the feeding in a long gap between samples."""
     unseen = "Feeding in that time is not seen, and the interval cannot fully allow for it."
     warn_of_unsampled(run, start, hours, f"{unseen} {advice}")
 
@@ -141,7 +141,7 @@ def warn_of_unsampled(run: Run[R], start: float, hours: float, consequence: str)
 
 
 def warn_of_span(run: Run[R], hours: float) -> None:
-    """For an open series."""
+    """Warn if an open series covers much less than a day."""
     if hours < 24 - LONGEST_SAFE_GAP:
         run.warn(
             "sampling_gap",
@@ -150,7 +150,7 @@ def warn_of_span(run: Run[R], hours: float) -> None:
 
 
 def warn_of_hauls(run: Run[R], splits_hauls: bool, has_lone_times: bool) -> None:
-    """Says what stood in for the differences among hauls where a time has only one."""
+    """Say what stood in for the differences among hauls where a time has only one."""
     if splits_hauls:
         run.warn(
             "assumption",

@@ -86,7 +86,7 @@ class ByPreyRequest(TableRequest):
         return self
 
     def roles(self) -> list[Role]:
-        """Energy may come from the `prey` list, so its role is never required. It is read only if it is used."""
+        """List the roles. Energy is read only if it is used, and is never required, since `prey` may give it."""
         used = {role.name: role for role in self.evacuation.roles()}
         roles = {role.name: role for role in ROLES}
         if used.pop("energy_density", None) is None:
@@ -94,16 +94,17 @@ class ByPreyRequest(TableRequest):
         return list((roles | used).values())
 
     def by_item(self, table: StomachTable, name: str) -> Array:
-        """A property for each item: from `prey`, else from its row, else the prey's mean in other rows, else NaN."""
+        """Give each item a property from `prey`, else from its row, else the prey's mean in other rows, else NaN."""
         stated = {prey_key(prey.name): value for prey in self.prey if (value := getattr(prey, name))}
-        by_name = {prey: stated.get(prey_key(prey), np.nan) for prey in set(table.prey)}
-        listed = np.array([by_name[prey] for prey in table.prey])[table.item_prey]
+        listed: Array = np.full(len(table.item_prey), np.nan)
+        if stated:
+            listed = np.array([stated.get(prey_key(prey), np.nan) for prey in table.prey])[table.item_prey]
         if name not in table.sample.given:
             return listed
-        values = table.sample.get(name)[table.item_row]
+        values = table.sample[name][table.item_row]
         known = ~np.isnan(values) & (table.item_weight > 0)
         if known.any() and not known.all():
             weight, prey = table.item_weight[known], table.item_prey[known]
             total, amount = (np.bincount(prey, each, len(table.prey)) for each in (weight * values[known], weight))
             values = np.where(known, values, (total / np.where(amount > 0, amount, np.nan))[table.item_prey])
-        return np.where(np.isnan(listed), values, listed)
+        return np.where(np.isnan(listed), values, listed) if stated else values

@@ -7,9 +7,11 @@ from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.inputs.stomachs import roles as stomach
-from ingesta.analyses.inputs.stomachs.table import StomachTable, prey_key, read_whole_stomachs, spellings_of_prey
+from ingesta.analyses.inputs.stomachs.cells import spellings_of_prey
+from ingesta.analyses.inputs.stomachs.table import StomachTable, prey_key
+from ingesta.analyses.inputs.stomachs.whole import read_whole_stomachs
 from ingesta.analyses.ration.by_prey.request import ROLES, ByPreyRequest
-from ingesta.analyses.ration.by_prey.surveys import DEFAULT_MODELS, Group, Surveys, read_surveys
+from ingesta.analyses.ration.by_prey.survey import StomachSurvey, lacks_content, read_survey
 from ingesta.analyses.ration.rate_model import rate_model, warn_if_exact, warn_of_rates
 from ingesta.science.inference.estimate import Curve
 from ingesta.science.ration.design import SamplingDesign, SamplingTimes
@@ -23,6 +25,7 @@ MODELS = {
     "pooled": "As if each sample's stomachs were one mean stomach, uncorrected. It shows the bias of pooling.",
     "ignoring_other_food": "As if each prey were alone in the stomach. It shows that bias.",
 }
+DEFAULT_MODELS = ("individual",)
 MOST_PREY_DRAWN = 8
 # With a prey in fewer hauls or stomachs than this, no interval can be trusted.
 FEW_FINDS = 5
@@ -32,19 +35,17 @@ def run_by_prey(run: Run[ByPreyRequest]) -> None:
     request = run.request
     model = rate_model(run, request.evacuation, "g", supplied=("energy_density",))
     table = read_whole_stomachs(run, [role for role in model.needs("g") if role != "energy_density"])
-    given = frozenset(role for role in ("time", "haul", "catch") if role in run.sample)
-    surveys, survey = read_surveys(Group(request, model, table, given))
-    design, names = surveys.design, surveys.names[survey]
-    _warn_of_unweighed(run, table, surveys, survey)
-    own = surveys.groups.slices[survey]
-    warn_of_rates(run, model, surveys.rates.of(own), surveys.content[own])
-    _warn_of_design(run, given, design.times, survey)
-    _warn_of_pooling(run, table, surveys, survey, model.exponent)
+    survey = read_survey(request, model, table)
+    design, names = survey.design, survey.names
+    _warn_of_unweighed(run, table)
+    warn_of_rates(run, model, survey.emptying.rates, survey.content / np.maximum(table.with_food, 1))
+    _warn_of_design(run, design.times)
+    _warn_of_pooling(run, survey)
 
     def estimate(name: str) -> None:
-        intake, wants_intervals = surveys.intakes[name], request.interval != "none"
+        intake, wants_intervals = survey.intake(name), request.interval != "none"
         has_error = intake.design.has_sampling_error and not (name == "pooled" and intake.design.splits_hauls)
-        values = intake.values(survey)
+        values = intake.values()
         for (output, prey), each in (intake.estimates(run.plan) if wants_intervals and has_error else values).items():
             run.estimate(output, each, None if prey is None else names[prey])
         _report_absent(run, names)
@@ -57,18 +58,19 @@ def run_by_prey(run: Run[ByPreyRequest]) -> None:
         if wants_intervals and not has_error:
             run.warn("no_interval", "So few samples show no sampling error. Give more stomachs, hauls or times.")
         if run.wants_series:
-            _draw(run, intake, survey, names)
+            _draw(run, intake, names)
 
     run.each_model(DEFAULT_MODELS, estimate)
     if request.interval != "none" and design.has_sampling_error:
         warn_if_exact(run, request.evacuation)
-        _warn_of_intervals(run, design, surveys.food, names)
+        _warn_of_intervals(run, design, survey.food, names)
 
 
-def _warn_of_unweighed(run: Run[ByPreyRequest], table: StomachTable, surveys: Surveys, survey: int) -> None:
-    if count := surveys.unweighed_counts[survey]:
-        unweighed = table.item_row[surveys.is_unweighed[surveys.items.slices[survey]]]
-        rows, lost = row_list(np.sort(run.sample.row_numbers[unweighed])), surveys.lost_fish[survey]
+def _warn_of_unweighed(run: Run[ByPreyRequest], table: StomachTable) -> None:
+    unweighed = table.item_row[np.isnan(table.item_weight) & (table.with_food > 0)[table.item_record]]
+    if count := len(unweighed):
+        rows = row_list(np.sort(run.sample.row_numbers[unweighed]))
+        lost = table.with_food[lacks_content(table, table.content)].sum()
         then = (
             "They count as 0 g, so intake is too low."
             if run.request.unweighed == "zero"
@@ -80,24 +82,23 @@ def _warn_of_unweighed(run: Run[ByPreyRequest], table: StomachTable, surveys: Su
         run.warn("rows_dropped", f"{count} prey have no `prey_weight` ({rows}). {then}")
 
 
-def _warn_of_design(run: Run[ByPreyRequest], given: frozenset[str], times: SamplingTimes, survey: int) -> None:
-    if "time" in given:
-        gap = longest_gap(times.hours[times.surveys.slices[survey]], times.closed)
+def _warn_of_design(run: Run[ByPreyRequest], times: SamplingTimes) -> None:
+    if "time" in run.sample:
+        gap = longest_gap(times.hours, times.closed)
         stomach.warn_of_gap(run, *gap, stomach.gap_advice(times.closed))
         if not times.closed:
-            stomach.warn_of_span(run, float(times.span[survey]))
+            stomach.warn_of_span(run, times.span)
     else:
         run.warn("assumption", "Without `time`, the stomachs are taken to stand for all hours of the day alike.")
-    if "catch" in given and "haul" not in given:
+    if "catch" in run.sample and "haul" not in run.sample:
         run.warn("assumption", "Without `haul`, fish with the same `catch` are taken to share it. Name the hauls.")
 
 
-def _warn_of_pooling(
-    run: Run[ByPreyRequest], table: StomachTable, surveys: Surveys, survey: int, exponent: float
-) -> None:
-    if count := surveys.pooled_counts[survey]:
-        pooled, factor = surveys.records.fed[surveys.groups.slices[survey]] > 1, surveys.pooling[survey]
-        uncounted = exponent != 1 and np.isnan(table.get("stomachs_with_food")[pooled]).any()
+def _warn_of_pooling(run: Run[ByPreyRequest], survey: StomachSurvey) -> None:
+    pooled = survey.records.fed > 1
+    if count := np.count_nonzero(pooled):
+        factor, exponent = survey.emptying.pooling, survey.emptying.rates.exponent
+        uncounted = exponent != 1 and np.isnan(survey.table.get("stomachs_with_food")[pooled]).any()
         run.warn(
             "assumption",
             f"{count} records pool several fed fish. Their `prey_weight` is read as the "
@@ -108,7 +109,7 @@ def _warn_of_pooling(
 
 
 def _report_absent(run: Run[ByPreyRequest], names: list[str]) -> None:
-    """A prey that the request names was not eaten here if the table has it elsewhere, and else is misspelt."""
+    """Report 0 for a named prey that only other groups hold, and warn of one that no row of the table names."""
     eaten = set(map(prey_key, names)) if run.request.prey else set()
     if absent := [prey for prey in run.request.prey if prey_key(prey.name) not in eaten]:
         spelling = spellings_of_prey(run.sample)
@@ -132,14 +133,13 @@ def _warn_of_intervals(run: Run[ByPreyRequest], design: SamplingDesign, food: Fo
         )
 
 
-def _draw(run: Run[ByPreyRequest], intake: Intake, survey: int, names: list[str]) -> None:
-    times, hourly = intake.design.times, intake.hourly_evacuation[survey]
-    own, drawn = times.surveys.slices[survey], list(range(len(names)))
-    hours = stomach.time_axis(times.hours[own], times.closed)
+def _draw(run: Run[ByPreyRequest], intake: Intake, names: list[str]) -> None:
+    times, hourly = intake.design.times, intake.hourly_evacuation()
+    hours, drawn = stomach.time_axis(times.hours, times.closed), list(range(len(names)))
     labels = stomach.time_label(times.closed), "Food leaving a stomach (g/h)"
     run.series("evacuation", "observed", Curve(hours, hourly.sum(axis=1)), labels, "all prey")
     if len(names) > MOST_PREY_DRAWN:
-        drawn = sorted((-times.trapezoid[own] @ hourly).argsort(kind="stable")[:MOST_PREY_DRAWN].tolist())
+        drawn = sorted((-times.trapezoid @ hourly).argsort(kind="stable")[:MOST_PREY_DRAWN].tolist())
     for prey in drawn:
         run.series("evacuation", "observed", Curve(hours, hourly[:, prey]), labels, names[prey])
 
@@ -171,7 +171,7 @@ ANALYSIS = Analysis(
     roles_for=ByPreyRequest.roles,
     models=MODELS,
     intervals=("bootstrap", "wald"),
-    cost=Cost(0.0008, 6e-7, 1e-5, 3e-8, batched=0.27),
+    cost=Cost(0.0008, 6e-7, 1e-5, 3e-8),
     outputs=(
         Output("daily_ration", "Food eaten by one fish in a day.", "g/day"),
         stomach.DAILY_RATION_PERCENT,

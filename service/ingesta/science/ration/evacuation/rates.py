@@ -39,9 +39,6 @@ class Rates:
     def coefficient(self) -> Array:
         return np.exp(self.log_coefficient)
 
-    def of(self, stomachs: slice) -> "Rates":
-        return Rates(self.log_coefficient[stomachs], self.exponent, self.slopes[stomachs], self.error)
-
     def leaving(self, content: Array) -> Array:
         return evacuation(content, self.coefficient, self.exponent)
 

@@ -1,1 +1,1 @@
-"""Daily ration and intake by prey, from stomach content and a known rate of evacuation."""
+"""The intake of each prey, from stomach contents and a known rate of evacuation."""
