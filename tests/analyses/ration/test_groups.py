@@ -1,4 +1,4 @@
-"""Stomach surveys that lie end to end in one step lend each other nothing."""
+"""Stomach surveys that are groups of one table lend each other nothing."""
 
 import numpy as np
 import pytest

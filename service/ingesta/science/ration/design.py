@@ -53,8 +53,7 @@ class SamplingTimes:
     def gaps(self) -> Array:
         """The hours from each time to the next. An open series ends with 0."""
         end = self.hours[:1] + DAY if self.closed else self.hours[-1:]
-        gaps: Array = np.concatenate([self.hours[1:], end]) - self.hours
-        return gaps
+        return np.concatenate([self.hours[1:], end]) - self.hours
 
     @lazy
     def span(self) -> float:
@@ -63,7 +62,8 @@ class SamplingTimes:
     @lazy
     def trapezoid(self) -> Array:
         """Each time's share in the mean over time. An open series needs two or more times for this."""
-        return (self.gaps + np.concatenate([self.gaps[-1:], self.gaps[:-1]])) / (2 * self.span)
+        before: Array = np.concatenate([self.gaps[-1:], self.gaps[:-1]])
+        return (self.gaps + before) / (2 * self.span)
 
     @lazy
     def daily_gain(self) -> Array:

@@ -51,8 +51,20 @@ def rate_in_other_unit(rate: Array, unit_ratio: Array, exponent: float) -> Array
     return rate * unit_ratio ** (exponent - 1)
 
 
+def content_left(meal: float, rate: float, exponent: float, hours: Array) -> Array:
+    """Give the grams that are left of a meal of S0 grams in a fish that eats no more, by integrating `evacuation`.
+
+    S = (S0^(1 - B) - R (1 - B) t)^(1 / (1 - B)), and 0 once the stomach is empty
+    S = S0 exp(-R t) at B = 1
+    """
+    if exponent == 1:
+        return meal * np.exp(-rate * hours)
+    left: Array = np.maximum(meal ** (1 - exponent) - rate * (1 - exponent) * hours, 0.0) ** (1 / (1 - exponent))
+    return left
+
+
 def root_of_content(first_root: Array, rate: float, hours: Array) -> Array:
-    """Give the root of the content of a fasting fish's stomach, which is the integral of `evacuation` at B = 0.5.
+    """Give the root of the content of a fasting fish's stomach, which is that of `content_left` at B = 0.5.
 
         sqrt(S) = max(sqrt(S0) - R t / 2, 0)
 

@@ -39,8 +39,7 @@ class EvacuationForm(NamedTuple):
 def log_share_left(progress: Array, exponent: Array) -> Array:
     """Give ln(S / S0), where `progress` is R t S0^(B - 1). An empty stomach is -inf.
 
-    This is the integral of `equations.evacuation`, S = (S0^(1 - B) - R (1 - B) t)^(1 / (1 - B)), in a form that keeps
-    its digits near B = 1.
+    This is `equations.content_left`, in a form that keeps its digits near B = 1.
     """
     # A minute bend gives the exponential model to the last digit.
     bend = np.where(exponent == 1, 1e-50, 1 - exponent)

@@ -37,7 +37,7 @@ def corrected_rate(evacuation: Array, prey_content: Array, exponent: float) -> f
 
         R_i = mean(E_i) / mean(S_i^B)
 
-    The means are over fish, and R_i is in g^(1 - B) per hour.
+    The means are over the fish at each time and then over time, and R_i is in g^(1 - B) per hour.
     """
     return float(np.mean(evacuation) / np.mean(prey_content**exponent))
 

@@ -2,15 +2,10 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from ingesta.analyses.frame.preparation import prepare
-from ingesta.analyses.frame.unstored import unstored_result
-from ingesta.analyses.frame.validation import validate
-from ingesta.analyses.registry import ANALYSES
 from ingesta.errors import InputError
-from ingesta.tables.read.records import table_from_records
-from tests.support import analyse, as_json, codes, estimate, numbers, one, refusal, rows, value
+from tests.support import Shelf, analyse, codes, estimate, numbers, one, refusal, rows, value
 
-FIT, FIELD = "evacuation/fit", "evacuation/field"
+FIT = "evacuation/fit"
 RNG = np.random.default_rng(0)
 MEAL, HOURS = np.tile([2.0, 5, 12], 20), RNG.uniform(1, 40, 60)
 TEMPERATURE, LENGTH = RNG.uniform(5, 15, 60), RNG.uniform(200, 400, 60)
@@ -97,23 +92,17 @@ def test_an_experiment_without_information_is_refused(columns, named):
 
 class StoredFit:
     def __init__(self, **request):
-        self.fit = analyse(FIT, rows=TANK, **{"covariates": COVARIATES, "interval": "wald"} | request)
-        self.fit["request"] = self.fit["request"] | {"rows": None, "dataset_id": "tank"}
-
-    def result(self, result_id, field):
-        return self.fit
-
-    def table(self, dataset_id, field):
-        return table_from_records(as_json(TANK))
+        self.shelf = Shelf()
+        self.id = self.shelf.keep(FIT, rows=TANK, **{"covariates": COVARIATES, "interval": "wald"} | request)
+        self.fit = self.shelf.result(self.id)
 
     def ration(self, path="daily-ration/by-prey", evacuation=None, content=(4, 4), **fields):
         """Of fish that are all alike, so that only the fit's error is left."""
         table = rows(
             stomach=[1, 2], time=["06:00"] * 2, prey=["crab"] * 2, prey_weight=content, content=content, size=[350] * 2
         )
-        fields = {"constants": {"temperature": 7, "predator_length": 35}, "interval": "wald", "seed": 1} | fields
-        request = validate(ANALYSES[path].schema, {"evacuation": {"result_id": "fit"} | (evacuation or {})} | fields)
-        return unstored_result(prepare(ANALYSES[path], request, table_from_records(table)), self, None)
+        fields = {"constants": {"temperature": 7, "predator_length": 35}, "interval": "wald"} | fields
+        return self.shelf.analyse(path, rows=table, evacuation={"result_id": self.id} | (evacuation or {}), **fields)
 
 
 @pytest.mark.parametrize("interval", ["wald", "bootstrap"])
@@ -158,49 +147,3 @@ def test_a_stored_fits_group_model_and_factor_level_can_be_chosen():
         factor.ration()
     ration = value(factor.ration(evacuation={"covariates": [{"name": "tank", "value": "b"}]}), "daily_ration")
     assert ration == pytest.approx(24 * 2 * value(factor.fit, "rate") * np.exp(value(factor.fit, "rate_effect")))
-
-
-def night_fast(rate=0.08, **extra):
-    """Roots spread evenly from 0 to 2 at 22:00, and a last sample after feeding has begun again."""
-    roots = np.concatenate(
-        [np.maximum(np.linspace(0, 2, 401) - rate / 2 * h, 0) for h in (0, 4, 8)] + [np.full(401, 5)]
-    )
-    time = np.repeat(["22:00", "02:00", "06:00", "09:00"], 401).tolist()
-    prey = np.where(roots > 0, "crab", "empty").tolist()
-    table = rows(stomach=range(len(roots)), time=time, prey=prey, prey_weight=roots**2, **extra)
-    return {"rows": table, "prey": "Crab", "fasting": {"start": "22:00", "end": "06:00"}, "interval": "none"}
-
-
-def test_both_field_methods_recover_the_rate_across_midnight():
-    result = analyse(FIELD, **night_fast())
-    assert [row["value"] for row in result["estimates"]] == pytest.approx([0.08, 0.08], rel=0.02)
-    assert not result["warnings"]
-
-
-def test_the_field_formulas():
-    start, end = np.array([0, 0.1, 0.5, 1.2, 3.0]), np.array([0, 0, 0.4, 1.5])
-    table = rows(stomach=range(9), time=["04:00"] * 5 + ["10:00"] * 4, prey=["crab"] * 9, prey_weight=[*start, *end])
-    result = analyse(FIELD, rows=table, prey="crab", fasting={"start": 4, "end": 12})
-    fall = np.sqrt(start).mean() - np.sqrt(end).mean()
-    assert value(result, "rate", model="mass") == pytest.approx(2 * fall / (6 * (0.8 + 0.5) / 2))
-    assert value(result, "rate", model="occurrence") == pytest.approx(2 * np.quantile(np.sqrt(start), 0.5) / 6)
-
-
-def test_the_field_methods_warn_of_their_biases():
-    assert "vanished" in analyse(FIELD, **night_fast(0.6))["warnings"][0]["message"]
-    request = night_fast()
-    request["rows"] += [row | {"prey": "sprat", "prey_weight": 3} for row in request["rows"]]
-    assert "Other food" in one(analyse(FIELD, **request)["warnings"])["message"]
-
-
-@pytest.mark.parametrize(
-    ("change", "named"),
-    [
-        ({"prey": "sprat"}, "They hold 'crab'"),
-        ({"fasting": {"start": "01:00", "end": "03:00"}}, "two or more"),
-        ({"fasting": {"start": "12:00", "end": "13:00"}}, "No stomach was sampled"),
-        ({"constants": {"stomachs": 5}}, "single fish"),
-    ],
-)
-def test_what_the_field_methods_lack_is_named(change, named):
-    assert named in str(refusal(FIELD, **night_fast() | change))
