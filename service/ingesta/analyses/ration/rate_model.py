@@ -14,7 +14,7 @@ from ingesta.analyses.frame.run import R, Run
 from ingesta.analyses.ration.evacuation_option import VARIABLES, Evacuation
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array
-from ingesta.science.ration.evacuation.rates import LogLinearRate, Rates, Term, log_grams_in_percent
+from ingesta.science.ration.evacuation.rates import LogLinearRate, Rates, Term
 from ingesta.tables.bind.roles import Role, header_key, listed, split_header
 from ingesta.tables.bind.sample import Sample
 from ingesta.tables.bind.units import PERCENT_BODY_WEIGHT, Unit
@@ -29,7 +29,7 @@ FASTEST_TURNOVER = 2.0
 
 
 class Variable(NamedTuple):
-    """Where the stomachs get the variable of one term: from a `role`, converted to `unit`, or else a `constant`."""
+    """The source of one term's variable for the stomachs: a `role`, converted to `unit`, or else a `constant`."""
 
     name: str
     role: str | None
@@ -67,8 +67,8 @@ class RateModel:
                 raise refuse(f"The stored fit takes the logarithm of {name}, which must be above 0.", FIELD)
         log_unit_ratio = None
         if self._converts(content_unit):
-            direction = 1 if content_unit == PERCENT_BODY_WEIGHT else -1
-            log_unit_ratio = log_grams_in_percent(get("predator_weight")) * direction
+            log_grams_in_percent = np.log(get("predator_weight") / 100)
+            log_unit_ratio = log_grams_in_percent if content_unit == PERCENT_BODY_WEIGHT else -log_grams_in_percent
         rates = self.equation.rates(variables, count, log_unit_ratio)
         if np.count_nonzero(np.abs(rates.log_coefficient) > 100):
             raise refuse("`evacuation` gives these fish an impossible rate. Check it, and `units`.", "evacuation")

@@ -42,7 +42,7 @@ class SamplingTimes:
         return cls(distinct, of_record, closed)
 
     def binned(self, bins: Array, weight: Array) -> Self:
-        """If there are too many times, pool those of each bin at their records' weighted mean time."""
+        """Pool the times of each bin at their records' weighted mean time, if there are too many times."""
         if len(self.hours) <= MOST_CLOCK_TIMES:
             return self
         time = numbered(bins)[1][self.of_record]

@@ -27,11 +27,6 @@ class RecordFault(NamedTuple):
         return refuse(f"{message} {self.advice}", self.role, int(numbers[0]), sample.headers.get(self.role))
 
 
-def disagreement(records: Mask, role: str) -> RecordFault:
-    advice = "Give each fish its own `stomach`, or name the `haul`."
-    return RecordFault(records, role, "differs between the fish's rows", advice)
-
-
 def impossible_counts(values: Mapping[str, Array], record_of_row: Index, weight: Array) -> Iterator[RecordFault]:
     """Check the counts of fed and regurgitated fish. `values` are by record, and `weight` is by row."""
     stomachs = np.where(np.isnan(values["stomachs"]), 1.0, values["stomachs"]) if "stomachs" in values else 1.0

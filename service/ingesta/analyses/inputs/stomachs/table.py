@@ -9,7 +9,7 @@ import numpy as np
 from ingesta.analyses.frame.run import R, Run
 from ingesta.analyses.inputs.stomachs import roles as stomach_roles
 from ingesta.analyses.inputs.stomachs.cells import distinct_prey, role_numbers
-from ingesta.analyses.inputs.stomachs.faults import RecordFault, disagreement, impossible_counts
+from ingesta.analyses.inputs.stomachs.faults import RecordFault, impossible_counts
 from ingesta.analyses.inputs.stomachs.order import order_rows
 from ingesta.errors import refuse
 from ingesta.lazy import lazy
@@ -219,10 +219,8 @@ def leave_out(run: Run[R], table: StomachTable, records: Mask, why: str) -> Stom
     count = np.count_nonzero(records)
     if count == len(table):
         raise refuse(f"No stomach can be used, because {why}.", "rows")
-    if not count:
-        return table
     _warn_of_loss(run, table, records, why)
-    return table.take(~records)
+    return table.take(~records) if count else table
 
 
 def _prey_of_rows(run: Run[R], weight: Array) -> tuple[list[str], Index]:
@@ -250,7 +248,8 @@ def _arrange(
     for role in roles:
         values[role], differs = order.by_record(role_numbers(sample, role))
         if differs is not None:
-            faults.append(disagreement(differs, role))
+            advice = "Give each fish its own `stomach`, or name the `haul`."
+            faults.append(RecordFault(differs, role, "differs between the fish's rows", advice))
     faults += impossible_counts(values, record, weight)
 
     item_row = order.rows[prey[order.rows] >= 0]
@@ -289,9 +288,6 @@ def _warn_of_classes(run: Run[R], table: StomachTable) -> None:
 
 
 def _warn_of_loss(run: Run[R], table: StomachTable, records: Mask, why: str) -> None:
-    if records.any():
-        rows = table.row_numbers(records)
-        run.warn(
-            "rows_dropped",
-            f"Of {len(table)} stomachs, {int(records.sum())} left out because {why} ({row_list(rows)}).",
-        )
+    if count := np.count_nonzero(records):
+        rows = row_list(table.row_numbers(records))
+        run.warn("rows_dropped", f"Of {len(table)} stomachs, {count} left out because {why} ({rows}).")

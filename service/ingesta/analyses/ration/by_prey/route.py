@@ -11,7 +11,7 @@ from ingesta.analyses.inputs.stomachs.cells import spellings_of_prey
 from ingesta.analyses.inputs.stomachs.table import StomachTable, prey_key
 from ingesta.analyses.inputs.stomachs.whole import read_whole_stomachs
 from ingesta.analyses.ration.by_prey.request import ROLES, ByPreyRequest
-from ingesta.analyses.ration.by_prey.survey import StomachSurvey, lacks_content, read_survey
+from ingesta.analyses.ration.by_prey.survey import StomachSurvey, read_survey
 from ingesta.analyses.ration.rate_model import rate_model, warn_if_exact, warn_of_rates
 from ingesta.science.inference.estimate import Curve
 from ingesta.science.ration.design import SamplingDesign, SamplingTimes
@@ -70,7 +70,7 @@ def _warn_of_unweighed(run: Run[ByPreyRequest], table: StomachTable) -> None:
     unweighed = table.item_row[np.isnan(table.item_weight) & (table.with_food > 0)[table.item_record]]
     if count := len(unweighed):
         rows = row_list(np.sort(run.sample.row_numbers[unweighed]))
-        lost = table.with_food[lacks_content(table, table.content)].sum()
+        lost = table.with_food[np.isnan(table.content) | ~table.has_food].sum()
         then = (
             "They count as 0 g, so intake is too low."
             if run.request.unweighed == "zero"

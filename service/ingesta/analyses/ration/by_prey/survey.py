@@ -11,7 +11,7 @@ from ingesta.analyses.inputs.stomachs.table import StomachTable
 from ingesta.analyses.ration.by_prey.request import ByPreyRequest, PoolingCorrection
 from ingesta.analyses.ration.rate_model import RateModel
 from ingesta.errors import refuse
-from ingesta.science.arrays import Array, Index, Mask
+from ingesta.science.arrays import Array, Index
 from ingesta.science.ration.design import SamplingDesign, SamplingTimes, summed
 from ingesta.science.ration.evacuation.rates import Rates
 from ingesta.science.ration.intake.by_prey import USUAL_CV, Emptying, Food, Intake, Records, observed_pooling_factor
@@ -67,15 +67,9 @@ def _item_weights(request: ByPreyRequest, table: StomachTable) -> Array:
     return np.nan_to_num(weight) if request.unweighed == "zero" else weight
 
 
-def lacks_content(table: StomachTable, content: Array) -> Mask:
-    """Mark the records that list no prey, or hold one that was not weighed."""
-    lacks: Mask = np.isnan(content) | ~table.has_food
-    return lacks
-
-
 def _records(table: StomachTable, weight: Array) -> Records:
     content = table.total(weight)
-    unknown = table.regurgitated + table.with_food * lacks_content(table, content)
+    unknown = table.regurgitated + table.with_food * (np.isnan(content) | ~table.has_food)
     fed = table.with_food * (content > 0)
     if np.count_nonzero(unknown) and not np.count_nonzero(fed):
         raise refuse(

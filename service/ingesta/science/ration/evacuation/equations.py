@@ -58,8 +58,9 @@ def content_left(meal: float, rate: float, exponent: float, hours: Array) -> Arr
     S = S0 exp(-R t) at B = 1
     """
     if exponent == 1:
-        return meal * np.exp(-rate * hours)
-    left: Array = np.maximum(meal ** (1 - exponent) - rate * (1 - exponent) * hours, 0.0) ** (1 / (1 - exponent))
+        left: Array = meal * np.exp(-rate * hours)
+    else:
+        left = np.maximum(meal ** (1 - exponent) - rate * (1 - exponent) * hours, 0.0) ** (1 / (1 - exponent))
     return left
 
 

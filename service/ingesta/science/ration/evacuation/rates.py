@@ -93,7 +93,7 @@ class LogLinearRate:
 
     @property
     def depends_on_unit(self) -> bool:
-        """Only evacuation that is known to be exponential has the same R in any unit of content."""
+        """Whether R changes with the unit of content, as it does unless evacuation is known to be exponential."""
         return self.exponent != 1 or bool(self.error.covariance[-1, -1])
 
     def rates(self, variables: Sequence[Array], stomachs: int, log_unit_ratio: Array | None = None) -> Rates:
@@ -107,8 +107,3 @@ class LogLinearRate:
             slopes[:, -1] = log_unit_ratio
             log_rate += (self.exponent - 1) * log_unit_ratio
         return Rates(log_rate, self.exponent, slopes, self.error)
-
-
-def log_grams_in_percent(body_weight: Array) -> Array:
-    """Give the logarithm of the grams that one percent of each fish's body weight is."""
-    return np.log(body_weight / 100)
