@@ -14,10 +14,9 @@ from ingesta.analyses.inputs.stomachs.table import StomachTable, read_stomachs
 from ingesta.analyses.survey import design as survey
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Mask
-from ingesta.science.diet.composition import indices as composition
-from ingesta.science.diet.composition.indices import Contents, Diet, Emptiness
-from ingesta.science.diet.composition.shares import Layout
-from ingesta.science.inference.estimate import Estimate, Plan
+from ingesta.science.diet.composition.design import SurveyDesign
+from ingesta.science.diet.composition.indices import Diet, FoodItems, accumulation_curve, percent_empty
+from ingesta.science.inference.estimate import Estimate
 from ingesta.tables.bind.roles import listed
 from ingesta.tables.bind.sample import row_list
 
@@ -44,7 +43,6 @@ ROLES = (
 )
 # One unit that holds more than this share of the food decides the shares by weight.
 DOMINANT = 1 / 3
-ONE_STRATUM = np.ones(1)
 # Weights that leave fewer hauls than this in effect make the intervals rough.
 FEW_EFFECTIVE_HAULS = 5
 
@@ -58,51 +56,52 @@ def run_composition(run: Run[GroupedPreyRequest]) -> None:
     if by_catch and not by_haul:
         advice = 'name its column in `columns.haul`, or set `columns.catch` to "".'
         raise refuse(f"`catch` weights hauls, so it needs a `haul`: {advice}", "columns.haul")
-    layout, stratum_names = _layout(run, table, by_haul, by_catch)
-    fed, plan = np.zeros(len(table), dtype=bool), run.plan
+    design, stratum_names = _survey_design(run, table, by_haul, by_catch)
+    fed = np.zeros(len(table), dtype=bool)
     fed[table.item_record[items.is_present]] = True
-    _report_emptiness(run, table, layout, fed, plan)
+    _report_emptiness(run, table, design, fed)
     if not np.count_nonzero(fed):
         run.warn("boundary", "No stomach holds any prey, so there is no diet to describe.")
         return
 
-    food = table.item_record, items.prey, items.is_present, _amounts(run, items), len(items.names), items.spreads
-    diet = composition.estimate_diet(Contents(layout, table.with_food <= 1, *food, run.wants_series), plan)
-    if not diet.percents:
+    amounts = _amounts(run, items)
+    food = FoodItems(table.item_record, items.prey, items.is_present, amounts, len(items.names), items.spreads)
+    diet = Diet(design, table.with_food <= 1, food)
+    if not diet.indices:
         raise refuse("Pooled `stomachs` show no occurrence, so they need `prey_weight` or `prey_number`.", "stomachs")
     _report_indices(run, diet, items)
     _report_accumulation(run, diet, by_haul)
-    if len(diet.strata) < len(stratum_names):
-        barren = [name for place, name in enumerate(stratum_names) if place not in diet.strata]
+    strata = diet.units.sampled_strata.tolist()
+    if barren := [name for place, name in enumerate(stratum_names) if place not in strata]:
         run.warn("assumption", f"No food was found in stratum {listed(barren, 'and', 5)}. The diet is the others'.")
-    if plan.method != "none":
-        _warn_of_intervals(run, diet, [stratum_names[place] for place in diet.strata], by_haul)
+    if run.plan.method != "none":
+        _warn_of_intervals(run, diet, [stratum_names[place] for place in strata], by_haul)
 
 
-def _layout(
+def _survey_design(
     run: Run[GroupedPreyRequest], table: StomachTable, by_haul: bool, by_catch: bool
-) -> tuple[Layout, list[str]]:
-    """With the strata's names. The units of resampling are hauls where they are given, and else the records."""
+) -> tuple[SurveyDesign, list[str]]:
+    """Read the design, and the strata's names. The units are hauls where they are given, and else the records."""
     unit = table.haul if by_haul else np.arange(len(table))
     catch = (table.values["catch"], table.catch_sample) if by_catch else None
     if table.sample.given.isdisjoint(("stratum", "stratum_weight")):
-        return Layout(np.zeros(len(table), dtype=np.intp), unit, ONE_STRATUM, catch), [""]
+        return SurveyDesign(np.zeros(len(table), dtype=np.intp), unit, np.ones(1), catch), [""]
     used = table.record_of_row >= 0
     kept = table.sample if used.all() else table.sample.take(used)
     labels, weight = survey.stratification(run, kept)
     stratum = one_each(kept, labels.codes, table.record_of_row[used], "stratum", "stomach")
-    return Layout(stratum, unit, weight, catch), labels.levels
+    return SurveyDesign(stratum, unit, weight, catch), labels.levels
 
 
 def _report_indices(run: Run[GroupedPreyRequest], diet: Diet, items: PreyItems) -> None:
-    records, singles = diet.records, diet.single_stomachs
-    by_amount = [percents for name, percents in diet.percents.items() if name != "occurrence"]
+    records, singles, percents = diet.records, diet.single_stomachs, diet.percents(run.plan)
+    by_amount = [each for name, each in percents.items() if name != "occurrence"]
     gone = {prey for prey, _ in items.spreads if by_amount and not any(_value(each[prey]) for each in by_amount)}
     for name, output in INDICES.items():
         # A prey that only pools hold has no share among single stomachs, rather than a share of 0.
         is_for_all = singles == records or name in ("number", "weight")
-        for prey, percent in enumerate(diet.percents.get(name, ())):
-            if prey not in gone and (is_for_all or diet.is_in_single[prey]):
+        for prey, percent in enumerate(percents.get(name, ())):
+            if prey not in gone and (is_for_all or diet.in_single_stomachs[prey]):
                 run.estimate(output.name, percent, items.names[prey])
     if left := [items.names[prey] for prey, _ in items.spreads if prey not in gone]:
         message = "was not spread in full: none of its members was counted or weighed."
@@ -143,8 +142,8 @@ def _amounts(run: Run[GroupedPreyRequest], items: PreyItems) -> dict[str, Array]
     return amounts
 
 
-def _report_emptiness(run: Run[GroupedPreyRequest], table: StomachTable, layout: Layout, fed: Mask, plan: Plan) -> None:
-    """A fish that regurgitated had fed, so it is not empty."""
+def _report_emptiness(run: Run[GroupedPreyRequest], table: StomachTable, design: SurveyDesign, fed: Mask) -> None:
+    """Report the stomachs and the share that were empty. A fish that regurgitated had fed, so it is not empty."""
     if "stomachs_with_food" in table.values:
         unstated = np.isnan(table.values["stomachs_with_food"])
         with_food, uncounted = table.with_food * (fed | ~unstated), fed & unstated
@@ -155,41 +154,41 @@ def _report_emptiness(run: Run[GroupedPreyRequest], table: StomachTable, layout:
     if "stomachs" in table.values and ((table.stomachs > 1) & uncounted).any():
         run.warn("assumption", "Pooled records lack `stomachs_with_food`, so the share of empty stomachs is unknown.")
         return
-    emptiness = Emptiness(layout, table.intact - with_food, table.stomachs)
-    run.estimate("percent_empty", composition.percent_empty(emptiness, plan))
+    run.estimate("percent_empty", percent_empty(design, table.intact - with_food, table.stomachs, run.plan))
 
 
 def _report_accumulation(run: Run[GroupedPreyRequest], diet: Diet, by_haul: bool) -> None:
-    run.estimate("prey_types", diet.prey_types)
-    if diet.curves:
+    run.estimate("prey_types", int(np.count_nonzero(diet.in_records)))
+    if run.wants_series:
         kind, y_label = "Stomachs" if diet.single_stomachs == diet.records else "Records", "Prey types expected"
-        run.series("accumulation", "fitted", diet.curves[0], (f"{kind} with food", y_label))
+        by_record = accumulation_curve(diet.in_records, diet.records)
+        run.series("accumulation", "fitted", by_record, (f"{kind} with food", y_label))
         if by_haul:
-            run.series("accumulation_by_haul", "fitted", diet.curves[1], ("Hauls with food", y_label))
+            by_unit = accumulation_curve(diet.in_units, len(diet.units))
+            run.series("accumulation_by_haul", "fitted", by_unit, ("Hauls with food", y_label))
 
 
 def _warn_of_intervals(run: Run[GroupedPreyRequest], diet: Diet, stratum_names: list[str], by_haul: bool) -> None:
-    """`stratum_names` are those with food."""
+    """Warn of whatever makes the intervals rough. `stratum_names` are those of the strata with food."""
     kind = "haul" if by_haul else "stomach"
-    if diet.ratios is None:
+    if len(diet.units) < 2:
         advice = ' Set `columns.haul` to "" for an interval that holds for this haul alone.' * by_haul
         run.warn("no_interval", f"Only one {kind} has food, so the diet has no interval.{advice}")
         return
-    ratios = list(diet.ratios.values())
-    strata = ratios[0].clusters.resampled
+    strata, ratios = diet.units.strata, {name: ratio for name, ratio in diet.ratios.items() if name in diet.indices}
     lone = [name for name, is_lone in zip(stratum_names, strata.lone.tolist(), strict=True) if is_lone]
     survey.warn_of_lone_strata(run, lone, "Its distance from the rest stands in.")
     if by_haul:
         survey.warn_of_few_hauls(run, strata.units)
-    # The best of the indices, since one large meal is a matter for the shares by weight alone.
-    effective = max(ratio.effective_units for ratio in ratios)
+    # The best of the indices counts, since one large meal is a matter for the shares by weight alone.
+    effective = max(ratio.effective_units for ratio in ratios.values())
     if strata.units >= survey.FEW_HAULS and effective < FEW_EFFECTIVE_HAULS - 1e-9:
         run.warn(
             "poorly_determined",
             f"The {strata.units} {kind}s with food are weighted so unevenly that they count as {effective:.1f}, so the "
             "intervals are wide and rough. More hauls where the predators are many would help most.",
         )
-    if "weight" in diet.ratios and (largest := diet.ratios["weight"].weights.max()) > DOMINANT + 1e-9:
+    if "weight" in ratios and (largest := ratios["weight"].weights.max()) > DOMINANT + 1e-9:
         run.warn(
             "poorly_determined",
             f"One {kind} decides {largest:.0%} of the diet by weight, so `percent_weight` is less sure than its "
