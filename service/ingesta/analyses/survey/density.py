@@ -19,7 +19,7 @@ from ingesta.science.arrays import Array, Index, distinct_rows
 from ingesta.science.inference.estimate import Curve, Estimate
 from ingesta.science.inference.resampling.strata import Strata
 from ingesta.science.survey.density.catch_effects import catch_effects
-from ingesta.science.survey.density.mean_catch import Catches, summarise
+from ingesta.science.survey.density.mean_catch import Catches
 from ingesta.tables.bind.roles import Role, listed
 from ingesta.tables.bind.sample import Sample
 from ingesta.tables.bind.units import LABEL
@@ -46,7 +46,7 @@ def run_density(run: Run[TableRequest]) -> None:
     for column, owner in enumerate(design.owners.tolist()):
         terms[:, column] = _by_haul(sample, design.matrix[:, column], haul, f"covariates.{owner}.column")
     order = np.lexsort((*terms.T, catch, stratum))
-    catches = summarise((catch[order], Strata(stratum[order], weight)))
+    catches = Catches(catch[order], Strata(stratum[order], weight))
     design, plan = Design(terms.take(order, axis=0), design.terms, design.owners), run.plan
     per = sample.units.get("effort", "unit of effort") if "effort" in sample else "haul"
     unit = run.units["catch_rate"] = f"{sample.units.get('catch', 'catch')}/{per}"
@@ -72,7 +72,7 @@ def run_density(run: Run[TableRequest]) -> None:
 
 
 def _hauls(run: Run[TableRequest], stratum: Index) -> tuple[Index | None, Array]:
-    """Each row's haul, unless each is its own, and each haul's catch for its effort."""
+    """Find each row's haul, or None if each row is one, and each haul's catch divided by its effort."""
     sample = run.sample
     effort = sample.get("effort", 1.0)
     if "haul" not in sample:

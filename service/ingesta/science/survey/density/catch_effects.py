@@ -24,15 +24,15 @@ NO_SCATTER = 1e-24
 LEAST_SHUFFLED_VARIANCE = 0.25
 
 
-class Effects(NamedTuple):
-    """By column of the design, and by the covariate that owns it."""
+class CatchEffects(NamedTuple):
+    """The effect of each column of the design, and the test of each covariate."""
 
     estimates: list[Estimate]
     tests: dict[int, Significance]
 
 
-class _Hauls(NamedTuple):
-    """Those that bear on one part of the model. `stratum` is in rising order, and has `strata` distinct values."""
+class _CatchRows(NamedTuple):
+    """The hauls that bear on one part of the model. `stratum` is in rising order, and has `strata` distinct values."""
 
     catch: Array
     terms: Array
@@ -42,8 +42,8 @@ class _Hauls(NamedTuple):
     family: Family
 
 
-class _Regressed(NamedTuple):
-    """`effects` are NaN where the data leave them infinite or open. `df` is that of their `errors`."""
+class _CatchRegression(NamedTuple):
+    """The effects, which are NaN if infinite or inestimable, and their standard errors with `df` degrees of freedom."""
 
     effects: list[float]
     errors: list[float]
@@ -51,58 +51,61 @@ class _Regressed(NamedTuple):
     tests: dict[int, Significance]
 
 
-def catch_effects(catches: Catches, design: Array, owners: Index, part: str, plan: Plan) -> Effects:
-    """`part` is presence (on the logit), or the model of the catches that are not 0 (on the log)."""
+def catch_effects(catches: Catches, design: Array, owners: Index, part: str, plan: Plan) -> CatchEffects:
+    """Regress one `part` on the covariates: presence on the logit, or a model's positive catches on the log.
+
+    `owners` names the covariate that each column of `design` belongs to.
+    """
     strata, owned = catches.strata, tuple(owners.tolist())
     if part == "presence":
         # A stratum with catches in all of its hauls, or in none, says nothing about their chance.
-        telling = (catches.found > 0) & (catches.found < strata.sizes)
-        used = telling[strata.of_unit].nonzero()[0]
+        informative = (catches.positives > 0) & (catches.positives < strata.sizes)
+        used = informative[strata.of_unit].nonzero()[0]
     else:
-        telling, used = catches.found > 0, catches.catch.nonzero()[0]
+        informative, used = catches.positives > 0, catches.catch.nonzero()[0]
     if len(used) < 3:
-        return Effects([Estimate(nan)] * len(owned), dict.fromkeys(owned, UNTESTED))
+        return CatchEffects([Estimate(nan)] * len(owned), dict.fromkeys(owned, UNTESTED))
     family: Family = "binomial" if part == "presence" else "gaussian" if part == "delta_lognormal" else "gamma"
-    rows = catches.catch[used] / catches.size, design.take(used, axis=0), strata.of_unit[used]
-    found = _regress(_Hauls(*rows, int(np.count_nonzero(telling)), owned, family))
-    if plan.method == "none" or found.df < 1:
-        return Effects([Estimate(value) for value in found.effects], found.tests)
-    critical, each = critical_value(plan.confidence, found.df), zip(found.effects, found.errors, strict=True)
-    return Effects([wald_estimate(value, se, critical, positive=False) for value, se in each], found.tests)
+    rows = catches.catch[used] / catches.scale, design.take(used, axis=0), strata.of_unit[used]
+    fit = _regress(_CatchRows(*rows, int(np.count_nonzero(informative)), owned, family))
+    if plan.method == "none" or fit.df < 1:
+        return CatchEffects([Estimate(value) for value in fit.effects], fit.tests)
+    critical, each = critical_value(plan.confidence, fit.df), zip(fit.effects, fit.errors, strict=True)
+    return CatchEffects([wald_estimate(value, se, critical, positive=False) for value, se in each], fit.tests)
 
 
-def _kind(hauls: _Hauls) -> Hashable:
-    return padded_width(len(hauls.catch)), hauls.strata, hauls.owners, hauls.family
+def _shape(rows: _CatchRows) -> Hashable:
+    return padded_width(len(rows.catch)), rows.strata, rows.owners, rows.family
 
 
-def _cells(hauls: _Hauls) -> int:
-    return len(hauls.catch) * (hauls.strata + len(hauls.owners))
+def _cells(rows: _CatchRows) -> int:
+    return len(rows.catch) * (rows.strata + len(rows.owners))
 
 
-@batched(key=_kind, cells=_cells)
-def _regress(groups: Sequence[_Hauls]) -> list[_Regressed]:
-    stack, family, owners = _Stack(groups), groups[0].family, np.array(groups[0].owners)
-    fits = stack.fits(stack.design)
-    effects, df = fits.values(np.eye(stack.design.shape[2])[-len(owners) :]), fits.df
+@batched(key=_shape, cells=_cells)
+def _regress(groups: Sequence[_CatchRows]) -> list[_CatchRegression]:
+    batch, family, owners = _CatchBatch(groups), groups[0].family, np.array(groups[0].owners)
+    fits = batch.fits(batch.design)
+    effects, df = fits.values(np.eye(batch.design.shape[2])[-len(owners) :]), fits.df
     errors = np.sqrt((fits.error_root[:, -len(owners) :] ** 2).sum(axis=2))
     if family == "gamma":
         # Catches are far from normal, so their dispersion is less sure than its degrees of freedom say.
-        squares = stack.weight * (stack.response / fits.fitted - 1) ** 2
-        df = variance_df(squares.sum(axis=1), (squares**2).sum(axis=1), stack.rows, df)
+        squares = batch.weight * (batch.response / fits.fitted - 1) ** 2
+        df = variance_df(squares.sum(axis=1), (squares**2).sum(axis=1), batch.rows, df)
     tests = {}
     for owner in dict.fromkeys(groups[0].owners):
         own = np.concatenate([np.zeros(groups[0].strata, dtype=bool), owners == owner])
-        tests[owner] = stack.ratio_tests(own, fits) if family == "binomial" else stack.score_tests(own)
+        tests[owner] = batch.ratio_tests(own, fits) if family == "binomial" else batch.score_tests(own)
     return [
-        _Regressed(*numbers, {owner: each[at] for owner, each in tests.items()})
+        _CatchRegression(*numbers, {owner: each[at] for owner, each in tests.items()})
         for at, numbers in enumerate(zip(effects.tolist(), errors.tolist(), df.tolist(), strict=True))
     ]
 
 
-class _Stack:
-    """The groups' hauls as (groups, rows, ...), with a column of the design for each stratum and then the terms."""
+class _CatchBatch:
+    """Several groups' hauls as (groups, rows, ...). The design has a column for each stratum, and then the terms."""
 
-    def __init__(self, groups: Sequence[_Hauls]) -> None:
+    def __init__(self, groups: Sequence[_CatchRows]) -> None:
         self.family, self.rows = groups[0].family, np.array([len(each.catch) for each in groups])
         height = padded_width(len(groups[0].catch))
         self.weight = (np.arange(height) < self.rows[:, None]).astype(float)
@@ -120,15 +123,16 @@ class _Stack:
         return GlmBatch(design, self.response, self.weight, self.family)
 
     def ratio_tests(self, own: Mask, full: GlmBatch) -> list[Significance]:
-        """Of the columns `own`, by the likelihood ratio."""
+        """Test the columns marked in `own` by the likelihood ratio."""
         reduced = self.fits(self.design.compress(~own, axis=2))
         gain, df = reduced.deviance - full.deviance, full.rank - reduced.rank
         return [deviance_test(*each) for each in zip(gain.tolist(), df.tolist(), strict=True)]
 
     def score_tests(self, own: Mask) -> list[Significance]:
-        """Of the columns `own`, by regressing on them what the fit without them leaves. For logarithms that is F.
+        """Test the columns marked in `own` by regressing on them the residuals of the fit without them.
 
-        The gamma's deviance would raise false alarms on catches with a longer tail than its own.
+        For logarithms this is the F test. The gamma's deviance would raise false alarms on catches with a longer tail
+        than its own.
         """
         others, residual = self.design.compress(~own, axis=2), self.response * self.weight
         if self.family == "gamma":
@@ -143,7 +147,9 @@ class _Stack:
             statistic = np.where((df > 0) & (spare > 0) & (left > NO_SCATTER * self.rows), gain * spare / left, nan)
             stretch: Array | float = 1.0
             if self.family == "gamma":
-                stretch = _shuffling(residual, self.weight - (known**2).sum(axis=1), (new**2).sum(axis=1), df, spare)
+                stretch = _permutation_factor(
+                    residual, self.weight - (known**2).sum(axis=1), (new**2).sum(axis=1), df, spare
+                )
             p_value = special.fdtrc(df * stretch, spare * stretch, statistic / df)
         return Significance.each(statistic, df, p_value)
 
@@ -153,12 +159,12 @@ def _projected(values: Array, basis: Array) -> Array:
     return projected
 
 
-def _shuffling(residual: Array, room: Array, leverage: Array, df: Index, spare: Index) -> Array:
-    """The factor on both degrees of freedom of F that gives it the variance it has when the residuals are shuffled.
+def _permutation_factor(residual: Array, room: Array, leverage: Array, df: Index, spare: Index) -> Array:
+    """Find the factor on both degrees of freedom of F that gives it the variance it has with shuffled residuals.
 
     One huge catch holds F near 1 whichever level of a balanced factor it falls in, so the plain F rejects too seldom.
-    By row, `room` is 1 less the leverage of the other columns, and `leverage` is that of the tested ones. The variance
-    is exact where the other columns are just an intercept.
+    In each row, `room` is 1 less the leverage of the other columns, and `leverage` is that of the tested ones. The
+    variance is exact where the other columns are just an intercept.
     """
     free = (df + spare).astype(float)
     normal = (room**2).sum(axis=1) / (free * (free + 2))
