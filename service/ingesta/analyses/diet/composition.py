@@ -3,7 +3,7 @@
 import numpy as np
 
 from ingesta.analyses import sources
-from ingesta.analyses.diet import prey_items as shared
+from ingesta.analyses.diet import prey_items
 from ingesta.analyses.diet.prey_items import GroupedPreyRequest, PreyItems
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
@@ -32,8 +32,8 @@ INDICES = {
 ROLES = (
     stomach_table.STOMACH,
     stomach_table.PREY,
-    shared.ANY_PREY_WEIGHT,
-    shared.PREY_NUMBER,
+    prey_items.ANY_PREY_WEIGHT,
+    prey_items.PREY_NUMBER,
     stomach_table.HAUL,
     stomach_table.CATCH,
     stomach_table.CATCH_CLASS,
@@ -52,7 +52,7 @@ def run_composition(run: Run[GroupedPreyRequest]) -> None:
     table = read_stomachs(run, needs=["catch"] * by_catch)
     if by_catch:
         table = stomach_table.leave_out(run, table, table.values["catch"] == 0, "their `catch` is 0")
-    items = shared.prey_items(run, table)
+    items = prey_items.read_prey_items(run, table)
     if by_catch and not by_haul:
         advice = 'name its column in `columns.haul`, or set `columns.catch` to "".'
         raise refuse(f"`catch` weights hauls, so it needs a `haul`: {advice}", "columns.haul")
@@ -124,7 +124,7 @@ def _amounts(run: Run[GroupedPreyRequest], items: PreyItems) -> dict[str, Array]
         if f"prey_{name}" in table.sample:
             amounts[name] = table.sample[f"prey_{name}"][table.item_row]
             if np.count_nonzero(blank := np.isnan(amounts[name]) & items.is_present):
-                rows = shared.item_rows(table, blank)
+                rows = prey_items.item_rows(table, blank)
                 run.warn(
                     "assumption",
                     f"`prey_{name}` is missing for {int(blank.sum())} of {len(blank)} prey items ({rows}). They count "
@@ -206,10 +206,10 @@ ANALYSIS = Analysis(
     ),
     request=GroupedPreyRequest,
     run=run_composition,
-    roles=shared.with_unused(ROLES),
+    roles=prey_items.with_unused(ROLES),
     roles_for=lambda request: ROLES,
     intervals=("bootstrap", "wald"),
-    cost=Cost(0.0012, 5e-7, 4e-6, 1e-8, batched=0.27),
+    cost=Cost(0.0012, 5e-7, 4e-6, 1e-8, batched=0.5),
     outputs=(
         *INDICES.values(),
         Output("percent_empty", "The share of all stomachs that were empty, weighted like the diet.", "%"),

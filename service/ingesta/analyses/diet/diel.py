@@ -9,8 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from ingesta.analyses import sources
-from ingesta.analyses.diet import periods
-from ingesta.analyses.diet import prey_items as shared
+from ingesta.analyses.diet import periods, prey_items
 from ingesta.analyses.diet.periods import PERIODS, PeriodStarts
 from ingesta.analyses.diet.prey_items import FreshnessRequest, GroupedPreyRequest
 from ingesta.analyses.frame.cost import Cost
@@ -22,13 +21,12 @@ from ingesta.analyses.inputs.stomachs import table as stomach_table
 from ingesta.analyses.inputs.stomachs.table import StomachTable, prey_key
 from ingesta.analyses.survey import design as survey
 from ingesta.errors import refuse
-from ingesta.science.arrays import Array, Index
-from ingesta.science.batching.ragged import numbered_below
+from ingesta.science.arrays import Array, Index, numbered
 from ingesta.science.clock import DAY
-from ingesta.science.diet.diel import pattern as diel
+from ingesta.science.diet.diel.equations import harmonics
 from ingesta.science.diet.diel.fits import DielFit
-from ingesta.science.diet.diel.pattern import Day, Pattern
-from ingesta.science.diet.diel.sample import Sampling, Stomachs, Terms, pooled, sampling
+from ingesta.science.diet.diel.pattern import DayGrid, DielPattern, each_prey, harmonic_day, overlap
+from ingesta.science.diet.diel.sample import CatchTimes, DielSample, DielTerms
 from ingesta.science.inference.estimate import Curve, Estimate
 from ingesta.science.ration.sampling import longest_gap
 from ingesta.tables.bind.roles import Role, listed
@@ -46,10 +44,10 @@ ROLES = (
     stomach_table.PREY,
     replace(stomach_table.TIME, required=True),
     stomach_table.HAUL,
-    shared.ANY_PREY_WEIGHT,
-    shared.PREY_NUMBER,
-    shared.FRESH,
-    shared.DIGESTION_STAGE,
+    prey_items.ANY_PREY_WEIGHT,
+    prey_items.PREY_NUMBER,
+    prey_items.FRESH,
+    prey_items.DIGESTION_STAGE,
     stomach_table.REGURGITATED,
     stomach_table.STOMACHS,
     *SUN_ROLES,
@@ -83,41 +81,43 @@ class DielRequest(GroupedPreyRequest, FreshnessRequest):
         return self.with_freshness(role for role in ROLES if self.may_use_sun or role not in SUN_ROLES)
 
 
-class _Timing(NamedTuple):
-    """A model's view of the day: each stomach's `place` among the rows of `basis`, and any sampled periods' names."""
+class _TimeColumns(NamedTuple):
+    """A model's columns of time: each stomach's `place` among the rows of `basis`, and any sampled periods' names."""
 
     place: Index
     basis: Array
-    day: Day
+    day: DayGrid
     names: list[str]
 
 
 def run_diel(run: Run[DielRequest]) -> None:
     request, sun = run.request, _sun_roles(run.sample)
-    table = shared.single_fish(run, ["time", *sun])
-    design, holders = shared.fish_design(run, table), _holders(run, table)
+    table = prey_items.single_fish(run, ["time", *sun])
+    design, holders = prey_items.fish_design(run, table), _holders(run, table)
     commonest = sorted(holders, key=lambda name: -len(holders[name]))
     featured = set(commonest[: MOST_NAMED if request.prey else MOST_FEATURED])
-    when = sampling((table.values["time"], table.haul))
+    when = CatchTimes(table.values["time"], table.haul)
     plan = survey.haul_plan(run, hauls := int(when.haul.max()) + 1)
     owners = tuple(design.owners.tolist())
-    terms = Terms(owners, tuple(request.covariates[owner].parameter == "timing" for owner in owners))
+    terms = DielTerms(owners, tuple(request.covariates[owner].parameter == "timing" for owner in owners))
     for name, stomachs in holders.items():
         if name in featured and run.wants_series:
-            shares = np.bincount(when.hour[stomachs], minlength=len(when.fish)) / when.fish
-            run.series("occurrence", "observed", Curve(when.mean_time, shares), LABELS, name)
+            shares = np.bincount(when.hour[stomachs], minlength=len(when.fish_by_hour)) / when.fish_by_hour
+            run.series("occurrence", "observed", Curve(when.mean_time_by_hour, shares), LABELS, name)
     stomach_roles.warn_of_unsampled(run, *longest_gap(when.times, closed=True), IN_A_GAP)
 
     def fit_model(model: str) -> None:
         place, basis, day, names = _periods(run, table, sun) if model == "periods" else _waves(model, when)
-        sample = pooled(Stomachs(when.times[when.time], place, basis, design.matrix, terms, when.haul))
+        sample = DielSample(when, place, basis, design.matrix, terms)
         levels = {}
         if any(terms.timing):
-            levels = dict(survey.factor_levels(request, shared.fish_rows(table), design, sample.covariates, "timing"))
+            levels = dict(
+                survey.factor_levels(request, prey_items.fish_rows(table), design, sample.covariates, "timing")
+            )
         within = replace(run.plan, method=plan.method)
-        found = diel.each_prey(sample, list(holders.values()), day, list(levels.values()), within)
-        patterns, abrupt, infinite, unreplicated = {}, [], [], []
-        for name, (fit, effects, (pattern, *by_level)) in zip(holders, found, strict=True):
+        timings = each_prey(sample, list(holders.values()), day, list(levels.values()), within)
+        patterns, penalised, infinite, unreplicated = {}, [], [], []
+        for name, (fit, effects, (pattern, *by_level)) in zip(holders, timings, strict=True):
             survey.report_test(run, "diel_pattern", fit.pattern, name, "diel")
             run.fit(fit.goodness, name)
             if hauls > 1 and fit.pattern_among_hauls:
@@ -128,30 +128,30 @@ def run_diel(run: Run[DielRequest]) -> None:
                 _report_pattern(run, own, f"{name}: {term}", names, "occurrence_by_level" if name in featured else None)
             _report_covariates(run, fit, dict(zip(design.terms, effects, strict=True)), name)
             infinite += [name] * (not all(map(isfinite, fit.effects)))
-            abrupt += [name] * fit.is_abrupt
+            penalised += [name] * fit.is_penalised
             if name in featured:
                 patterns[name] = pattern
         for first, second in combinations(patterns, 2):
-            run.estimate("overlap", diel.overlap(patterns[first], patterns[second]), f"{first}: {second}")
-        _warn_of_fits(run, abrupt, infinite, unreplicated)
+            run.estimate("overlap", overlap(patterns[first], patterns[second]), f"{first}: {second}")
+        _warn_of_fits(run, penalised, infinite, unreplicated)
 
     run.each_model(["one_harmonic"], fit_model)
 
 
 def _sun_roles(sample: Sample) -> list[str]:
-    """The roles that place the sun, if the table has them all."""
+    """List the roles that place the sun, or none unless the table has them all."""
     roles = ["latitude", "longitude", *(() if "time" in sample.dated else ("date",))]
     return roles if all(role in sample for role in roles) else []
 
 
 def _holders(run: Run[DielRequest], table: StomachTable) -> dict[str, Index]:
-    """The stomachs that hold each prey to be analysed."""
-    request, items = run.request, shared.prey_items(run, table)
+    """Find the stomachs that hold each prey to be analysed."""
+    request, items = run.request, prey_items.read_prey_items(run, table)
     if items.spreads:
         run.warn("assumption", "An occurrence cannot be shared out, so `spread` in `prey_groups` was ignored.")
-    fresh = shared.freshness(run, table)
+    fresh = prey_items.freshness(run, table)
     if fresh is not None and (blank := np.isnan(fresh) & items.is_present).any():
-        rows = shared.item_rows(table, blank)
+        rows = prey_items.item_rows(table, blank)
         run.warn("assumption", f"{int(blank.sum())} prey items of unknown freshness count as not fresh ({rows}).")
     stomachs = dict(zip(items.names, items.holders(items.is_present if fresh is None else fresh > 0), strict=False))
     if request.prey:
@@ -170,15 +170,15 @@ def _holders(run: Run[DielRequest], table: StomachTable) -> dict[str, Index]:
     return holders
 
 
-def _waves(model: str, when: Sampling) -> _Timing:
-    count = HARMONICS[model]
-    if when.hours <= 2 * count:
-        message = f"{model} needs stomachs from {2 * count + 1} or more hours of the day, and `time` has {when.hours}."
+def _waves(model: str, when: CatchTimes) -> _TimeColumns:
+    count, hours = HARMONICS[model], when.distinct_hours
+    if hours <= 2 * count:
+        message = f"{model} needs stomachs from {2 * count + 1} or more hours of the day, and `time` has {hours}."
         raise refuse(f"{message} The model periods needs two.", "time")
-    return _Timing(when.time, diel.harmonics(when.times, count), diel.harmonic_day(count), [])
+    return _TimeColumns(when.time, harmonics(when.times, count), harmonic_day(count), [])
 
 
-def _periods(run: Run[DielRequest], table: StomachTable, sun: list[str]) -> _Timing:
+def _periods(run: Run[DielRequest], table: StomachTable, sun: list[str]) -> _TimeColumns:
     request, moments = run.request, table.get("time")
     if sun:
         if "date" in sun:
@@ -200,16 +200,18 @@ def _periods(run: Run[DielRequest], table: StomachTable, sun: list[str]) -> _Tim
                 f"Dawn was taken to begin at {starts.dawn}, day at {starts.day}, dusk at {starts.dusk} and night at "
                 f"{starts.night}. Set `period_starts`, or give `latitude`, `longitude` and `date` to go by the sun.",
             )
-    sampled, place = numbered_below(period, len(PERIODS))
+    sampled, place = numbered(period)
     names, basis = [PERIODS[each] for each in sampled.tolist()], np.eye(len(sampled))[:, 1:]
     if len(sampled) < 2:
         raise refuse(f"Every `time` falls in the period {names[0]}, so there is nothing to compare.", "time")
     if missed := [name for name, hours in zip(PERIODS, day.duration, strict=True) if name not in names and hours > 0.3]:
         run.warn("sampling_gap", f"No stomachs are from {' or '.join(missed)}. Peaks and overlaps ignore that time.")
-    return _Timing(place, basis, Day(day.hours[sampled], day.duration[sampled], basis, is_smooth=False), names)
+    return _TimeColumns(place, basis, DayGrid(day.hours[sampled], day.duration[sampled], basis, is_smooth=False), names)
 
 
-def _report_pattern(run: Run[DielRequest], pattern: Pattern, term: str, names: list[str], series: str | None) -> None:
+def _report_pattern(
+    run: Run[DielRequest], pattern: DielPattern, term: str, names: list[str], series: str | None
+) -> None:
     run.estimate("peak_time", pattern.peak(), term)
     if names or (series and run.wants_series):
         occurrence = pattern.occurrence()
@@ -228,7 +230,7 @@ def _report_covariates(run: Run[DielRequest], fit: DielFit, effects: dict[str, E
         survey.report_test(run, "time_interaction", interaction, term)
 
 
-def _warn_of_fits(run: Run[DielRequest], abrupt: list[str], infinite: list[str], unreplicated: list[str]) -> None:
+def _warn_of_fits(run: Run[DielRequest], penalised: list[str], infinite: list[str], unreplicated: list[str]) -> None:
     if unreplicated:
         run.warn(
             "assumption",
@@ -236,10 +238,10 @@ def _warn_of_fits(run: Run[DielRequest], abrupt: list[str], infinite: list[str],
             "independent, and chance differences among hauls can pass for a pattern. The test "
             "`diel_pattern_among_hauls` takes all scatter about the curve as such chance: the truth lies between.",
         )
-    if abrupt:
+    if penalised:
         run.warn(
             "boundary",
-            f"At some times all stomachs, or none, hold {listed(abrupt, 'or', 6)}. The curves were drawn a little "
+            f"At some times all stomachs, or none, hold {listed(penalised, 'or', 6)}. The curves were drawn a little "
             "towards one half to keep them finite, and their intervals are rough. The tests use the data as they are.",
         )
     if infinite:
@@ -251,7 +253,7 @@ def _warn_of_fits(run: Run[DielRequest], abrupt: list[str], infinite: list[str],
 
 
 def _example_rows() -> list[dict[str, object]]:
-    """Eight hauls of twelve fish."""
+    """Make eight hauls of twelve fish."""
     crabs, krill = (9, 8, 5, 2, 1, 2, 4, 7), (2, 3, 6, 8, 9, 7, 4, 1)
     return [
         {"haul": haul + 1, "time": f"{3 * haul:02d}:00", "stomach": fish + 1, "prey": prey}
@@ -271,7 +273,7 @@ ANALYSIS = Analysis(
     ),
     request=DielRequest,
     run=run_diel,
-    roles=shared.with_unused(ROLES),
+    roles=prey_items.with_unused(ROLES),
     roles_for=DielRequest.roles,
     models=MODELS,
     intervals=("wald", "bootstrap"),

@@ -6,7 +6,7 @@ from math import isfinite
 import numpy as np
 
 from ingesta.analyses import sources
-from ingesta.analyses.diet import prey_items as shared
+from ingesta.analyses.diet import prey_items
 from ingesta.analyses.diet.prey_items import FreshnessRequest
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output
@@ -16,7 +16,8 @@ from ingesta.analyses.inputs.stomachs.table import StomachTable
 from ingesta.analyses.survey import design as survey
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array
-from ingesta.science.diet.fullness.fit import Feeding, FullnessRegression, Meals
+from ingesta.science.diet.fullness.equations import percent_of_body_weight
+from ingesta.science.diet.fullness.feeding import FeedingRegression, FullnessRegression, MealRegression
 from ingesta.science.inference.estimate import Curve
 from ingesta.tables.bind.roles import listed
 from ingesta.tables.bind.units import PERCENT_BODY_WEIGHT
@@ -27,8 +28,8 @@ ROLES = (
     stomach_table.PREY,
     stomach_table.PREY_WEIGHT,
     replace(stomach_table.PREDATOR_WEIGHT, required=True),
-    shared.FRESH,
-    shared.DIGESTION_STAGE,
+    prey_items.FRESH,
+    prey_items.DIGESTION_STAGE,
     stomach_table.HAUL,
     stomach_table.REGURGITATED,
     stomach_table.STOMACHS,
@@ -39,7 +40,7 @@ FEEDING_LABELS, MEAL_LABELS = (X_LABEL, "Share with fresh food"), (X_LABEL, "Fre
 
 def run_fullness(run: Run[FreshnessRequest]) -> None:
     table, older, meal = _contents(run)
-    covariates, has_fed = shared.fish_design(run, table), meal > 0
+    covariates, has_fed = prey_items.fish_design(run, table), meal > 0
     design = np.column_stack([np.ones(len(table)), older, covariates.matrix])
     fed = has_fed.nonzero()[0]
     if len(fed) in (0, len(table)):
@@ -47,18 +48,18 @@ def run_fullness(run: Run[FreshnessRequest]) -> None:
     plan = survey.haul_plan(run, int(table.haul.max()) + 1)
 
     def fit_model(model: str) -> None:
-        feeding = Feeding(design, has_fed, table.haul, plan)
+        feeding = FeedingRegression(design, has_fed, table.haul, plan)
         if feeding.goodness.parameters < design.shape[1]:
             message = "The food that is not `fresh` is the same in all fish, or follows from the covariates."
             raise refuse(message, "fresh")
         run.fit(feeding.goodness, "feeding")
-        run.series("feeding", "observed", feeding.observed, FEEDING_LABELS)
+        run.series("feeding", "observed", feeding.observed(), FEEDING_LABELS)
         if _report_effects(run, feeding, "feeding", covariates.terms):
             _report_threshold(run, feeding)
         if len(fed) <= design.shape[1] + 1:
             run.warn("poorly_determined", f"Only {len(fed)} fish hold fresh food: too few to model its amount.")
             return
-        meals = Meals(design.take(fed, axis=0), meal[fed], table.haul[fed], plan)
+        meals = MealRegression(design.take(fed, axis=0), meal[fed], table.haul[fed], plan)
         run.fit(meals.goodness, "meal")
         run.series("meal", "observed", Curve(older[fed], meal[fed]), MEAL_LABELS)
         if _report_effects(run, meals, "meal", covariates.terms):
@@ -68,13 +69,13 @@ def run_fullness(run: Run[FreshnessRequest]) -> None:
 
 
 def _contents(run: Run[FreshnessRequest]) -> tuple[StomachTable, Array, Array]:
-    """The usable fish, and their older and fresh food in percent of their weight."""
-    table = shared.single_fish(run, ["predator_weight"])
-    if (fresh := shared.freshness(run, table)) is None:
+    """Read the usable fish, and their older and fresh food in percent of their weight."""
+    table = prey_items.single_fish(run, ["predator_weight"])
+    if (fresh := prey_items.freshness(run, table)) is None:
         message = "`fresh` is needed: name its column in `columns.fresh`, or give `digestion_stage` and `fresh_stages`."
         raise refuse(message, "columns.fresh")
-    weight = table.item_weight
-    older, meal = (100 * table.total(weight * (fresh == flag)) / table.values["predator_weight"] for flag in (0, 1))
+    weight, body_weight = table.item_weight, table.values["predator_weight"]
+    older, meal = (percent_of_body_weight(table.total(weight * (fresh == flag)), body_weight) for flag in (0, 1))
     if not np.count_nonzero(is_blank := np.isnan(weight) | (np.isnan(fresh) & (weight > 0))):
         return table, older, meal
     unknown = table.total(is_blank) > 0
@@ -83,7 +84,7 @@ def _contents(run: Run[FreshnessRequest]) -> tuple[StomachTable, Array, Array]:
 
 
 def _report_effects(run: Run[FreshnessRequest], regression: FullnessRegression, part: str, terms: list[str]) -> bool:
-    """Whether fullness has a finite effect."""
+    """Report the effects and the test of fullness, and say whether its effect is finite."""
     effect, *others = effects = regression.effects()
     run.estimate(f"{part}_effect", effect)
     for term, other in zip(terms, others, strict=True):
@@ -99,7 +100,7 @@ def _report_effects(run: Run[FreshnessRequest], regression: FullnessRegression, 
     return isfinite(effect.value)
 
 
-def _report_threshold(run: Run[FreshnessRequest], feeding: Feeding) -> None:
+def _report_threshold(run: Run[FreshnessRequest], feeding: FeedingRegression) -> None:
     chances, (half, above), grid = feeding.chances(), feeding.threshold(), feeding.grid
     run.estimate("feeding_chance", chances.at(0))
     run.estimate("half_fullness", half)
@@ -112,7 +113,7 @@ def _report_threshold(run: Run[FreshnessRequest], feeding: Feeding) -> None:
 
 
 def _example_rows() -> list[dict[str, object]]:
-    """Thirty fish of 200 g, with their older and their fresh food."""
+    """Make thirty fish of 200 g, with their older and their fresh food."""
     older = [0] * 8 + [0.3, 0.5, 0.6, 0.9, 1.1, 1.2, 1.6, 1.8, 2, 2.3, 2.7]
     older += [3, 3.2, 3.8, 4.1, 4.6, 5, 5.9, 6.4, 7, 8, 9.5]
     fresh = [1.2, 0, 2.9, 0.8, 0, 1.7, 3.6, 0.6, 2.2, 0, 1.1, 1.9, 0, 0.7, 2.8, 0, 1.4, 0, 0, 2.1, 0, 0, 1.3] + [0] * 7
@@ -134,7 +135,7 @@ ANALYSIS = Analysis(
     ),
     request=FreshnessRequest,
     run=run_fullness,
-    roles=shared.with_unused(ROLES),
+    roles=prey_items.with_unused(ROLES),
     roles_for=lambda request: request.with_freshness(ROLES),
     models=MODELS,
     intervals=("wald", "bootstrap"),

@@ -1,4 +1,4 @@
-"""Night, dawn, day and dusk: by the sun where position and date are known, and else by the clock."""
+"""Divides the day into dawn, day, dusk and night: by the sun where position and date are known, or by the clock."""
 
 from collections.abc import Callable
 from datetime import date, datetime, timedelta
@@ -14,7 +14,8 @@ from ingesta.analyses.frame.validation import Strict
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index, distinct_rows
 from ingesta.science.clock import DAY
-from ingesta.science.diet.diel.pattern import GRID, Day, clock_mean
+from ingesta.science.diet.diel.equations import circular_mean
+from ingesta.science.diet.diel.pattern import GRID, DayGrid
 from ingesta.tables.bind.roles import Role
 from ingesta.tables.cells import quoted
 from ingesta.tables.times import parse_clock
@@ -51,19 +52,19 @@ class PeriodStarts(Strict):
         return self
 
 
-def by_clock(hours: Array, starts: PeriodStarts) -> tuple[Index, Day]:
-    """Each time's period, and the day of all four."""
+def by_clock(hours: Array, starts: PeriodStarts) -> tuple[Index, DayGrid]:
+    """Find each time's period, and the middle and duration of all four periods."""
     first = starts.hours[0]
     begins = np.round((starts.hours - first) % DAY, 9)
     period = np.searchsorted(begins, np.round((hours - first) % DAY, 9) % DAY, side="right") - 1
     duration = np.diff(begins, append=DAY)
-    return period, Day((first + begins + duration / 2) % DAY, duration, np.eye(len(PERIODS)), is_smooth=False)
+    return period, DayGrid((first + begins + duration / 2) % DAY, duration, np.eye(len(PERIODS)), is_smooth=False)
 
 
 def by_sun(
     moments: Array, latitude: Array, longitude: Array, utc_offset: float, twilight: float, tick: Callable[[], None]
-) -> tuple[Index, Day]:
-    """Each moment's period, and the mean day of the sampled places and dates. `tick` may raise to stop the work."""
+) -> tuple[Index, DayGrid]:
+    """Find each moment's period, and the mean day of the sampled places and dates. `tick` may raise to stop."""
 
     def period_at(moment: float, north: float, east: float) -> int:
         when = ORIGIN + timedelta(hours=moment - utc_offset)
@@ -73,19 +74,20 @@ def by_sun(
         return DAWN if azimuth < 180 else DUSK
 
     places, place = distinct_rows(moments, latitude, longitude)
-    found = []
+    by_place = []
     for index, row in enumerate(places.tolist()):
         if index % 10_000 == 0:
             tick()
-        found.append(period_at(*row))
-    periods = np.array(found, dtype=np.intp)
+        by_place.append(period_at(*row))
+    periods = np.array(by_place, dtype=np.intp)
     typical = places[np.unique(np.linspace(0, len(places) - 1, TYPICAL_DAYS).astype(np.intp))].tolist()
     grid = np.array([[period_at(at - at % DAY + hour, *spot) for hour in GRID.tolist()] for at, *spot in typical])
     hours = np.broadcast_to(GRID, grid.shape)
     # A period that only a few of the sampled days have takes its time from its own samples.
     members = [hours[grid == each] if each in grid else places[periods == each, 0] for each in range(len(PERIODS))]
     duration = np.maximum(np.bincount(grid.ravel(), minlength=len(PERIODS)), 1) * DAY / grid.size
-    return periods[place], Day(np.array([*map(clock_mean, members)]), duration, np.eye(len(PERIODS)), is_smooth=False)
+    middles = np.array([circular_mean(each) for each in members])
+    return periods[place], DayGrid(middles, duration, np.eye(len(PERIODS)), is_smooth=False)
 
 
 def midnight_of(text: str) -> float:

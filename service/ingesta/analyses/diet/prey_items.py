@@ -1,4 +1,4 @@
-"""What the analyses of diet share: which prey each stomach holds, under which name, and how fresh."""
+"""Reads what the analyses of diet share: which prey each stomach holds, under which name, and how fresh it is."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -37,7 +37,7 @@ DIGESTION_STAGE = Role(
 
 
 def with_unused(roles: Sequence[Role]) -> tuple[Role, ...]:
-    """With the stomach table's other roles, so that one `columns` serves every analysis of it. They are not read."""
+    """Add the stomach table's other roles, which are not read, so that one `columns` serves all of its analyses."""
     used = {role.name for role in roles}
     others = [role for role in (*stomach_table.ROLES, PREY_NUMBER) if role.name not in used]
     return *roles, *(
@@ -68,7 +68,7 @@ class GroupedPreyRequest(TableRequest):
     @model_validator(mode="before")
     @classmethod
     def _from_a_mapping(cls, given: Any) -> Any:
-        """{"fish": ["sprat", "herring"]} stands for a list of groups."""
+        """Accept {"fish": ["sprat", "herring"]} for a list of groups."""
         groups = given.get("prey_groups") if isinstance(given, dict) else None
         if isinstance(groups, dict) and "members" not in groups and all(isinstance(m, list) for m in groups.values()):
             return given | {"prey_groups": [{"name": name, "members": members} for name, members in groups.items()]}
@@ -92,7 +92,7 @@ class FreshnessRequest(TableRequest):
     )
 
     def with_freshness(self, roles: Iterable[Role]) -> list[Role]:
-        """The roles, with only the one that tells freshness in this request."""
+        """Keep, of the two roles that tell freshness, only the one that this request uses."""
         if self.fresh_stages:
             return [replace(r, required=True) if r is DIGESTION_STAGE else r for r in roles if r is not FRESH]
         return [role for role in roles if role is not DIGESTION_STAGE]
@@ -100,7 +100,7 @@ class FreshnessRequest(TableRequest):
 
 @dataclass(frozen=True)
 class PreyItems:
-    """`prey` is each item's place among the merged `names`. `spreads` pairs an unidentified prey with its members."""
+    """The items of food. `prey` indexes the merged `names`, and `spreads` pairs unidentified prey with members."""
 
     table: StomachTable
     names: list[str]
@@ -109,14 +109,14 @@ class PreyItems:
     spreads: list[tuple[int, Index]]
 
     def holders(self, counted: Mask) -> list[Index]:
-        """For each prey, the records in which it is present and `counted`."""
+        """List for each prey the records in which it is present and `counted`."""
         used, records = self.is_present & counted, len(self.table)
         pairs = numbered_below(self.prey[used] * records + self.table.item_record[used], len(self.names) * records)[0]
         ends, record = pairs.searchsorted(records * np.arange(len(self.names) + 1)).tolist(), pairs % records
         return [record[start:end] for start, end in pairwise(ends)]
 
 
-def prey_items(run: Run[Any], table: StomachTable) -> PreyItems:
+def read_prey_items(run: Run[Any], table: StomachTable) -> PreyItems:
     names, prey, spreads = _grouped(run, table) if run.request.prey_groups else (table.prey, table.item_prey, [])
     amount = table.item_weight
     if "prey_number" in table.sample.given:
@@ -132,7 +132,7 @@ def prey_items(run: Run[Any], table: StomachTable) -> PreyItems:
 
 
 def _grouped(run: Run[Any], table: StomachTable) -> tuple[list[str], Index, list[tuple[int, Index]]]:
-    """The names, the items' prey and the spreads, by `prey_groups`."""
+    """Apply `prey_groups`, giving the merged names, each item's place among them, and the spreads."""
     groups: list[PreyGroup] = run.request.prey_groups
     merged = {prey_key(name): g.name for g in groups if not g.spread for name in (g.name, *g.members)}
     renamed = [merged.get(prey_key(name), name) for name in table.prey]
@@ -160,7 +160,7 @@ def item_rows(table: StomachTable, items: Mask) -> str:
 
 
 def single_fish(run: Run[Any], needs: Iterable[str]) -> StomachTable:
-    """Intact single stomachs that have `needs` and the covariates. No others can show that a food is absent."""
+    """Read the intact single stomachs that have `needs` and the covariates. No others show that a food is absent."""
     covariates = [f"covariates.{index}.column" for index in range(len(run.request.covariates))]
     table = read_stomachs(run, [*needs, *covariates])
     if "stomachs" in table.values:
@@ -171,13 +171,13 @@ def single_fish(run: Run[Any], needs: Iterable[str]) -> StomachTable:
 
 
 def fish_rows(table: StomachTable) -> Sample:
-    """The first row of each record."""
+    """Take the first row of each record."""
     records, rows = np.unique(table.record_of_row, return_index=True)
     return table.sample.take(rows[records >= 0])
 
 
 def fish_design(run: Run[Any], table: StomachTable) -> Design:
-    """The covariates of each fish, whichever parameter they name."""
+    """Build the design of each fish's covariates, whichever parameter they name."""
     covariates = [each.model_copy(update={"parameter": None}) for each in run.request.covariates]
     if not covariates:
         return Design(np.empty((len(table), 0)), [], np.empty(0, dtype=np.intp))
@@ -185,7 +185,7 @@ def fish_design(run: Run[Any], table: StomachTable) -> Design:
 
 
 def freshness(run: Run[Any], table: StomachTable) -> Array | None:
-    """By item: 1, 0, or NaN where it is not recorded. None if the table does not tell."""
+    """Mark each item 1 if fresh, 0 if not and NaN if unrecorded. Give None if the table does not tell freshness."""
     sample = table.sample
     if stages := run.request.fresh_stages:
         labels, wanted = sample.texts["digestion_stage"], {_stage_key(stage) for stage in stages}

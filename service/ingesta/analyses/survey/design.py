@@ -1,4 +1,4 @@
-"""How a survey was laid out: its hauls and strata, and tests that allow for them."""
+"""Reads a survey's hauls and strata, and reports the warnings and tests that follow from them."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -32,7 +32,7 @@ STRATUM_WEIGHT = Role(
 
 
 def sorted_labels(sample: Sample, role: str) -> Labels:
-    """Numbered in the order of their names, so that the order of the rows does not matter."""
+    """Number a role's labels in the order of their names, so that the order of the rows does not matter."""
     codes, levels = sample.texts[role]
     present, place = numbered_below(codes.astype(np.intp) + 1, len(levels) + 1)
     names = [levels[code - 1] if code else None for code in present.tolist()]
@@ -42,7 +42,7 @@ def sorted_labels(sample: Sample, role: str) -> Labels:
 
 
 def stratification(run: Run[R], sample: Sample) -> tuple[Labels, Array]:
-    """Each row's stratum, and each stratum's weight. Without strata, all rows are of one."""
+    """Read each row's stratum and each stratum's weight. Without strata, all rows are of one."""
     if "stratum" not in sample:
         if "stratum_weight" in sample:
             raise refuse("`stratum_weight` needs a `stratum`: name its column in `columns.stratum`.", "columns.stratum")
@@ -77,13 +77,13 @@ def warn_of_few_hauls(run: Run[R], hauls: int) -> None:
 
 
 def report_test(run: Run[R], name: str, test: Significance, term: str | None = None, found: str = "effect") -> None:
-    """A test that the data cannot carry is reported without numbers."""
+    """Report a test, without numbers if the data cannot carry it."""
     conclusion = run.conclusion(test.p_value, found) if isfinite(test.p_value) else "untestable"
     run.test(name, test.statistic, test.p_value, conclusion, term, test.df)
 
 
 def haul_plan(run: Run[R], hauls: int) -> Plan:
-    """For a GLM of fish, whose errors come from the hauls if there are two or more."""
+    """Choose the intervals for a GLM of fish, whose errors come from the hauls if there are two or more."""
     plan = run.plan
     if hauls > 1:
         warn_of_few_hauls(run, hauls)
@@ -102,7 +102,7 @@ def haul_plan(run: Run[R], hauls: int) -> Plan:
 def factor_levels(
     request: TableRequest, sample: Sample, design: Design, matrix: Array, parameter: str | None = None
 ) -> Iterator[tuple[str, Mask]]:
-    """Each level of each factor (on `parameter`, if given) as `column=level`, and the rows of `matrix` that have it."""
+    """Yield each level of each factor (on `parameter`, if given) as `column=level`, with its rows of `matrix`."""
     for owner, covariate in enumerate(request.covariates):
         if covariate.transform == "factor" and parameter in (None, covariate.parameter):
             role, columns = f"covariates.{owner}.column", np.flatnonzero(design.owners == owner).tolist()

@@ -19,7 +19,7 @@ from ingesta.analyses.survey import design as survey
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, distinct_rows, is_whole, numbered
 from ingesta.science.inference.estimate import Curve, Estimate, Plan
-from ingesta.science.survey.sizes.fit import MOST_DEGREE, Measured, SizeFit, SizeModel, fit_sizes
+from ingesta.science.survey.sizes.fit import MOST_DEGREE, MeasuredFish, SizeFit, SizeModel, fit_sizes
 from ingesta.science.survey.sizes.intervals import SizeErrors
 from ingesta.tables.bind.roles import Role, listed
 from ingesta.tables.bind.sample import Sample
@@ -28,7 +28,7 @@ from ingesta.tables.cells import number_text
 
 MODELS = {"continuation_ratio": "For each class, a logit of the chance that a fish of that class or above is in it."}
 MOST_CLASSES, MOST_UNSMOOTHED = 500, 12
-# Numbers in the largest working array.
+# The largest working array may hold this many numbers.
 MOST_CELLS = 20_000_000
 
 
@@ -95,12 +95,12 @@ def run_size_distribution(run: Run[SizeDistributionRequest]) -> None:
 
 
 def _rounded(size: float) -> float:
-    """To 12 digits, so that 0.1 + 0.2 and 0.3 are one class."""
+    """Round to 12 digits, so that 0.1 + 0.2 and 0.3 are one class."""
     return float(f"{size:.12g}")
 
 
 def _sizes(request: SizeDistributionRequest, sample: Sample) -> Array:
-    """Each row's class."""
+    """Find each row's class."""
     measured, place = numbered(sample["size_class"])
     sizes = measured
     if request.class_width:
@@ -111,7 +111,7 @@ def _sizes(request: SizeDistributionRequest, sample: Sample) -> Array:
 
 
 def _with_empty_classes(run: Run[SizeDistributionRequest], classes: list[float]) -> list[float]:
-    """A class in which no fish was found is evidence too, and the polynomial must pass through it."""
+    """Add the classes in which no fish was found. They are evidence too, and the polynomial must pass through them."""
     first, has_plus = classes[0], classes[-1] == run.request.plus_group
     regular = classes[:-1] if has_plus else classes
     width = run.request.class_width or min(b - a for a, b in pairwise(regular if len(regular) > 1 else classes))
@@ -126,7 +126,7 @@ def _with_empty_classes(run: Run[SizeDistributionRequest], classes: list[float])
 
 def _measured(
     run: Run[SizeDistributionRequest], sample: Sample, classes: Array, sizes: Array, design: Design
-) -> Measured:
+) -> MeasuredFish:
     number, (covariates, pattern) = sample["number"], distinct_rows(np.zeros(len(sample)), *design.matrix.T)
     haul = survey.sorted_labels(sample, "haul").codes if "haul" in sample else 0
     pairs, pair = numbered(haul * len(covariates) + pattern)
@@ -139,7 +139,7 @@ def _measured(
     number = number[order] / min(number[order[0]], 1.0)
     counts = np.bincount(cell[order], number, len(pairs) * len(classes)).astype(float).reshape(len(pairs), -1)
     hauls, patterns = np.divmod(pairs, len(covariates))
-    return Measured(classes, counts, covariates[:, 1:], patterns, hauls)
+    return MeasuredFish(classes, counts, covariates[:, 1:], patterns, hauls)
 
 
 def _plan(run: Run[SizeDistributionRequest], hauls: int, counted: bool) -> Plan:
@@ -157,7 +157,7 @@ def _draw(
     run: Run[SizeDistributionRequest],
     sample: Sample,
     design: Design,
-    measured: Measured,
+    measured: MeasuredFish,
     fit: SizeFit,
     proportions: list[Estimate] | None,
 ) -> None:

@@ -17,7 +17,7 @@ from ingesta.science.inference.resampling.strata import Strata
 
 @dataclass(frozen=True)
 class SurveyDesign:
-    """Each record's stratum and unit. `catch` has each record's catch, and a code shared by the records from it."""
+    """The stratum and unit of each record. `catch` has its catch, and a code shared by the records from that catch."""
 
     stratum: Index
     unit: Index

@@ -1,4 +1,4 @@
-"""Binomial GLMs of each prey on the time of day, with their dispersion among hauls and their tests."""
+"""Fits the binomial GLM of each prey on the time of day, with its dispersion among hauls and its tests."""
 
 from collections.abc import Hashable, Sequence
 from math import nan
@@ -11,7 +11,7 @@ from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.batching.padding import padded, padded_width
 from ingesta.science.batching.ragged import Ragged
 from ingesta.science.batching.steps import batched
-from ingesta.science.diet.diel.sample import DielSample, Terms
+from ingesta.science.diet.diel.sample import DielSample, DielTerms
 from ingesta.science.inference.estimate import Goodness, Plan, critical_value
 from ingesta.science.inference.glm.batch import ClusterTotals, GlmBatch
 from ingesta.science.inference.glm.estimability import independent_columns, orthonormal_basis
@@ -24,8 +24,8 @@ UNKNOWN_SCATTER = Scatter(nan, 0)
 NO_SCATTER = 1e-9
 
 
-class Occurrences(NamedTuple):
-    """`holders` has, for each prey, the stomachs that hold it."""
+class PreyOccurrences(NamedTuple):
+    """A sample, and for each prey the stomachs that hold it."""
 
     sample: DielSample
     holders: Sequence[Index]
@@ -33,59 +33,59 @@ class Occurrences(NamedTuple):
 
 class DielFit(NamedTuple):
     fit: Glm
-    # For curves. Another fit if all stomachs or none hold the prey at some times, which makes a coefficient infinite.
-    steady: Glm
+    # This fit gives the curves. It differs from `fit` only if all stomachs, or none, hold the prey at some times.
+    penalised: Glm
     goodness: Goodness
     among_replicates: Scatter
     pattern: Significance
-    # Where no hauls are replicates: the test if all scatter about the curve were chance, and none of it misfit.
+    # Where no hauls are replicates, this test takes all scatter about the curve as chance, and none as misfit.
     pattern_among_hauls: Significance | None
-    # By column of the covariates.
+    # There is an effect for each column of the covariates.
     effects: list[float]
-    # By covariate: the test of its level with its own interaction left out, and that of the interaction.
+    # Each covariate has a test of its level, with its own interaction left out, and a test of that interaction.
     covariate_tests: dict[int, tuple[Significance, Significance]]
 
     @property
-    def is_abrupt(self) -> bool:
-        return self.steady is not self.fit
+    def is_penalised(self) -> bool:
+        return self.penalised is not self.fit
 
     def errors(self, plan: Plan, stream: int) -> tuple[GlmErrors, GlmErrors]:
-        """Of `fit` and of `steady`: the larger of those that the hauls show and those of independent fish."""
+        """Find the errors of `fit` and of `penalised`: the larger of the hauls' and those of independent fish."""
         scatter, confidence = self.among_replicates, plan.confidence
         if scatter.df < 1 or scatter.factor**0.5 * critical_value(confidence, scatter.df) <= critical_value(confidence):
             scatter = Scatter()
         replicates = None
         if plan.method == "bootstrap" and self.fit.can_be_resampled:
             replicates = self.fit.with_lone_clusters(self.fit.resampled(plan), scatter.factor, stream)
-        own, steady = (
+        own, penalised = (
             GlmErrors(fit, plan, fit.root * scatter.factor**0.5, scatter.df, None, replicates)
-            for fit in (self.fit, self.steady)
+            for fit in (self.fit, self.penalised)
         )
-        return own, steady
+        return own, penalised
 
 
-def _kind(group: Occurrences) -> Hashable:
+def _shape(group: PreyOccurrences) -> Hashable:
     sample = group.sample
-    return sample.terms, sample.basis.shape[1], padded_width(len(sample.trials)), padded_width(len(sample.slot))
+    return sample.terms, sample.basis.shape[1], padded_width(len(sample.trials)), padded_width(sample.hauls)
 
 
-@batched(key=_kind, cells=lambda group: group.sample.cells * len(group.holders))
-def fit_prey(groups: Sequence[Occurrences]) -> list[list[DielFit]]:
-    stack = _Stack(groups)
-    fits, terms, by_haul = stack.fits, stack.terms, _ByHaul(stack.fits, stack.samples)
+@batched(key=_shape, cells=lambda group: group.sample.cells * len(group.holders))
+def fit_prey(groups: Sequence[PreyOccurrences]) -> list[list[DielFit]]:
+    batch = _PreyBatch(groups)
+    fits, terms, by_haul = batch.fits, batch.terms, _HaulResiduals(batch.fits, batch.samples)
     scatters, first_time = by_haul.among_replicates(), 1 + len(terms.owners)
-    constant = stack.fitted(fits.design[:, :, :first_time])
+    constant = batch.fitted(fits.design[:, :, :first_time])
     among_hauls: list[Significance | None] = [None] * len(fits)
     if not all(scatter.df for scatter in scatters):
         about_curve = by_haul.about_curve()
         for at, test in enumerate(_cautious_tests(fits, constant, about_curve)):
             among_hauls[at] = None if scatters[at].df else test if about_curve[at].df else UNTESTED
     values, each_fit = fits.values(np.eye(fits.design.shape[2])[1:]), Glm.each(fits)
-    steady = dict(enumerate(each_fit))
-    is_abrupt = fits.is_separated & (np.isnan(values) & fits.kept[:, 1:])[:, first_time - 1 :].any(axis=1)
-    if abrupt := np.flatnonzero(is_abrupt).tolist():
-        steady.update(zip(abrupt, Glm.each(_steadied(fits, is_abrupt, first_time)), strict=True))
-    tests = {owner: stack.covariate_tests(owner, scatters) for owner in dict.fromkeys(terms.owners)}
+    penalised = dict(enumerate(each_fit))
+    is_penalised = fits.is_separated & (np.isnan(values) & fits.kept[:, 1:])[:, first_time - 1 :].any(axis=1)
+    if chosen := np.flatnonzero(is_penalised).tolist():
+        penalised.update(zip(chosen, Glm.each(_penalised(fits, is_penalised, first_time)), strict=True))
+    tests = {owner: batch.covariate_tests(owner, scatters) for owner in dict.fromkeys(terms.owners)}
     fields = (
         fits.goodness([scatter.factor for scatter in scatters]),
         scatters,
@@ -94,13 +94,13 @@ def fit_prey(groups: Sequence[Occurrences]) -> list[list[DielFit]]:
         values[:, : first_time - 1].tolist(),
         [{owner: each[at] for owner, each in tests.items()} for at in range(len(fits))],
     )
-    return stack.prey.split(list(map(DielFit, each_fit, steady.values(), *fields)))
+    return batch.prey.split(list(map(DielFit, each_fit, penalised.values(), *fields)))
 
 
-class _Stack:
-    """One fit for each prey of each group."""
+class _PreyBatch:
+    """The GLMs of several groups, with one fit for each prey of each group."""
 
-    def __init__(self, groups: Sequence[Occurrences]) -> None:
+    def __init__(self, groups: Sequence[PreyOccurrences]) -> None:
         self.prey, self.terms = Ragged([len(group.holders) for group in groups]), groups[0].sample.terms
         self.samples = samples = [sample for sample, holders in groups for _ in holders]
         height = padded_width(len(samples[0].trials))
@@ -111,14 +111,14 @@ class _Stack:
         held = [sample.lot[stomachs] for sample, holders in groups for stomachs in holders]
         lots = Ragged([len(sample.lot_size) for sample in samples])
         held_lot = np.concatenate(held) + lots.starts.repeat([len(each) for each in held])
-        found = np.bincount(held_lot, minlength=lots.total).astype(float)
+        with_prey = np.bincount(held_lot, minlength=lots.total).astype(float)
         haul, row, size = map(np.concatenate, zip(*((s.lot_haul, s.lot_row, s.lot_size) for s in samples), strict=True))
-        hits = np.bincount(lots.owner * height + row, found, self._trials.size).reshape(-1, height)
+        hits = np.bincount(lots.owner * height + row, with_prey, self._trials.size).reshape(-1, height)
         self._share = hits / np.maximum(self._trials, 1)
-        hauls = ClusterTotals(lots.owner, haul, row, found, size, np.array([len(sample.slot) for sample in samples]))
+        hauls = ClusterTotals(lots.owner, haul, row, with_prey, size, np.array([sample.hauls for sample in samples]))
         self.fits = self.fitted(self._design(self.terms, self._covariates), hauls)
 
-    def _design(self, terms: Terms, covariates: Array) -> Array:
+    def _design(self, terms: DielTerms, covariates: Array) -> Array:
         design: Array = terms.design(self._basis, covariates) * (self._trials > 0)[:, :, None]
         return design
 
@@ -129,7 +129,7 @@ class _Stack:
         owners, timing = map(np.array, self.terms)
 
         def fitted(kept: Mask, crossed: Mask) -> GlmBatch:
-            terms = Terms(tuple(owners[kept].tolist()), tuple(crossed[kept].tolist()))
+            terms = DielTerms(tuple(owners[kept].tolist()), tuple(crossed[kept].tolist()))
             if terms == self.terms:
                 return self.fits
             return self.fitted(self._design(terms, self._covariates.compress(kept, axis=2)))
@@ -141,8 +141,8 @@ class _Stack:
         )
 
 
-def _steadied(fits: GlmBatch, chosen: Mask, first_time: int) -> GlmBatch:
-    """An abrupt pattern is kept finite much as by Firth's penalty: a few more stomachs, half with the prey."""
+def _penalised(fits: GlmBatch, chosen: Mask, first_time: int) -> GlmBatch:
+    """Refit with a few more stomachs, half with the prey. Much like Firth's penalty, this keeps a pattern finite."""
     design, trials = fits.design[chosen], fits.weight[chosen]
     axes = orthonormal_basis(design * fits.kept[chosen, None, :] * np.sqrt(trials)[:, :, None])
     added = (axes**2).sum(axis=1) * (1 + design.shape[2] - first_time) / fits.rank[chosen, None]
@@ -150,7 +150,7 @@ def _steadied(fits: GlmBatch, chosen: Mask, first_time: int) -> GlmBatch:
     return GlmBatch(design, hits / np.maximum(trials + added, 1), trials + added, "binomial")
 
 
-class _ByHaul:
+class _HaulResiduals:
     """The hauls of all fits end to end: their fish, those with the prey, their fitted share, and its variance."""
 
     def __init__(self, fits: GlmBatch, samples: Sequence[DielSample]) -> None:
@@ -158,39 +158,45 @@ class _ByHaul:
         assert hauls is not None
         self._fits, self._samples, self._hauls = fits, samples, Ragged(hauls.counts)
         fitted = fits.fitted[hauls.owner, hauls.row]
-        self._fish, self._found = hauls.sums(hauls.weight), hauls.sums(hauls.total)
+        self._fish, self._with_prey = hauls.sums(hauls.weight), hauls.sums(hauls.total)
         self._share = np.clip(hauls.sums(hauls.weight * fitted) / self._fish, 1e-12, 1 - 1e-12)
         self._variance = hauls.sums(hauls.weight * fitted * (1 - fitted))
 
     def among_replicates(self) -> list[Scatter]:
-        """Each hour has its own level, so that a curve of the wrong shape does not pass for dispersion."""
-        hauls, fish, found, share = self._hauls, self._fish, self._found, self._share
-        slot = np.concatenate([sample.slot for sample in self._samples]) + hauls.spread(hauls.starts)
+        """Estimate the dispersion among replicates. Each set has its own level, so misfit does not pass for it."""
+        hauls, fish, with_prey, share = self._hauls, self._fish, self._with_prey, self._share
+        sets = np.concatenate([sample.replicate_set for sample in self._samples]) + hauls.spread(hauls.starts)
 
-        def in_slot(values: Array) -> Array:
-            totals: Array = np.bincount(slot, values).astype(float, copy=False)[slot]
+        def set_totals(values: Array) -> Array:
+            totals: Array = np.bincount(sets, values).astype(float, copy=False)[sets]
             return totals
 
-        seen, expected = (in_slot(each) / in_slot(fish) for each in (found, fish * share))
-        replicates = np.bincount(slot)[slot]
-        telling = (seen > 0) & (seen < 1) & (replicates > 1)
-        spare = np.rint(self._sums(telling * (1 - 1 / replicates)))
+        seen, expected = (set_totals(each) / set_totals(fish) for each in (with_prey, fish * share))
+        replicates = np.bincount(sets)[sets]
+        informative = (seen > 0) & (seen < 1) & (replicates > 1)
+        spare = np.rint(self._hauls.sums(informative * (1 - 1 / replicates)))
         df = spare - [sample.used_df for sample in self._samples]
         level = special.expit(special.logit(share) + special.logit(seen) - special.logit(expected))
         variance = self._variance / (share * (1 - share)) * level * (1 - level) + 1e-300
-        residual, part = found - fish * level, variance / in_slot(variance)
+        residual, part = with_prey - fish * level, variance / set_totals(variance)
         left = variance * (1 - part) * hauls.spread(df / np.maximum(spare, 1))
-        return self._scatters(residual - part * in_slot(residual), left, telling, df)
+        return self._scatters(residual - part * set_totals(residual), left, informative, df)
 
     def about_curve(self) -> list[Scatter]:
-        hauls, of_haul = self._hauls, np.array([sample.of_haul for sample in self._samples])
-        df = hauls.sizes - independent_columns(self._fits.design * of_haul[:, None, :]).sum(axis=1)
-        residual, variance = self._found - self._fish * self._share, self._variance * hauls.spread(df / hauls.sizes)
+        """Estimate the dispersion of the hauls about the fitted curve."""
+        hauls, is_haul_level = self._hauls, np.array([sample.is_haul_level for sample in self._samples])
+        df = hauls.sizes - independent_columns(self._fits.design * is_haul_level[:, None, :]).sum(axis=1)
+        residual, variance = self._with_prey - self._fish * self._share, self._variance * hauls.spread(df / hauls.sizes)
         return self._scatters(residual, variance, np.ones(hauls.total, dtype=bool), df)
 
     def _scatters(self, residual: Array, variance: Array, used: Mask, df: Array) -> list[Scatter]:
-        """Hauls count by their information, as they do in the fit. Unequal ones leave fewer degrees of freedom."""
-        sums = (self._sums(each * used).tolist() for each in (np.ones(len(used)), residual**2, variance, variance**2))
+        """Divide the sum of squared residuals by the sum of their variances, among each fit's `used` hauls.
+
+        Hauls thus count by their information, as they do in the fit. Unequal ones leave fewer degrees of freedom.
+        """
+        sums = (
+            self._hauls.sums(each * used).tolist() for each in (np.ones(len(used)), residual**2, variance, variance**2)
+        )
         return [
             Scatter(squares / total * (squares > NO_SCATTER * total), max(spare * total**2 / (hauls * uneven), 1.0))
             if spare >= 1 and total >= 1e-6
@@ -198,12 +204,9 @@ class _ByHaul:
             for spare, hauls, squares, total, uneven in zip(df.tolist(), *sums, strict=True)
         ]
 
-    def _sums(self, by_haul: Array) -> Array:
-        return self._hauls.sums(by_haul)
-
 
 def _cautious_tests(full: GlmBatch, reduced: GlmBatch, scatters: Sequence[Scatter]) -> list[Significance]:
-    """Over the dispersion, unless independent fish would give a larger p-value."""
+    """Test the fall in deviance against the dispersion, unless independent fish give a larger p-value."""
     tests, gains, dfs = [], (reduced.deviance - full.deviance).tolist(), (full.rank - reduced.rank).tolist()
     for gain, df, scatter in zip(gains, dfs, scatters, strict=True):
         plain, scaled = deviance_test(gain, df), deviance_test(gain, df, scatter.factor, scatter.df)

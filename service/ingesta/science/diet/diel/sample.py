@@ -1,117 +1,77 @@
-"""Stomachs pooled by time of day and covariates, and their hauls, of which some are replicates of each other."""
+"""Pools stomachs by time of day and covariates, and finds which hauls are replicates of each other."""
 
-from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ingesta.science.arrays import Array, Index, Mask, distinct_rows, numbered, run_starts
-from ingesta.science.batching.ragged import Ragged
-from ingesta.science.batching.steps import batched
 from ingesta.science.clock import DAY, time_of_day
 
 ENOUGH_REPLICATES = 4
 
 
-class _Distinct:
-    """The distinct `rows` of some columns within each group, sorted, and each element's `place` among all of them."""
+class CatchTimes:
+    """The time and haul of each stomach. A haul's name that recurs at another moment is another haul."""
 
-    def __init__(self, elements: Ragged, *columns: Array) -> None:
-        rows, self.place = distinct_rows(elements.owner.astype(float), *columns)
-        self.rows, self.groups = rows[:, 1:], Ragged(np.bincount(rows[:, 0].astype(np.intp)))
-        self.own_place: Index = self.place - elements.spread(self.groups.starts)
-
-
-class Sampling(NamedTuple):
-    """When a group's stomachs were taken."""
-
-    # The distinct times of day, and how many hours of the day they are nearest to.
-    times: Array
-    hours: int
-    # By stomach: its place among those times, its haul, and its place among the sampled hours of the clock.
-    time: Index
-    haul: Index
-    hour: Index
-    # By sampled hour.
-    mean_time: Array
-    fish: Array
+    def __init__(self, moment: Array, named_haul: Index) -> None:
+        # Stomachs come haul by haul, so the work is done on runs of like ones.
+        is_new = (moment[1:] != moment[:-1]) | (named_haul[1:] != named_haul[:-1])
+        first = np.concatenate([[True], is_new]).nonzero()[0]
+        size, moment, named_haul = np.diff(first, append=len(moment)), moment[first], named_haul[first]
+        clock = time_of_day(moment)
+        self.times, time = numbered(clock)
+        self.distinct_hours = len(set(_nearest_hour(self.times).tolist()))
+        hour, haul = numbered(np.floor(clock))[1], distinct_rows(named_haul.astype(float), moment * named_haul.any())[1]
+        # Each stomach has a place among the distinct `times`, the hauls, and the sampled hours of the clock.
+        self.time, self.haul, self.hour = time.repeat(size), haul.repeat(size), hour.repeat(size)
+        self.fish_by_hour = np.bincount(hour, size)
+        self.mean_time_by_hour = np.bincount(hour, clock * size) / self.fish_by_hour
 
 
-def _stomachs(caught: tuple[Array, Index]) -> int:
-    return len(caught[0])
-
-
-@batched(key=lambda caught: None, cells=_stomachs)
-def sampling(groups: Sequence[tuple[Array, Index]]) -> list[Sampling]:
-    """From each stomach's moment and haul. A haul's name may recur at another moment, and is then another haul."""
-    fish, (moment, named) = Ragged([len(haul) for _, haul in groups]), map(np.concatenate, zip(*groups, strict=True))
-    # Stomachs come haul by haul, so the work is done on runs of like ones.
-    is_first = np.concatenate([[True], (moment[1:] != moment[:-1]) | (named[1:] != named[:-1])])
-    is_first[fish.starts] = True
-    first = is_first.nonzero()[0]
-    runs, size, moment, named = fish.among(first), np.diff(first, append=fish.total), moment[first], named[first]
-
-    clock, has_hauls = time_of_day(moment), runs.spread(np.maximum.reduceat(named, runs.starts) > 0)
-    times, hours, hauls = (
-        _Distinct(runs, clock),
-        _Distinct(runs, np.floor(clock)),
-        _Distinct(runs, named, moment * has_hauls),
-    )
-    in_hour = np.bincount(hours.place, size)
-    fields = (
-        times.groups.split(times.rows[:, 0]),
-        _Distinct(runs, _nearest_hour(clock)).groups.sizes.tolist(),
-        *(fish.split(each.own_place.repeat(size)) for each in (times, hauls, hours)),
-        *map(hours.groups.split, (np.bincount(hours.place, clock * size) / in_hour, in_hour)),
-    )
-    return list(map(Sampling, *fields))
-
-
-class Terms(NamedTuple):
-    """By column of the covariates: the covariate that owns it, and whether it interacts with time."""
+class DielTerms(NamedTuple):
+    """The covariate that owns each column of the covariates, and whether that column interacts with time."""
 
     owners: tuple[int, ...]
     timing: tuple[bool, ...]
 
     def design(self, basis: Array, covariates: Array) -> Array:
-        """The intercept, covariates, time, and the products of time with the covariates in `timing`."""
+        """Join the intercept, the covariates, the columns of time, and their products for those in `timing`."""
         products = [covariates[..., at, None] * basis for at, crossed in enumerate(self.timing) if crossed]
         return np.concatenate([np.ones((*basis.shape[:-1], 1)), covariates, basis, *products], axis=-1)
 
 
-class Stomachs(NamedTuple):
-    """By stomach, but for `basis`, which has the columns of each distinct `time`. Without hauls, all are of haul 0."""
+class DielSample:
+    """Stomachs pooled into rows of equal time and covariates. A lot is the stomachs of one haul in one row.
 
-    hours: Array
-    time: Index
-    basis: Array
-    covariates: Array
-    terms: Terms
-    haul: Index
+    Each stomach has a row of `covariates`, and a `place` among the rows of `basis`, which holds the columns of time.
+    """
 
+    def __init__(self, when: CatchTimes, place: Index, basis: Array, covariates: Array, terms: DielTerms) -> None:
+        # Rows are sorted by their columns of time. A fit's axes, and so the draws along them, follow from that order.
+        bases, order = distinct_rows(*basis.T)
+        rows, row = distinct_rows(order[place].astype(float), *covariates.T)
+        self.terms, self.basis, self.covariates = terms, bases[rows[:, 0].astype(np.intp)], rows[:, 1:]
+        self.trials = np.bincount(row).astype(float)
 
-class DielSample(NamedTuple):
-    terms: Terms
-    # By row of equal time and covariates.
-    basis: Array
-    covariates: Array
-    trials: Array
-    # A lot is the stomachs of one haul in one row. Each stomach's lot, and each lot's haul, row and size.
-    lot: Index
-    lot_haul: Index
-    lot_row: Index
-    lot_size: Array
-    # By haul: one number for those that are replicates.
-    slot: Index
-    # The columns of the design that do not vary within hauls.
-    of_haul: Mask
-    # How many coefficients are fitted to differences among the replicates.
-    used_df: int
+        lots, self.lot = numbered(when.haul * len(rows) + row)
+        self.lot_haul, self.lot_row = np.divmod(lots, len(rows))
+        self.lot_size = np.bincount(self.lot).astype(float)
+        haul_row, design = self.lot_row[run_starts(self.lot_haul)], terms.design(self.basis, self.covariates)
+        # This marks the columns of the design that do not vary within hauls.
+        self.is_haul_level = np.logical_and.reduce(design[self.lot_row] == design[haul_row[self.lot_haul]])
+
+        self.hauls, haul_terms = len(haul_row), self.is_haul_level[1 : 1 + len(terms.owners)]
+        hours = np.empty(self.hauls)
+        hours[when.haul] = when.times[when.time]
+        factors = haul_terms & ((self.covariates == 0) | (self.covariates == 1)).all(axis=0)
+        self.replicate_set, factors = _replicate_sets(_nearest_hour(hours), self.covariates[haul_row], factors)
+        # This many coefficients are fitted to differences among the replicates.
+        self.used_df = int((haul_terms & ~factors) @ (1 + np.array(terms.timing, dtype=np.intp) * basis.shape[1]))
 
     @property
     def cells(self) -> int:
-        """Of the arrays that one prey's fit needs."""
-        return len(self.trials) * len(self.of_haul) + len(self.lot_size)
+        """The size of the arrays that one prey's fit needs."""
+        return len(self.trials) * len(self.is_haul_level) + len(self.lot_size)
 
 
 def _nearest_hour(hours: Array) -> Array:
@@ -119,56 +79,13 @@ def _nearest_hour(hours: Array) -> Array:
     return hour
 
 
-def _kind(stomachs: Stomachs) -> Hashable:
-    return stomachs.terms, stomachs.basis.shape[1]
+def _replicate_sets(hour: Array, covariates: Array, factors: Mask) -> tuple[Index, Mask]:
+    """Number the sets of replicate hauls, and mark the `factors` that were heeded.
 
-
-@batched(key=_kind, cells=lambda stomachs: len(stomachs.hours))
-def pooled(groups: Sequence[Stomachs]) -> list[DielSample]:
-    terms, fish = groups[0].terms, Ragged([len(each.hours) for each in groups])
-    times, haul = Ragged([len(each.basis) for each in groups]), np.concatenate([each.haul for each in groups])
-    hauls = Ragged(np.maximum.reduceat(haul, fish.starts) + 1)
-    haul += fish.spread(hauls.starts)
-    # Rows are sorted by their columns of time. The axes of a fit, and so the draws along them, follow from that order.
-    bases = _Distinct(times, *np.concatenate([each.basis for each in groups]).T)
-    time = bases.place[np.concatenate([each.time for each in groups]) + fish.spread(times.starts)]
-    distinct, row = distinct_rows(time.astype(float), *np.concatenate([each.covariates for each in groups]).T)
-    row_time, covariates = distinct[:, 0].astype(np.intp), distinct[:, 1:]
-    rows, basis = bases.groups.among(row_time), bases.rows[row_time]
-
-    codes, lot = numbered(haul * rows.total + row)
-    lot_haul, lot_row = np.divmod(codes, rows.total)
-    lots, haul_row, design = hauls.among(lot_haul), lot_row[run_starts(lot_haul)], terms.design(basis, covariates)
-    of_haul = np.logical_and.reduceat(design[lot_row] == design[haul_row[lot_haul]], lots.starts)
-
-    hours, haul_terms = np.empty(hauls.total), of_haul[:, 1 : 1 + len(terms.owners)]
-    hours[haul] = np.concatenate([each.hours for each in groups])
-    factors = haul_terms & np.logical_and.reduceat((covariates == 0) | (covariates == 1), rows.starts)
-    slot, factors = _replicates(hauls, _nearest_hour(hours), covariates[haul_row], factors)
-    used_df = (haul_terms & ~factors) @ (1 + np.array(terms.timing, dtype=np.intp) * basis.shape[1])
-    fields = zip(
-        *map(rows.split, (basis, covariates, np.bincount(row).astype(float))),
-        fish.split(lot - fish.spread(lots.starts)),
-        lots.split(lot_haul - lots.spread(hauls.starts)),
-        lots.split(lot_row - lots.spread(rows.starts)),
-        lots.split(np.bincount(lot).astype(float)),
-        hauls.split(slot),
-        of_haul,
-        used_df.tolist(),
-        strict=True,
-    )
-    return [DielSample(terms, *own) for own in fields]
-
-
-def _replicates(hauls: Ragged, hour: Array, covariates: Array, factors: Mask) -> tuple[Index, Mask]:
-    """Hauls are replicates if they share the hour and, where enough do, the levels of whole hauls' `factors`.
-
-    Gives each haul's slot, from 0 in each group, and the (groups, columns) factors that were heeded.
+    Hauls are replicates if they share the hour and, where enough of them do, the levels of the factors.
     """
-
-    def slots(heeded: Mask) -> _Distinct:
-        return _Distinct(hauls, hour, *(covariates * heeded[hauls.owner]).T)
-
     if factors.any():
-        factors = factors & (hauls.sizes - slots(factors).groups.sizes >= ENOUGH_REPLICATES)[:, None]
-    return slots(factors).own_place, factors
+        sets, place = distinct_rows(hour, *covariates.T[factors])
+        if len(hour) - len(sets) >= ENOUGH_REPLICATES:
+            return place, factors
+    return numbered(hour)[1], np.zeros_like(factors)

@@ -25,7 +25,7 @@ ALL_INFORMATION = 1 - 1e-6
 
 
 class ClusterTotals:
-    """Each cluster's part of each row of the design: its weighted `total` of the response, and its `weight`.
+    """The weighted `total` of the response, and the `weight`, that each cluster adds to each row of the design.
 
     There is one entry for each cluster and row that share observations, and `owner` names the entry's fit. Each fit
     numbers its clusters from 0. `counts` says how many each fit has, and all must have the same `padded_width`.
@@ -154,7 +154,7 @@ class GlmBatch:
 
     @lazy
     def _by_cluster(self) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """Each cluster's part of each row's score and information, as (all fits' clusters, all fits' rows)."""
+        """The score and the information that clusters add to rows, as (all fits' clusters, all fits' rows)."""
         clusters = self.clusters
         assert clusters is not None
         row = clusters.owner * self.design.shape[1] + clusters.row

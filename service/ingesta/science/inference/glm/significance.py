@@ -37,7 +37,7 @@ def deviance_test(gain: float, df: int, dispersion: float = 1.0, dispersion_df: 
 
 
 class ClusterScores(NamedTuple):
-    """Each cluster's scores for some added columns, its information on them, and how much of that the fit absorbed.
+    """The scores of each cluster for added columns, its information on them, and how much of that the fit absorbed.
 
     The scores are on axes of unit information, which `columns` counts. On any other axes, and in padding, they are 0.
     """
