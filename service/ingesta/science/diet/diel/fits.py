@@ -32,6 +32,8 @@ class PreyOccurrences(NamedTuple):
 
 
 class DielFit(NamedTuple):
+    """One prey's GLM on the time of day, with its dispersion among hauls and its tests."""
+
     fit: Glm
     # This fit gives the curves. It differs from `fit` only if all stomachs, or none, hold the prey at some times.
     penalised: Glm
@@ -126,6 +128,7 @@ class _PreyBatch:
         return GlmBatch(design, self._share, self._trials, "binomial", hauls)
 
     def covariate_tests(self, owner: int, scatters: list[Scatter]) -> list[tuple[Significance, Significance]]:
+        """Test in each fit the level of the covariate `owner`, and its interaction with time."""
         owners, timing = map(np.array, self.terms)
 
         def fitted(kept: Mask, crossed: Mask) -> GlmBatch:
