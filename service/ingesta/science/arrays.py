@@ -41,6 +41,17 @@ def numbered(values: NDArray[Any]) -> tuple[NDArray[Any], Index]:
     return ordered[is_new], place
 
 
+def numbered_below(codes: Index, bound: int) -> tuple[Index, Index]:
+    """Do as `numbered` for codes below `bound`. Where that is small, ticking them off is quicker than sorting."""
+    if bound > 8 * len(codes):
+        return numbered(codes)
+    is_present, place = np.zeros(bound, dtype=bool), np.empty(bound, dtype=np.intp)
+    is_present[codes] = True
+    present = is_present.nonzero()[0]
+    place[present] = np.arange(len(present))
+    return present, place[codes]
+
+
 def is_whole(values: Array) -> Mask:
     """Mark the whole numbers, allowing for a spreadsheet's rounding."""
     whole: Mask = np.abs(values - np.round(values)) <= 1e-9 * np.abs(values)

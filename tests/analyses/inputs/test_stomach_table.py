@@ -4,7 +4,8 @@ import pytest
 from ingesta.analyses.frame.request import TableRequest
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.unstored import NoStore
-from ingesta.analyses.inputs.stomachs.table import ROLES, read_stomachs
+from ingesta.analyses.inputs.stomachs.prey_roles import ROLES
+from ingesta.analyses.inputs.stomachs.table import read_stomachs
 from ingesta.analyses.registry import ANALYSES
 from ingesta.errors import InputError
 from ingesta.tables.bind.binding import Binding, Wiring

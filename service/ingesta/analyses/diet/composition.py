@@ -9,6 +9,7 @@ from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.inputs.one_value import one_each
+from ingesta.analyses.inputs.stomachs import prey_roles
 from ingesta.analyses.inputs.stomachs import table as stomach_table
 from ingesta.analyses.inputs.stomachs.table import StomachTable, read_stomachs
 from ingesta.analyses.survey import design as survey
@@ -30,16 +31,16 @@ INDICES = {
     "mean_weight": Output("mean_percent_weight", "By prey: the mean of its share by weight in each stomach.", "%"),
 }
 ROLES = (
-    stomach_table.STOMACH,
-    stomach_table.PREY,
+    prey_roles.STOMACH,
+    prey_roles.PREY,
     prey_items.ANY_PREY_WEIGHT,
     prey_items.PREY_NUMBER,
-    stomach_table.HAUL,
-    stomach_table.CATCH,
-    stomach_table.CATCH_CLASS,
+    prey_roles.HAUL,
+    prey_roles.CATCH,
+    prey_roles.CATCH_CLASS,
     survey.STRATUM,
     survey.STRATUM_WEIGHT,
-    *stomach_table.COUNT_ROLES,
+    *prey_roles.COUNT_ROLES,
 )
 # One unit that holds more than this share of the food decides the shares by weight.
 DOMINANT = 1 / 3

@@ -16,8 +16,8 @@ from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output
 from ingesta.analyses.frame.request import Cell
 from ingesta.analyses.frame.run import Run
+from ingesta.analyses.inputs.stomachs import prey_roles
 from ingesta.analyses.inputs.stomachs import roles as stomach_roles
-from ingesta.analyses.inputs.stomachs import table as stomach_table
 from ingesta.analyses.inputs.stomachs.table import StomachTable, prey_key
 from ingesta.analyses.survey import design as survey
 from ingesta.errors import refuse
@@ -40,16 +40,16 @@ MODELS = {
 HARMONICS = {"one_harmonic": 1, "two_harmonics": 2}
 SUN_ROLES = (periods.LATITUDE, periods.LONGITUDE, periods.DATE)
 ROLES = (
-    stomach_table.STOMACH,
-    stomach_table.PREY,
-    replace(stomach_table.TIME, required=True),
-    stomach_table.HAUL,
+    prey_roles.STOMACH,
+    prey_roles.PREY,
+    replace(prey_roles.TIME, required=True),
+    prey_roles.HAUL,
     prey_items.ANY_PREY_WEIGHT,
     prey_items.PREY_NUMBER,
     prey_items.FRESH,
     prey_items.DIGESTION_STAGE,
-    stomach_table.REGURGITATED,
-    stomach_table.STOMACHS,
+    prey_roles.REGURGITATED,
+    prey_roles.STOMACHS,
     *SUN_ROLES,
 )
 LABELS = "Time of day (h)", "Share of stomachs with the prey"

@@ -11,6 +11,7 @@ from ingesta.analyses.diet.prey_items import FreshnessRequest
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output
 from ingesta.analyses.frame.run import Run
+from ingesta.analyses.inputs.stomachs import prey_roles
 from ingesta.analyses.inputs.stomachs import table as stomach_table
 from ingesta.analyses.inputs.stomachs.table import StomachTable
 from ingesta.analyses.survey import design as survey
@@ -24,15 +25,15 @@ from ingesta.tables.bind.units import PERCENT_BODY_WEIGHT
 
 MODELS = {"logistic_gamma": "A logistic regression of having fed, and a gamma regression of the meal's size."}
 ROLES = (
-    stomach_table.STOMACH,
-    stomach_table.PREY,
-    stomach_table.PREY_WEIGHT,
-    replace(stomach_table.PREDATOR_WEIGHT, required=True),
+    prey_roles.STOMACH,
+    prey_roles.PREY,
+    prey_roles.PREY_WEIGHT,
+    replace(prey_roles.PREDATOR_WEIGHT, required=True),
     prey_items.FRESH,
     prey_items.DIGESTION_STAGE,
-    stomach_table.HAUL,
-    stomach_table.REGURGITATED,
-    stomach_table.STOMACHS,
+    prey_roles.HAUL,
+    prey_roles.REGURGITATED,
+    prey_roles.STOMACHS,
 )
 X_LABEL = "Older food (% of body weight)"
 FEEDING_LABELS, MEAL_LABELS = (X_LABEL, "Share with fresh food"), (X_LABEL, "Fresh food (% of body weight)")

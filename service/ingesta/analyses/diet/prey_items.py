@@ -12,17 +12,17 @@ from ingesta.analyses.frame.covariates import Design, covariate_design
 from ingesta.analyses.frame.request import Cell, TableRequest
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
+from ingesta.analyses.inputs.stomachs import prey_roles
 from ingesta.analyses.inputs.stomachs import table as stomach_table
 from ingesta.analyses.inputs.stomachs.cells import EMPTY
 from ingesta.analyses.inputs.stomachs.table import StomachTable, prey_key, read_stomachs
 from ingesta.errors import refuse
-from ingesta.science.arrays import Array, Index, Mask
-from ingesta.science.batching.ragged import numbered_below
+from ingesta.science.arrays import Array, Index, Mask, numbered_below
 from ingesta.tables.bind.roles import Role, listed
 from ingesta.tables.bind.sample import Sample, row_list
 from ingesta.tables.cells import quoted
 
-ANY_PREY_WEIGHT = replace(stomach_table.PREY_WEIGHT, required=False)
+ANY_PREY_WEIGHT = replace(prey_roles.PREY_WEIGHT, required=False)
 PREY_NUMBER = Role(
     "prey_number", "How many of this prey the stomach held.", may_be_blank=True, at_least=0, synonyms=("prey count",)
 )
@@ -39,7 +39,7 @@ DIGESTION_STAGE = Role(
 def with_unused(roles: Sequence[Role]) -> tuple[Role, ...]:
     """Add the stomach table's other roles, which are not read, so that one `columns` serves all of its analyses."""
     used = {role.name for role in roles}
-    others = [role for role in (*stomach_table.ROLES, PREY_NUMBER) if role.name not in used]
+    others = [role for role in (*prey_roles.ROLES, PREY_NUMBER) if role.name not in used]
     return *roles, *(
         replace(role, description="Accepted, but not used here.", required=False, default=None, synonyms=())
         for role in others

@@ -14,7 +14,7 @@ from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.request import Cell, Clock, TableRequest
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
-from ingesta.analyses.inputs.stomachs import table as stomach_table
+from ingesta.analyses.inputs.stomachs import prey_roles
 from ingesta.analyses.inputs.stomachs.roles import warn_of_hauls
 from ingesta.analyses.inputs.stomachs.table import StomachTable, leave_out, prey_key
 from ingesta.analyses.inputs.stomachs.whole import read_whole_stomachs
@@ -164,7 +164,7 @@ ANALYSIS = Analysis(
     ),
     request=FieldEvacuationRequest,
     run=run_field,
-    roles=tuple(replace(role, required=True) if role is stomach_table.TIME else role for role in stomach_table.ROLES),
+    roles=tuple(replace(role, required=True) if role is prey_roles.TIME else role for role in prey_roles.ROLES),
     models=MODELS,
     intervals=("bootstrap",),
     cost=Cost(0.0004, 5e-7, 1e-6, 2e-8, default_models=2),

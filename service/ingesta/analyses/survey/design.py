@@ -11,8 +11,7 @@ from ingesta.analyses.frame.request import TableRequest
 from ingesta.analyses.frame.run import R, Run
 from ingesta.analyses.inputs.one_value import one_each
 from ingesta.errors import refuse
-from ingesta.science.arrays import Array, Mask
-from ingesta.science.batching.ragged import numbered_below
+from ingesta.science.arrays import Array, Mask, numbered_below
 from ingesta.science.inference.estimate import Plan
 from ingesta.science.inference.glm.significance import Significance
 from ingesta.tables.bind.roles import Role, listed

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ingesta.lazy import lazy
-from ingesta.science.arrays import Index, Mask, numbered
+from ingesta.science.arrays import Index, Mask
 
 
 class Ragged:
@@ -72,14 +72,3 @@ class Ragged:
     def split(self, joined: Any) -> list[Any]:
         """Cut an array or a list into each group's part."""
         return [joined[own] for own in self.slices]
-
-
-def numbered_below(codes: Index, bound: int) -> tuple[Index, Index]:
-    """Do as `numbered` for codes below `bound`. Where that is small, ticking them off is quicker than sorting."""
-    if bound > 8 * len(codes):
-        return numbered(codes)
-    is_present, place = np.zeros(bound, dtype=bool), np.empty(bound, dtype=np.intp)
-    is_present[codes] = True
-    present = is_present.nonzero()[0]
-    place[present] = np.arange(len(present))
-    return present, place[codes]

@@ -12,7 +12,7 @@ from ingesta.science.inference.resampling import bootstrap
 
 
 class Units(NamedTuple):
-    """One group's. Each column has a value for each unit."""
+    """The units of one group. Each column has a value for each unit."""
 
     columns: tuple[Array, ...]
     plan: Plan
@@ -23,7 +23,7 @@ class Units(NamedTuple):
 
     @property
     def width(self) -> int:
-        """A bootstrap must not draw the padding, so it gets none."""
+        """The number of units after padding. A bootstrap must not draw the padding, so it gets none."""
         return self.size if self.plan.method == "bootstrap" else padded_width(self.size)
 
     def kind(self) -> Hashable:
@@ -47,7 +47,7 @@ class UnitStack:
         self.columns: list[Array] = [column.take(places) for column in given]
 
     def resamples(self) -> Iterator[Array]:
-        """Chunks of (resamples, 1, units) counts, for all groups alike: the bootstrap's, or else the jackknife's."""
+        """Yield chunks of (resamples, 1, units) counts for all groups alike: the bootstrap's, or else the jackknife's."""
         if self.plan.method == "bootstrap":
             rng = self.plan.generator()
             for size in bootstrap.chunks(self.plan, self._width):
@@ -56,7 +56,7 @@ class UnitStack:
             yield from (counts[:, None] for counts in bootstrap.jackknife_counts(self._width))
 
     def errors(self, replicates: Array, on_line: Index) -> Array:
-        """From (..., resamples, groups) values, passing over those that are not finite.
+        """Find standard errors from (..., resamples, groups) values, passing over those that are not finite.
 
         The bootstrap loses the two degrees of freedom of a line through `on_line` units, which are given back.
         """
@@ -73,7 +73,7 @@ class UnitStack:
 
 
 def variance_among(values: Array, used: Mask) -> Array:
-    """The sample variance of the `used` values along the last axis; NaN for fewer than two."""
+    """Find the sample variance of the `used` values along the last axis, or NaN for fewer than two."""
     # In any other layout, the order of the sums would depend on the leading axes.
     count, values = used.sum(axis=-1), np.ascontiguousarray(np.where(used, values, 0.0))
     centred = np.ascontiguousarray(used * (values - (values.sum(axis=-1) / count)[..., None]))

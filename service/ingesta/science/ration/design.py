@@ -10,8 +10,8 @@ from typing import Self
 import numpy as np
 
 from ingesta.lazy import lazy
-from ingesta.science.arrays import Array, Index, Mask, numbered
-from ingesta.science.batching.ragged import Ragged, numbered_below
+from ingesta.science.arrays import Array, Index, Mask, numbered, numbered_below
+from ingesta.science.batching.ragged import Ragged
 from ingesta.science.clock import DAY, time_of_day
 from ingesta.science.inference.resampling.strata import draw_within, times_drawn
 from ingesta.science.ration.sampling import MOST_CLOCK_TIMES, fewest_times

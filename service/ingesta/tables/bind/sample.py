@@ -1,7 +1,6 @@
 """The values of the roles, in the methods' units, for some rows of a table."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from math import isnan
 from typing import NamedTuple
 
@@ -84,24 +83,6 @@ class Sample:
         texts = {role: Labels(codes[which], levels) for role, (codes, levels) in self.texts.items()}
         rest = self.given, self.headers, self.units, self.dated
         return Sample(self.rows[which], self.row_numbers[which], numbers, texts, *rest)
-
-
-def joined_samples(samples: Sequence[Sample], roles: Iterable[str] | None = None) -> Sample:
-    """Join samples of one table end to end, with all of their roles or just `roles`."""
-    first = samples[0]
-    kept = {*first.numbers, *first.texts} if roles is None else set(roles)
-    return replace(
-        first,
-        rows=np.concatenate([each.rows for each in samples]),
-        row_numbers=np.concatenate([each.row_numbers for each in samples]),
-        numbers={role: np.concatenate([each[role] for each in samples]) for role in first.numbers if role in kept},
-        texts={
-            role: Labels(np.concatenate([each.texts[role].codes for each in samples]), levels)
-            for role, (_, levels) in first.texts.items()
-            if role in kept
-        },
-        given=first.given & kept,
-    )
 
 
 def row_list(row_numbers: Rows, most: int = 5) -> str:

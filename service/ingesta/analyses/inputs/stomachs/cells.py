@@ -5,8 +5,7 @@ from math import inf, nan
 
 import numpy as np
 
-from ingesta.science.arrays import Array, Index
-from ingesta.science.batching.ragged import numbered_below
+from ingesta.science.arrays import Array, Index, numbered_below
 from ingesta.tables.bind.sample import Sample
 from ingesta.tables.cells import FLAGS, spelling_key
 

@@ -8,8 +8,8 @@ from pydantic import Field, model_validator
 
 from ingesta.analyses.frame.request import Cell, Positive, TableRequest
 from ingesta.analyses.frame.validation import Strict
+from ingesta.analyses.inputs.stomachs import prey_roles
 from ingesta.analyses.inputs.stomachs import roles as stomach_roles
-from ingesta.analyses.inputs.stomachs import table as stomach_table
 from ingesta.analyses.inputs.stomachs.table import StomachTable, prey_key
 from ingesta.analyses.ration.evacuation_option import Evacuation
 from ingesta.science.arrays import Array
@@ -24,7 +24,7 @@ PREY_ROLES = (
     replace(stomach_roles.CONTENT_ENERGY, description="Energy in this prey, by wet weight.", may_be_blank=True),
     Role("individual_weight", "Weight of one such prey when eaten.", may_be_blank=True, dimension=MASS, above=0),
 )
-ROLES = (*stomach_table.ROLES, *PREY_ROLES)
+ROLES = (*prey_roles.ROLES, *PREY_ROLES)
 
 
 class PreyProperties(Strict):

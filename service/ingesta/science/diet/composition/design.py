@@ -9,8 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ingesta.lazy import lazy
-from ingesta.science.arrays import Array, Index, run_starts
-from ingesta.science.batching.ragged import numbered_below
+from ingesta.science.arrays import Array, Index, numbered_below, run_starts
 from ingesta.science.diet.composition.equations import effective_sample_size
 from ingesta.science.inference.resampling.strata import Strata
 

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingesta.science.arrays import Array, Index, Mask
-from ingesta.science.batching.ragged import numbered_below
+from ingesta.science.arrays import Array, Index, Mask, numbered_below
 from ingesta.science.diet.composition.design import PreyByUnit, SamplingUnits, SurveyDesign, as_shares
 from ingesta.science.diet.composition.equations import chance_of_finding, iri, psiri, spread_share
 from ingesta.science.diet.composition.intervals import share_intervals
