@@ -47,7 +47,7 @@ class UnitStack:
         self.columns: list[Array] = [column.take(places) for column in given]
 
     def resamples(self) -> Iterator[Array]:
-        """Yield chunks of (resamples, 1, units) counts for all groups alike: the bootstrap's, or else the jackknife's."""
+        """Yield chunks of (resamples, 1, units) counts for all groups alike, by the bootstrap or the jackknife."""
         if self.plan.method == "bootstrap":
             rng = self.plan.generator()
             for size in bootstrap.chunks(self.plan, self._width):
