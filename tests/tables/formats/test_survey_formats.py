@@ -8,6 +8,7 @@ import pytest
 from ingesta.errors import InputError
 from ingesta.settings import Limits
 from ingesta.tables.read.files import ReadOptions, read_table
+from tests.support import analyse
 
 PREDATORS = (
     "tblUploadID,tblHaulID,tblPredatorInformationID,AphiaIDPredator,IndWgt,Length,Number,Regurgitated,StomachEmpty"
@@ -97,8 +98,14 @@ def test_ices_neither_doubles_nor_loses_a_fish_when_the_files_disagree():
         (["1,1,1,9,,30,10,2,3", "1,1,2,9,,30,4,1,3"], [(10, 5, 2), (4, 0, 1)]),
         (["1,1,1,9,270,30,5,,"], [(5, 5, 0)]),
         (["1,1,1,9,270,30,2,,", "1,1,2,9,270,30,2,,1"], [(1, 1, 0), (1, 0, 0)]),
+        (["1,1,1,9,270,30,2,,", "1,1,2,9,270,30,2,,1", "1,1,3,9,270,30,1,1,1"], [(1, 1, 0), (1, 0, 0), (1, 0, 1)]),
+        (["1,1,1,9,270,30,2,,", "1,1,2,9,270,30,2,1,1"], [(1, 1, 0), (1, 0, 1)]),
+        (["1,1,1,9,,30,2,,", "1,1,2,9,,30,2,1,1"], [(2, 2, 0), (2, 0, 1)]),
     ],
-    ids=["flags", "1 is intact", "pools", "a pool with a mean weight", "Number that is no pool"],
+    ids=[
+        *("flags", "1 is intact", "pools", "a pool with a mean weight", "Number that is no pool"),
+        *("both flags on another fish", "both flags on that fish", "a pool of one of each"),
+    ],
 )
 def test_ices_counts_are_read_by_upload(predators, expected):
     assert cells(ices(predators), "stomachs", "stomachs_with_food", "regurgitated") == expected
@@ -205,3 +212,72 @@ def test_the_formats_say_what_each_catch_counts():
     assert cells(exchange, "catch_class") == [("cod/200/250",), ("cod/250/300",)]
     fish = ("1,1,73,1,1,50,1200,70,7,27,CRAB,1,4", "1,1,74,1,1,50,1200,70,7,27,CRAB,1,4")
     assert cells(read(csv(NEFSC + ",catnum", *fish)), "catch_class") == [("73",), ("74",)]
+
+
+def test_nefsc_gives_the_number_at_length_and_a_class_for_each_catch_that_was_counted():
+    fish = ("1,1,72,1,1,10,7,70,7,27,CRAB,1,99,0", "1,1,15,1,2,80,2000,70,7,27,CRAB,1,0,2")
+    table = read(csv(NEFSC + ",numlen,catsex", *fish))
+    assert cells(table, "number_at_length", "numlen", "catch_class") == [(99, 99, "72"), (None, 0, "15/2")]
+
+
+def test_nefsc_fish_that_were_not_examined_are_neither_fed_nor_empty():
+    fish = [f"1,1,73,{i},1,50,1200,70,7,27,{prey}" for i, prey in enumerate(["Preserved,3", "CRAB,10", "EMPTY,0", ","])]
+    table = read(csv(NEFSC, *fish[:3]))
+    assert cells(table, "prey", "prey_weight") == [("CRAB", 10), ("empty", 0)]
+    assert (table.row_numbers.tolist(), table.warnings) == ([3, 4], [])
+    assert noted(table, "1 row whose pynam is PRESERVED")
+    table = read(csv(NEFSC, *fish))
+    assert len(table) == 2
+    assert "'pynam' is blank for 1 fish" in table.warnings[0]
+    with pytest.raises(InputError, match="No stomach in the `file` was examined"):
+        read(csv(NEFSC, fish[0]))
+
+
+def test_afsc_specimen_numbers_restart_with_each_haul_and_species():
+    lines = ["1,881,1,61,2", "1,881,1,62,3", "1,882,1,61,4", "2,881,1,0,0"]
+    table = read(csv("Hauljoin,Pred_nodc,Pred_specn,Prey_nodc,Prey_twt", *lines))
+    assert cells(table, "stomach") == [("1/881/1",), ("1/881/1",), ("1/882/1",), ("2/881/1",)]
+    with pytest.raises(InputError, match="'Predjoin'"):
+        read(csv("Hauljoin,Pred_specn,Prey_nodc,Prey_twt", "1,1,61,2"), format="afsc")
+
+
+def test_afsc_hours_are_warned_of_only_where_they_place_the_sun(tmp_path):
+    header = "Hauljoin,Predjoin,Prey_nodc,Prey_twt,Start_hour,Rlat,Rlong,Year,Month,Day"
+    lines = [f"{h},{h}{i},{61 + (i < h % 7)},1,{h},54,-165,2024,6,10" for h in (2, 9, 12, 15, 18) for i in range(8)]
+    (path := tmp_path / "diets.csv").write_bytes(csv(header, *lines))
+    assert noted(read(path.read_bytes()), "set `utc_offset`")
+
+    def is_warned(analysis, **request):
+        return any("utc_offset" in each["message"] for each in analyse(analysis, path, **request)["warnings"])
+
+    assert is_warned("diet/diel", models=["periods"])
+    assert not is_warned("diet/diel", models=["periods"], utc_offset=-8)
+    assert not is_warned("diet/composition", interval="none")
+
+
+COUNTS = "sample_id,fish_id,pred_name,n_tot,n_food,n_regur,n_skel,n_empty,prey_name,prey_w"
+
+
+def test_an_exchange_files_codes_are_missing_and_prey_lengths_fall_back_on_their_limits():
+    table = read(
+        csv(
+            COUNTS + ",prey_n,pred_l,pred_ll,pred_lu,pred_cpue,temp,lat,lon,prey_l,prey_ll,prey_lu",
+            "-9,1,cod,1,1,0,0,0,sprat,-999,-9,9999,200,250,-99,-9.0,-99,-9,9999,80,100",
+            "b,1,cod,1,1,0,0,0,sprat,9999,99,-9,1200,9999,9999,-1,54,-9,85,80,100",
+            "b,1,cod,1,1,0,0,0,crab,1,1,-9,1200,9999,9999,-1,54,-9,-9,9999,9999",
+        )
+    )
+    assert cells(table, "stomach", "prey_weight", "prey_number", "predator_length", "prey_length") == [
+        ("-9/1", None, None, 22.5, 9),
+        ("b/1", 9999, 99, None, 8.5),
+        ("b/1", 1, 1, None, None),
+    ]
+    assert cells(table, "catch", "temperature", "latitude", "longitude")[:2] == [(None,) * 4, (9999, -1, 54, -9)]
+    assert noted(table, "1 in 'prey_w'")
+
+
+def test_an_exchange_files_missing_count_never_turns_food_into_remains():
+    table = read(csv(COUNTS, "a,1,cod,10,-9,2,0,3,sprat,8", "b,1,cod,-9,4,-9,-9,1,sprat,5"))
+    assert cells(table, "stomachs", "stomachs_with_food", "prey_weight") == [(10, 5, 8), (5, 4, 5)]
+    with pytest.raises(InputError, match="'n_food' is needed where food is listed"):
+        read(csv(COUNTS, "a,1,cod,-9,-9,2,0,3,sprat,8"))

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 
 import polars as pl
 
+from ingesta.phrases import in_words
+from ingesta.tables.cells import quoted
 from ingesta.tables.formats.source import Conversion, FileLayout, Format, SurveyFile, hours_from_hhmm, joined
 from ingesta.tables.formats.stomachs import EMPTY
 
@@ -29,6 +31,8 @@ _ALIASES = {
     "prey_name": ("Prey_LatinName",),
     "digest": ("Prey_DigestionStage", "digestion_stage"),
     "prey_l": ("Prey_Length",),
+    "prey_ll": ("Prey_LowerLengthBound",),
+    "prey_lu": ("Prey_UpperLengthBound",),
     "prey_w_meth": ("Weight_method", "prey_weight_method"),
     "prey_n": ("Prey_TotalNo", "PreyNumber"),
     "prey_w": ("Prey_Weight",),
@@ -36,29 +40,31 @@ _ALIASES = {
 _COUNTS = ("n_food", "n_regur", "n_skel", "n_empty")
 _TABLE = FileLayout("table", ("sample_id", "fish_id", "pred_name", *_COUNTS, "prey_name", "prey_w"), aliases=_ALIASES)
 _HAUL = ("country", "ship", "year", "month", "day", "station", "haul")
+_IDS = ("sample_id", "fish_id", "station", "haul")
+_LENGTHS = ("pred_l", "pred_ll", "pred_lu", "prey_l", "prey_ll", "prey_lu")
+# The package's read_exchange_data takes the first as missing in any column. The second is its `mis_l`.
+_MISSING, _MISSING_LENGTH = r"^-9{1,3}([.,]0+)?$", r"^(-9{1,3}|9999)([.,]0+)?$"
 SKELETAL_STAGE = 3
 
 
 def _read(sources: Mapping[str, SurveyFile]) -> Conversion:
     file = sources["table"]
-    counts = {name: file.number(name, keep=name in ("n_skel", "n_empty")).fill_null(0) for name in _COUNTS}
-    for name, count in counts.items():
-        file.reject(count < 0, name, "must not be negative")
-    middle = (file.number("pred_ll", keep=True) + file.number("pred_lu", keep=True)) / 2
+    notes = _blank_codes(file)
+    counts = _counts(file, notes)
     frame = file.frame(
         predator=file.text("pred_name"),
         prey=file.text("prey_name"),
         prey_weight=file.number("prey_w"),
         prey_number=file.number("prey_n"),
-        prey_length=file.number("prey_l") / 10,
+        prey_length=_centimetres(file, "prey"),
         digestion_stage=file.number("digest"),
         weighed=file.text("prey_w_meth", keep=True),
         time=file.number("time"),
         temperature=file.number("temp"),
-        predator_length=file.number("pred_l").fill_null(middle) / 10,
+        predator_length=_centimetres(file, "pred"),
         predator_weight=file.number("pred_w"),
         stated=file.number("n_tot"),
-        stomachs=pl.DataFrame(counts).sum_horizontal(),
+        stomachs=counts.sum_horizontal(),
         stomachs_with_food=counts["n_food"],
         regurgitated=counts["n_regur"],
         catch=file.number("pred_cpue"),
@@ -79,9 +85,11 @@ def _read(sources: Mapping[str, SurveyFile]) -> Conversion:
     stomachs = Conversion(frame)
     stomachs.notes.append(
         "A record is one sample_id and fish_id, and a haul one country, ship, date, station and haul. Lengths were "
-        "converted from mm, and times from HHMM. `stomachs` is n_food + n_regur + n_skel + n_empty. `catch` is "
-        "pred_cpue, taken to count one `catch_class` of a haul: a pred_name, pred_ll and pred_lu."
+        "converted from mm, and times from HHMM. A missing length is the middle of its lower and upper limit. "
+        "`stomachs` is n_food + n_regur + n_skel + n_empty. `catch` is pred_cpue, taken to count one `catch_class` of "
+        "a haul: a pred_name, pred_ll and pred_lu."
     )
+    stomachs.notes += notes
     stomachs.note_records(pl.col("stomachs") > 1, "Several fish are pooled in {}, whose prey weights are totals.")
     stomachs.note_records(
         pl.col("stated") != pl.col("stomachs"), "n_tot differs from that sum in {}, and was not used."
@@ -89,6 +97,45 @@ def _read(sources: Mapping[str, SurveyFile]) -> Conversion:
     _share_pooled_weights(stomachs)
     _mark_empty(stomachs)
     return stomachs
+
+
+def _blank_codes(file: SurveyFile) -> list[str]:
+    """Blank the format's codes for a missing value, and return a note of where they stood. Ids stay as they are."""
+    ids, lengths = set(map(file.column, _IDS)), set(map(file.column, _LENGTHS))
+    latitude, longitude, found = file.column("lat"), file.column("lon"), []
+    for column in file.table.columns:
+        code = _MISSING_LENGTH if column in lengths else _MISSING
+        if column in ids or not column.spellings.str.contains(code).any():
+            continue
+        is_code = column.cells.str.contains(code).fill_null(False)
+        if column is longitude and latitude:
+            # Beside a latitude, 9 degrees west is a place off Ireland or Portugal.
+            is_placed = ~latitude.cells.str.contains(_MISSING).fill_null(True)
+            is_code &= ~(is_placed & pl.Series(column.numbers == -9))
+        if is_code.any():
+            file.blank(column, is_code)
+            found.append(f"{is_code.sum():,} in {quoted(column.name)}")
+    return [f"Codes for a missing value (-9, -99, -999, and 9999 for a length): {in_words(found)}."] if found else []
+
+
+def _counts(file: SurveyFile, notes: list[str]) -> pl.DataFrame:
+    """Read the four counts of each row. If one alone is missing, it is what the others leave of n_tot."""
+    given = pl.DataFrame({name: file.number(name, keep=name in ("n_skel", "n_empty")) for name in _COUNTS})
+    for count in given:
+        file.reject(count < 0, count.name, "must not be negative")
+    gaps = given.select(pl.all().is_null()).sum_horizontal()
+    rest = (file.number("n_tot") - given.sum_horizontal()).clip(0).set(gaps != 1, None)
+    counts = given.select(pl.all().fill_null(rest))
+    has_food = (file.number("prey_w") > 0) & file.number("digest").ne_missing(SKELETAL_STAGE)
+    file.reject(counts["n_food"].is_null() & has_food, "n_food", "is needed where food is listed")
+    if gaps.sum():
+        notes.append("A missing count of stomachs is what the other three leave of n_tot, or else 0.")
+    return counts.fill_null(0)
+
+
+def _centimetres(file: SurveyFile, whose: str) -> pl.Series:
+    middle = (file.number(f"{whose}_ll", keep=True) + file.number(f"{whose}_lu", keep=True)) / 2
+    return file.number(f"{whose}_l").fill_null(middle) / 10
 
 
 def _share_pooled_weights(stomachs: Conversion) -> None:

@@ -170,8 +170,8 @@ def _read_counts(stomachs: Conversion) -> None:
     stomachs.frame = stomachs.frame.with_columns(fed=pl.col("food").is_not_null().any().over("stomach"))
     fed, many = pl.col("fed"), number.fill_null(1) > 1
 
-    # In a real pool without food, the empty and the regurgitated add up to Number.
-    accounted = lost.fill_null(0) + flagged.fill_null(0)
+    # In a real pool without food, the empty and the regurgitated make up Number. One fish may be flagged as both.
+    accounted = pl.max_horizontal(lost, flagged, 0)
     one_fish = (many & ~fed & (accounted == 1)).any() & (accounted <= 1).all()
     one_fish = many & (one_fish & (~many | (pl.col("predator_weight") > 0).fill_null(False)).all()).over(_UPLOAD)
     stomachs.note_records(
@@ -201,6 +201,8 @@ def _mark_empty(stomachs: Conversion) -> None:
     unflagged = ~fed & (intact > 0) & (flagged == 0)
     silent = unflagged & pl.col("prey rows").is_null()
     stomachs.note_records(~fed & (intact > 0) & (flagged > 0), "Empty by StomachEmpty: {}.")
+    both = ~fed & (size == 1) & (intact == 0) & (flagged > 0)
+    stomachs.note_records(both, "Flagged both regurgitated and empty: {}, counted as regurgitated.")
     stomachs.note_records(unflagged & ~silent, "Empty by having only prey rows without food: {}.")
     stomachs.note_records(silent, f"Empty by having no prey row, and no flag: {{}}. Their 'state' is '{NO_PREY_ROW}'.")
     stomachs.note_records(fed & (flagged >= size), "StomachEmpty is set although food is listed in {}; kept as fed.")

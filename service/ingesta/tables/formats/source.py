@@ -1,7 +1,7 @@
 """A survey's files: how they are recognised, and their columns by the format's own names."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -23,6 +23,8 @@ class FileLayout:
     # These headers rule a file out, where another file of the format repeats this one's.
     lacks: Sequence[str] = ()
     aliases: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    # A file may lack a needed header if it has all of those that stand in for it.
+    stand_ins: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
 
 class SurveyFile:
@@ -38,7 +40,14 @@ class SurveyFile:
         return next((self._by_key[key] for key in keys if key in self._by_key), None)
 
     def absent(self) -> list[str]:
-        return [name for name in self.layout.needs if not self.column(name)]
+        lacking = [name for name in self.layout.needs if not self.column(name)]
+        return [name for name in lacking if not all(map(self.column, self.layout.stand_ins.get(name, [name])))]
+
+    def blank(self, column: Column, rows: pl.Series) -> None:
+        """Make these cells of a column missing, for all that is read of it from now on."""
+        blanked = Column(column.name, column.cells.set(rows, None).clone, column.style)
+        self.table = replace(self.table, columns=[blanked if each is column else each for each in self.table.columns])
+        self._by_key = {key: blanked if each is column else each for key, each in self._by_key.items()}
 
     def unused(self) -> list[Column]:
         return [column for column in self.table.columns if column not in self._used]

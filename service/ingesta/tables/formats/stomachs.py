@@ -15,7 +15,7 @@ EMPTY = "empty"
 COLUMNS = (
     *("stomach", "predator", "prey", "prey_weight", "prey_number", "haul", "time", "temperature"),
     *("predator_length", "predator_weight", "stomachs", "stomachs_with_food", "regurgitated", "catch", "catch_class"),
-    *("state", "suspect_units", "prey_length", "digestion_stage", "skeletal_weight"),
+    *("number_at_length", "state", "suspect_units", "prey_length", "digestion_stage", "skeletal_weight"),
     *("date", "year", "quarter", "month", "country", "ship", "rectangle", "latitude", "longitude", "depth"),
 )
 _IDS = ("stomach", "predator", "prey", "haul", "catch_class", "rectangle")
@@ -61,7 +61,7 @@ def stomach_table(
 
 def _blank_codes(stomachs: Conversion) -> None:
     """Blank the 0 or -9 that surveys write for an unmeasured size, and the 9999 for a time that was not noted."""
-    for name in ("predator_length", "predator_weight", "prey_length", "depth", "time"):
+    for name in ("predator_length", "predator_weight", "prey_length", "number_at_length", "depth", "time"):
         if name in stomachs.frame.columns:
             value = pl.col(name)
             is_code = ~value.is_between(0, 24) if name == "time" else value <= 0
