@@ -66,10 +66,10 @@ class Zip:
             and not path.name.startswith((".", "~$", "readme", "read_me", "licen", "disclaimer"))
         )
 
-    def read(self, name: str) -> bytes:
+    def read(self, name: str, most: int | None = None) -> bytes:
         member = self._file.getinfo(name)
         # The other methods cannot be stopped part of the way.
         if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise refuse(f"{quoted(name)} in the `file` is packed by an unusual method. Zip it with deflate.", "file")
         with _unpacking(), self._file.open(member) as stream:
-            return stream.read(member.file_size + 1)
+            return stream.read(most or member.file_size + 1)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import PurePosixPath
 
 from ingesta.errors import InputError, refuse
@@ -10,6 +11,7 @@ from ingesta.settings import Limits
 from ingesta.tables.bind.roles import listed
 from ingesta.tables.cells import quoted
 from ingesta.tables.formats import FORMATS, convert
+from ingesta.tables.formats.fb4 import FB4, read_project
 from ingesta.tables.missing import declare_missing
 from ingesta.tables.read.archives import Zip, gunzip
 from ingesta.tables.read.decoding import to_utf8
@@ -33,7 +35,7 @@ _READERS = (
     | {"parquet": "parquet", "gzip": "gzip", "gz": "gzip", "zip": "zip"}
 )
 AS_IT_IS = "table"
-FORMAT_NAMES = (*_READERS, AS_IT_IS, *FORMATS)
+FORMAT_NAMES = (*_READERS, AS_IT_IS, *FORMATS, FB4)
 _ZIP, _GZIP, _OLD_EXCEL = (b"PK\x03\x04", b"PK\x05\x06"), b"\x1f\x8b", b"\xd0\xcf\x11\xe0"
 _UNREADABLE = {
     rb"%PDF": "a PDF document",
@@ -57,6 +59,8 @@ def read_table(content: bytes, filename: str, options: ReadOptions, limits: Limi
         content, filename = gunzip(content, limits), filename.removesuffix(".gz")
         notes.append("Unpacked from gzip.")
     archive = Zip(content, limits) if content.startswith(_ZIP) else None
+    if project := read_project(archive, options, limits, partial(_read_project_file, limits)):
+        return project
     if archive and not archive.is_workbook:
         files = _read_members(archive, options, limits)
         notes.append(f"Unpacked from zip: {listed(files, 'and')}.")
@@ -130,6 +134,10 @@ def _read_members(archive: Zip, options: ReadOptions, limits: Limits) -> dict[st
             faults = (replace(each, message=f"In {quoted(name)}: {each.message}{advice}") for each in error.faults)
             raise InputError(*faults) from None
     return files
+
+
+def _read_project_file(limits: Limits, content: bytes, options: ReadOptions) -> Table:
+    return with_missing(_read_file(content, options, limits), options.missing, must_exist=False)
 
 
 def _several_tables(names: list[str]) -> InputError:
