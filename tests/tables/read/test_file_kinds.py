@@ -5,6 +5,7 @@ from datetime import date, datetime, time, timedelta
 
 import polars as pl
 import pytest
+import xlsxwriter
 
 from ingesta.errors import InputError, TooLargeError
 from ingesta.settings import Limits
@@ -46,6 +47,21 @@ def test_a_workbooks_own_types_and_merged_cells():
     assert [list(row.values()) for row in records(xlsx(change, fish=cells))] == [
         [1, "2024-06-14 07:30:00", "24:00", True, "883504020101", 1.234, 0.5],
         [1, "2024-06-15", "07:30", False, "883504020102", 1200.5],
+    ]
+
+
+@pytest.mark.parametrize("is_1904", [False, True])
+def test_24_00_is_a_time_in_either_epoch(is_1904):
+    def write(buffer):
+        with xlsxwriter.Workbook(buffer, {"date_1904": is_1904}) as book:
+            sheet = book.add_worksheet()
+            sheet.write_row(0, 0, ["time", "caught"])
+            sheet.write_column(1, 0, [0.25, 1], book.add_format({"num_format": "hh:mm"}))
+            sheet.write_column(1, 1, [date(1904, 1, 2), date(1904, 5, 6)], book.add_format({"num_format": "d/m/yyyy"}))
+
+    assert records(saved(write)) == [
+        {"time": "06:00", "caught": "1904-01-02"},
+        {"time": "24:00", "caught": "1904-05-06"},
     ]
 
 

@@ -65,7 +65,16 @@ def workbook_grid(content: bytes, unpacked: int, sheet: str | None, limits: Limi
     if outcome["merged"]:
         notes.append("The value of a merged cell was given to each row that it spans.")
     columns = [plain_texts(pl.concat(parts)) for parts in zip(*(cells for _, cells in blocks), strict=True)]
+    columns = [_with_1904_midnight(cells) for cells in columns]
     return Grid(columns, np.concatenate([numbers for numbers, _ in blocks]), notes, typed=frozenset(outcome["typed"]))
+
+
+def _with_1904_midnight(cells: pl.Series) -> pl.Series:
+    """Restore the time 24:00, which the 1904 epoch stores as its day 1. Among other dates, that day stays a date."""
+    is_day_one = cells.eq_missing("1904-01-02")
+    if is_day_one.any() and not cells.filter(~is_day_one).str.contains(r"^\d{4}-\d\d-\d\d").any():
+        return cells.set(is_day_one, "24:00")
+    return cells
 
 
 def _refusal(outcome: dict[str, Any], sheet: str | None, limits: Limits) -> IngestaError:
