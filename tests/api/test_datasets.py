@@ -1,7 +1,11 @@
 import hashlib
+import io
+import zipfile
 
 import pytest
 
+from tests.support import analyse, value
+from tests.tables.formats.ices_files import FILES, saved_in
 from tests.tables.read.saving import xlsx, zipped
 
 FILE = "time;content;area\r\n06:00;0,5;007\r\n12:00;;007\r\n18:00;1,5;46E9\r\n".encode("utf-8-sig")
@@ -22,6 +26,29 @@ def test_an_upload_is_described_and_kept_byte_for_byte(service, client):
     ]
     assert client.get(f"/v1/datasets/{dataset['id']}").json() == dataset
     assert client.get(f"/v1/datasets/{dataset['id']}/file").content == FILE
+
+
+def test_several_files_make_one_data_set_and_come_back_as_they_were_sent(service, client, tmp_path):
+    parts = [("file", each) for each in FILES.items()]
+    dataset = client.post("/v1/datasets", files=parts).json()
+    assert dataset["name"] == "fish.csv, prey.csv, hauls.csv, uploads.csv"
+    assert value(service.analyse("diet/composition", dataset_id=dataset["id"], interval="none"), "stomachs") == 4
+    content = client.get(f"/v1/datasets/{dataset['id']}/file").content
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        assert {name: archive.read(name) for name in archive.namelist()} == FILES
+    assert {
+        dataset["sha256"],
+        client.post("/v1/datasets", files=parts[::-1]).json()["sha256"],
+        analyse("diet/composition", saved_in(tmp_path), interval="none")["provenance"]["dataset_sha256"],
+    } == {hashlib.sha256(content).hexdigest()}
+    assert service.upload(content)["columns"] == dataset["columns"]
+
+
+def test_no_part_of_an_upload_is_passed_over(client):
+    answer = client.post("/v1/datasets", files=[("file", ("a.csv", FILE)), ("file", ("b.csv", FILE))])
+    assert (answer.status_code, "'a.csv' or 'b.csv'" in answer.text) == (422, True)
+    answer = client.post("/v1/datasets", data={"file": "a.csv"}, files={"file": ("b.csv", FILE)})
+    assert (answer.status_code, "must be a file" in answer.text) == (422, True)
 
 
 def test_rows_come_in_pages(service, client):

@@ -8,7 +8,8 @@ from math import exp, sqrt
 
 import pytest
 
-from tests.support import SHARED, estimate, needs_shared, value
+from ingesta.tables.formats.ices_names import PREDATORS
+from tests.support import SHARED, analyse, estimate, needs_shared, value
 
 pytestmark = needs_shared
 FILES = SHARED / "data/formats"
@@ -100,6 +101,24 @@ def test_ices_cod_eat_the_published_ration_except_where_no_stomach_is_described(
     assert any("never examined" in warning["message"] for warning in sweden["warnings"])
     examined = {"column": "tblUploadID", "values": [12692, 12693, 12698, 12699, 12705, 12706, 12707]}
     assert 0.8 < value(intake(["SE"], examined, temperature=8), "daily_ration_percent") < 1.5
+
+
+def test_ices_names_give_the_cods_diet_by_family():
+    names = {row["aphia_id"]: row for row in raw("ices_names.csv")}
+    assert all(names[str(key)]["scientific_name"] == name for key, (name, _) in PREDATORS.items())
+    cod = [row for row in raw("ices/PreyInformation.csv") if row["AphiaIDPredator"] == "126436"]
+    weights = defaultdict(float)
+    for row in cod:
+        family = names.get(row["AphiaIDPrey"], {}).get("family")
+        weights[family] += grams(row["Weight"]) / (1000 if row["UnitWgt"] == "mg" else 1)
+    files, only = [*(FILES / "ices").iterdir(), FILES / "ices_names.csv"], [{"column": "predator", "values": ["cod"]}]
+    diet = analyse("diet/composition", files, filter=only, columns={"prey": "prey_family"}, interval="none")
+    assert value(diet, "stomachs") == sum(
+        row["AphiaIDPredator"] == "126436" for row in raw("ices/PredatorInformation.csv")
+    )
+    assert value(diet, "percent_weight", term="Clupeidae") == pytest.approx(
+        100 * weights["Clupeidae"] / sum(weights.values())
+    )
 
 
 def test_1991_counts_and_diet(service, cod_1991):

@@ -1,7 +1,7 @@
 """One analysis in this process, with no server and no database."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -15,8 +15,9 @@ from ingesta.analyses.frame.runner import Progress
 from ingesta.analyses.frame.unstored import NoStore, unstored_result
 from ingesta.analyses.frame.validation import validate
 from ingesta.analyses.registry import find_analysis
-from ingesta.errors import refuse
+from ingesta.errors import InputError, refuse
 from ingesta.settings import load_settings
+from ingesta.tables.read.archives import bundled
 from ingesta.tables.read.files import ReadOptions, read_table
 from ingesta.tables.read.records import table_from_records
 from ingesta.tables.table import Table
@@ -39,12 +40,16 @@ def analyse(
 ) -> Result:
     """Run an analysis, such as "daily-ration/cycle", and give the result that the service would.
 
-    `table` is the path of a file, a list of rows, or a pandas or polars data frame. `reading` holds the options of an
-    upload, such as {"sheet": "2024"}. Other keywords are the fields of the request. Bad input raises `InputError`.
+    `table` is the path of a file, a list of the paths of a survey's files, a list of rows, or a pandas or polars data
+    frame. `reading` holds the options of an upload, such as {"sheet": "2024"}. Other keywords are the fields of the
+    request. Bad input raises `InputError`.
     """
     file = None
-    if isinstance(table, str | PathLike):
-        file = read_file(read_bytes(table), str(table), ReadOptions(**reading or {}))
+    # A generator, such as a folder's glob, can be gone through only once.
+    table = list(table) if isinstance(table, Iterator) else table
+    paths = table if isinstance(table, list | tuple) else [table]
+    if paths and all(isinstance(path, str | PathLike) for path in paths):
+        file = read_files([(str(path), read_bytes(path)) for path in paths], ReadOptions(**reading or {}))
     elif table is not None:
         request["rows"] = _records(table)
     options = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS
@@ -64,7 +69,19 @@ def run_locally(path: str, file: TableFile | None, request: dict[str, Any], prog
             table = table_from_records(validated.rows)
         elif not analysis.table_optional or validated.dataset_id:
             raise refuse(f"{path} needs a table: name a file after it.", "file")
-    return unstored_result(prepare(analysis, validated, table), NoStore(), file.sha256 if file else None, progress)
+    try:
+        return unstored_result(prepare(analysis, validated, table), NoStore(), file.sha256 if file else None, progress)
+    except InputError as error:
+        # There is no upload whose answer would have shown these, and they may be the cause.
+        for warning in file.table.warnings if file else ():
+            error.add_note(warning)
+        raise
+
+
+def read_files(files: Sequence[tuple[str, bytes]], options: ReadOptions) -> TableFile:
+    """Read named contents as the service reads the parts of one upload."""
+    name, content = bundled(files)
+    return read_file(content, name, options)
 
 
 def read_file(content: bytes, name: str, options: ReadOptions) -> TableFile:

@@ -131,7 +131,7 @@ def list_rows(workspace: OwnWorkspace, dataset_id: DatasetId, paging: Annotated[
     operation_id="get_file",
 )
 def get_file(workspace: OwnWorkspace, dataset_id: DatasetId) -> Response:
-    """The upload, byte for byte, or a derived data set as CSV."""
+    """The upload, byte for byte, or a derived data set as CSV. Several uploaded files come as one zip of them."""
     filename, content = datasets.get_file(workspace, dataset_id)
     return download(content, filename, "application/octet-stream")
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from typing import Annotated, Any
 
-from fastapi import APIRouter, File, Form, Request, Response, UploadFile
+from fastapi import APIRouter, Depends, File, Form, Request, Response, UploadFile
 from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
@@ -13,8 +13,10 @@ from ingesta.analyses.frame.validation import Strict, parse_json, validate
 from ingesta.api.datasets import Dataset, created
 from ingesta.api.messages import OwnLimits, OwnWorkspace, json_body
 from ingesta.api.problems import declared
+from ingesta.errors import refuse
 from ingesta.store.datasets import NewDataset
 from ingesta.tables.cells import printable
+from ingesta.tables.read.archives import bundled
 from ingesta.tables.read.files import FORMAT_NAMES, read_table, with_missing
 from ingesta.tables.read.options import DateOrder, Mark, ReadOptions, check_bytes
 from ingesta.tables.read.remarks import column_notes
@@ -32,13 +34,25 @@ class DatasetRows(Strict):
     missing: list[Cell] = Field(default_factory=list, max_length=100, description=ABOUT_MISSING)
 
 
+async def _file_parts(request: Request) -> list[Any]:
+    """Give every part called `file`. The spec declares just one, since a list would change the generated clients."""
+    parts = (await request.form()).getlist("file")
+    if any(isinstance(part, str) for part in parts):
+        raise refuse("`file` must be a file, but is text. With curl, write @ before its path.", "file")
+    return parts
+
+
 @router.post("", status_code=201, response_model=Dataset, responses=declared(400), operation_id="upload_dataset")
 def upload_dataset(
     workspace: OwnWorkspace,
     limits: OwnLimits,
+    parts: Annotated[list[UploadFile], Depends(_file_parts)],
     file: Annotated[
         UploadFile,
-        File(description="Delimited text, xlsx, xls, ods, Parquet, JSON or JSON Lines; may be in gzip or zip."),
+        File(
+            description="Delimited text, xlsx, xls, ods, Parquet, JSON or JSON Lines; may be in gzip or zip. "
+            "The part may be repeated, for the files of one survey."
+        ),
     ],
     name: Annotated[str | None, Form(max_length=LONGEST_NAME, description="By default the file's name.")] = None,
     encoding: Annotated[str | None, Form(description="Such as utf-8 or cp1250. Detected if absent.")] = None,
@@ -62,16 +76,21 @@ def upload_dataset(
         bool, Form(description="Whether to convert a survey's values that are in a wrong unit.")
     ] = False,
 ) -> Response:
-    """Store a table from a file."""
-    check_bytes(file.size or 0, limits, "")
-    content = file.file.read()
-    filename = printable(re.split(r"[/\\]", file.filename or "")[-1], "_")[-LONGEST_NAME:] or "upload"
+    """Store a table from a file, or from the several files of a survey."""
+    check_bytes(sum(part.size or 0 for part in parts), limits, "")
+    filenames = [_filename(part) for part in parts]
+    filename, content = bundled([(each, part.file.read()) for each, part in zip(filenames, parts, strict=True)])
     codes = [code for code in missing or () if code]
     options = ReadOptions(
         encoding, delimiter, decimal, sheet, format, codes, date_order, header_row, last_row, pad_rows, correct_units
     )
     table = read_table(content, filename, options, limits)
-    return created(workspace, NewDataset(printable(name or filename, "_"), "upload", filename, content, table))
+    name = printable(name or ", ".join(filenames)[:LONGEST_NAME], "_")
+    return created(workspace, NewDataset(name, "upload", filename, content, table))
+
+
+def _filename(part: UploadFile) -> str:
+    return printable(re.split(r"[/\\]", part.filename or "")[-1], "_")[-LONGEST_NAME:] or "upload"
 
 
 @router.post(

@@ -8,11 +8,13 @@ import typer
 
 from ingesta import __version__
 from ingesta.cli.keys import keys
+from ingesta.cli.names import names
 from ingesta.cli.run import run
 from ingesta.errors import IngestaError, SetupError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command(add_help_option=False)(run)
+app.command()(names)
 app.add_typer(keys, name="keys")
 
 Workers = Annotated[int | None, typer.Option(min=0, help="Worker processes. By default the cores, up to 4.")]
@@ -100,4 +102,4 @@ def main() -> None:
     try:
         app(prog_name="ingesta")
     except IngestaError as error:
-        sys.exit(f"Error: {error}")
+        sys.exit("\n".join([f"Error: {error}", *getattr(error, "__notes__", ())]))

@@ -31,7 +31,7 @@ def file_kind(file: Path, kinds: tuple[str, ...], option: str) -> str:
 
 def write_result(result: Result, file: Path) -> None:
     kind = file_kind(file, OUT_KINDS, "--out")
-    _write(file, orjson.dumps(result) if kind == "json" else export_table(result, "estimates", kind))
+    write_file(file, orjson.dumps(result) if kind == "json" else export_table(result, "estimates", kind))
 
 
 def write_plot(result: Result, file: Path, view: str | None) -> None:
@@ -42,7 +42,7 @@ def write_plot(result: Result, file: Path, view: str | None) -> None:
     while page < pages:
         page += 1
         picture = render(result, cast(Any, kind), cast(Any, view), page=page)
-        _write(file.with_stem(f"{file.stem}-{page}") if page > 1 else file, picture.content)
+        write_file(file.with_stem(f"{file.stem}-{page}") if page > 1 else file, picture.content)
         pages = picture.pages
 
 
@@ -65,7 +65,7 @@ def progress_bar() -> Iterator[Callable[[float], None]]:
             bar.stop()
 
 
-def _write(file: Path, content: bytes) -> None:
+def write_file(file: Path, content: bytes) -> None:
     try:
         file.write_bytes(content)
     except OSError as error:

@@ -18,7 +18,10 @@ def _repeated(flag: str, metavar: str, about: str) -> Any:
 def run(
     context: typer.Context,
     analysis: Annotated[str | None, typer.Argument(help="Its path, such as daily-ration/cycle.")] = None,
-    file: Annotated[str | None, typer.Argument(help="The table; - reads standard input.")] = None,
+    files: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[FILE]...", help="The table, or a survey's several files; - reads standard input."),
+    ] = None,
     request: Annotated[str | None, typer.Option(help="The request as JSON, or a file that holds it.")] = None,
     column: Annotated[list[str] | None, _repeated("--column", "ROLE=HEADER", "A role's column.")] = None,
     constant: Annotated[list[str] | None, _repeated("--constant", "ROLE=VALUE", "A role's one value.")] = None,
@@ -64,7 +67,7 @@ def run(
 ) -> None:
     """Run one analysis on a file, with no server and no database."""
     from ingesta.analyses.frame.validation import parse_json
-    from ingesta.analyses.local import read_file, run_locally
+    from ingesta.analyses.local import read_files, run_locally
     from ingesta.analyses.registry import find_analysis
     from ingesta.cli import analysis_help, output
     from ingesta.cli.display import print_result
@@ -98,12 +101,12 @@ def run(
         name: value for name, value in (given | {"resamples": resamples, "seed": seed}).items() if value is not None
     }
 
-    if missing and file is None:
+    if missing and not files:
         document["missing"] = missing
 
     layout = header_row, last_row, pad_rows, correct_units
     options = ReadOptions(encoding, delimiter, decimal, sheet, kind, missing or (), date_order, *layout)
-    source = None if file is None else read_file(_read(file), file, options)
+    source = read_files([(file, _read(file)) for file in files], options) if files else None
     with output.progress_bar() as progress:
         result = run_locally(analysis, source, document, progress)
     # Files are saved first, since printing ends the process if its reader has left.

@@ -6,7 +6,7 @@ import { analysisForm } from "./form.js";
 import { resultView } from "./result.js";
 import { call, finished, get, isUnfinished, key, post } from "./service.js";
 
-const state = { spec: null, catalogue: new Map(), dataset: null, file: null, reading: null, form: null, isBusy: false };
+const state = { spec: null, catalogue: new Map(), dataset: null, files: null, reading: null, form: null, isBusy: false };
 
 const titleOf = (result) => state.catalogue.get(result.analysis)?.title ?? result.analysis;
 const when = (moment) => new Date(moment).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
@@ -33,20 +33,20 @@ function showReadingOptions() {
   const fields = new Fields(state.spec, []);
   const schema = fields.resolve(state.spec.paths["/v1/datasets"].post.requestBody.content["multipart/form-data"].schema);
   state.reading = fields.object(schema, {}, Object.keys(schema.properties).filter((name) => name !== "file"));
-  const again = element("button", { className: "quiet", onclick: () => state.file && upload(state.file) }, "Read the file again");
+  const again = element("button", { className: "quiet", onclick: () => state.files && upload(state.files) }, "Read the file again");
   fill(byId("reading"), byId("reading").firstElementChild, state.reading.node, again);
 }
 
-const upload = (file) =>
+const upload = (files) =>
   reporting(byId("table-error"), async () => {
-    state.file = file;
+    state.files = files;
     await ready;
     const body = new FormData();
-    body.append("file", file);
+    for (const file of files) body.append("file", file);
     for (const [name, values] of Object.entries(state.reading.read())) for (const value of [values].flat()) body.append(name, value);
     // A refused file must not leave the one before it in place, to be analysed by mistake.
     await useDataset(null, {});
-    fill(byId("table"), hint(`Reading ${file.name}…`));
+    fill(byId("table"), hint(`Reading ${files.map((file) => file.name).join(", ")}…`));
     const response = await call("/v1/datasets", { method: "POST", body }).finally(() => fill(byId("table")));
     byId("example").value = "";
     await useDataset(await response.json(), {});
@@ -156,7 +156,7 @@ function askForKey(reason) {
   byId("key").focus();
 }
 
-byId("file").onchange = (event) => event.target.files[0] && upload(event.target.files[0]);
+byId("file").onchange = (event) => event.target.files[0] && upload([...event.target.files]);
 byId("example").onchange = ({ target }) => target.value && reporting(byId("table-error"), () => useExample(target.value));
 byId("stored").onchange = ({ target }) =>
   reporting(byId("table-error"), async () => useDataset(target.value && (await get(`/v1/datasets/${target.value}`)), {}));
@@ -176,7 +176,7 @@ for (const name of ["dragover", "dragleave", "drop"]) {
   addEventListener(name, (event) => {
     event.preventDefault();
     byId("drop").classList.toggle("over", name === "dragover");
-    if (name === "drop" && event.dataTransfer.files[0]) upload(event.dataTransfer.files[0]);
+    if (name === "drop" && event.dataTransfer.files[0]) upload([...event.dataTransfer.files]);
   });
 }
 addEventListener("locked", (event) => askForKey(event.detail));

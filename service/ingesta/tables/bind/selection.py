@@ -11,6 +11,7 @@ import polars as pl
 from ingesta.errors import refuse
 from ingesta.tables.bind.roles import find_column, listed
 from ingesta.tables.cells import FLAGS, NumberStyle, number_text, parse_numbers, plain_text, quoted
+from ingesta.tables.coded_names import spelt_as_in
 from ingesta.tables.table import Column, Labels, Mask, Numbers, Rows, Table
 from ingesta.tables.times import parse_times
 
@@ -37,7 +38,7 @@ def filter_rows(table: Table, conditions: Sequence[Condition]) -> tuple[Rows, li
         field = f"filter.{index}"
         column = find_column(table.columns, condition.column, f"{field}.column")
         if condition.values is not None:
-            among, unseen = _among(column, condition.values, field)
+            among, unseen = _among(column, spelt_as_in(table, column, condition.values), field)
             keep &= among
             if unseen:
                 has = listed(sorted(column.labels.levels), "and") or "no values"

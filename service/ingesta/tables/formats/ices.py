@@ -6,17 +6,20 @@ import polars as pl
 
 from ingesta.phrases import counted
 from ingesta.tables.bind.roles import listed
+from ingesta.tables.formats import ices_names
 from ingesta.tables.formats.source import Conversion, FileLayout, Format, SurveyFile, hours_from_hhmm
 from ingesta.tables.formats.stomachs import EMPTY
 
 _UPLOAD, _HAUL, _FISH, _ITEM = "tblUploadID", "tblHaulID", "tblPredatorInformationID", "tblPreyInformationID"
 # FishID is not unique, even within a haul.
 _KEYS = (_UPLOAD, _HAUL, _FISH)
+PREY = FileLayout("prey rows", (*_KEYS, "AphiaIDPrey", "Weight"), usual_name="PreyInformation.csv")
 _LAYOUTS = (
-    FileLayout("predators", (*_KEYS, "AphiaIDPredator"), lacks=("AphiaIDPrey",)),
-    FileLayout("prey rows", (*_KEYS, "AphiaIDPrey", "Weight")),
-    FileLayout("hauls", _KEYS[:2], optional=True, lacks=(_FISH,)),
-    FileLayout("uploads", (_UPLOAD, "Country"), optional=True, lacks=(_HAUL,)),
+    FileLayout("predators", (*_KEYS, "AphiaIDPredator"), lacks=("AphiaIDPrey",), usual_name="PredatorInformation.csv"),
+    PREY,
+    FileLayout("hauls", _KEYS[:2], optional=True, lacks=(_FISH,), usual_name="HaulInformation.csv"),
+    FileLayout("uploads", (_UPLOAD, "Country"), optional=True, lacks=(_HAUL,), usual_name="File_information.csv"),
+    ices_names.LAYOUT,
 )
 _GRAMS, _CENTIMETRES = {"g": 1.0, "mg": 1e-3, "kg": 1e3}, {"cm": 1.0, "mm": 0.1}
 _WHEN = ("year", "month", "day", "time")
@@ -29,8 +32,8 @@ MOST_LIKELY_EMPTY, FEWEST_TO_JUDGE = 0.8, 20
 def _read(sources: Mapping[str, SurveyFile]) -> Conversion:
     notes = [
         "The files were joined on tblUploadID, tblHaulID and tblPredatorInformationID. `predator` and `prey` are "
-        "AphiaIDs; datasets/derive can join names onto them. `prey_weight` is Weight, the row's total. OtherWgt, the "
-        "weight of sand, stones and remains, is not counted as food."
+        "AphiaIDs. `prey_weight` is Weight, the row's total. OtherWgt, the weight of sand, stones and remains, is not "
+        "counted as food."
     ]
     fish, prey = _predators(sources["predators"], notes), _prey(sources["prey rows"], notes)
     frame = fish.join(prey, list(_KEYS), "full", coalesce=True, suffix="_prey", maintain_order="left_right")
@@ -42,6 +45,7 @@ def _read(sources: Mapping[str, SurveyFile]) -> Conversion:
     _add_hauls(stomachs, sources)
     _read_counts(stomachs)
     _mark_empty(stomachs)
+    ices_names.add_names(stomachs, sources.get(ices_names.LAYOUT.name))
     stomachs.frame = stomachs.frame.with_columns(time=hours_from_hhmm(pl.col("time")))
     return stomachs
 

@@ -25,6 +25,8 @@ class FileLayout:
     aliases: Mapping[str, Sequence[str]] = field(default_factory=dict)
     # A file may lack a needed header if it has all of those that stand in for it.
     stand_ins: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    # In a set of several files, this is what the file is called when it is downloaded.
+    usual_name: str = ""
 
 
 class SurveyFile:
@@ -110,6 +112,8 @@ class Conversion:
     notes: list[str] = field(default_factory=list)
     # Every analysis of the table repeats these.
     warnings: list[str] = field(default_factory=list)
+    # These columns of `frame` are text that this format alone has. They follow the standard ones.
+    own_columns: list[str] = field(default_factory=list)
 
     def note_rows(self, rows: pl.Expr, message: str) -> None:
         """Add the note if any row qualifies. `message` takes their number in place of {}."""
@@ -132,8 +136,7 @@ class Format:
         """Match a file to each layout. If the files are not in this format, return none, or with `insist` refuse."""
         found = {}
         for layout in self.layouts:
-            sources = [SurveyFile(filename, table, layout) for filename, table in files.items()]
-            sources = [source for source in sources if not any(map(source.column, layout.lacks))]
+            sources = _candidates(files, layout)
             fitting = [source for source in sources if not source.absent()]
             if len(fitting) > 1:
                 names = listed((source.filename for source in fitting), "and")
@@ -150,6 +153,16 @@ class Format:
             elif not layout.optional:
                 return {}
         return found
+
+    def parts_among(self, files: Mapping[str, Table]) -> list[FileLayout]:
+        """List the files of this format's set that are present. A format of one file has no set."""
+        parts = [layout for layout in self.layouts if layout.usual_name]
+        return [layout for layout in parts if any(not source.absent() for source in _candidates(files, layout))]
+
+
+def _candidates(files: Mapping[str, Table], layout: FileLayout) -> list[SurveyFile]:
+    sources = [SurveyFile(filename, table, layout) for filename, table in files.items()]
+    return [source for source in sources if not any(map(source.column, layout.lacks))]
 
 
 def joined(*parts: pl.Series | pl.Expr) -> pl.Expr:

@@ -46,7 +46,8 @@ def stomach_table(
         for name in COLUMNS
         if name in frame.columns and (frame[name].is_not_null().any() or name == "prey_weight")
     ]
-    kept, renamed = _other_columns(frame, sources)
+    columns += [Column(name, frame[name].clone, kind="text") for name in stomachs.own_columns]
+    kept, renamed = _other_columns(stomachs, sources)
     notes = [_summary(frame, title), *stomachs.warnings, *stomachs.notes]
     if renamed:
         notes.append(f"So that no role takes them by mistake, 'source_' stands before {listed(renamed, 'and')}.")
@@ -123,16 +124,17 @@ def _kind(values: pl.Series) -> ColumnType | None:
     return "text" if values.name in _IDS else None if values.dtype == pl.String else "number"
 
 
-def _other_columns(frame: pl.DataFrame, sources: Mapping[str, SurveyFile]) -> tuple[list[Column], list[str]]:
+def _other_columns(stomachs: Conversion, sources: Mapping[str, SurveyFile]) -> tuple[list[Column], list[str]]:
     """Return the sources' columns that were not converted and are not empty, and the headers that had to change."""
     columns: dict[str, Column] = {}
-    renamed = []
+    frame, renamed, reserved = stomachs.frame, [], _RESERVED | set(map(header_key, stomachs.own_columns))
     for layout, source in sources.items():
-        for column in source.unused():
+        # A table of names is only looked up, so the frame has no rows of it.
+        for column in source.unused() if layout in frame.columns else ():
             cells, name = column.cells.gather(frame[layout]), column.name
             if cells.is_null().all():
                 continue
-            if {header_key(name), header_key(split_header(name, None)[0])} & _RESERVED:
+            if {header_key(name), header_key(split_header(name, None)[0])} & reserved:
                 renamed.append(name)
                 name = f"source_{name}"
             if name in columns and (columns[name].cells == cells).mean() == 1:
