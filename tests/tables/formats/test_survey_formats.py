@@ -262,7 +262,7 @@ def test_an_exchange_files_codes_are_missing_and_prey_lengths_fall_back_on_their
     table = read(
         csv(
             COUNTS + ",prey_n,pred_l,pred_ll,pred_lu,pred_cpue,temp,lat,lon,prey_l,prey_ll,prey_lu",
-            "-9,1,cod,1,1,0,0,0,sprat,-999,-9,9999,200,250,-99,-9.0,-99,-9,9999,80,100",
+            "-9,1,cod,1,1,0,0,0,sprat,-9.99e2,\u22129,9999,200,250,-99,-9.0,-99,-9,9999,80,100",
             "b,1,cod,1,1,0,0,0,sprat,9999,99,-9,1200,9999,9999,-1,54,-9,85,80,100",
             "b,1,cod,1,1,0,0,0,crab,1,1,-9,1200,9999,9999,-1,54,-9,-9,9999,9999",
         )

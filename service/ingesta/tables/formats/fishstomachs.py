@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import polars as pl
 
 from ingesta.phrases import in_words
@@ -43,7 +44,7 @@ _HAUL = ("country", "ship", "year", "month", "day", "station", "haul")
 _IDS = ("sample_id", "fish_id", "station", "haul")
 _LENGTHS = ("pred_l", "pred_ll", "pred_lu", "prey_l", "prey_ll", "prey_lu")
 # The package's read_exchange_data takes the first as missing in any column. The second is its `mis_l`.
-_MISSING, _MISSING_LENGTH = r"^-9{1,3}([.,]0+)?$", r"^(-9{1,3}|9999)([.,]0+)?$"
+_MISSING, _MISSING_LENGTH = (-9.0, -99.0, -999.0), 9999.0
 SKELETAL_STAGE = 3
 
 
@@ -104,16 +105,15 @@ def _blank_codes(file: SurveyFile) -> list[str]:
     ids, lengths = set(map(file.column, _IDS)), set(map(file.column, _LENGTHS))
     latitude, longitude, found = file.column("lat"), file.column("lon"), []
     for column in file.table.columns:
-        code = _MISSING_LENGTH if column in lengths else _MISSING
-        if column in ids or not column.spellings.str.contains(code).any():
+        codes = (*_MISSING, _MISSING_LENGTH) if column in lengths else _MISSING
+        if column in ids or not column.spelt_numbers.is_in(codes).any():
             continue
-        is_code = column.cells.str.contains(code).fill_null(False)
+        is_code = np.isin(column.numbers, codes)
         if column is longitude and latitude:
             # Beside a latitude, 9 degrees west is a place off Ireland or Portugal.
-            is_placed = ~latitude.cells.str.contains(_MISSING).fill_null(True)
-            is_code &= ~(is_placed & pl.Series(column.numbers == -9))
+            is_code &= latitude.missing | np.isin(latitude.numbers, _MISSING) | (column.numbers != -9)
         if is_code.any():
-            file.blank(column, is_code)
+            file.blank(column, pl.Series(is_code))
             found.append(f"{is_code.sum():,} in {quoted(column.name)}")
     return [f"Codes for a missing value (-9, -99, -999, and 9999 for a length): {in_words(found)}."] if found else []
 

@@ -29,7 +29,7 @@ def _read(sources: Mapping[str, SurveyFile]) -> Conversion:
         catch=file.number("catnum"),
         number_at_length=file.number("numlen", keep=True),
         catch_sex=file.text("catsex", keep=True),
-        purpose=file.text("purcode", keep=True),
+        purpose=file.text("purcode", keep=True).cast(pl.Float64, strict=False),
         latitude=file.number("declat"),
         longitude=-file.number("declon").abs(),
         depth=file.number("setdepth"),
@@ -38,7 +38,9 @@ def _read(sources: Mapping[str, SurveyFile]) -> Conversion:
         stomach=joined(*ids),
         haul=joined(*ids[:2]),
         # Where the sexes were sorted before the catch was counted, catnum and numlen are those of one sex.
-        catch_class=pl.when(sex != "0").then(joined(pl.col("predator"), sex)).otherwise("predator"),
+        catch_class=pl.when(sex.cast(pl.Float64, strict=False) != 0)
+        .then(joined(pl.col("predator"), sex))
+        .otherwise("predator"),
         batch="cruise " + ids[0],
         prey=pl.col("prey").fill_null(pl.when(pl.col("prey_weight") > 0).then(pl.lit("unidentified"))),
     )
@@ -52,7 +54,7 @@ def _read(sources: Mapping[str, SurveyFile]) -> Conversion:
     _leave_out_unexamined(stomachs)
     if stomachs.frame["purpose"].drop_nulls().n_unique() > 1:
         stomachs.note_records(
-            pl.col("purpose") != "10",
+            pl.col("purpose") != 10,
             "purcode is not 10 in {}. NEFSC's own scripts leave such cruises out; to do so, `filter` on 'purcode'.",
         )
     stomachs.note_records(blown, "pynam is BLOWN in {}, which count as regurgitated.")
