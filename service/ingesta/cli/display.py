@@ -1,6 +1,6 @@
 """A result as text for a terminal."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from rich import box
@@ -8,7 +8,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ingesta.analyses.frame.result import Result, group_text
+from ingesta.analyses.frame.result import Result, RoleReading, TableReading, group_text
+from ingesta.phrases import counted, in_words
+from ingesta.tables.bind.roles import listed
 from ingesta.tables.cells import printable
 
 _SHOWN = {
@@ -24,6 +26,8 @@ def print_result(result: Result, notes: Sequence[str]) -> None:
     tables: Mapping[str, Any] = result
     for note in notes:
         console.print(_text(note, "dim"))
+    for line in _account(result["reading"]) if "reading" in result else ():
+        console.print(_text(line, "dim"))
     blocks: dict[tuple[str, str], list[Any]] = {}
     for row in result["estimates"]:
         blocks.setdefault((_label(row) if len(result["estimates"]) > 1 else "", row.get("model", "")), []).append(row)
@@ -43,6 +47,27 @@ def print_result(result: Result, notes: Sequence[str]) -> None:
     for warning in result["warnings"]:
         about = ", ".join(filter(None, (warning["code"], _label(warning), warning.get("model"))))
         console.print(_text(f"Warning ({about}): {warning['message']}", "yellow"))
+
+
+def _account(reading: TableReading) -> Iterator[str]:
+    """Tell in a few lines how the table was read."""
+    counts = [f"Used {reading['rows_used']:,} of {counted(reading['rows_given'], 'row')}"]
+    counts += [f"{reading['rows_filtered_out']:,} did not pass the filter"] * bool(reading["rows_filtered_out"])
+    held = {"fish": "{:,.0f} fish", "hauls": "{:,} hauls", "empty_stomachs": "{:,.0f} empty stomachs"}
+    totals: Mapping[str, Any] = reading
+    found = [form.format(totals[name]) for name, form in held.items() if name in totals]
+    found += [f"{totals['food_grams']:,.6g} g of food"] if "food_grams" in totals else []
+    yield f"{'; '.join(counts)}.{f' They hold {in_words(found)}.' if found else ''}"
+    sources: dict[tuple[str, str], list[RoleReading]] = {}
+    for row in reading["roles"]:
+        sources.setdefault((row["role"], f" in {row['unit']}" if "unit" in row else ""), []).append(row)
+    roles = (
+        f"{role} = {own[0].get('constant') or listed((each['column'] for each in own), 'and', 3)}{unit}"
+        for (role, unit), own in sources.items()
+    )
+    yield f"Roles: {'; '.join(roles) or 'none'}."
+    if reading["unused_columns"]:
+        yield f"Not used: {listed(reading['unused_columns'], 'and')}."
 
 
 def _table(rows: Sequence[Mapping[str, Any]], fields: Sequence[str]) -> Table:

@@ -126,7 +126,7 @@ def _store(
     limits: Limits,
 ) -> Document:
     """Store inline rows, the result and its jobs in one transaction. With `spans`, the work is still to be done."""
-    workspace, tables = submission.workspace, orjson.dumps(outcome.tables)
+    workspace, tables = submission.workspace, orjson.dumps(outcome.findings)
     values: dict[str, Any] = {
         "id": workspace.new_id("result"),
         "workspace": workspace.name,

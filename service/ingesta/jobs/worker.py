@@ -79,7 +79,7 @@ class PartRunner:
         def conclude(outcomes: list[str]) -> dict[str, Any]:
             whole = assemble(prepared, [read_part(each) for each in outcomes])
             request = {name: claim.request[name] for name in claim.request.keys() & {"dataset_id"}} | whole.request
-            return {"request": request, "tables": whole.tables, "provenance": provenance(prepared.analysis, sha256)}
+            return {"request": request, "tables": whole.findings, "provenance": provenance(prepared.analysis, sha256)}
 
         _retrying(partial(attempt.finish, outcome, watchdog.seconds, conclude), is_shutting_down)
         logger.info("Finished a part", extra={"fields": {"seconds": round(watchdog.seconds, 3)}})

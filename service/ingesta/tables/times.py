@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from math import nan
 
 import numpy as np
@@ -10,7 +10,7 @@ import polars as pl
 
 from ingesta.errors import refuse
 from ingesta.tables.cells import quoted
-from ingesta.tables.table import Rows
+from ingesta.tables.table import Column, Numbers, Rows
 
 NUMBER_STYLES = ("hours", "hhmm", "hh.mm", "day_fraction", "spreadsheet", "elapsed_hours")
 DATE_ORDERS = ("day_first", "month_first")
@@ -25,6 +25,8 @@ _CLOCK = re.compile(
 _DATED = re.compile(r"(\d{1,4})[-/. ](\d{1,2}|[A-Za-z]{3,9})[-/. ](\d{1,4})(?:[ T,]+(.+))?", re.ASCII)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NUMBER = re.compile(r"\d*[.,]?\d+(e-\d+)?|\d+[.,]", re.IGNORECASE | re.ASCII)
+_ELAPSED = re.compile(r"(\d{1,4}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?", re.ASCII)
+_MONTH_FIRST = re.compile(r"([A-Za-z]{3,9})\.? (\d{1,2}),? (\d{4})", re.ASCII)
 # Spreadsheets and Access put a bare time of day on one of these dates.
 _NO_DATE = {date(1899, 12, 30), date(1899, 12, 31), date(1900, 1, 1), date(1904, 1, 1)}
 _SPREADSHEET_ORIGIN = date(1899, 12, 30)
@@ -63,6 +65,33 @@ def parse_clock(text: str) -> float:
     if _NUMBER.fullmatch(text):
         return _from_number(float(text.replace(",", ".")), "hhmm" if text.isdigit() and len(text) > 2 else "hours")
     return _clock(text)[0]
+
+
+def elapsed_hours(column: Column) -> Numbers:
+    """Read a column of numbers in which a length of time may also be written as hours and minutes, such as 36:30."""
+    if not (np.isnan(column.numbers) & ~column.missing).any():
+        return column.numbers
+    found = (_ELAPSED.fullmatch(level) for level in column.labels.levels)
+    hours = [int(each[1]) + int(each[2]) / 60 + float(each[3] or 0) / 3600 if each else nan for each in found]
+    return np.where(np.isnan(column.numbers), column.labels.lookup(hours), column.numbers)
+
+
+def parse_dates(texts: list[str], order: str | None, column: str) -> Times:
+    """Read the distinct texts of a column of dates, as the hours of their midnights. Any time of day is passed over."""
+
+    def plain(text: str) -> str:
+        if re.fullmatch(r"(19|20)\d{6}", text, re.ASCII):
+            return f"{text[:4]}-{text[4:6]}-{text[6:]}"
+        if re.fullmatch(r"\d{5}", text, re.ASCII):
+            return (_SPREADSHEET_ORIGIN + timedelta(days=int(text))).isoformat()
+        if match := _MONTH_FIRST.fullmatch(text):
+            return f"{match[2]} {match[1]} {match[3]}"
+        return "-".join(match.groups()[:3]) if (match := _DATED.fullmatch(text)) else ""
+
+    dated = {text: match for text in texts if (match := _DATED.fullmatch(f"{plain(text)} 00:00"))}
+    days = _date_times(dated, order, column) if dated else Times([], True)
+    found = dict(zip(dated, days.hours, strict=True))
+    return Times([found.get(text, nan) for text in texts], True, days.guess)
 
 
 def clock_text(hours: float) -> str:

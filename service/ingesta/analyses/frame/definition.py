@@ -9,6 +9,7 @@ from typing import Any, Generic, Literal
 from pydantic import Field, create_model
 
 from ingesta.analyses.frame.cost import Cost
+from ingesta.analyses.frame.reader import TableReader
 from ingesta.analyses.frame.request import Cell, TableRequest
 from ingesta.analyses.frame.run import R, Run
 from ingesta.analyses.frame.validation import Strict
@@ -63,6 +64,8 @@ class Analysis(Generic[R]):
     roles_for: Callable[[R], Sequence[Role]] | None = None
     # This finds the rows that are impossible in a way that no single role shows.
     check: Callable[[R, Sample], Iterable[Invalid]] | None = None
+    # This reads the table, where its rows do not each stand for themselves.
+    reader: type[TableReader] | None = None
 
     @property
     def takes_table(self) -> bool:
@@ -76,6 +79,10 @@ class Analysis(Generic[R]):
     def name(self) -> str:
         """The path as an identifier, such as daily_ration_cycle."""
         return re.sub(r"\W", "_", self.path)
+
+    @lazy
+    def role_names(self) -> frozenset[str]:
+        return frozenset(role.name for role in self.roles)
 
     @lazy
     def output_units(self) -> dict[str, str]:

@@ -1,27 +1,21 @@
 """Turns a request and its table into groups of checked values."""
 
 import random
-from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ingesta.analyses.frame.covariates import covariate_roles
 from ingesta.analyses.frame.definition import Analysis
+from ingesta.analyses.frame.reader import TableReader
 from ingesta.analyses.frame.request import LARGEST_SEED, Request, TableRequest
 from ingesta.analyses.frame.result import WarningRow
 from ingesta.analyses.frame.run import R, Run, Stored
 from ingesta.analyses.frame.validation import validate
 from ingesta.errors import refuse
-from ingesta.tables.bind.binding import Binding, Wiring
-from ingesta.tables.bind.plausibility import plausibility_warnings
-from ingesta.tables.bind.sample import Invalid, Sample, row_list
-from ingesta.tables.bind.selection import alike_labels, filter_rows, group_labels, split_groups
-from ingesta.tables.cells import quoted
-from ingesta.tables.missing import declare_missing
-from ingesta.tables.table import Labels, Mask, Rows, Table
+from ingesta.tables.bind.sample import Sample
+from ingesta.tables.table import Rows, Table
 
 
 @dataclass(frozen=True)
@@ -33,9 +27,12 @@ class Prepared:
     sample: Sample
     groups: list[tuple[dict[str, str], Rows]]
     warnings: list[WarningRow]
-    # This maps each role to the header that it took.
-    columns: dict[str, str] = field(default_factory=dict)
     row_labels: Sequence[dict[str, str]] = ()
+    # An analysis that takes no table has no reader.
+    reader: TableReader | None = None
+
+    def group_sample(self, index: int) -> Sample:
+        return self.reader.group_sample(index) if self.reader else self.sample
 
 
 def prepare(analysis: Analysis[Any], request: Request, table: Table | None) -> Prepared:
@@ -49,30 +46,10 @@ def prepare(analysis: Analysis[Any], request: Request, table: Table | None) -> P
     if table is None:
         table = _placeholder_table(analysis, request)
     _check_covariates(analysis, request)
-    table = declare_missing(table, request.missing)
-    warnings += [{"code": "assumption", "message": message} for message in table.warnings]
-
-    rows, remarks = filter_rows(table, [each.condition() for each in request.filter])
-    warnings += [{"code": "filter_unmatched", "message": f"{remark} Check its spelling."} for remark in remarks]
-    labels = group_labels(table, rows, request.group_by, [(each.column, each.breaks) for each in request.bins])
-    wiring = Wiring(request.columns.given(), request.constants.given(), request.units.given())
-    roles = analysis.roles_for(request) if analysis.roles_for else analysis.roles
-    binding = Binding(table, rows, [*roles, *covariate_roles(request.covariates)], wiring)
-    warnings += [{"code": "assumption", "message": guess} for guess in binding.guesses]
-    kept = _usable_rows(analysis, request, binding, labels, warnings)
-    warnings += [{"code": code, "message": message} for code, message in plausibility_warnings(binding, kept)]
-    for header, each in labels.items():
-        if header not in binding.sample.headers.values() and (remark := alike_labels(header, each, kept)):
-            warnings.append({"code": "similar_labels", "message": remark})
-
-    groups = [(label, members[kept[members]]) for label, members in split_groups(labels, len(rows))]
-    declared = {role.name for role in analysis.roles}
-    columns = {role: header for role, header in binding.sample.headers.items() if role in declared}
-    if not analysis.by_row:
-        return Prepared(analysis, request, binding.sample, groups, warnings, columns)
-    members = kept.nonzero()[0]
-    row_labels = _row_labels(labels, members, rows) if has_table else [{}]
-    return Prepared(analysis, request, binding.sample, [({}, members)], warnings, columns, row_labels)
+    reader = (analysis.reader or TableReader)(analysis, request, table)
+    reader.read()
+    row_labels = [] if not analysis.by_row else reader.row_labels() if has_table else [{}]
+    return Prepared(analysis, request, reader.sample, reader.groups, warnings + reader.warnings, row_labels, reader)
 
 
 def stored_result(analysis: Analysis[Any], stored: Stored, result_id: str, place: str) -> dict[str, Any]:
@@ -85,7 +62,11 @@ def stored_result(analysis: Analysis[Any], stored: Stored, result_id: str, place
 
 def prepare_again(analysis: Analysis[R], result: dict[str, Any], stored: Stored, place: str) -> tuple[R, Prepared]:
     """Rebuild a stored result's request and groups, to fit again. `place` is the field that names the result."""
-    request = validate(analysis.schema, result["request"])
+    # Older requests do not mark their unmatched roles, which a newer vocabulary must not fill.
+    unmatched = {role.name: "" for role in analysis.roles if role.name not in result["request"].get("constants", {})}
+    request = validate(
+        analysis.schema, result["request"] | {"columns": unmatched | result["request"].get("columns", {})}
+    )
     return request, prepare(analysis, request, stored.table(result["request"]["dataset_id"], place))
 
 
@@ -131,51 +112,3 @@ def _check_covariates(analysis: Analysis[Any], request: TableRequest) -> None:
         if covariate.parameter is not None and covariate.parameter not in allowed:
             place = f"covariates.{index}.parameter"
             raise refuse(f"`{place}` must be one of {', '.join(allowed)}.", place)
-
-
-def _usable_rows(
-    analysis: Analysis[Any],
-    request: TableRequest,
-    binding: Binding,
-    labels: dict[str, Labels],
-    warnings: list[WarningRow],
-) -> Mask:
-    sample = binding.sample
-    kept, reasons = np.ones(len(sample), dtype=bool), []
-
-    def drop(rows: Mask, why: str) -> None:
-        lost = rows & kept
-        if np.count_nonzero(lost):
-            kept[lost] = False
-            reasons.append(f"{int(lost.sum())} left out because {why} ({row_list(sample.row_numbers[lost])}).")
-
-    for header, each in labels.items():
-        drop(each.codes < 0, f"column {quoted(header)} puts them in no group")
-
-    def reject(found: Iterable[Invalid]) -> None:
-        invalid = [each._replace(rows=rows) for each in found if (rows := each.rows & kept).any()]
-        if invalid and request.on_invalid == "refuse":
-            raise binding.refusal(invalid)
-        for rows, name, reason in invalid:
-            drop(rows, f"`{binding.roles[name].field}` {reason}")
-
-    reject(binding.invalid)
-    for role in binding.roles.values():
-        if not role.may_be_blank and role.name in sample.given:
-            drop(sample.blank(role.name), f"`{role.field}` is missing")
-    if analysis.check:
-        with np.errstate(all="ignore"):
-            reject(analysis.check(request, sample))
-    if reasons and not kept.any():
-        raise refuse(f"No row can be used: {' '.join(reasons)}", "rows")
-    warnings += [{"code": "rows_dropped", "message": f"Of {len(sample)} rows, {reason}"} for reason in reasons]
-    return kept
-
-
-def _row_labels(labels: dict[str, Labels], members: Rows, rows: Rows) -> list[dict[str, str]]:
-    """Label each row by `group_by`, and add its position if that does not tell the rows apart."""
-    named = [{header: each.levels[each.codes[at]] for header, each in labels.items()} for at in members.tolist()]
-    if labels and max(Counter(tuple(label.values()) for label in named).values()) == 1:
-        return named
-    key = "row_position" if "row" in labels else "row"
-    return [label | {key: str(row + 1)} for label, row in zip(named, rows[members].tolist(), strict=True)]

@@ -45,6 +45,7 @@ class Filter(Strict):
     values: list[Cell] | None = Field(None, description="The values to keep.")
     min: Cell | None = Field(None, description="The least value to keep.")
     max: Cell | None = Field(None, description="The greatest value to keep.")
+    exclude: bool = Field(False, description="True leaves these rows out instead, and keeps all others.")
 
     @model_validator(mode="after")
     def _has_a_condition(self) -> Self:
@@ -53,7 +54,7 @@ class Filter(Strict):
         return self
 
     def condition(self) -> Condition:
-        return Condition(self.column, self.values, self.min, self.max)
+        return Condition(self.column, self.values, self.min, self.max, self.exclude)
 
 
 class Bin(Strict):

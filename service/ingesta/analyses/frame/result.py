@@ -96,6 +96,30 @@ class WarningRow(TypedDict):
     message: Annotated[str, Field(description="What happened, and what to do.")]
 
 
+class RoleReading(TypedDict):
+    """Where one role's values came from."""
+
+    role: Annotated[str, Field(description="The role, or the field of the request that names the column.")]
+    column: NotRequired[Annotated[str, Field(description="The header. A role has a row for each of its columns.")]]
+    constant: NotRequired[Annotated[str, Field(description="The value that all rows were given instead.")]]
+    unit: NotRequired[Annotated[str, Field(description="The unit in which the values were taken to be written.")]]
+
+
+class TableReading(TypedDict):
+    """How the table was read, to be checked against the field notes. The counts of fish are of the rows used."""
+
+    rows_given: Annotated[int, Field(description="The rows of the table.")]
+    rows_used: Annotated[int, Field(description="The rows that the estimates rest on.")]
+    rows_left_out: Annotated[int, Field(description="All others. Warnings tell of those that no `filter` took out.")]
+    rows_filtered_out: Annotated[int, Field(description="Those of the rows left out that the `filter` took out.")]
+    roles: Annotated[list[RoleReading], Field(description="Each role's column and unit.")]
+    unused_columns: Annotated[list[str], Field(description="The headers that no role or field of the request took.")]
+    fish: NotRequired[Annotated[float, Field(description="The fish whose stomachs were used, pooled ones too.")]]
+    hauls: NotRequired[Annotated[int, Field(description="The hauls that they came from, if the table names any.")]]
+    empty_stomachs: NotRequired[Annotated[float, Field(description="The fish that held no food and had lost none.")]]
+    food_grams: NotRequired[Annotated[float, Field(description="The weight of all their food, without raising.")]]
+
+
 class Tables(TypedDict):
     estimates: Annotated[list[EstimateRow], Field(description="Within a group, the best model's come first.")]
     fits: Annotated[list[FitRow], Field(description="Within a group, the best comes first.")]
@@ -150,6 +174,7 @@ class Result(ResultSummary, Tables):
         Field(description="As run, with defaults, matched columns and seed. Posting it again gives the same numbers."),
     ]
     provenance: Provenance
+    reading: NotRequired[TableReading]
 
 
 TABLE_ROWS: dict[str, Any] = {

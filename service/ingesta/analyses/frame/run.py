@@ -13,7 +13,7 @@ from ingesta.analyses.frame.result import Point, SeriesKind, empty_tables
 from ingesta.errors import InputError
 from ingesta.science.inference.estimate import Curve, Estimate, Goodness, Plan, akaike_weights
 from ingesta.tables.bind.sample import Sample
-from ingesta.tables.table import Table
+from ingesta.tables.table import Rows, Table
 
 MOST_POINTS, SUMMARY_POINTS = 2000, 200
 # Up to this many points are quicker to sort without NumPy.
@@ -57,6 +57,8 @@ class Run(Generic[R]):
         # The data decided these fields of the request, and the result records them.
         self.settled: dict[str, Any] = {}
         self.models_used: list[str] = []
+        # These are the positions in the table of the rows that the analysis could not use.
+        self.rows_left_out: list[int] = []
         self.tables = empty_tables()
         self._output_units, self._progress = output_units, progress
         self._share = (0.0, 1.0)
@@ -158,6 +160,11 @@ class Run(Generic[R]):
 
     def warn(self, code: str, message: str) -> None:
         self.tables["warnings"].append(self._row(None, None) | {"code": code, "message": message})
+
+    def leave_out(self, rows: Rows, message: str) -> None:
+        """Warn of rows that are not used, and keep them out of the account. `rows` are among `sample.rows`."""
+        self.rows_left_out += rows.tolist()
+        self.warn("rows_dropped", message)
 
     def _row(self, name: str | None, term: str | None) -> Any:
         row: dict[str, Any] = {"group": self.group}

@@ -13,7 +13,7 @@ from ingesta import __version__
 from ingesta.analyses.frame.definition import Analysis
 from ingesta.analyses.frame.lockstep import GROUP_FAULTS, in_lockstep
 from ingesta.analyses.frame.preparation import Prepared
-from ingesta.analyses.frame.result import Provenance, Tables, empty_tables, group_text
+from ingesta.analyses.frame.result import Provenance, TableReading, Tables, empty_tables, group_text
 from ingesta.analyses.frame.run import Run, Stored
 from ingesta.errors import Fault, InputError, refuse
 from ingesta.tables.cells import quoted
@@ -24,6 +24,8 @@ logger = logging.getLogger(__name__)
 MOST_GROUPS_WITH_SERIES = 500
 # Groups run side by side until they are this many, or have this many rows.
 BATCH_GROUPS, BATCH_ROWS = 250, 100_000
+# These warnings may hold the reason why no group could be analysed.
+CAUSES = "rows_dropped", "implausible_units", "unused_column", "doubtful_reading"
 
 Progress = Callable[[float], None]
 
@@ -38,11 +40,15 @@ class PartOutcome:
     # For each field of the request, this holds the distinct values that the groups settled on.
     settled: dict[str, list[Any]] = field(default_factory=dict)
     first_failure: list[dict[str, Any]] = field(default_factory=list)
+    rows_left_out: list[int] = field(default_factory=list)
+    failed_groups: list[int] = field(default_factory=list)
 
     def add(self, other: "PartOutcome") -> None:
         for name, rows in other.tables.items():
             self.tables[name] += rows  # type: ignore[literal-required]
         self.analysed += other.analysed
+        self.rows_left_out += other.rows_left_out
+        self.failed_groups += other.failed_groups
         self.models += [model for model in other.models if model not in self.models]
         for name, values in other.settled.items():
             known = self.settled.setdefault(name, [])
@@ -52,10 +58,16 @@ class PartOutcome:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The tables of a finished analysis, and its request as it was run."""
+    """The tables of a finished analysis, its request as it was run, and the account of the table that it read."""
 
     request: dict[str, Any]
     tables: Tables
+    reading: TableReading | None = None
+
+    @property
+    def findings(self) -> dict[str, Any]:
+        """All that is stored and sent as one JSON object."""
+        return ({"reading": self.reading} if self.reading else {}) | dict(self.tables)
 
 
 def run_analysis(prepared: Prepared, stored: Stored, progress: Progress = lambda share: None) -> Outcome:
@@ -109,7 +121,7 @@ def _run_group(prepared: Prepared, index: int, stored: Stored, progress: Progres
     analysis, (label, members) = prepared.analysis, prepared.groups[index]
     run = Run(
         prepared.request,
-        prepared.sample if len(members) == len(prepared.sample) else prepared.sample.take(members),
+        prepared.group_sample(index),
         label,
         analysis.output_units,
         stored,
@@ -122,7 +134,7 @@ def _run_group(prepared: Prepared, index: int, stored: Stored, progress: Progres
             raise refuse("All of its `rows` were left out.", "rows")
         analysis.run(run)
     except InputError as error:
-        return _failure(label, error)
+        return _failure(index, label, error)
     except Exception as error:
         error.add_note(
             f"In {analysis.path}, group {index + 1} of {len(prepared.groups)}: {_group_name(label) or 'all rows'}"
@@ -130,8 +142,9 @@ def _run_group(prepared: Prepared, index: int, stored: Stored, progress: Progres
         if not isinstance(error, GROUP_FAULTS):
             raise
         logger.exception("%s broke down on a group", analysis.path)
-        return _failure(label, refuse("The calculation broke down on these `rows`. Check their units.", "rows"))
-    return PartOutcome(run.tables, 1, run.models_used, {name: [value] for name, value in run.settled.items()})
+        return _failure(index, label, refuse("The calculation broke down on these `rows`. Check their units.", "rows"))
+    settled = {name: [value] for name, value in run.settled.items()}
+    return PartOutcome(run.tables, 1, run.models_used, settled, rows_left_out=run.rows_left_out)
 
 
 def assemble(prepared: Prepared, parts: Sequence[PartOutcome]) -> Outcome:
@@ -150,14 +163,18 @@ def assemble(prepared: Prepared, parts: Sequence[PartOutcome]) -> Outcome:
     # Where groups settled on different models, naming them all would not repeat the result.
     if request.get("models") == [] and "models" not in whole.settled:
         request["models"] = [model for model in prepared.analysis.models if model in whole.models]
-    return Outcome(request, whole.tables)
+    if not (reader := prepared.reader):
+        return Outcome(request, whole.tables)
+    failed = [row for index in whole.failed_groups for row in prepared.sample.rows[prepared.groups[index][1]].tolist()]
+    reading = reader.account(whole.rows_left_out + failed) if reader.given.columns else None
+    return Outcome(request | reader.settled_fields(), whole.tables, reading)
 
 
 def request_as_run(prepared: Prepared) -> dict[str, Any]:
     """Return the request with its matched columns. The caller adds the table, as `dataset_id` or `rows`."""
     request = prepared.request.model_dump(exclude_none=True, exclude={"rows", "dataset_id"})
-    if prepared.analysis.takes_table:
-        request["columns"] |= prepared.columns
+    if prepared.reader:
+        request["columns"] |= prepared.reader.matched()
     return request
 
 
@@ -178,7 +195,7 @@ def timestamp(moment: datetime | None = None) -> str:
 def _all_failed(prepared: Prepared, whole: PartOutcome) -> InputError:
     """Build the refusal when all groups failed. It carries no warnings, so its message quotes the likely causes."""
     first, *others = (Fault(**fault) for fault in whole.first_failure)
-    causes = [each["message"] for each in prepared.warnings if each["code"] in ("rows_dropped", "implausible_units")]
+    causes = [each["message"] for each in prepared.warnings if each["code"] in CAUSES]
     failures = [each["message"] for each in whole.tables["warnings"] if each["code"] == "group_failed"]
     reason = first.message[-40:]
     causes += [f"Another, {message}" for message in failures[1:] if reason not in message][:1]
@@ -189,11 +206,11 @@ def _group_name(label: dict[str, str]) -> str:
     return group_text({header: quoted(value) for header, value in label.items()})
 
 
-def _failure(label: dict[str, str], error: InputError) -> PartOutcome:
+def _failure(index: int, label: dict[str, str], error: InputError) -> PartOutcome:
     name = _group_name(label)
     faults = [asdict(fault) for fault in error.faults]
     if label:
         faults[0]["message"] = f"No group could be analysed. The first, {name}: {faults[0]['message']}"
-    part = PartOutcome(first_failure=faults)
+    part = PartOutcome(first_failure=faults, failed_groups=[index])
     part.tables["warnings"].append({"group": label, "code": "group_failed", "message": f"{name}: {error}"})
     return part

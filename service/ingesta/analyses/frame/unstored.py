@@ -35,7 +35,7 @@ def unstored_result(
         "finished_at": timestamp(),
         "request": outcome.request,
         "provenance": provenance(prepared.analysis, dataset_sha256),
-        **outcome.tables,  # type: ignore[typeddict-item]
+        **outcome.findings,  # type: ignore[typeddict-item]
     }
     if isinstance(request, TableRequest) and request.rows:
         result["request"]["rows"] = request.rows

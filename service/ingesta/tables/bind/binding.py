@@ -1,52 +1,52 @@
 """Gives each role its column or constant, converts the values and checks them."""
 
-import operator
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from math import isnan
 from typing import Any
 
 import numpy as np
 
 from ingesta.errors import MOST_FAULTS, Fault, InputError, refuse
-from ingesta.tables.bind.roles import Role, find_column, listed, namesakes, split_header, suggest
+from ingesta.tables.bind.matching import LIMITS, Wiring, match_columns, require_columns
+from ingesta.tables.bind.roles import Role, listed
 from ingesta.tables.bind.sample import Invalid, Sample
 from ingesta.tables.bind.temperatures import COLDEST, LEAST_WRITTEN, MOST_WRITTEN, WARMEST, is_other_unit, unit_advice
-from ingesta.tables.bind.units import TEMPERATURE, Unit
+from ingesta.tables.bind.units import HOURS, MASS, TEMPERATURE, Unit
+from ingesta.tables.bind.words import header_unit, header_words
 from ingesta.tables.cells import FLAGS, number_text, quoted
 from ingesta.tables.missing import USUAL_CODES
 from ingesta.tables.read.records import table_from_records
 from ingesta.tables.table import Column, Labels, Numbers, Rows, Table
-from ingesta.tables.times import DATE_ORDERS, NUMBER_STYLES, TIME_UNITS, parse_times
+from ingesta.tables.times import DATE_ORDERS, NUMBER_STYLES, TIME_UNITS, elapsed_hours, parse_times
 
-_LIMITS = (
-    ("above", operator.le, "must be above"),
-    ("at_least", operator.lt, "must be at least"),
-    ("below", operator.ge, "must be below"),
-    ("at_most", operator.gt, "must be at most"),
-)
+_NO_WEIGHTS = {"%", "proportion", "volume", "ml"}
 # Beyond these sizes squares and products overflow; nothing that is measured comes near them.
 LARGEST, SMALLEST = 1e30, 1e-30
 
 
-@dataclass(frozen=True)
-class Wiring:
-    """The request's `columns`, `constants` and `units`, by role. The header "" switches a role off."""
-
-    columns: Mapping[str, str] = field(default_factory=dict)
-    constants: Mapping[str, Any] = field(default_factory=dict)
-    units: Mapping[str, str] = field(default_factory=dict)
-
-
 class Binding:
-    """The roles read from some rows of a table. Impossible values are collected in `invalid`, not yet refused."""
+    """The roles read from some rows of a table. Impossible values are collected in `invalid`, not yet refused.
 
-    def __init__(self, table: Table, rows: Rows, roles: Sequence[Role], wiring: Wiring) -> None:
+    `columns` gives each role's column, where they have been matched already.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        rows: Rows,
+        roles: Sequence[Role],
+        wiring: Wiring,
+        columns: Mapping[str, Column] | None = None,
+    ) -> None:
         self.roles = {role.name: role for role in roles}
         self.invalid: list[Invalid] = []
         self.guesses: list[str] = []
+        self.doubts: list[str] = []
         self._rows, self._wiring, self._units = rows, wiring, dict[str, Unit]()
-        self._columns = _match_columns(table, roles, wiring)
+        columns = match_columns(table.columns, roles, wiring) if columns is None else columns
+        require_columns(roles, columns, wiring, table.columns)
+        self._columns = {name: column for name, column in columns.items() if name in self.roles}
         constants = {name: value for name, value in wiring.constants.items() if name in self.roles}
         self._constants = {c.name: c for c in table_from_records([constants]).columns} if constants else {}
         self._dated: set[str] = set()
@@ -77,10 +77,14 @@ class Binding:
         """Return the numbers in a role's column, before any change of unit."""
         return self._columns[role].numbers[self._rows]
 
+    def unit_read(self, role: str) -> str | None:
+        """Name the unit in which a role's values were taken to be written."""
+        return self._units[role].name if role in self._units else None
+
     def states_unit(self, role: str) -> bool:
         """Tell whether the request or the header gives the role's unit."""
         column = self._columns.get(role)
-        return role in self._wiring.units or bool(column and split_header(column.name, self.roles[role].dimension)[1])
+        return role in self._wiring.units or bool(column and header_unit(column.name, self.roles[role].dimension))
 
     def _advice(self, role: Role, at: int) -> str:
         """Suggest the likely cause of an impossible number."""
@@ -132,7 +136,11 @@ class Binding:
 
     def _numbers(self, role: Role, column: Column, rows: Rows) -> Numbers:
         """Convert and check a role's numbers. Their two extremes settle most checks, and are NaN if any value is."""
-        values = column.numbers[rows]
+        unit, values = self._unit(role, column), column.numbers[rows]
+        # Among minutes, 0:30 could be half of one.
+        if role.is_elapsed and np.isnan(values).any() and (unit is None or HOURS.find(unit.name) == HOURS.find("h")):
+            values = elapsed_hours(column)[rows]
+            unit = unit or (Unit("h", "h") if column.cells.str.contains(":").any() else None)
         ends = [values.item()] if len(values) == 1 else [float(values.min()), float(values.max())]
         if isnan(ends[0]):
             ambiguous = "must be a number whose decimal mark is clear (set `decimal` when uploading)"
@@ -144,14 +152,14 @@ class Binding:
             if self._reject(extreme, role, f"must be 0 or between {SMALLEST:g} and {LARGEST:g} in size"):
                 values = np.where(extreme, np.nan, values)
         suffix = ""
-        if unit := self._unit(role, column):
+        if unit:
             self._units[role.name], suffix = unit, f" {unit.target}"
             if unit.name != unit.target:
                 offset = 0 if role.error_of else unit.offset
                 values, ends = values * unit.factor + offset, [end * unit.factor + offset for end in ends]
             elif self._runs_as_given(role, values, ends):
                 role, suffix = replace(role, at_least=LEAST_WRITTEN, at_most=MOST_WRITTEN), " in any unit"
-        for name, breaks, words in _LIMITS:
+        for name, breaks, words in LIMITS:
             limit = getattr(role, name)
             if limit is not None and (isnan(ends[0]) or breaks(ends[0], limit) or breaks(ends[-1], limit)):
                 reason = f"{words} {number_text(limit)}{suffix if limit else ''}"
@@ -171,8 +179,13 @@ class Binding:
         if dimension is None:
             return None
         stated = self._wiring.units.get(role.name)
-        text = stated or (split_header(column.name, dimension)[1] if role.name in self._columns else None)
+        text = stated or (header_unit(column.name, dimension) if role.name in self._columns else None)
         if not text:
+            if dimension is MASS and role.name in self._columns and _NO_WEIGHTS & set(header_words(column.name)):
+                self.doubts.append(
+                    f"Column {quoted(column.name)} was read as `{role.name}` in g, but its header suggests that it "
+                    f"holds no weights. If it does, set `units.{role.name}`."
+                )
             shared = self._units.get(role.error_of or "")
             return shared or (dimension.find(dimension.names[0]) if dimension.names else None)
         if unit := dimension.find(text):
@@ -209,36 +222,3 @@ class Binding:
         if found:
             self.invalid.append(Invalid(rows, role.name, reason))
         return found
-
-
-def _match_columns(table: Table, roles: Sequence[Role], wiring: Wiring) -> dict[str, Column]:
-    """Find each role's column: as the request names it, else by the role's name, else by a synonym among the rest."""
-    wanted = [role for role in roles if role.name not in wiring.constants]
-    matched = {
-        role.name: find_column(table.columns, header, role.named_by or f"columns.{role.name}")
-        for role in wanted
-        if (header := role.header or wiring.columns.get(role.name))
-    }
-    # A column that another field names, as a covariate, may serve a role too.
-    taken = {matched[role.name] for role in wanted if role.name in matched and not role.header} if matched else set()
-    unnamed = tuple([role for role in wanted if not role.header and role.name not in wiring.columns])
-    for role, places in namesakes(unnamed, tuple([column.name for column in table.columns])):
-        alike = [column for at in places if (column := table.columns[at]) not in taken]
-        if role.name in matched or not alike:
-            continue
-        if len(alike) > 1:
-            place, names = f"columns.{role.name}", listed(column.name for column in alike)
-            raise refuse(f"`{role.name}` could be column {names}. Choose one in `{place}`.", place)
-        # A column that is empty throughout would only cost every row.
-        if role.required or alike[0].has_values:
-            matched[role.name] = alike[0]
-            taken.add(alike[0])
-    if absent := [role for role in wanted if role.required and role.name not in matched]:
-        raise InputError(*(_absent_role(role, table) for role in absent))
-    return {role.name: matched[role.name] for role in roles if role.name in matched}
-
-
-def _absent_role(role: Role, table: Table) -> Fault:
-    field = f"columns.{role.name}"
-    message = f"`{role.name}` is needed: name its column in `{field}`, or give one value in `constants.{role.name}`."
-    return Fault(f"{message} {role.description} {suggest(role.name, table.columns)}", field)

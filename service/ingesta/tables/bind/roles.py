@@ -11,7 +11,7 @@ from typing import Literal
 from ingesta.errors import refuse
 from ingesta.lazy import lazy
 from ingesta.phrases import in_words
-from ingesta.tables.bind.units import Dimension
+from ingesta.tables.bind.units import HOURS, TIME_LABEL, Dimension
 from ingesta.tables.cells import quoted
 from ingesta.tables.table import Column
 
@@ -45,6 +45,14 @@ class Role:
     synonyms: tuple[str, ...] = ()
     # This is set if the analysis treats texts that differ only in case or spaces as the same.
     merges_spellings: bool = False
+    # An amount of prey may be written as <0.1 or trace.
+    takes_traces: bool = False
+    # No header is taken for this role unless the request names it.
+    only_if_named: bool = False
+    # This is unset if the estimates do not depend on whether the role is given, so that a lookalike is no concern.
+    matters: bool = True
+    # This is unset if the column only helps to understand the table. Its values are then neither checked nor used.
+    is_read: bool = True
     # A standard error names here the role whose unit it shares.
     error_of: str | None = None
     # Where another field of the request names the role's column, these are the header and that field.
@@ -54,6 +62,11 @@ class Role:
     @property
     def field(self) -> str:
         return self.named_by or self.name
+
+    @property
+    def is_elapsed(self) -> bool:
+        """Whether the role is a length of time, which may be written as 0:30."""
+        return self.dimension is HOURS or self.dimension is TIME_LABEL
 
     @lazy
     def choice_values(self) -> list[str]:
@@ -121,7 +134,8 @@ def namesakes(roles: tuple[Role, ...], headers: tuple[str, ...]) -> list[tuple[R
 
 def suggest(wanted: str, columns: Sequence[Column]) -> str:
     by_key = {column.name.casefold(): column.name for column in columns}
-    if close := get_close_matches(wanted.casefold()[:200], by_key, n=1, cutoff=0.7):
+    # A looser match would offer 'treatment' for 'eaten'.
+    if close := get_close_matches(wanted.casefold()[:200], by_key, n=1, cutoff=0.75):
         return f"Did you mean {quoted(by_key[close[0]])}?"
     return f"The table has {listed(by_key.values(), 'and')}."
 

@@ -27,26 +27,33 @@ class Condition:
     values: Sequence[str] | None = None
     minimum: str | None = None
     maximum: str | None = None
+    # If this is set, the rows that meet the condition are the ones to leave out.
+    exclude: bool = False
 
 
-def filter_rows(table: Table, conditions: Sequence[Condition]) -> tuple[Rows, list[str]]:
-    """Return the rows that meet every condition, and a remark on any value that no cell has."""
+def filter_rows(table: Table, conditions: Sequence[Condition | None]) -> tuple[Rows, list[str]]:
+    """Return the rows that meet every condition, and a remark on any value that no cell has. None holds a place."""
     if not conditions and len(table):
         return np.arange(len(table)), []
     keep, remarks = np.ones(len(table), dtype=bool), []
     for index, condition in enumerate(conditions):
+        if condition is None:
+            continue
         field = f"filter.{index}"
         column = find_column(table.columns, condition.column, f"{field}.column")
+        met = keep.copy()
         if condition.values is not None:
             among, unseen = _among(column, spelt_as_in(table, column, condition.values), field)
-            keep &= among
+            met &= among
             if unseen:
                 has = listed(sorted(column.labels.levels), "and") or "no values"
                 remarks.append(f"No row has {listed(unseen)} in column {quoted(column.name)}, which holds {has}.")
             if column.type == "text" and (missed := _near_misses(column.labels.levels, condition.values)):
-                remarks.append(f"The `filter` leaves out {listed(missed, 'and')} in column {quoted(column.name)}.")
+                does = "keeps" if condition.exclude else "leaves out"
+                remarks.append(f"The `filter` {does} {listed(missed, 'and')} in column {quoted(column.name)}.")
         if condition.minimum is not None or condition.maximum is not None:
-            keep &= _within(table, column, condition, keep, field)
+            met &= _within(table, column, condition, met, field)
+        keep = keep & ~met if condition.exclude else met
     if not keep.any():
         raise refuse(" ".join(["No row passes the `filter`.", *remarks]), "filter")
     return np.flatnonzero(keep), remarks

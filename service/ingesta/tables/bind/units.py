@@ -31,6 +31,8 @@ class Dimension:
     offsets: dict[str, float] = field(default_factory=dict)
     # These units cannot be converted, so results are given in them.
     kept: tuple[str, ...] = ()
+    # A free label that stands outside brackets is known as a unit of this dimension.
+    spelt_as: "Dimension | None" = None
 
     @lazy
     def names(self) -> list[str]:
@@ -56,25 +58,32 @@ def _unit_key(text: str) -> str:
 
 
 def _masses(pattern: str = "{}") -> dict[str, float]:
-    sizes = {"g,gram,grams,gr,g ww": 1.0, "mg,mg ww": 1e-3, "ug": 1e-6, "kg": 1e3, "t,tonne,tonnes": 1e6}
+    sizes = {"g,gram,grams,gr,g ww": 1.0, "mg,mg ww,milligram,milligrams": 1e-3, "ug,microgram,micrograms": 1e-6}
+    sizes |= {"kg,kilogram,kilograms": 1e3, "t,tonne,tonnes": 1e6}
     sizes |= {"oz": 28.349523125, "lb,lbs": 453.59237}
     return {",".join(map(pattern.format, spellings.split(","))): size for spellings, size in sizes.items()}
 
 
 LABEL = Dimension()
 MASS = Dimension(_masses())
-CONTENT = Dimension(_masses(), kept=(f"{PERCENT_BODY_WEIGHT},%bw,% body weight,percent bw,% of body weight",))
+CONTENT = Dimension(_masses(), kept=(f"{PERCENT_BODY_WEIGHT},%bw,% body weight,percent bw,% of body weight,%bm",))
 RATION = Dimension(
     _masses("{0}/day,{0}/d,{0} d-1,{0}"),
     kept=(f"{PERCENT_BODY_WEIGHT},%bw,%bw/day,%bw/d,% body weight,percent_body_weight/day",),
 )
-LENGTH = Dimension({"cm": 1.0, "mm": 0.1, "m": 100.0, "in,inch,inches": 2.54})
+LENGTH = Dimension(
+    {"cm,centimetres,centimeters": 1.0, "mm,millimetres,millimeters": 0.1, "m": 100.0, "in,inch,inches": 2.54}
+)
+VOLUME = Dimension({"ml,cm3,cc,millilitres,milliliters": 1.0, "ul,mm3": 1e-3, "l,litres,liters": 1e3})
 AREA = Dimension({"cm2": 1.0, "mm2": 0.01, "m2": 1e4})
 TEMPERATURE = Dimension(
     {"°C,celsius": 1.0, "K,kelvin": 1.0, "°F,fahrenheit": 5 / 9, "tenths,0.1 C": 0.1},
     offsets={"K": -273.15, "°F": -160 / 9},
 )
-HOURS = Dimension({"hours,h,hr,hrs,hour": 1.0, "minutes,min": 1 / 60, "seconds,s,sec": 1 / 3600, "days,d,day": 24.0})
+HOURS = Dimension(
+    {"hours,h,hr,hrs,hour": 1.0, "minutes,min,mins,minute": 1 / 60, "seconds,s,sec,secs": 1 / 3600, "days,d,day": 24.0}
+)
+TIME_LABEL = Dimension(spelt_as=HOURS)
 YEARS = Dimension({"years,y,yr,year,a": 1.0, "months,month": 1 / 12, "days,d,day": 1 / 365})
 PER_YEAR = Dimension(
     {

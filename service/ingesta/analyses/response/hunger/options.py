@@ -16,7 +16,8 @@ from ingesta.science.arrays import Array
 from ingesta.science.batching.steps import batched
 from ingesta.science.response.hunger.equations import digestion_rate
 from ingesta.science.response.hunger.side_experiments import VolumeLaw, fit_volume_law
-from ingesta.tables.bind.binding import Binding, Wiring
+from ingesta.tables.bind.binding import Binding
+from ingesta.tables.bind.matching import Wiring
 from ingesta.tables.bind.roles import Role
 from ingesta.tables.bind.sample import Sample, row_list
 from ingesta.tables.bind.temperatures import COLDEST, WARMEST, unit_advice

@@ -15,7 +15,8 @@ from ingesta.analyses.response.single_prey.trials import Experiment, read_experi
 from ingesta.errors import InputError, refuse
 from ingesta.science.arrays import Array, Index
 from ingesta.science.response.single_prey.conditions import ATTACK
-from ingesta.tables.bind.binding import Binding, Wiring
+from ingesta.tables.bind.binding import Binding
+from ingesta.tables.bind.matching import Wiring
 from ingesta.tables.bind.roles import listed
 from ingesta.tables.bind.sample import Invalid, Sample
 from ingesta.tables.bind.selection import group_labels

@@ -29,13 +29,13 @@ from ingesta.science.response.single_prey.search import Null
 from ingesta.science.response.single_prey.trials import Trials, pool_trials
 from ingesta.tables.bind.roles import Role
 from ingesta.tables.bind.sample import Invalid, Sample, row_list
-from ingesta.tables.bind.units import LABEL
+from ingesta.tables.bind.units import TIME_LABEL
 
 PREDATORS = Role(
     "predators", "Predators in the trial; 0 marks a control.", default=1, at_least=0, synonyms=("n predators",)
 )
 DURATION = Role(
-    "duration", "Length of the trial, in the unit of time of the results.", default=1, dimension=LABEL, above=0
+    "duration", "Length of the trial, in the unit of time of the results.", default=1, dimension=TIME_LABEL, above=0
 )
 REPLICATES = Role("replicates", "How many trials `eaten` is the mean of.", above=0)
 ROLES = (

@@ -1,0 +1,152 @@
+"""Finds each role's column, and the unused columns that look as if they should have been used."""
+
+import operator
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ingesta.errors import Fault, InputError, refuse
+from ingesta.tables.bind.roles import Role, find_column, listed, namesakes
+from ingesta.tables.bind.vocabulary import Likeness, likeness
+from ingesta.tables.cells import FLAGS, quoted
+from ingesta.tables.table import Column, Rows
+from ingesta.tables.times import elapsed_hours, parse_times
+
+LIMITS = (
+    ("above", operator.le, "must be above"),
+    ("at_least", operator.lt, "must be at least"),
+    ("below", operator.ge, "must be below"),
+    ("at_most", operator.gt, "must be at most"),
+)
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """The request's `columns`, `constants` and `units`, by role. The header "" switches a role off."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    constants: Mapping[str, Any] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+
+
+def match_columns(columns: Sequence[Column], roles: Sequence[Role], wiring: Wiring) -> dict[str, Column]:
+    """Find each role's column: as the request names it, else by its name or a synonym, else by a certain likeness."""
+    wanted = [role for role in roles if role.name not in wiring.constants]
+    matched = {
+        role.name: find_column(columns, header, role.named_by or f"columns.{role.name}")
+        for role in wanted
+        if (header := role.header or wiring.columns.get(role.name))
+    }
+    # A column that another field names, as a covariate, may serve a role too.
+    taken = {matched[role.name] for role in wanted if role.name in matched and not role.header} if matched else set()
+    unnamed = tuple([role for role in wanted if not (role.header or role.only_if_named or role.name in wiring.columns)])
+    for role, places in namesakes(unnamed, tuple([column.name for column in columns])):
+        alike = [column for at in places if (column := columns[at]) not in taken]
+        if role.name in matched or not alike or (len(alike) > 1 and not role.is_read):
+            continue
+        if len(alike) > 1:
+            place, names = f"columns.{role.name}", listed(column.name for column in alike)
+            raise refuse(f"`{role.name}` could be column {names}. Choose one in `{place}`.", place)
+        # A column that is empty throughout would only cost every row.
+        if role.required or alike[0].has_values:
+            matched[role.name] = alike[0]
+            taken.add(alike[0])
+    if len(taken) < len(columns):
+        free = [column for column in columns if column not in taken]
+        matched |= _by_likeness(free, [role for role in unnamed if role.name not in matched])
+    return {role.name: matched[role.name] for role in roles if role.name in matched}
+
+
+def _by_likeness(columns: Sequence[Column], roles: Sequence[Role]) -> dict[str, Column]:
+    """Pair a role and a column only if each is the other's one certain match, and the values suit."""
+    pairs = [
+        (role, c) for role in roles for c in columns if likeness(role, c.name) == Likeness.CERTAIN and c.has_values
+    ]
+    return {
+        role.name: column
+        for role, column in pairs
+        if sum(role is other or column is rival for other, rival in pairs) == 1
+        and (_share_suited(role, column) > 0.5 if role.required or role.takes_traces else _suits(role, column))
+    }
+
+
+def _suits(role: Role, column: Column) -> bool:
+    """Tell whether a column could serve a role without costing a row, or being refused for one."""
+    return _share_suited(role, column) == 1 and (role.may_be_blank or not column.missing.any())
+
+
+def _share_suited(role: Role, column: Column) -> float:
+    """Find the share of a column's filled cells that are possible values of a role."""
+    if role.kind == "number":
+        values = elapsed_hours(column) if role.is_elapsed else column.numbers
+        suited = ~np.isnan(values)
+        for name, breaks, _ in LIMITS:
+            # Other limits depend on the unit.
+            suited &= getattr(role, name) != 0 or ~breaks(values, 0)
+        return float(suited.sum() / max((~column.missing).sum(), 1))
+    if role.kind == "text" and not role.choices:
+        return 1.0
+    levels = column.labels.levels
+    if role.kind == "time":
+        try:
+            return float(np.mean(~np.isnan(parse_times(levels).hours)))
+        except InputError as error:
+            return float(error.faults[0].field == "units.time")
+    return float(np.mean([level.casefold() in (role.choices or FLAGS) for level in levels]))
+
+
+def lookalikes(role: Role, columns: Sequence[Column], least: Likeness) -> list[Column]:
+    """List the columns that look like a role by their header, or as times by their values, the likeliest first."""
+
+    def judged(column: Column) -> Likeness:
+        by_header = likeness(role, column.name)
+        return by_header or Likeness(Likeness.LIKELY * (role.kind == "time" and column.type in ("time", "datetime")))
+
+    alike = sorted((column for column in columns if judged(column) >= least), key=judged, reverse=True)
+    return [column for column in alike if column.has_values and _share_suited(role, column) > 0.5]
+
+
+def require_columns(
+    roles: Sequence[Role], matched: Mapping[str, Column], wiring: Wiring, columns: Sequence[Column]
+) -> None:
+    """Refuse if a required role has neither a column nor a constant, and suggest the unused columns that fit it."""
+    faults = []
+    for role in roles:
+        if role.required and role.name not in matched and role.name not in wiring.constants:
+            alike = lookalikes(role, [column for column in columns if column not in matched.values()], Likeness.FAINT)
+            hint = f"Did you mean {listed((column.name for column in alike), most=3)}?"
+            hint = hint if alike else f"The table has {listed((column.name for column in columns), 'and')}."
+            name, place = role.name, f"columns.{role.name}"
+            message = f"`{name}` is needed: name its column in `{place}`, or give one value in `constants.{name}`."
+            faults.append(Fault(f"{message} {role.description} {hint}", place))
+    if faults:
+        raise InputError(*faults)
+
+
+def unused_column_messages(roles: Sequence[Role], unused: Sequence[Column], rows: Rows) -> Iterator[str]:
+    """Tell of each of these unmatched roles that an unused column looks like, and would change the answer as."""
+    for role in roles:
+        if alike := [each for each in lookalikes(role, unused, Likeness.LIKELY) if _tells_more(role, each, rows)]:
+            yield unused_column_message(role, alike)
+
+
+def unused_column_message(role: Role, alike: Sequence[Column], without: str = "") -> str:
+    """Word the warning `unused_column`. `without` says what was done for lack of the role."""
+    without = without or (f"`{role.name}` was taken as {role.default:g}." if role.default is not None else "")
+    return (
+        f"Column {listed((column.name for column in alike), most=3)} looks like `{role.name}`, but was not used. "
+        f"{without}{' ' * bool(without)}If it is that, set `columns.{role.name}` to {quoted(alike[0].name)}; "
+        'if not, set it to "".'
+    )
+
+
+def _tells_more(role: Role, column: Column, rows: Rows) -> bool:
+    """Tell whether a column holds anything but the role's default. One label or weight for all rows tells nothing."""
+    if role.kind == "number" and role.default is not None:
+        values = (elapsed_hours(column) if role.is_elapsed else column.numbers)[rows]
+        return bool((values[~np.isnan(values)] != role.default).any())
+    codes = column.labels.codes[rows]
+    codes = codes[codes >= 0]
+    return len(codes) > 0 and bool((role.dimension and role.dimension.factors) or np.ptp(codes))

@@ -1,0 +1,152 @@
+"""The ways in which people head the column of each role.
+
+A pattern is a list of words that must all stand in the header, in any order. `a|b` is either word, and those after a
+colon may stand there too. Any other word, apart from a unit, spoils the match.
+"""
+
+from enum import IntEnum
+from functools import lru_cache
+
+from ingesta.tables.bind.roles import Role
+from ingesta.tables.bind.units import Dimension
+from ingesta.tables.bind.words import header_words, words_and_unit
+
+
+class Likeness(IntEnum):
+    """A faint likeness is only suggested in a refusal, a likely one is warned of, and a certain one is used."""
+
+    NONE = 0
+    FAINT = 1
+    LIKELY = 2
+    CERTAIN = 3
+
+
+_FILLERS = {"of", "the", "in", "at", "/"}
+_ID = "id no number code label tag"
+_FISH = "fish|predator|body"
+_FOOD = "prey|item|food|diet"
+_WEIGHED = "wet dry total ww dw dm fresh"
+_EATEN = "eaten|consumed|killed|ingested|captured|parasitized|parasitised"
+_TIMED = "trial|experiment|experimental|exp|exposure|feeding|incubation"
+_DAY = "catch capture caught collection collected sampling sample sampled haul tow set"
+
+# For each role, these are the certain patterns and then the likely ones.
+_PATTERNS: dict[str, tuple[str, str]] = {
+    "stomach": (
+        "stomach|fish|predator|specimen id|no|code|label|tag: unique; specimen|individual: id no number",
+        f"id: unique; fish: number unique; stomach|predator number; sample|ind: {_ID}",
+    ),
+    "prey": (
+        f"prey: item items name species type taxon taxa common scientific; {_FOOD}|stomach item|items|taxon",
+        f"{_FOOD} category|group|code|id|type|name|species; taxon|taxa|item|food|diet",
+    ),
+    "prey_weight": (
+        f"{_FOOD} weight|ww|dw: {_WEIGHED}",
+        f"weight|ww|dw: {_WEIGHED} eaten; {_WEIGHED.replace(' ', '|')}|eaten|prey|diet: {_WEIGHED} eaten prey diet",
+    ),
+    "prey_number": (
+        "prey|items number: total; prey abundance",
+        "number|abundance|quantity|qty: total individuals eaten; prey no",
+    ),
+    "prey_volume": (f"{_FOOD} volume: total", "volume: total displacement"),
+    "content": (
+        f"content: stomach weight mean ww {_WEIGHED}; stomach food weight",
+        f"stomach|food weight: {_WEIGHED}; fullness: stomach index",
+    ),
+    "haul": (
+        "haul|tow: id no code",
+        "haul|tow number; station|set|trawl|net|seine|cast|deployment|drag: id no number code name",
+    ),
+    "time": (
+        f"time: day clock local {_DAY} date",
+        f"time|hour|hours|hhmm|timestamp: day start begin end local utc gmt {_DAY}",
+    ),
+    "date": (f"date: {_DAY} dd mm yy yyyy", "dato|datum|fecha"),
+    "temperature": ("temperature: water", "temperature: bottom surface sea mean ambient gear tank; sst"),
+    "predator_length": (f"{_FISH} length|tl|fl|sl: total fork standard", "length|tl|fl|sl: total fork standard"),
+    "predator_weight": (f"{_FISH} weight: wet total whole round", "weight: wet total whole round"),
+    "regurgitated": ("regurgitated: stomach", "regurgitation|regurg|regur|everted|blown|vomited: stomach number flag"),
+    "stomachs": ("stomachs number: total pooled", "stomachs|pooled: no fish; sample|pool size"),
+    "number_at_length": ("numlen; number length: caught", ""),
+    "catch": ("", "catch|cpue|catnum: total number weight predator; number caught"),
+    "stratum": ("stratum|strata: id no code name", ""),
+    "stratum_weight": ("", "stratum|strata size|area|weight"),
+    "latitude": ("latitude: decimal dd deg degrees start", ""),
+    "longitude": ("longitude: decimal dd deg degrees start", ""),
+    "effort": (
+        "effort: fishing",
+        "minutes|duration|distance|dur: haul tow trawl towed soak time; swept area; soak|tow|haul time",
+    ),
+    "density": (
+        "density: prey initial start; offered|provided: prey number no total; initial prey|number: prey number",
+        "prey: number no total start; start|stocked|supplied|added|available: prey number no; initial",
+    ),
+    "eaten": (f"{_EATEN}|kills: prey number no total", "consumption|dead|intake: prey number no total"),
+    "predators": (
+        "predators|consumers|parasitoids: number no total; predator|consumer|parasitoid number|abundance",
+        "predator|predators|consumer no|density; predator|p; fish number",
+    ),
+    "duration": (
+        f"duration: time total {_TIMED.replace('|', ' ')}; {_TIMED} time|length|period|hours",
+        f"time|elapsed|t|dur: time elapsed total; {_TIMED}",
+    ),
+    "replicates": ("replicates|reps number", "reps|number|trials: number; sample size"),
+    "individual": ("", f"individual|fish|predator|animal|subject|ind: {_ID}; id"),
+    "hours": (
+        "since|after|post feeding|meal|fed|ingestion: time elapsed; elapsed|digestion|postprandial: time",
+        "duration|t",
+    ),
+    "meal": ("meal: size weight initial wet dry", "initial|fed|ration|eaten: weight food content initial"),
+    "remaining": (
+        "remaining|recovered|residual|left: weight food meal content stomach wet dry prey",
+        "final|content: weight stomach content",
+    ),
+}
+# A column that is headed by nothing but its unit, such as `minutes`, is as likely as this to be the role.
+_BY_UNIT_ALONE = {
+    "hours": Likeness.CERTAIN,
+    "duration": Likeness.LIKELY,
+    "prey_weight": Likeness.LIKELY,
+    "prey_volume": Likeness.LIKELY,
+}
+
+Pattern = tuple[list[set[str]], set[str]]
+
+
+def likeness(role: Role, header: str) -> Likeness:
+    """Judge by its header alone how much a column looks like a role."""
+    return _likeness(role.name, role.synonyms, role.dimension, header)
+
+
+def fits(patterns: str, header: str) -> bool:
+    """Tell whether a header fits one of these patterns, which semicolons part."""
+    return any(_fits(pattern, set(header_words(header)) - _FILLERS) for pattern in _parsed(patterns))
+
+
+@lru_cache(maxsize=16_384)
+def _likeness(name: str, synonyms: tuple[str, ...], dimension: Dimension | None, header: str) -> Likeness:
+    listed, unit = words_and_unit(header, dimension)
+    words = set(listed) - _FILLERS
+    if not words:
+        return _BY_UNIT_ALONE.get(name, Likeness.NONE) if unit else Likeness.NONE
+    certain, likely = map(_parsed, _PATTERNS.get(name, ("", "")))
+    own = [([{word} for word in header_words(each) if word not in _FILLERS], set[str]()) for each in (name, *synonyms)]
+    if any(_fits(pattern, words) for pattern in (*own, *certain)):
+        # Brackets that hold no unit may say anything, as in weight (gutted).
+        is_plain = unit is None or dimension is None or dimension.find(unit)
+        return Likeness.CERTAIN if is_plain else Likeness.LIKELY
+    if any(_fits(pattern, words) for pattern in likely):
+        return Likeness.LIKELY
+    has_needed = (all(choice & words for choice in needed) for needed, _ in (*own, *certain) if needed)
+    return Likeness.FAINT if any(has_needed) else Likeness.NONE
+
+
+def _fits(pattern: Pattern, words: set[str]) -> bool:
+    needed, optional = pattern
+    return all(choice & words for choice in needed) and words <= optional.union(*needed)
+
+
+@lru_cache(maxsize=256)
+def _parsed(patterns: str) -> list[Pattern]:
+    parts = (pattern.partition(":") for pattern in patterns.split(";") if pattern)
+    return [([set(word.split("|")) for word in needed.split()], set(optional.split())) for needed, _, optional in parts]
