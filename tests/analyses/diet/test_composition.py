@@ -174,7 +174,7 @@ def test_a_blank_amount_is_an_occurrence_and_a_zero_is_not():
 
 def test_degenerate_samples():
     empty = analyse(PATH, rows=rows(stomach=[1, 2], prey=["empty", None], prey_weight=[0, 0]))
-    assert (value(empty, "percent_empty"), codes(empty)) == (100, {"boundary"})
+    assert (value(empty, "percent_empty"), codes(empty)) == (100, {"boundary", "doubtful_reading"})
     lone = analyse(PATH, rows=SMALL[:1])
     assert value(lone, "percent_iri") == 100
     assert "no_interval" in codes(lone)

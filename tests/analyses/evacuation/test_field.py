@@ -35,7 +35,8 @@ def test_the_field_formulas():
 def test_the_field_methods_warn_of_their_biases():
     assert "vanished" in analyse(FIELD, **night_fast(0.6))["warnings"][0]["message"]
     request = night_fast()
-    request["rows"] += [row | {"prey": "sprat", "prey_weight": 3} for row in request["rows"]]
+    fed = [row for row in request["rows"] if row["prey"] != "empty"]
+    request["rows"] = fed + [row | {"prey": "sprat", "prey_weight": 3} for row in request["rows"]]
     assert "Other food" in one(analyse(FIELD, **request)["warnings"])["message"]
 
 

@@ -59,7 +59,8 @@ def test_a_filter_value_that_nothing_has_is_reported():
 def test_headers_give_the_role_and_its_unit(header):
     result = analyse(PATH, rows=[{header: 2500}], **MEAN)
     assert value(result, "mean_content") == 2.5
-    assert result["request"]["columns"] == {"content": header}
+    columns = result["request"]["columns"]
+    assert {role: named for role, named in columns.items() if named} == {"content": header}
 
 
 def test_stated_units_and_constants_overrule_the_table():
@@ -76,7 +77,7 @@ def test_missing_values_cost_their_rows_with_a_warning():
 
 
 @pytest.mark.parametrize(
-    ("cell", "cause"), [(-1, "negative"), ("trace", "a number"), ("inf", "a number"), (1e300, "size")]
+    ("cell", "cause"), [(-1, "negative"), ("some", "a number"), ("inf", "a number"), (1e300, "size")]
 )
 def test_an_impossible_value_is_refused_with_its_place_or_dropped_on_request(cell, cause):
     table = rows(food=[1, cell, 3])

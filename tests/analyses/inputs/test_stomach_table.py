@@ -8,7 +8,8 @@ from ingesta.analyses.inputs.stomachs.prey_roles import ROLES
 from ingesta.analyses.inputs.stomachs.table import read_stomachs
 from ingesta.analyses.registry import ANALYSES
 from ingesta.errors import InputError
-from ingesta.tables.bind.binding import Binding, Wiring
+from ingesta.tables.bind.binding import Binding
+from ingesta.tables.bind.matching import Wiring
 from ingesta.tables.read.records import table_from_records
 from tests.support import analyse, codes, numbers, refusal, rows, value
 

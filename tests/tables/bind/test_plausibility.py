@@ -5,7 +5,8 @@ from ingesta.analyses.frame.validation import validate
 from ingesta.analyses.inputs.stomachs.roles import PREDATOR_LENGTH, PREDATOR_WEIGHT, STOMACH_CONTENT, WATER_TEMPERATURE
 from ingesta.analyses.registry import ANALYSES
 from ingesta.errors import InputError
-from ingesta.tables.bind.binding import Binding, Wiring
+from ingesta.tables.bind.binding import Binding
+from ingesta.tables.bind.matching import Wiring
 from ingesta.tables.bind.plausibility import plausibility_warnings
 from ingesta.tables.read.records import table_from_records
 from tests.support import SHARED, analyse, codes, needs_shared, read_file, refusal, rows, value
@@ -85,7 +86,7 @@ def reads_temperature(analysis):
     roles = (
         analysis.roles_for(validate(analysis.schema, example_of(analysis))) if analysis.roles_for else analysis.roles
     )
-    return any(role.name == "temperature" for role in roles)
+    return any(role.name == "temperature" and role.is_read for role in roles)
 
 
 TAKE_TEMPERATURE = [path for path, each in ANALYSES.items() if reads_temperature(each)]

@@ -11,6 +11,7 @@ from ingesta.analyses.frame.run import Run
 from ingesta.analyses.inputs.one_value import one_each
 from ingesta.analyses.inputs.stomachs import prey_roles
 from ingesta.analyses.inputs.stomachs import table as stomach_table
+from ingesta.analyses.inputs.stomachs.reading.reader import PreyPickingReader
 from ingesta.analyses.inputs.stomachs.table import StomachTable, read_stomachs
 from ingesta.analyses.survey import design as survey
 from ingesta.errors import refuse
@@ -34,7 +35,7 @@ ROLES = (
     prey_roles.STOMACH,
     prey_roles.PREY,
     prey_items.ANY_PREY_WEIGHT,
-    prey_items.PREY_NUMBER,
+    prey_roles.PREY_NUMBER,
     prey_roles.HAUL,
     prey_roles.CATCH,
     prey_roles.CATCH_CLASS,
@@ -207,8 +208,8 @@ ANALYSIS = Analysis(
     ),
     request=GroupedPreyRequest,
     run=run_composition,
-    roles=prey_items.with_unused(ROLES),
-    roles_for=lambda request: ROLES,
+    reader=PreyPickingReader,
+    roles=prey_roles.with_unread(ROLES),
     intervals=("bootstrap", "wald"),
     cost=Cost(0.0012, 5e-7, 4e-6, 1e-8, batched=0.5),
     outputs=(

@@ -18,6 +18,7 @@ from ingesta.analyses.frame.request import Cell
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.inputs.stomachs import prey_roles
 from ingesta.analyses.inputs.stomachs import roles as stomach_roles
+from ingesta.analyses.inputs.stomachs.reading.reader import PreyPickingReader
 from ingesta.analyses.inputs.stomachs.table import StomachTable, prey_key
 from ingesta.analyses.survey import design as survey
 from ingesta.errors import refuse
@@ -45,7 +46,7 @@ ROLES = (
     replace(prey_roles.TIME, required=True),
     prey_roles.HAUL,
     prey_items.ANY_PREY_WEIGHT,
-    prey_items.PREY_NUMBER,
+    prey_roles.PREY_NUMBER,
     prey_items.FRESH,
     prey_items.DIGESTION_STAGE,
     prey_roles.REGURGITATED,
@@ -273,7 +274,8 @@ ANALYSIS = Analysis(
     ),
     request=DielRequest,
     run=run_diel,
-    roles=prey_items.with_unused(ROLES),
+    reader=PreyPickingReader,
+    roles=prey_roles.with_unread(ROLES),
     roles_for=DielRequest.roles,
     models=MODELS,
     intervals=("wald", "bootstrap"),

@@ -13,6 +13,7 @@ from ingesta.analyses.frame.definition import Analysis, Output
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.inputs.stomachs import prey_roles
 from ingesta.analyses.inputs.stomachs import table as stomach_table
+from ingesta.analyses.inputs.stomachs.reading.reader import StomachReader
 from ingesta.analyses.inputs.stomachs.table import StomachTable
 from ingesta.analyses.survey import design as survey
 from ingesta.errors import refuse
@@ -136,7 +137,8 @@ ANALYSIS = Analysis(
     ),
     request=FreshnessRequest,
     run=run_fullness,
-    roles=prey_items.with_unused(ROLES),
+    reader=StomachReader,
+    roles=prey_roles.with_unread(ROLES),
     roles_for=lambda request: request.with_freshness(ROLES),
     models=MODELS,
     intervals=("wald", "bootstrap"),

@@ -1,6 +1,6 @@
 """Reads what the analyses of diet share: which prey each stomach holds, under which name, and how fresh it is."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, Self
@@ -9,12 +9,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ingesta.analyses.frame.covariates import Design, covariate_design
-from ingesta.analyses.frame.request import Cell, TableRequest
+from ingesta.analyses.frame.request import Cell
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
 from ingesta.analyses.inputs.stomachs import prey_roles
 from ingesta.analyses.inputs.stomachs import table as stomach_table
-from ingesta.analyses.inputs.stomachs.cells import EMPTY
+from ingesta.analyses.inputs.stomachs.cells import EMPTY, IS_TRACE
+from ingesta.analyses.inputs.stomachs.request import StomachRequest
 from ingesta.analyses.inputs.stomachs.table import StomachTable, prey_key, read_stomachs
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index, Mask, numbered_below
@@ -23,9 +24,6 @@ from ingesta.tables.bind.sample import Sample, row_list
 from ingesta.tables.cells import quoted
 
 ANY_PREY_WEIGHT = replace(prey_roles.PREY_WEIGHT, required=False)
-PREY_NUMBER = Role(
-    "prey_number", "How many of this prey the stomach held.", may_be_blank=True, at_least=0, synonyms=("prey count",)
-)
 FRESH = Role("fresh", "Whether the prey was eaten shortly before the fish was caught.", "flag", may_be_blank=True)
 DIGESTION_STAGE = Role(
     "digestion_stage",
@@ -34,16 +32,6 @@ DIGESTION_STAGE = Role(
     may_be_blank=True,
     synonyms=("digestion",),
 )
-
-
-def with_unused(roles: Sequence[Role]) -> tuple[Role, ...]:
-    """Add the stomach table's other roles, which are not read, so that one `columns` serves all of its analyses."""
-    used = {role.name for role in roles}
-    others = [role for role in (*prey_roles.ROLES, PREY_NUMBER) if role.name not in used]
-    return *roles, *(
-        replace(role, description="Accepted, but not used here.", required=False, default=None, synonyms=())
-        for role in others
-    )
 
 
 class PreyGroup(Strict):
@@ -56,7 +44,7 @@ class PreyGroup(Strict):
     )
 
 
-class GroupedPreyRequest(TableRequest):
+class GroupedPreyRequest(StomachRequest):
     prey_groups: list[PreyGroup] = Field(
         default_factory=list, description="Names to merge, and then unidentified prey to spread, in this order."
     )
@@ -86,7 +74,7 @@ class GroupedPreyRequest(TableRequest):
         return self
 
 
-class FreshnessRequest(TableRequest):
+class FreshnessRequest(StomachRequest):
     fresh_stages: list[Cell] = Field(
         default_factory=list, description="The values of `digestion_stage` that count as fresh, in place of `fresh`."
     )
@@ -122,6 +110,7 @@ def read_prey_items(run: Run[Any], table: StomachTable) -> PreyItems:
     if "prey_number" in table.sample.given:
         amount = np.fmax(amount, table.sample["prey_number"][table.item_row])
     is_present = np.ones(len(amount), dtype=bool) if run.request.zero_is_trace else amount != 0
+    is_present |= table.sample.get(IS_TRACE, 0.0)[table.item_row] > 0
     if np.count_nonzero(is_present) < len(amount):
         run.warn(
             "assumption",

@@ -11,10 +11,12 @@ from pydantic import Field, model_validator
 from ingesta.analyses import sources
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
-from ingesta.analyses.frame.request import Cell, Clock, TableRequest
+from ingesta.analyses.frame.request import Cell, Clock
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
 from ingesta.analyses.inputs.stomachs import prey_roles
+from ingesta.analyses.inputs.stomachs.reading.reader import StomachReader
+from ingesta.analyses.inputs.stomachs.request import StomachRequest
 from ingesta.analyses.inputs.stomachs.roles import warn_of_hauls
 from ingesta.analyses.inputs.stomachs.table import StomachTable, leave_out, prey_key
 from ingesta.analyses.inputs.stomachs.whole import read_whole_stomachs
@@ -55,7 +57,7 @@ class FastingHours(Strict):
         return self.since_start(time) <= self.since_start(np.array(parse_clock(self.end)))
 
 
-class FieldEvacuationRequest(TableRequest):
+class FieldEvacuationRequest(StomachRequest):
     prey: Cell = Field(min_length=1, description="The name of the prey whose rate is wanted.")
     fasting: FastingHours = Field(description="The hours when it is not eaten. Only samples from these are used.")
 
@@ -164,7 +166,10 @@ ANALYSIS = Analysis(
     ),
     request=FieldEvacuationRequest,
     run=run_field,
-    roles=tuple(replace(role, required=True) if role is prey_roles.TIME else role for role in prey_roles.ROLES),
+    reader=StomachReader,
+    roles=prey_roles.with_unread(
+        tuple(replace(role, required=True) if role is prey_roles.TIME else role for role in prey_roles.ROLES)
+    ),
     models=MODELS,
     intervals=("bootstrap",),
     cost=Cost(0.0004, 5e-7, 1e-6, 2e-8, default_models=2),

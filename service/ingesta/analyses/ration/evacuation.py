@@ -10,9 +10,12 @@ from pydantic import Field, model_validator
 from ingesta.analyses import sources
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
-from ingesta.analyses.frame.request import Positive, TableRequest
+from ingesta.analyses.frame.request import Positive
 from ingesta.analyses.frame.run import Run
+from ingesta.analyses.inputs.stomachs import prey_roles
 from ingesta.analyses.inputs.stomachs import roles as stomach
+from ingesta.analyses.inputs.stomachs.reading.contents import ContentReader
+from ingesta.analyses.inputs.stomachs.request import StomachRequest
 from ingesta.analyses.ration.evacuation_option import Evacuation
 from ingesta.analyses.ration.rate_model import rate_model, warn_if_exact, warn_of_rates
 from ingesta.errors import refuse
@@ -30,10 +33,17 @@ MODELS = {
     "pennington": "24 times the mean of R S^exponent over single stomachs.",
     "bajkov": "24 times the mean content over `digestion_time`.",
 }
-BASE_ROLES = (stomach.TIME, stomach.STOMACH_CONTENT, stomach.STOMACHS, stomach.PREDATOR_WEIGHT, stomach.HAUL)
+BASE_ROLES = (
+    stomach.TIME,
+    stomach.STOMACH_CONTENT,
+    stomach.STOMACHS,
+    stomach.PREDATOR_WEIGHT,
+    stomach.HAUL,
+    prey_roles.DATE,
+)
 
 
-class EvacuationRationRequest(TableRequest):
+class EvacuationRationRequest(StomachRequest):
     evacuation: Evacuation | None = Field(None, description="How the stomach empties. All but bajkov need it.")
     digestion_time: Positive | None = Field(None, description="For bajkov: the hours that a meal takes to leave.")
     closed_cycle: bool | None = Field(
@@ -111,7 +121,7 @@ def _rates(run: Run[EvacuationRationRequest], evacuation: Evacuation) -> tuple[R
         if lacking.any():
             rows = row_list(sample.row_numbers[lacking])
             message = f"Of {len(sample)} rows, {int(lacking.sum())} left out because `{role}` is missing ({rows})."
-            run.warn("rows_dropped", message)
+            run.leave_out(sample.rows[lacking], message)
             run.sample = sample.take(~lacking)
     sample, content = run.sample, run.sample["content"]
     rates = model.rates(partial(_role_values, sample), len(sample), unit)
@@ -168,7 +178,10 @@ ANALYSIS = Analysis(
     ),
     request=EvacuationRationRequest,
     run=run_evacuation,
-    roles=(*BASE_ROLES, stomach.WATER_TEMPERATURE, stomach.PREDATOR_LENGTH, stomach.CONTENT_ENERGY),
+    reader=ContentReader,
+    roles=prey_roles.with_unread(
+        (*BASE_ROLES, stomach.WATER_TEMPERATURE, stomach.PREDATOR_LENGTH, stomach.CONTENT_ENERGY)
+    ),
     roles_for=_roles,
     check=_check,
     models=MODELS,

@@ -11,7 +11,8 @@ from ingesta.analyses.frame.validation import validate
 from ingesta.errors import Fault, InputError, refuse
 from ingesta.science.budget.fish.parameters import contradictions, needed
 from ingesta.science.budget.fish.species import SPECIES
-from ingesta.tables.bind.binding import Binding, Wiring
+from ingesta.tables.bind.binding import Binding
+from ingesta.tables.bind.matching import Wiring
 from ingesta.tables.bind.roles import Role, header_key, listed
 from ingesta.tables.bind.sample import Sample
 from ingesta.tables.cells import quoted

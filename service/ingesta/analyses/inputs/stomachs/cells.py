@@ -10,6 +10,9 @@ from ingesta.tables.bind.sample import Sample
 from ingesta.tables.cells import FLAGS, spelling_key
 
 EMPTY, UNIDENTIFIED = "empty", "unidentified"
+# The reader adds these to a sample's numbers, where they apply: whether the row's amount was only a trace, whether the
+# request picks its prey to be reported, and how many predators of its length its fish stands for.
+IS_TRACE, IS_PICKED, REPRESENTS = "is_trace", "is_picked", "represents"
 
 
 def role_numbers(sample: Sample, role: str) -> Array:
@@ -20,7 +23,7 @@ def role_numbers(sample: Sample, role: str) -> Array:
         return np.full(len(sample), nan)
     if role == "regurgitated":
         texts, place = _held_texts(sample, role)
-        return np.array([_count(text) if text else nan for text in texts])[place]
+        return np.array([count_of(text) if text else nan for text in texts])[place]
     codes = sample.texts[role].codes
     return np.where(codes < 0, nan, codes)
 
@@ -40,7 +43,7 @@ def _held_texts(sample: Sample, role: str) -> tuple[list[str], Index]:
     return [levels[code] if code >= 0 else "" for code in (present - 1).tolist()], place
 
 
-def _count(text: str) -> float:
+def count_of(text: str) -> float:
     """Read a flag or a count. Any other text gives -1."""
     try:
         count = float(FLAGS.get(text.lower(), text))

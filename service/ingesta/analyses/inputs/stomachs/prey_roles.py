@@ -1,10 +1,11 @@
 """The roles of a table that has one row for each stomach and prey."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from ingesta.analyses.inputs.stomachs import roles as stomach_roles
 from ingesta.tables.bind.roles import Role
-from ingesta.tables.bind.units import MASS
+from ingesta.tables.bind.units import MASS, VOLUME
 
 STOMACH = Role(
     "stomach",
@@ -15,7 +16,7 @@ STOMACH = Role(
 )
 PREY = Role(
     "prey",
-    "The prey's name. Blank, or `empty`, for an empty stomach.",
+    "The prey's name. Blank, or a word such as `empty`, for an empty stomach.",
     "text",
     required=True,
     may_be_blank=True,
@@ -30,12 +31,29 @@ PREY_WEIGHT = Role(
     dimension=MASS,
     at_least=0,
     synonyms=("prey mass", "prey wet weight"),
+    takes_traces=True,
+)
+PREY_NUMBER = Role(
+    "prey_number",
+    "How many of this prey the stomach held.",
+    may_be_blank=True,
+    at_least=0,
+    synonyms=("prey count",),
+    takes_traces=True,
+)
+PREY_VOLUME = Role(
+    "prey_volume",
+    "Volume of this prey in the stomach.",
+    may_be_blank=True,
+    dimension=VOLUME,
+    at_least=0,
+    takes_traces=True,
 )
 # What belongs to the fish may stand in just one of its rows, so a blank must not cost the row.
 TIME = replace(stomach_roles.TIME, required=False, may_be_blank=True)
 HAUL = stomach_roles.HAUL
-TEMPERATURE = replace(stomach_roles.WATER_TEMPERATURE, may_be_blank=True)
-PREDATOR_LENGTH = replace(stomach_roles.PREDATOR_LENGTH, may_be_blank=True)
+TEMPERATURE = replace(stomach_roles.WATER_TEMPERATURE, may_be_blank=True, matters=False)
+PREDATOR_LENGTH = replace(stomach_roles.PREDATOR_LENGTH, may_be_blank=True, matters=False)
 PREDATOR_WEIGHT = stomach_roles.PREDATOR_WEIGHT
 REGURGITATED = Role(
     "regurgitated",
@@ -70,6 +88,38 @@ CATCH_CLASS = Role(
     "text",
     may_be_blank=True,
 )
+NUMBER_AT_LENGTH = Role(
+    "number_at_length",
+    "Predators of the fish's length in the haul. Where stomachs are sampled by length, the fish stands for its share.",
+    may_be_blank=True,
+    at_least=0,
+    synonyms=("numlen",),
+)
+DATE = Role(
+    "date",
+    "The day of the catch. Once it is named, it makes a date-time of `time`.",
+    "text",
+    may_be_blank=True,
+    only_if_named=True,
+    matters=False,
+)
 COUNT_ROLES = (REGURGITATED, STOMACHS, STOMACHS_WITH_FOOD)
 FISH_ROLES = (TIME, TEMPERATURE, PREDATOR_LENGTH, PREDATOR_WEIGHT, *COUNT_ROLES, CATCH, CATCH_CLASS)
-ROLES = (STOMACH, PREY, PREY_WEIGHT, HAUL, *FISH_ROLES)
+ROLES = (STOMACH, PREY, PREY_WEIGHT, HAUL, *FISH_ROLES, NUMBER_AT_LENGTH)
+# The reader looks at these in every table, to tell its fish apart and to see what they held.
+_UNREAD = tuple(
+    replace(
+        role,
+        required=False,
+        default=None,
+        is_read=False,
+        description=f"{role.description} It only helps to read the table.",
+    )
+    for role in (*ROLES, PREY_NUMBER, PREY_VOLUME, DATE)
+)
+
+
+def with_unread(roles: Sequence[Role]) -> tuple[Role, ...]:
+    """Add the stomach table's other roles, so that one `columns` serves all of its analyses."""
+    used = {role.name for role in roles}
+    return *roles, *(role for role in _UNREAD if role.name not in used)

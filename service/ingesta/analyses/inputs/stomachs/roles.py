@@ -33,6 +33,7 @@ STOMACH_CONTENT = Role(
     dimension=CONTENT,
     at_least=0,
     synonyms=("stomach content", "stomach contents", "mean content", "content weight", "gut content"),
+    takes_traces=True,
 )
 STOMACHS = Role("stomachs", "How many stomachs the row is the mean of.", default=1, above=0, synonyms=("n stomachs",))
 HAUL = Role(
@@ -48,6 +49,7 @@ PREDATOR_WEIGHT = Role(
     dimension=MASS,
     above=0,
     synonyms=("body weight", "fish weight"),
+    matters=False,
 )
 PREDATOR_LENGTH = Role(
     "predator_length", "The fish's length.", dimension=LENGTH, above=0, synonyms=("fish length", "body length")

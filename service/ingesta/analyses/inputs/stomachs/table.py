@@ -219,5 +219,5 @@ def _warn_of_classes(run: Run[R], table: StomachTable) -> None:
 
 def _warn_of_loss(run: Run[R], table: StomachTable, records: Mask, why: str) -> None:
     if count := np.count_nonzero(records):
-        rows = row_list(table.row_numbers(records))
-        run.warn("rows_dropped", f"Of {len(table)} stomachs, {count} left out because {why} ({rows}).")
+        rows, lost = row_list(table.row_numbers(records)), np.append(records, False)[table.record_of_row]
+        run.leave_out(table.sample.rows[lost], f"Of {len(table)} stomachs, {count} left out because {why} ({rows}).")

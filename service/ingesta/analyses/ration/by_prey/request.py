@@ -6,10 +6,11 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ingesta.analyses.frame.request import Cell, Positive, TableRequest
+from ingesta.analyses.frame.request import Cell, Positive
 from ingesta.analyses.frame.validation import Strict
 from ingesta.analyses.inputs.stomachs import prey_roles
 from ingesta.analyses.inputs.stomachs import roles as stomach_roles
+from ingesta.analyses.inputs.stomachs.request import StomachRequest
 from ingesta.analyses.inputs.stomachs.table import StomachTable, prey_key
 from ingesta.analyses.ration.evacuation_option import Evacuation
 from ingesta.science.arrays import Array
@@ -24,7 +25,7 @@ PREY_ROLES = (
     replace(stomach_roles.CONTENT_ENERGY, description="Energy in this prey, by wet weight.", may_be_blank=True),
     Role("individual_weight", "Weight of one such prey when eaten.", may_be_blank=True, dimension=MASS, above=0),
 )
-ROLES = (*prey_roles.ROLES, *PREY_ROLES)
+ROLES = (*prey_roles.ROLES, prey_roles.DATE, *PREY_ROLES)
 
 
 class PreyProperties(Strict):
@@ -61,7 +62,7 @@ class PoolingCorrection(Strict):
         return self
 
 
-class ByPreyRequest(TableRequest):
+class ByPreyRequest(StomachRequest):
     evacuation: Evacuation = Field(description="How the stomach empties.")
     prey: list[PreyProperties] = Field(default_factory=list, description="Properties of the prey, by name.")
     pooling: PoolingCorrection = Field(default_factory=PoolingCorrection, description="For pooled records.")

@@ -6,8 +6,10 @@ from ingesta.analyses import sources
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.run import Run
+from ingesta.analyses.inputs.stomachs import prey_roles
 from ingesta.analyses.inputs.stomachs import roles as stomach
 from ingesta.analyses.inputs.stomachs.cells import spellings_of_prey
+from ingesta.analyses.inputs.stomachs.reading.reader import PreyPickingReader
 from ingesta.analyses.inputs.stomachs.table import StomachTable, prey_key
 from ingesta.analyses.inputs.stomachs.whole import read_whole_stomachs
 from ingesta.analyses.ration.by_prey.request import ROLES, ByPreyRequest
@@ -167,7 +169,8 @@ ANALYSIS = Analysis(
     ),
     request=ByPreyRequest,
     run=run_by_prey,
-    roles=ROLES,
+    reader=PreyPickingReader,
+    roles=prey_roles.with_unread(ROLES),
     roles_for=ByPreyRequest.roles,
     models=MODELS,
     intervals=("bootstrap", "wald"),

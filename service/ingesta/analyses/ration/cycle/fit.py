@@ -8,10 +8,13 @@ from pydantic import Field, model_validator
 from ingesta.analyses import sources
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
-from ingesta.analyses.frame.request import Clock, Positive, TableRequest
+from ingesta.analyses.frame.request import Clock, Positive
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
+from ingesta.analyses.inputs.stomachs import prey_roles
 from ingesta.analyses.inputs.stomachs import roles as stomach
+from ingesta.analyses.inputs.stomachs.reading.contents import ContentReader
+from ingesta.analyses.inputs.stomachs.request import StomachRequest
 from ingesta.errors import refuse
 from ingesta.science.clock import DAY
 from ingesta.science.ration.cycle.fit import CycleData, CycleFit, fit_cycle
@@ -82,7 +85,7 @@ class CycleBounds(Strict):
         return self
 
 
-class CycleRequest(TableRequest):
+class CycleRequest(StomachRequest):
     fixed: CycleFixed = Field(default_factory=CycleFixed, description="Parameters to hold at a value.")
     bounds: CycleBounds = Field(default_factory=CycleBounds, description="Where the search looks.")
 
@@ -178,7 +181,10 @@ ANALYSIS = Analysis(
     ),
     request=CycleRequest,
     run=run_cycle,
-    roles=(stomach.TIME, stomach.STOMACH_CONTENT, stomach.STOMACHS, stomach.PREDATOR_WEIGHT, stomach.HAUL),
+    reader=ContentReader,
+    roles=prey_roles.with_unread(
+        (stomach.TIME, stomach.STOMACH_CONTENT, stomach.STOMACHS, stomach.PREDATOR_WEIGHT, stomach.HAUL)
+    ),
     models=MODELS,
     intervals=("bootstrap",),
     cost=Cost(0.01, 1e-5, 1.4e-4, 3e-8, default_models=4, batched=0.3),

@@ -106,3 +106,13 @@ def chance_of_finding(n: int, holding: Index, k: Index) -> Array:
     log_ways_to_miss = special.gammaln(others + 1) - special.gammaln(np.maximum(others - k, 0) + 1)
     log_ways = special.gammaln(n + 1) - special.gammaln(n - k + 1)
     return np.where(k > others, 1.0, 1 - np.exp(np.minimum(log_ways_to_miss - log_ways, 0)))
+
+
+def fish_per_stomach(number_at_length: Array, examined: Array) -> Array:
+    """Give the predators that one stomach stands for, where stomachs are sampled by length.
+
+        u = max(n_l / m_l, 1)
+
+    n_l predators of length l were in the haul, and the stomachs of m_l of them were examined.
+    """
+    return np.maximum(number_at_length / examined, 1.0)

@@ -1,0 +1,79 @@
+"""Reads the amounts of prey: those below the limit of the balance, and those under a plain header such as `weight`."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from ingesta.analyses.inputs.stomachs.reading.fish import FishRows
+from ingesta.phrases import counted
+from ingesta.science.arrays import Array, Mask
+from ingesta.tables.bind.roles import listed
+from ingesta.tables.cells import NumberStyle, parse_numbers, quoted
+from ingesta.tables.table import Column
+
+_BELOW = re.compile(r"(?:<=?|≤|\uff1c)\s*(.+)")
+_TRACE = re.compile(r"(?i)traces?|tr?\.?|present|p|x|\+{1,3}")
+
+
+class Amounts(NamedTuple):
+    """A column's numbers. `is_trace` marks the cells that hold a limit or a trace, and `traces` are their texts."""
+
+    numbers: Array
+    is_trace: Mask
+    traces: list[str]
+
+
+def read_amounts(column: Column, trace_share: float) -> Amounts:
+    """Read <x as `trace_share` of x, and a bare trace as 0. Any other text stays NaN."""
+    numbers = column.numbers
+    is_text = np.isnan(numbers) & ~column.missing
+    if not is_text.any():
+        return Amounts(numbers, is_text, [])
+    texts = column.cells.filter(pl.Series(is_text))
+    found = {text: _trace(text, column.style) * trace_share for text in texts.unique(maintain_order=True)}
+    numbers = numbers.copy()
+    numbers[is_text] = [found[text] for text in texts]
+    return Amounts(numbers, is_text & ~np.isnan(numbers), [text for text, value in found.items() if value >= 0])
+
+
+def _trace(text: str, style: NumberStyle) -> float:
+    if not (match := _BELOW.fullmatch(text)):
+        return 0.0 if _TRACE.fullmatch(text) else np.nan
+    # A limit such as 0,001 shows its own decimal mark, whatever the rest of the column has.
+    own = NumberStyle(mark[1]) if (mark := re.match(r"0?([.,])", match[1])) else style
+    limit = parse_numbers(pl.Series([match[1]]), own)[0]
+    return limit if limit and limit > 0 else np.nan
+
+
+def trace_message(headers: Sequence[str], traces: Sequence[str], cells: int, trace_share: float) -> str:
+    rules = [f"<x counts as {trace_share:g} times x (see `trace_share`)"] * any(map(_BELOW.match, traces))
+    rules += ["a bare trace counts as 0"] * any(map(_TRACE.fullmatch, traces))
+    return (
+        f"Column {listed(headers, 'and', 3)} has {listed(dict.fromkeys(traces), 'or', 5)} in {counted(cells, 'cell')}. "
+        f"The prey is present there, and {' and '.join(rules)}."
+    )
+
+
+def is_of_prey(values: Array, fish: FishRows, is_named: Mask, is_empty: Mask) -> bool | None:
+    """Tell whether numbers are amounts of prey, rather than of the fish. Give None if nothing shows.
+
+    They are if they vary within fish, or are 0 for some prey, or are lacking in just the empty stomachs.
+    """
+    several = fish.has_several(values)
+    if several.any() and 5 * fish.varies(values).sum() > several.sum():
+        return True
+    if is_empty.any() and np.mean(values[is_empty] > 0) > 0.5:
+        return False
+    if (values[is_named] == 0).any() or (is_empty.any() and (values[is_named] > 0).any()):
+        return True
+    return False if several.sum() >= 3 else None
+
+
+def repeated_content_message(column: Column, done: str) -> str:
+    return (
+        f"Column {quoted(column.name)} is the same in all rows of each fish, as if it held the whole stomach's "
+        f"content rather than each prey's. {done}"
+    )

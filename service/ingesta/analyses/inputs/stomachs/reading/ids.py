@@ -1,0 +1,45 @@
+"""Reads the ids of fish and hauls, which may stand in several columns, or only in the first row of each fish."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ingesta.analyses.inputs.stomachs.reading.fish import FishRows
+from ingesta.science.arrays import Mask
+from ingesta.tables.computed import labelled_column
+from ingesta.tables.table import Column, Labels
+
+
+def joined_id(parts: Sequence[Column]) -> Column:
+    """Make one id of several columns, as in "2021 / 14". It is blank where the last of them is.
+
+    The others may be written only in the first of the rows that share the last.
+    """
+    *leading, last = parts
+    if not leading:
+        return last
+    ids = FishRows(last.labels.codes)
+    labels = [*(carried_down(part, ids.goes_on).labels for part in leading), last.labels]
+    for codes, levels in labels[:-1]:
+        ids = FishRows(ids.of_row * (len(levels) + 1) + codes + 1)
+    texts = [np.array([*levels, ""], dtype=object)[codes[ids.first_row]] for codes, levels in labels]
+    joined = Labels(np.where(last.missing, -1, ids.of_row), list(map(" / ".join, zip(*texts, strict=True))))
+    return labelled_column(" / ".join(part.name for part in parts), joined)
+
+
+def continuing_rows(stomach: Column, prey: Column) -> Mask:
+    """Find the rows that list a further prey of the fish above, where each id is written only once."""
+    rows = stomach.missing & ~prey.missing
+    codes = stomach.labels.codes
+    if not rows.any() or stomach.missing[0] or ((codes[1:] == codes[:-1]) & (codes[1:] >= 0)).any():
+        return np.zeros(len(rows), dtype=bool)
+    return rows
+
+
+def carried_down(column: Column, rows: Mask) -> Column:
+    """Give the blank cells among these rows the text of the cell above."""
+    blank = column.missing & rows
+    if not blank.any():
+        return column
+    above = np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))
+    return labelled_column(column.name, Labels(column.labels.codes[above], column.labels.levels))

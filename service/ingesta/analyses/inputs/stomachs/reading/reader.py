@@ -1,0 +1,219 @@
+"""Reads a table of stomachs, long or wide, as rows of known fish and prey."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ingesta.analyses.frame.reader import TableReader
+from ingesta.analyses.inputs.stomachs import cells
+from ingesta.analyses.inputs.stomachs.prey_roles import with_unread
+from ingesta.analyses.inputs.stomachs.reading import dates, doubts, picking
+from ingesta.analyses.inputs.stomachs.reading.account import fish_represented, stomach_totals
+from ingesta.analyses.inputs.stomachs.reading.amounts import repeated_content_message
+from ingesta.analyses.inputs.stomachs.reading.fish import FishRows, comparable
+from ingesta.analyses.inputs.stomachs.reading.identity import speaks_of_prey
+from ingesta.analyses.inputs.stomachs.reading.labels import names_in
+from ingesta.analyses.inputs.stomachs.reading.layout import StomachLayout
+from ingesta.analyses.inputs.stomachs.request import AMOUNTS, StomachRequest
+from ingesta.errors import refuse
+from ingesta.phrases import counted
+from ingesta.science.arrays import Array
+from ingesta.tables.bind.roles import Role, listed
+from ingesta.tables.bind.sample import Sample
+from ingesta.tables.cells import quoted
+from ingesta.tables.table import Column, Labels, Mask, Rows, Table
+
+if TYPE_CHECKING:
+    from ingesta.analyses.frame.definition import Analysis
+    from ingesta.analyses.frame.result import RoleReading
+
+_PREY_ROLES = ("prey", *AMOUNTS, "fresh", "digestion_stage", "rate_factor", "energy_density", "individual_weight")
+# Among this many fish, a few are nearly always empty.
+VERY_MANY = 200
+
+
+class StomachReader(TableReader):
+    """The reader of every analysis of stomachs. It adds to the sample the numbers that `cells` names."""
+
+    request: StomachRequest
+    # This is set if the analysis can report some prey, while all of them fill the stomach.
+    picks_prey = False
+
+    def __init__(self, analysis: "Analysis[Any]", request: StomachRequest, table: Table) -> None:
+        super().__init__(analysis, request, table)
+        self.roles = list(with_unread(self.roles))
+        self._picks: list[Rows] | None = None
+
+    def match(self) -> None:
+        self.layout = layout = StomachLayout(self.table, self.request, self.roles, self.wiring, self.warn)
+        self.table, self.columns, self.headers = layout.table, layout.columns, layout.headers
+        self.wiring = layout.wiring
+        if not any(role.name == "prey" and role.required for role in self.roles):
+            return
+        layout.refuse_if_wide("prey")
+
+    def select(self) -> tuple[Rows, dict[str, Labels]]:
+        chosen = list(dict.fromkeys(self.choosing_columns("filter", "group_by", "bins")))
+        of_prey = [column for column in chosen if self.is_of_prey(column)]
+        if of_prey and not self.picks_prey:
+            column = of_prey[0].name
+            message = f"Column {quoted(column)} describes prey, so it cannot choose or group the fish of this analysis."
+            raise refuse(f"{message} Use a column that has one value for each fish.", "filter", column=column)
+        self.selection = picking.select(self.table, self.request, self.layout.fish, of_prey, chosen)
+        self.warn("filter_unmatched", *(f"{remark} Check its spelling." for remark in self.selection.remarks))
+        if of_prey:
+            self.warn(
+                "assumption",
+                f"Column {listed((column.name for column in of_prey), 'and')} describes prey, so it picks the prey "
+                "to report. Every fish stays, with its whole content, and shares are of all of its food. If its values "
+                "mark different fish with one id, add it to `id_columns.stomach`.",
+            )
+        return self.selection.rows, self.selection.fish_labels
+
+    def is_of_prey(self, column: Column) -> bool:
+        layout = self.layout
+        if not layout.has_prey_rows or column.name in self.headers.get("stomach", ()):
+            return False
+        if any(column.name in self.headers.get(role, ()) for role in _PREY_ROLES) and not layout.is_wide:
+            return True
+        if not layout.fish.has_repeats:
+            return speaks_of_prey(column) and not layout.is_wide and column.missing[layout.is_empty].all().item()
+        return bool(layout.fish.varies(comparable(column)).any())
+
+    def complete(self) -> None:
+        layout, sample = self.layout, self.sample
+        rows, numbers = sample.rows, sample.numbers
+        self.fish = layout.fish if len(rows) == len(self.table) else FishRows(layout.fish.of_row[rows])
+        if layout.is_trace.any():
+            numbers[cells.IS_TRACE] = layout.is_trace[rows].astype(float)
+        if "number_at_length" in sample:
+            numbers[cells.REPRESENTS] = fish_represented(layout)[rows]
+        if self.joins_dates:
+            hours, guess = dates.midnights(self.table, self.columns["date"], rows, self.wiring.units.get("time"))
+            numbers["time"] = self.by_fish(numbers["time"]) + self.by_fish(hours)
+            self.sample = replace(sample, dated=sample.dated | {"time"})
+            if guess:
+                name = quoted(self.columns["date"].name)
+                self.warn("assumption", f"Column {name} was read as {guess}. If not, set `units.time` to month_first.")
+
+    def by_fish(self, values: Array) -> Array:
+        """Fill each blank with the value in another row of its fish."""
+        return np.where(np.isnan(values), self.fish.value(values)[self.fish.of_row], values)
+
+    @property
+    def date_role(self) -> Role | None:
+        """The role `date`, if the analysis would join it to times of day."""
+        role = next(role for role in self.roles if role.name == "date")
+        is_wanted = role.is_read and role.only_if_named and "time" in self.sample and "time" not in self.sample.dated
+        return role if is_wanted else None
+
+    @property
+    def joins_dates(self) -> bool:
+        return self.date_role is not None and "date" in self.columns
+
+    def unusable(self) -> list[tuple[Mask, str]]:
+        rows = self.sample.rows
+        return [*((marked[rows], why) for marked, why in self.layout.unusable), *super().unusable()]
+
+    def split(self) -> list[tuple[dict[str, str], Rows]]:
+        groups, rows = super().split(), self.sample.rows
+        self.warn("doubtful_reading", *self.contradictions(rows[self.kept]))
+        self.warn_of_contents()
+        is_folded = getattr(self.request, "closed_cycle", None)
+        if self.date_role and not is_folded and "date" not in self.columns and "date" not in self.wiring.columns:
+            unused = self.unused_columns(but_for_filter=True)
+            self.warn("unused_column", *dates.unnamed_dates(unused, [rows[members] for _, members in groups]))
+        if self.selection.is_picked is not None:
+            groups, self._picks = picking.split_by_prey(groups, self.selection, self.layout.is_food[rows], self.warn)
+        return groups
+
+    def contradictions(self, rows: Rows) -> Iterator[str]:
+        layout, unused = self.layout, self.unused_columns()
+        if "haul" in self.sample.given and "haul" in self.columns and not self.request.id_columns.haul:
+            yield from doubts.reused_hauls(self.columns["haul"], self.unused_columns(but_for_filter=True), rows)
+        yield from layout.doubled(rows, unused)
+        if layout.is_wide or "prey" not in self.columns:
+            return
+        prey = self.columns["prey"]
+        considered = np.bincount(rows, minlength=len(self.table)) > 0
+        is_named = considered & layout.is_food & ~prey.missing
+        yield from doubts.names_without_amount(prey, prey.labels, layout.has_amount, layout.fish, is_named)
+        if "prey_weight" in self.sample.given and layout.is_repeated(weight := self.columns.get("prey_weight")):
+            assert weight
+            yield repeated_content_message(weight, "It was counted once for each prey, which would be too much.")
+
+    def warn_of_contents(self) -> None:
+        layout, totals = self.layout, self.totals(self.kept)
+        if (matter := layout.is_non_food[self.sample.rows] & self.kept).any():
+            names = listed(names_in(Labels(layout.names.codes[self.sample.rows], layout.names.levels), matter), "and")
+            is_kept = self.request.non_food == "keep"
+            then = "It counts as prey. To leave it out, set `non_food` to drop." if is_kept else "It was left out."
+            self.warn("non_food", f"{names} is no food, and is listed in {counted(int(matter.sum()), 'row')}. {then}")
+        if totals["fish"] >= VERY_MANY and totals.get("empty_stomachs") == 0 and self.counts_single_fish:
+            self.warn(
+                "assumption",
+                f"None of the {totals['fish']:,.0f} stomachs is empty. If the empty ones were not listed, rations, "
+                "mean contents and the share of empty stomachs are wrong: add a row for each.",
+            )
+        elif totals["fish"] > 1 and totals.get("empty_stomachs") == totals["fish"]:
+            source = next(
+                self.headers[role] for role in ("content", *AMOUNTS, "prey", "stomach") if role in self.headers
+            )
+            message = f"By column {listed(source, 'and', 3)}, every stomach is empty. Check `columns` and the `filter`."
+            self.warn("doubtful_reading", message)
+
+    @property
+    def counts_single_fish(self) -> bool:
+        """Whether an empty stomach would show as such, and not be hidden in a pool or a mean."""
+        return "stomachs_with_food" in self.columns or not (self.layout.count("stomachs", 1.0) > 1).any()
+
+    def group_sample(self, index: int) -> Sample:
+        sample = super().group_sample(index)
+        if self._picks is None:
+            return sample
+        is_picked = np.bincount(self._picks[index], minlength=len(sample)).astype(float)
+        return replace(sample, numbers=sample.numbers | {cells.IS_PICKED: is_picked})
+
+    def open_roles(self) -> list[Role]:
+        return [role for role in super().open_roles() if role.name not in self.layout.ruled_out]
+
+    def unused_columns(self, *, but_for_filter: bool = False) -> list[Column]:
+        unused = super().unused_columns(but_for_filter=but_for_filter)
+        if not but_for_filter:
+            return unused
+        # A station that tells fish apart may be their haul too.
+        parts = set(self.headers.get("stomach", ())[:-1]) - {c.name for c in self.choosing_columns("group_by", "bins")}
+        unused += [column for column in self.table.columns if column.name in parts]
+        return [column for column in unused if column not in self.layout.of_the_fish]
+
+    def matched(self) -> dict[str, str]:
+        return self.layout.matched
+
+    def settled_fields(self) -> dict[str, Any]:
+        fields = super().settled_fields()
+        if len(parts := self.headers.get("stomach", ())) > 1:
+            fields["id_columns"] = {"haul": self.request.id_columns.haul, "stomach": parts}
+        return fields
+
+    def count_rows(self, marked: Mask) -> int:
+        return int(self.fish.any(marked).sum()) if self.layout.is_wide else super().count_rows(marked)
+
+    def totals(self, used: Mask) -> dict[str, float]:
+        return stomach_totals(self.layout, self.sample.rows[used], self.grams())
+
+    def grams(self) -> Array | None:
+        """Give the grams of food in each row of the table, if it has weights."""
+        return self.layout.grams("prey_weight")
+
+    def role_readings(self) -> list["RoleReading"]:
+        rows, units = super().role_readings(), self.layout.units
+        for row in rows:
+            if unit := units.get(row.get("column", "")):
+                row["unit"] = unit
+        return rows
+
+
+class PreyPickingReader(StomachReader):
+    picks_prey = True

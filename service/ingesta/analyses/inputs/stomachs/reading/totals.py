@@ -1,0 +1,58 @@
+"""Finds the columns of a wide table that are sums of others."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ingesta.science.arrays import Array, Index
+from ingesta.tables.bind.vocabulary import fits
+from ingesta.tables.bind.words import header_words
+
+_TOTAL = "total|sum|totals|summe|totalt|suma|somme|tot|all"
+_ANY = "prey food items content stomach weight number volume grand g mg ml"
+# A sum may miss by rounding, and in a few rows by a slip.
+ROUNDING, SLIPS = 0.011, 0.05
+# In fewer rows than this, one prey can equal the sum of others by chance.
+FEW_ROWS = 5
+
+# A column is given by the rows in which it is above 0, and its values there.
+Cells = tuple[Index, Array]
+
+
+def says_total(header: str) -> bool:
+    return not set(_TOTAL.split("|")).isdisjoint(header_words(header))
+
+
+def total_columns(headers: Sequence[str], columns: Sequence[Cells], rows: int) -> set[int]:
+    """Find the totals: of all other columns, or of a block of neighbours on either side."""
+    totals = {place for place, header in enumerate(headers) if fits(f"{_TOTAL}: {_ANY}", header)}
+    sums = np.array([values.sum() for _, values in columns])
+    # The least comes first, so that a subtotal is gone before the grand total is sought.
+    for place in np.argsort(sums, kind="stable").tolist():
+        is_named = says_total(headers[place])
+        if place in totals or len(columns[place][0]) < (1 if is_named else FEW_ROWS):
+            continue
+        parts = np.flatnonzero(sums > 0)
+        parts = parts[~np.isin(parts, [place, *totals])] if totals else parts[parts != place]
+        blocks = [parts]
+        for side in (parts[parts > place], parts[parts < place][::-1]):
+            if len(side):
+                blocks.append(side[: np.abs(sums[side].cumsum() - sums[place]).argmin() + 1])
+        for block in blocks:
+            is_near = abs(sums[block].sum() - sums[place]) <= 2 * SLIPS * sums[place]
+            if (
+                is_near
+                and len(block) >= 2 - is_named
+                and _adds_up(columns[place], [columns[i] for i in block.tolist()], rows)
+            ):
+                totals.add(place)
+                break
+    return totals
+
+
+def _adds_up(total: Cells, parts: Sequence[Cells], rows: int) -> bool:
+    stated = np.bincount(*total, minlength=rows)
+    places, values = map(np.concatenate, zip(*parts, strict=True))
+    summed = np.bincount(places, values, rows)
+    misses = np.abs(stated - summed) > ROUNDING * np.maximum(stated, summed)
+    return bool(misses.sum() <= SLIPS * np.count_nonzero(stated + summed))
