@@ -44,6 +44,8 @@ def match_columns(columns: Sequence[Column], roles: Sequence[Role], wiring: Wiri
     unnamed = tuple([role for role in wanted if not (role.header or role.only_if_named or role.name in wiring.columns)])
     for role, places in namesakes(unnamed, tuple([column.name for column in columns])):
         alike = [column for at in places if (column := columns[at]) not in taken]
+        # Beside 'Prey', the column '# Prey' is a count.
+        alike = [column for column in alike if "#" not in column.name] or alike
         if role.name in matched or not alike or (len(alike) > 1 and not role.is_read):
             continue
         if len(alike) > 1:

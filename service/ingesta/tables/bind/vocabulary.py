@@ -34,7 +34,7 @@ _DAY = "catch capture caught collection collected sampling sample sampled haul t
 _PATTERNS: dict[str, tuple[str, str]] = {
     "stomach": (
         "stomach|fish|predator|specimen id|no|code|label|tag: unique; specimen|individual: id no number",
-        f"id: unique; fish: number unique; stomach|predator number; sample|ind: {_ID}",
+        f"id: unique; fish|predator: number unique; stomach number; sample|ind: {_ID}",
     ),
     "prey": (
         f"prey: item items name species type taxon taxa common scientific; {_FOOD}|stomach item|items|taxon",
