@@ -89,7 +89,9 @@ class TableReader:
         def drop(rows: Mask, why: str) -> None:
             if np.count_nonzero(rows) and np.count_nonzero(lost := self.lost_with(rows) & kept):
                 kept[lost] = False
-                reasons.append(f"{int(lost.sum())} left out because {why} ({row_list(sample.row_numbers[lost])}).")
+                reasons.append(
+                    f"{self.count_rows(lost)} left out because {why} ({row_list(sample.row_numbers[lost])})."
+                )
 
         def reject(found: Iterable[Invalid]) -> None:
             invalid = [each._replace(rows=rows) for each in found if (rows := each.rows & kept).any()]
@@ -109,7 +111,8 @@ class TableReader:
                 reject(self.analysis.check(self.request, sample))
         if reasons and not kept.any():
             raise refuse(f"No row can be used: {' '.join(reasons)}", "rows")
-        self.warn("rows_dropped", *(f"Of {len(sample)} rows, {reason}" for reason in reasons))
+        for reason in reasons:
+            self.warn("rows_dropped", f"Of {self.count_rows(np.ones_like(kept))} rows, {reason}")
         return kept
 
     def unusable(self) -> list[tuple[Mask, str]]:

@@ -117,7 +117,12 @@ def require_columns(
     faults = []
     for role in roles:
         if role.required and role.name not in matched and role.name not in wiring.constants:
-            alike = lookalikes(role, [column for column in columns if column not in matched.values()], Likeness.FAINT)
+            taken = {column.name for column in matched.values()}
+            alike = lookalikes(role, [column for column in columns if column.name not in taken], Likeness.FAINT)
+            # Numbers are labels only if their header clearly says so.
+            alike = [
+                c for c in alike if role.kind != "text" or c.type != "number" or likeness(role, c.name) > Likeness.FAINT
+            ]
             hint = f"Did you mean {listed((column.name for column in alike), most=3)}?"
             hint = hint if alike else f"The table has {listed((column.name for column in columns), 'and')}."
             name, place = role.name, f"columns.{role.name}"

@@ -87,6 +87,8 @@ class Sample:
 
 def row_list(row_numbers: Rows, most: int = 5) -> str:
     """Name rows for a message, as in "rows 3, 8 and 12 more"."""
+    # The prey of a wide table share their row.
+    row_numbers = row_numbers[np.diff(row_numbers, prepend=-1) != 0]
     shown = ", ".join(map(str, row_numbers[:most].tolist()))
     more = f" and {len(row_numbers) - most} more" if len(row_numbers) > most else ""
     return f"row{'s' * (len(row_numbers) > 1)} {shown}{more}"

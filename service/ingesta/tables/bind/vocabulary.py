@@ -22,6 +22,8 @@ class Likeness(IntEnum):
 
 
 _FILLERS = {"of", "the", "in", "at", "/"}
+# In a pattern, this stands for a unit of the role.
+_UNIT = "<unit>"
 _ID = "id no number code label tag"
 _FISH = "fish|predator|body"
 _FOOD = "prey|item|food|diet"
@@ -42,7 +44,7 @@ _PATTERNS: dict[str, tuple[str, str]] = {
     ),
     "prey_weight": (
         f"{_FOOD} weight|ww|dw: {_WEIGHED}",
-        f"weight|ww|dw: {_WEIGHED} eaten; {_WEIGHED.replace(' ', '|')}|eaten|prey|diet: {_WEIGHED} eaten prey diet",
+        f"weight|ww|dw: {_WEIGHED} eaten; {_UNIT} wet|dry|dm|eaten|prey|diet|food: {_WEIGHED} eaten prey diet",
     ),
     "prey_number": (
         "prey|items number: total; prey abundance",
@@ -129,6 +131,7 @@ def _likeness(name: str, synonyms: tuple[str, ...], dimension: Dimension | None,
     words = set(listed) - _FILLERS
     if not words:
         return _BY_UNIT_ALONE.get(name, Likeness.NONE) if unit else Likeness.NONE
+    words |= {_UNIT} if unit else set()
     certain, likely = map(_parsed, _PATTERNS.get(name, ("", "")))
     own = [([{word} for word in header_words(each) if word not in _FILLERS], set[str]()) for each in (name, *synonyms)]
     if any(_fits(pattern, words) for pattern in (*own, *certain)):
@@ -138,12 +141,12 @@ def _likeness(name: str, synonyms: tuple[str, ...], dimension: Dimension | None,
     if any(_fits(pattern, words) for pattern in likely):
         return Likeness.LIKELY
     has_needed = (all(choice & words for choice in needed) for needed, _ in (*own, *certain) if needed)
-    return Likeness.FAINT if any(has_needed) else Likeness.NONE
+    return Likeness.FAINT if any(has_needed) or (name == "stomach" and "id" in words) else Likeness.NONE
 
 
 def _fits(pattern: Pattern, words: set[str]) -> bool:
     needed, optional = pattern
-    return all(choice & words for choice in needed) and words <= optional.union(*needed)
+    return all(choice & words for choice in needed) and words <= optional.union(*needed, [_UNIT])
 
 
 @lru_cache(maxsize=256)

@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from ingesta.analyses.inputs.stomachs import cells
+from ingesta.analyses.inputs.stomachs.prey_roles import STOMACH
 from ingesta.analyses.inputs.stomachs.reading.amounts import repeated_content_message
 from ingesta.analyses.inputs.stomachs.reading.fish import FishRows, comparable
-from ingesta.analyses.inputs.stomachs.reading.identity import speaks_of_prey
+from ingesta.analyses.inputs.stomachs.reading.identity import could_name_fish, speaks_of_prey
 from ingesta.analyses.inputs.stomachs.reading.reader import StomachReader
 from ingesta.science.arrays import Array
+from ingesta.tables.bind.matching import unused_column_message
 from ingesta.tables.bind.sample import Sample, row_list
 from ingesta.tables.bind.selection import split_groups
 from ingesta.tables.cells import quoted
@@ -30,6 +32,7 @@ class ContentReader(StomachReader):
         )
         if self._from_prey:
             columns["content"] = columns["prey_weight"]
+            layout.ruled_out.add("content")
             if "prey_weight" in self.wiring.units:
                 self.wiring = replace(
                     self.wiring, units={"content": self.wiring.units["prey_weight"], **self.wiring.units}
@@ -109,13 +112,22 @@ class ContentReader(StomachReader):
     def contradictions(self, rows: Rows) -> Iterator[str]:
         yield from super().contradictions(rows)
         columns, chosen = self.columns, self.choosing_columns("filter", "group_by", "bins")
-        if "stomach" not in columns and "stomach" not in self.wiring.columns and self._sums:
-            prey = columns.get("prey", columns["content"])
-            if "prey" in columns and prey.name not in [column.name for column in chosen]:
-                yield (
-                    f"Column {quoted(prey.name)} names prey, but no column names the fish, so each row was taken for a "
-                    'whole stomach. Name the fish in `columns.stomach`, or set that to "" if each row is one.'
-                )
+        if "stomach" in columns or "stomach" in self.wiring.columns:
+            return
+        if alike := [column for column in self.unused_columns() if could_name_fish(column) and self._repeats(column)]:
+            self.warn("unused_column", unused_column_message(STOMACH, alike, "Each of its rows was taken for a fish."))
+        elif self._sums and "prey" in columns and columns["prey"].name not in [column.name for column in chosen]:
+            yield (
+                f"Column {quoted(columns['prey'].name)} names prey, but no column names the fish, so each row was "
+                'taken for a whole stomach. Name the fish in `columns.stomach`, or set that to "" if each row is one.'
+            )
+
+    def _repeats(self, column: Column) -> bool:
+        """Tell whether an id stands in neighbouring rows that could be one fish's: its prey, or its content again."""
+        ids, sample = FishRows(column.labels.codes[self.sample.rows]), self.sample
+        if not ids.goes_on.any() or ids.share_changing(sample["time"]) > 0:
+            return False
+        return self._sums or self.layout.has_prey_rows or ids.share_changing(sample["content"]) == 0
 
     def warn_of_contents(self) -> None:
         super().warn_of_contents()
@@ -143,6 +155,10 @@ class ContentReader(StomachReader):
         return (
             sample.take(self.fish.first_row[self.fish.of_row[members]] == members) if self.fish.has_repeats else sample
         )
+
+    def is_accounted(self, role: str) -> bool:
+        own = ("stomach", "prey", "regurgitated", *["prey_weight"] * self._from_prey)
+        return role in own or super().is_accounted(role)
 
     def totals(self, used: Mask) -> dict[str, float]:
         self.layout.is_present = np.bincount(self.sample.rows, self.sample["content"] > 0, len(self.table)) > 0

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ingesta.analyses.inputs.stomachs.prey_roles import STOMACH
 from ingesta.analyses.inputs.stomachs.reading.fish import FishRows, comparable
 from ingesta.phrases import counted
 from ingesta.science.arrays import Array, Mask
 from ingesta.tables.bind.sample import row_list
-from ingesta.tables.bind.vocabulary import fits
+from ingesta.tables.bind.vocabulary import Likeness, fits, likeness
 from ingesta.tables.bind.words import header_words
 from ingesta.tables.cells import quoted
 from ingesta.tables.table import Column, Rows
@@ -25,6 +26,7 @@ _PLACES = "station|set|tow|haul|trawl|net|site|location|locality|lake|river|pond
 _OCCASION = f"{_TRIPS}|{_PLACES}|date|month|season|quarter: {_NAMING} dd mm yy yyyy"
 TRIP = f"{_TRIPS}: {_NAMING}"
 _BODY = "length|tl|fl|sl|weight: total fork standard mm cm g kg; sex"
+_AMOUNT = "number|weight|volume|length|size|stage|abundance|quantity: total wet dry mm cm g mg ml"
 _OF_PREY = {"prey", "item", "items", "food", "diet", "taxon", "taxa", "digestion"}
 # A column that changes between more than this share of a fish's neighbouring rows describes the prey.
 RARELY = 0.1
@@ -36,6 +38,12 @@ class Identity(NamedTuple):
     fish: FishRows
     parts: list[Column]
     doubts: list[str]
+
+
+def could_name_fish(column: Column) -> bool:
+    """Tell whether a header is that of an id, and not of a place's, an occasion's or a prey's."""
+    is_id = "id" in header_words(column.name) or likeness(STOMACH, column.name) >= Likeness.LIKELY
+    return is_id and not fits(_OCCASION, column.name) and not speaks_of_prey(column)
 
 
 def speaks_of_prey(column: Column) -> bool:
@@ -120,9 +128,10 @@ def _best_split(
     found = []
     for column in occasions:
         if (varies := fish.varies(values := comparable(column))).any():
-            is_usual = column is not time and varies.sum() >= RARELY * (fish.sizes > 1).sum()
+            # Restarting numbers show in many ids, and a slip of the pen in few.
+            is_usual = varies.mean() >= RARELY and (column is not time or fish.recurs[varies].mean() > 0.5)
             verdict = evidence.verdict(fish, varies)
-            is_certain = bool(fish.recurs[varies].mean() > 0.5 or is_usual) if verdict is None else verdict
+            is_certain = bool(is_usual) if verdict is None else verdict
             # Two times in one fish are refused as such.
             if is_certain or column is not time:
                 found.append((column, fish.split_by(values), is_certain))
@@ -130,17 +139,25 @@ def _best_split(
     if others and ((clashes := int(evidence.clashes(fish).sum())) or fish.recurs.any()):
         for column in others:
             varies = fish.varies(values := comparable(column))
-            if not varies.any() or evidence.follows_prey(values):
+            if not varies.any() or evidence.follows_prey(values) or (column not in chosen and _is_measured(column)):
                 continue
             # The user's own choice of a column speaks for it, in whatever order the rows stand.
             is_apart = column in chosen and fish.recurs[varies].mean() > 0.5
             if column in chosen or _is_blockwise(fish, values, varies):
                 verdict, split = evidence.verdict(fish, varies), fish.split_by(values)
+                # A few contradictions among many ids are slips, which any column might explain by chance.
+                if verdict and clashes < RARELY * varies.sum():
+                    verdict = None
                 if verdict and 2 * evidence.clashes(split).sum() <= clashes:
                     found.append((column, split, True))
                 elif verdict is None and (is_apart or column not in chosen):
                     found.append((column, split, False))
     return max(found, key=lambda each: (each[2], each[0] in chosen, each[1].count), default=None)
+
+
+def _is_measured(column: Column) -> bool:
+    """Tell whether a column holds amounts, which name no station."""
+    return fits(_AMOUNT, column.name) or (column.type == "number" and bool((column.numbers % 1 > 0).any()))
 
 
 def _is_blockwise(fish: FishRows, values: Array, varies: Mask) -> bool:

@@ -1,6 +1,6 @@
 """Reads a table of stomachs, long or wide, as rows of known fish and prey."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -27,7 +27,7 @@ from ingesta.tables.table import Column, Labels, Mask, Rows, Table
 
 if TYPE_CHECKING:
     from ingesta.analyses.frame.definition import Analysis
-    from ingesta.analyses.frame.result import RoleReading
+    from ingesta.analyses.frame.result import TableReading
 
 _PREY_ROLES = ("prey", *AMOUNTS, "fresh", "digestion_stage", "rate_factor", "energy_density", "individual_weight")
 # Among this many fish, a few are nearly always empty.
@@ -207,12 +207,23 @@ class StomachReader(TableReader):
         """Give the grams of food in each row of the table, if it has weights."""
         return self.layout.grams("prey_weight")
 
-    def role_readings(self) -> list["RoleReading"]:
-        rows, units = super().role_readings(), self.layout.units
-        for row in rows:
-            if unit := units.get(row.get("column", "")):
+    def is_accounted(self, role: str) -> bool:
+        """Tell whether a role's column went into the estimates, rather than only helping to read the table."""
+        return role in self.sample.given or (role == "date" and self.joins_dates)
+
+    def account(self, left_out: Sequence[int]) -> "TableReading":
+        reading, units = super().account(left_out), self.layout.units
+        idle = {row.get("column") for row in reading["roles"]}
+        reading["roles"] = [row for row in reading["roles"] if self.is_accounted(row["role"])]
+        idle -= {row.get("column") for row in reading["roles"]}
+        idle -= {column.name for column in self.choosing_columns("filter", "group_by", "bins")}
+        idle |= set(reading["unused_columns"])
+        reading["unused_columns"] = [column.name for column in self.given.columns if column.name in idle]
+        for row in reading["roles"]:
+            stands_for = self.binding.unit_read("content") if row["role"] == "prey_weight" else None
+            if unit := units.get(row.get("column", "")) or row.get("unit") or stands_for:
                 row["unit"] = unit
-        return rows
+        return reading
 
 
 class PreyPickingReader(StomachReader):

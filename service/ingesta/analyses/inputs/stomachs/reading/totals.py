@@ -24,7 +24,7 @@ def says_total(header: str) -> bool:
 
 
 def total_columns(headers: Sequence[str], columns: Sequence[Cells], rows: int) -> set[int]:
-    """Find the totals: of all other columns, or of a block of neighbours on either side."""
+    """Find the totals: of all other columns, of a block of neighbours, or of any others if the header says total."""
     totals = {place for place, header in enumerate(headers) if fits(f"{_TOTAL}: {_ANY}", header)}
     sums = np.array([values.sum() for _, values in columns])
     # The least comes first, so that a subtotal is gone before the grand total is sought.
@@ -38,6 +38,8 @@ def total_columns(headers: Sequence[str], columns: Sequence[Cells], rows: int) -
         for side in (parts[parts > place], parts[parts < place][::-1]):
             if len(side):
                 blocks.append(side[: np.abs(sums[side].cumsum() - sums[place]).argmin() + 1])
+        if is_named:
+            blocks.append(_held_within(columns, place, parts[np.argsort(-sums[parts], kind="stable")], rows))
         for block in blocks:
             is_near = abs(sums[block].sum() - sums[place]) <= 2 * SLIPS * sums[place]
             if (
@@ -48,6 +50,17 @@ def total_columns(headers: Sequence[str], columns: Sequence[Cells], rows: int) -
                 totals.add(place)
                 break
     return totals
+
+
+def _held_within(columns: Sequence[Cells], place: int, others: Index, rows: int) -> Index:
+    """Take each of the other columns, wherever it stands, for which the total at `place` still has room."""
+    room, held = (1 + ROUNDING) * np.bincount(*columns[place], minlength=rows), []
+    for other in others.tolist():
+        filled, values = columns[other]
+        if np.mean(values > room[filled]) <= SLIPS:
+            room[filled] -= np.minimum(values, room[filled])
+            held.append(other)
+    return np.array(held, dtype=np.intp)
 
 
 def _adds_up(total: Cells, parts: Sequence[Cells], rows: int) -> bool:

@@ -28,7 +28,7 @@ _MEASURES = dict.fromkeys(("weight", "ww", "dw", "g", "mg"), "prey_weight") | {"
 _MEASURES |= dict.fromkeys(("volume", "ml"), "prey_volume") | {"length": "a length"}
 _OF_THE_FISH = (
     "length|tl|fl|sl|weight|age|sex|id|no|depth|temperature|year|month|day|empty|fullness|station|haul|specimen|size"
-    "|latitude|longitude: fish predator body stomach total fork standard mm cm g kg m c id no"
+    "|latitude|longitude|content: fish predator body stomach total fork standard mm cm g kg m c id no"
 )
 
 
