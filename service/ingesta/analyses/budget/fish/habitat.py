@@ -8,13 +8,14 @@ import numpy as np
 from ingesta.analyses.budget.fish.request import DayValue, FishRequest
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index, Mask
-from ingesta.science.budget.fish.equations import Values
+from ingesta.science.budget.fish.equations import Values, daily_mortality
 from ingesta.science.budget.fish.growth import Habitat
 from ingesta.science.budget.fish.parameters import swims
 
 # Shares rounded to two places may miss 1 by this much.
 ROUNDING = 0.0201
 FATAL = "fatal"
+DEATHS = ("natural_deaths", "fishing_deaths")
 
 
 class BadDays(NamedTuple):
@@ -24,6 +25,8 @@ class BadDays(NamedTuple):
     code: str
     field: str
     message: Callable[[int], str]
+    # This tells apart the faults of one field, so that fish with the same fault share a warning.
+    kind: str = ""
 
     def first_met(self, start: Index, length: Index) -> Index:
         """Find for each fish the place of the first such day in its run, or -1 if there is none."""
@@ -45,6 +48,7 @@ def habitat_of(request: FishRequest, parameters: Values, days: Array) -> tuple[H
     named = {"temperature": request.temperature, "predator_energy_density": request.predator_energy_density}
     parts = ("proportion", "energy_density", "indigestible")
     named |= {f"diet.{at}.{part}": getattr(prey, part) for at, prey in enumerate(request.diet) for part in parts}
+    named |= {f"cohort.{name}": getattr(request.cohort, name) for name in DEATHS}
     daily = {field: on_days(series, days) for field, series in named.items()}
     bad = [_uncovered(field, named[field], days, gaps) for field, v in daily.items() if (gaps := np.isnan(v)).any()]
 
@@ -55,8 +59,9 @@ def habitat_of(request: FishRequest, parameters: Values, days: Array) -> tuple[H
     shares = shares / np.where(total > 0, total, np.nan)
     spawning = np.zeros(len(days))
     for each in request.spawning:
-        if days[0] <= each.day <= days[-1]:
+        if each.day is not None and days[0] <= each.day <= days[-1]:
             spawning[each.day - int(days[0])] = each.value
+    deaths = [getattr(request.cohort, name) for name in DEATHS]
     habitat = Habitat(
         daily["temperature"],
         shares,
@@ -67,9 +72,47 @@ def habitat_of(request: FishRequest, parameters: Values, days: Array) -> tuple[H
         np.inf if request.preferred_temperature is None else request.preferred_temperature,
         request.least_loss_temperature or -np.inf,
         request.oxycalorific_coefficient,
+        np.array([_mortality(each, days) for each in deaths]) if any(deaths) else None,
     )
     bad += [*_diet_faults(total, habitat, days), *_temperature_faults(request, parameters, habitat, days)]
+    bad += [each for name, series in zip(DEATHS, deaths, strict=True) for each in _cut_short(name, series, days)]
     return habitat, [each for each in bad if each.days.any()]
+
+
+def _in_steps(series: Sequence[DayValue], days: Array) -> Array:
+    """Give each day the value of the last point up to it."""
+    if not series or series[0].day is None:
+        return on_days(series, days)
+    known, values = np.array(sorted((point.day, point.value) for point in series)).T
+    return np.asarray(values[np.maximum(np.searchsorted(known, days, side="right") - 1, 0)])
+
+
+def _mortality(series: Sequence[DayValue], days: Array) -> Array:
+    """Spread each fraction that dies over its stretch of equal values within `days`, which are those of one run."""
+    fractions = _in_steps(series, days)
+    starts = np.r_[True, fractions[1:] != fractions[:-1]]
+    # As in FB4, a point on the last day only closes the series, and never packs a season's deaths into that day.
+    starts[-1] = len(days) == 1
+    stretch = starts.cumsum() - 1
+    return daily_mortality(fractions, np.bincount(stretch)[stretch])
+
+
+def _cut_short(name: str, series: Sequence[DayValue], days: Array) -> Iterator[BadDays]:
+    """Find the ends of a run that lie within a longer stretch of one fraction, all of which then dies in the run."""
+    around = np.arange(days[0] - 1, days[-1] + 2)
+    if series and series[0].day is not None:
+        steps = np.where(np.isnan(on_days(series, around)), np.nan, _in_steps(series, around))
+        cut = np.zeros(len(days), dtype=bool)
+        cut[0] = steps[0] == steps[1] > 0
+        cut[-1] |= steps[-1] == steps[-2] > 0
+
+        def message(at: int) -> str:
+            return (
+                f"`{name}` is {steps[at + 1]:g} on day {days[at]:g}, and also beyond the run. As in FB4, that whole "
+                "fraction dies within the run's own days. If it is meant for the longer time, scale it down."
+            )
+
+        yield BadDays(cut, "assumption", f"cohort.{name}", message)
 
 
 def _check_body_energy(request: FishRequest, parameters: Values) -> None:
@@ -121,7 +164,7 @@ def _temperature_faults(request: FishRequest, p: Values, habitat: Habitat, days:
 
     def fault(where: Mask, code: str, words: str, field: str = "temperature") -> BadDays:
         return BadDays(
-            where, code, field, lambda at: f"`temperature` is {heat[at]:.4g} °C on day {days[at]:g}, {words}"
+            where, code, field, lambda at: f"`temperature` is {heat[at]:.4g} °C on day {days[at]:g}, {words}", words
         )
 
     lethal = request.lethal_temperature

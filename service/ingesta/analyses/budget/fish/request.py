@@ -1,4 +1,4 @@
-"""The request of `budget/fish`, and the roles of a table of many fish."""
+"""The request of `budget/fish`."""
 
 from collections import Counter
 from typing import TYPE_CHECKING, Annotated, Any, Self
@@ -11,8 +11,6 @@ from ingesta.phrases import names_of
 from ingesta.science.budget.fish.equations import OXYCALORIFIC
 from ingesta.science.budget.fish.parameters import NEEDS
 from ingesta.science.budget.fish.species import SPECIES
-from ingesta.tables.bind.roles import Role
-from ingesta.tables.bind.units import MASS, PER_YEAR, RATION, Dimension
 from ingesta.tables.cells import quoted
 
 LARGEST_DAY = 1_000_000
@@ -78,11 +76,35 @@ else:
     )
 
 
-class DayValue(Strict):
-    """One point of a series. A lone value without a day, or a bare number, holds on every day."""
+class SeriesSource(Strict):
+    """The fields by which a series names a stored table in place of its points."""
+
+    dataset_id: str | None = Field(None, description="The id of a stored table that holds the whole series.")
+    column: str | None = Field(None, description="Its column of values; by default the only one, or the one so named.")
+    day_column: str | None = Field(None, description="Its column of days; by default `day` or `day of year`.")
+
+    def check_source(self, *needed: str) -> None:
+        """Refuse anything but a point with the `needed` fields, or a table."""
+        given = self.given()
+        if self.dataset_id is not None:
+            if given.keys() & {"day", "value"}:
+                raise ValueError("Give `dataset_id` without `day` and `value`.")
+        elif given.keys() & {"column", "day_column"}:
+            raise ValueError("`column` and `day_column` need the table's `dataset_id`.")
+        elif lacking := [name for name in needed if name not in given]:
+            raise ValueError(f"`{lacking[0]}` is needed, or the `dataset_id` of a table.")
+
+
+class DayValue(SeriesSource):
+    """One point of a series, or a table of them. A lone value without a day, or a bare number, holds on every day."""
 
     day: float | None = Field(None, ge=-LARGEST_DAY, le=LARGEST_DAY, description="On the count of `first_day`.")
-    value: Finite = Field(description="In the unit of the series. Days between two points are interpolated.")
+    value: Finite | None = Field(None, description="In the unit of the series.")
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        self.check_source("value")
+        return self
 
     @model_validator(mode="before")
     @classmethod
@@ -92,6 +114,8 @@ class DayValue(Strict):
 
 def _series(unit: str, least: float, most: float, advice: str = "") -> AfterValidator:
     def check(points: list[DayValue]) -> list[DayValue]:
+        if len(points) > 1 and any(point.dataset_id is not None for point in points):
+            raise ValueError("Give one table, or points, but not both.")
         days = [point.day for point in points]
         if len(days) > 1 and None in days:
             raise ValueError("Give one number, or a `day` and a `value` for every point.")
@@ -99,7 +123,7 @@ def _series(unit: str, least: float, most: float, advice: str = "") -> AfterVali
             twice = next(day for day, times in Counter(days).items() if times > 1)
             raise ValueError(f"Day {twice:g} is given twice.")
         for point in points:
-            if not least <= point.value <= most:
+            if point.value is not None and not least <= point.value <= most:
                 when = "" if point.day is None else f" on day {point.day:g}"
                 raise ValueError(f"{point.value:g}{when} is outside {least:g} to {most:g}{unit}.{advice}")
         return points
@@ -108,11 +132,12 @@ def _series(unit: str, least: float, most: float, advice: str = "") -> AfterVali
 
 
 _FRACTIONS = _series("", 0, 1, " Give fractions, not percent.")
+_DEATHS = _series("", 0, 0.999999, " Give fractions below 1, not percent.")
 _ENERGIES = _series(" J per g", 50, 50_000, " 1 kJ per g is 1000 J per g.")
 
 
 class FishPrey(Strict):
-    """One prey of the diet. Each series is a number, or points that cover the run."""
+    """One prey of the diet. Each series is a number, or points or a table that cover the run."""
 
     prey: str = Field(min_length=1, max_length=200, description="Its name.")
     proportion: Annotated[list[DayValue], _FRACTIONS] = Field(
@@ -127,11 +152,16 @@ class FishPrey(Strict):
     )
 
 
-class FishSpawning(Strict):
-    """One day of spawning."""
+class FishSpawning(SeriesSource):
+    """One day of spawning, or a table of such days."""
 
-    day: Day = Field(description="On the count of `first_day`.")
-    value: float = Field(ge=0, lt=1, description="The share of body weight that is lost, as a fraction.")
+    day: Day | None = Field(None, description="On the count of `first_day`.")
+    value: float | None = Field(None, ge=0, lt=1, description="The share of body weight that is lost, as a fraction.")
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        self.check_source("day", "value")
+        return self
 
 
 class FishFeeding(Strict):
@@ -164,6 +194,13 @@ class FishCohort(Strict):
     abundance_se: NotNegative | None = Field(None, description="The standard error of `abundance`.")
     natural_mortality_se: NotNegative | None = Field(None, description="That of `natural_mortality`, per year.")
     fishing_mortality_se: NotNegative | None = Field(None, description="That of `fishing_mortality`, per year.")
+    natural_deaths: Annotated[list[DayValue], _DEATHS] = Field(
+        default_factory=list,
+        description="In place of `natural_mortality`: steps, each the fraction that dies until the value changes.",
+    )
+    fishing_deaths: Annotated[list[DayValue], _DEATHS] = Field(
+        default_factory=list, description="The same in place of `fishing_mortality`."
+    )
 
 
 class FishRequest(TableRequest):
@@ -185,7 +222,7 @@ class FishRequest(TableRequest):
     initial_weight_se: NotNegative | None = Field(None, description="Its standard error, in g.")
     feeding: FishFeeding = Field(default_factory=FishFeeding, description="For every fish that has none in the table.")
     temperature: Annotated[list[DayValue], _series(" °C", -3, 45, " Convert kelvin or tenths to degrees.")] = Field(
-        min_length=1, description="In °C: a number, or points that cover the run."
+        default_factory=list, description="In °C: a number, points or a table. Needed unless each row has its own."
     )
     temperature_se: float | None = Field(None, ge=0, le=10, description="The standard error of its level, in °C.")
     preferred_temperature: float | None = Field(
@@ -197,7 +234,9 @@ class FishRequest(TableRequest):
     least_loss_temperature: float | None = Field(
         None, gt=0, le=45, description="In °C. On colder days, egestion and excretion are those of this temperature."
     )
-    diet: list[FishPrey] = Field(min_length=1, max_length=100, description="The prey.")
+    diet: list[FishPrey] = Field(
+        default_factory=list, max_length=100, description="The prey. Needed unless each row has its own."
+    )
     predator_energy_density: Annotated[list[DayValue], _ENERGIES] = Field(
         default_factory=list, description="The fish's own, in J per g of wet weight. For PREDEDEQ 1 only."
     )
@@ -214,31 +253,8 @@ class FishRequest(TableRequest):
         names = [prey.prey for prey in self.diet]
         if twice := [name for name in names if names.count(name) > 1]:
             raise ValueError(f"`diet` lists {quoted(twice[0])} twice.")
+        if len(self.spawning) > 1 and any(each.dataset_id is not None for each in self.spawning):
+            raise ValueError("`spawning` takes one table, or days, but not both.")
         if len({each.day for each in self.spawning}) < len(self.spawning):
             raise ValueError("`spawning` lists a day twice.")
         return self
-
-
-def _own(name: str, description: str, **limits: Any) -> Role:
-    return Role(name, description, may_be_blank=True, **limits)
-
-
-_GRAMS_A_DAY = Dimension(RATION.factors)
-DAY_ROLES = (
-    _own("first_day", "The first day of this fish's run.", whole=True, at_least=-LARGEST_DAY, at_most=LARGEST_DAY),
-    _own("last_day", "The last day of its run.", whole=True, at_least=-LARGEST_DAY, at_most=LARGEST_DAY),
-)
-FEEDING_ROLES = (
-    _own("final_weight", "Its weight at the end of the last day, as a target.", dimension=MASS, above=0),
-    _own("total_consumption", "Its food over the run, as a target.", dimension=MASS, above=0),
-    _own("proportion_of_max", "Its feeding level, as a fraction of maximum consumption.", at_least=0, at_most=20),
-    _own("ration_percent", "Its food each day, in percent of body weight.", at_least=0),
-    _own("ration", "Its food each day.", dimension=_GRAMS_A_DAY, at_least=0),
-)
-COHORT_ROLES = (
-    _own("abundance", "The number of such fish on the first day.", above=0),
-    _own("natural_mortality", "Instantaneous natural mortality.", dimension=PER_YEAR, at_least=0, at_most=1e4),
-    _own("fishing_mortality", "Instantaneous fishing mortality.", dimension=PER_YEAR, at_least=0, at_most=1e4),
-)
-_WEIGHT = _own("initial_weight", "Its wet weight at the start of the first day.", dimension=MASS, above=0)
-ROLES = (*DAY_ROLES, *(r for role in (_WEIGHT, *FEEDING_ROLES, *COHORT_ROLES) for r in (role, role.standard_error())))

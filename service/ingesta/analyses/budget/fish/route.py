@@ -1,51 +1,37 @@
 """POST /v1/budget/fish"""
 
-from collections.abc import Sequence
 from math import isfinite
 
 import numpy as np
 
 from ingesta.analyses import sources
-from ingesta.analyses.budget.fish.habitat import FATAL
-from ingesta.analyses.budget.fish.request import ROLES, FishRequest
+from ingesta.analyses.budget.fish.habitat import DEATHS
+from ingesta.analyses.budget.fish.request import FishRequest
+from ingesta.analyses.budget.fish.roles import CARRIED, ROLES, UNLISTED_ROLES
 from ingesta.analyses.budget.fish.runs import MOST_FISH_WITH_SERIES, FishRuns
-from ingesta.analyses.budget.fish.species import TABLE_ROLES, is_parameter_table
+from ingesta.analyses.budget.fish.settings import kinds_of, own_roles
+from ingesta.analyses.budget.fish.species import is_parameter_table
 from ingesta.analyses.budget.fish.table import LONGEST_RUN, check_rows
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output
 from ingesta.analyses.frame.result import EstimateRow
 from ingesta.analyses.frame.run import Run
-from ingesta.errors import Fault
 from ingesta.science.arrays import Mask
 from ingesta.science.budget.fish.energy import Key
 from ingesta.science.budget.fish.species import SPECIES
-from ingesta.tables.bind.roles import Role
 from ingesta.tables.bind.sample import Sample
 
 
 def run_fish(run: Run[FishRequest]) -> None:
     runs = FishRuns(run)
-    table = runs.table
-    met = [(bad, bad.first_met(runs.start, runs.length)) for bad in runs.bad_days]
-    for bad, first in met:
-        if bad.code == FATAL:
-            for fish in np.flatnonzero(table.remaining & (first >= 0)).tolist():
-                table.failures[fish] = Fault(bad.message(int(first[fish])), bad.field)
-    for mode, who in table.chunks():
-        runs.feed(mode, who)
-    table.refuse_if_none_left()
-
-    remaining = table.remaining
-    for bad, first in met:
-        if (which := remaining & (first >= 0)).any():
-            run.warn(bad.code, table.place(which) + bad.message(int(first[which][0])))
-    _warn(runs, remaining)
+    runs.run_all()
+    runs.table.refuse_if_none_left()
+    _warn(runs, runs.table.remaining)
     _report(runs)
 
 
 def _report(runs: FishRuns) -> None:
     run, table = runs.run, runs.table
-    names = [prey.prey for prey in run.request.diet]
     # Thousands of exact values are copied from the first row of their kind, which is several times as fast.
     rows, patterns = run.tables["estimates"], dict[Key, EstimateRow]()
     for fish, run.group in enumerate(table.labels):
@@ -55,28 +41,27 @@ def _report(runs: FishRuns) -> None:
         for key, total in runs.totals.get(fish, {}).items():
             if not isfinite(total):
                 continue
-            if not estimates and key in patterns:
-                rows.append({**patterns[key], "group": run.group, "value": total})
+            name, term = key[0], runs.prey[fish][key[1]] if isinstance(key[1], int) else key[1]
+            if not estimates and (name, term) in patterns:
+                rows.append({**patterns[name, term], "group": run.group, "value": total})
                 continue
-            name, term = key
-            run.estimate(name, estimates.get(key, total), names[term] if isinstance(term, int) else term)
+            run.estimate(name, estimates.get(key, total), term)
             if not estimates:
-                patterns[key] = rows[-1]
+                patterns[name, term] = rows[-1]
         for name, term, label, curve in runs.curves.get(fish, ()):
             run.series(name, "fitted", curve, ("Day", label), term)
 
 
 def _warn(runs: FishRuns, remaining: Mask) -> None:
     run, request, table = runs.run, runs.run.request, runs.table
-    for (code, message), which in runs.warned.items():
-        if (which & remaining).any():
-            run.warn(code, table.place(which & remaining) + message)
-    if runs.parameters["EGEQ"] == 3 and not any(prey.indigestible for prey in request.diet):
-        run.warn("assumption", "EGEQ 3 uses each prey's `indigestible` share, which was taken as 0.")
-    if runs.parameters["EGEQ"] != 3 and np.nan_to_num(runs.habitat.indigestible).any():
-        run.warn("assumption", "`indigestible` had no effect, since only EGEQ 3 uses it.")
-    if outside := [each.day for each in request.spawning if not runs.days[0] <= each.day <= runs.days[-1]]:
-        run.warn("assumption", f"`spawning` on day {outside[0]} lies outside the run, and had no effect.")
+    for met in runs.bad_days.values():
+        if fish := [each for each in sorted(met) if remaining[each]]:
+            bad, at = met[fish[0]]
+            run.warn(bad.code, table.place(np.array(fish)) + bad.message(at))
+    for (code, message), listed in runs.warned.items():
+        if fish := [each for each in sorted(set(listed)) if remaining[each]]:
+            is_general = code == "assumption" and len(fish) == len(table) - len(table.failures)
+            run.warn(code, ("" if is_general else table.place(np.array(fish))) + message)
     if request.series and len(table) > MOST_FISH_WITH_SERIES:
         message = f"Only tables of up to {MOST_FISH_WITH_SERIES} fish have daily `series`. Use `filter` to see some."
         run.warn("series_omitted", message)
@@ -87,7 +72,7 @@ def _warn(runs: FishRuns, remaining: Mask) -> None:
         run.warn(
             "no_interval", f"{table.place(runs.exact)}No input has a standard error, so there is no interval. {advice}"
         )
-    if (remaining & ~runs.exact).any() and not request.parameters_se.given():
+    if (remaining & ~runs.exact & runs.exact_parameters).any():
         message = "The interval takes the parameters as exact, although RA and ACT often hold most of the error."
         run.warn("assumption", f"{message} Give `parameters_se`.")
     if runs.unsteady.any():
@@ -98,11 +83,6 @@ def _warn(runs: FishRuns, remaining: Mask) -> None:
         )
 
 
-def _roles(request: FishRequest) -> Sequence[Role]:
-    """Allow the request's table to be the parameter table itself, which is how the command line reads one."""
-    return (*ROLES, *TABLE_ROLES) if request.species and request.parameter_dataset_id is None else ROLES
-
-
 def _cost(request: FishRequest, sample: Sample) -> Cost:
     """Estimate the cost from the number of days, with draws only if some input has an error."""
     first, last = (sample.get(name, getattr(request, name) or 0) for name in ("first_day", "last_day"))
@@ -110,10 +90,15 @@ def _cost(request: FishRequest, sample: Sample) -> Cost:
     parts = (request, request.feeding, request.cohort, *request.diet)
     stated = [name for part in parts for name, value in part.given().items() if isinstance(value, float) and value]
     uncertain = any(name.endswith("_se") for name in (*stated, *sample.given)) or request.parameters_se.given()
-    each = years / (len(sample) if is_parameter_table(sample) else 1)
+    each = years / (len(sample) if is_parameter_table(request, sample) else 1)
+    # Each setting is solved apart, as is each row that continues another or has deaths to spread over its own days.
+    apart = int(kinds_of(sample, own_roles(request, sample)).max(initial=0)) + 1
+    flags = [flag for flag, _ in CARRIED.values()]
+    if any(name in sample or getattr(request.cohort, name, None) for name in (*flags, *DEATHS)):
+        apart = len(sample)
     if request.interval == "none" or not uncertain:
-        return Cost(0.006 * years, 1e-4 * each, 0, 0)
-    return Cost(0.006 * years, 0.025 * each, 0, 1e-4 * each)
+        return Cost(0.006 * years * apart, 1e-4 * each, 0, 0)
+    return Cost(0.006 * years * apart, 0.025 * each, 0, 1e-4 * each)
 
 
 ANALYSIS = Analysis(
@@ -122,13 +107,13 @@ ANALYSIS = Analysis(
     question="How much must a fish have eaten to grow as it did, or how will it grow on a given ration?",
     description=(
         "The Wisconsin model, day by day, under the parameter names of Fish Bioenergetics 4.0. One fish needs no "
-        "table. In a table each row is a fish or a cohort, and the request supplies what a row lacks. Standard "
-        "errors of the inputs are taken as independent."
+        "table. In a table each row is a fish or a cohort, and the request supplies what a row lacks. A zipped "
+        "FB4 project is such a table. Standard errors of the inputs are taken as independent."
     ),
     request=FishRequest,
     run=run_fish,
     roles=ROLES,
-    roles_for=_roles,
+    roles_for=lambda request: (*ROLES, *UNLISTED_ROLES),
     check=check_rows,
     by_row=True,
     table_optional=True,

@@ -6,7 +6,8 @@ from typing import cast
 
 import numpy as np
 
-from ingesta.analyses.budget.fish.request import COHORT_ROLES, FEEDING_ROLES, ROLES, FishRequest
+from ingesta.analyses.budget.fish.request import FishRequest
+from ingesta.analyses.budget.fish.roles import CARRIED, COHORT_ROLES, FEEDING_ROLES, FISH_ROLES
 from ingesta.analyses.budget.fish.species import is_parameter_table
 from ingesta.analyses.frame.run import Run
 from ingesta.errors import Fault, InputError, refuse
@@ -30,6 +31,8 @@ class FishTable:
     labels: list[dict[str, str]]
     # This is None for a lone fish that the request describes.
     row_numbers: Index | None
+    # For each role that a fish can take over from the one before it, this marks those that do.
+    continuing: dict[str, Mask]
     failures: dict[int, Fault] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -56,20 +59,26 @@ class FishTable:
     def name(self, fish: int) -> str:
         return ", ".join(f"{header} = {quoted(value)}" for header, value in self.labels[fish].items())
 
-    def place(self, which: Mask) -> str:
+    def place(self, which: Mask | Index) -> str:
         """Open a message about some of the fish."""
         return "" if self.row_numbers is None else f"In {row_list(self.row_numbers[which])}: "
 
-    def chunks(self) -> Iterator[tuple[FeedingMode, Index]]:
-        """Yield chunks of fish that are fed alike, in an order that the table's does not affect."""
-        values = self.values
+    def stages(self) -> Index:
+        """Count for each fish the unbroken line of fish before it that it continues, which must be run first."""
+        places = np.arange(len(self))
+        starts = np.where(np.any(list(self.continuing.values()), axis=0), 0, places)
+        return places - np.maximum.accumulate(starts)
+
+    def chunks(self, who: Index) -> Iterator[tuple[FeedingMode, Index]]:
+        """Yield chunks of these fish that are fed alike, in an order that the table's does not affect."""
+        values = {name: each[who] for name, each in self.values.items()}
         days = values["last_day"] - values["first_day"] + 1
         order = np.lexsort([*values.values(), -days])
         for mode in MODES:
-            left = order[(self.remaining & ~np.isnan(values[mode]))[order]]
+            left = order[~np.isnan(values[mode][order])]
             while len(left):
                 size = CHUNK_CELLS // int(days[left[0]])
-                yield mode, left[:size]
+                yield mode, who[left[:size]]
                 left = left[size:]
 
 
@@ -78,17 +87,20 @@ def check_rows(request: FishRequest, sample: Sample) -> Iterator[Invalid]:
         for earlier in MODES[:at]:
             reason = f"must be blank where `{earlier}` is given (or set `columns.{mode}` to '')"
             yield Invalid(~sample.blank(mode) & ~sample.blank(earlier), mode, reason)
+    for role, other in (("temperature", "temperature_series"), ("predator_energy_density", "predator_energy_series")):
+        reason = f"must be blank where `{other}` is given (or set `columns.{other}` to '')"
+        yield Invalid(~sample.blank(role) & ~sample.blank(other), role, reason)
 
 
 def table_of(run: Run[FishRequest]) -> FishTable:
     """Read the fish. A row's value, with its standard error, comes before the request's."""
     request, sample = run.request, run.sample
-    lone = is_parameter_table(sample) or run.row_labels == [{}]
+    lone = is_parameter_table(request, sample) or run.row_labels == [{}]
     sample = sample.take(np.arange(1)) if lone else sample
     asked = request.given() | request.feeding.given() | request.cohort.given()
     own_feeding = np.any([~sample.blank(mode) for mode in MODES], axis=0)
     values, overruled = {}, []
-    for role in ROLES:
+    for role in FISH_ROLES:
         subject = role.error_of or role.name
         own = own_feeding if subject in MODES else ~sample.blank(subject)
         # A standard error in the request also serves the table's values, unless it came with a value of its own.
@@ -99,9 +111,14 @@ def table_of(run: Run[FishRequest]) -> FishTable:
     if overruled:
         run.warn("assumption", f"The request's {', '.join(overruled)} gave way where a row or constant has its own.")
 
-    table = FishTable(values, [{}] if lone else list(run.row_labels), None if lone else sample.row_numbers)
+    continuing = {name: (sample.get(flag, 0) > 0) & sample.blank(name) for name, (flag, _) in CARRIED.items()}
+    table = FishTable(values, [{}] if lone else list(run.row_labels), None if lone else sample.row_numbers, continuing)
+    lacks = {name: np.isnan(each) & ~continuing.get(name, np.False_) for name, each in values.items()}
+    for name, which in continuing.items():
+        message = f"Its `{name}` continues from the row above, which is not among those that are run."
+        table.fail(which & (np.diff(sample.rows, prepend=-2) != 1), name, message)
     for name in ("first_day", "last_day", "initial_weight"):
-        table.fail(np.isnan(values[name]), name, f"`{name}` is needed.")
+        table.fail(lacks[name], name, f"`{name}` is needed.")
     unfed = np.all([np.isnan(values[mode]) for mode in MODES], axis=0)
     table.fail(unfed, "feeding", f"`feeding` is needed, with one of {names_of(MODES, 'or')}.")
     values["first_day"], values["last_day"] = np.round(values["first_day"]), np.round(values["last_day"])
@@ -112,7 +129,7 @@ def table_of(run: Run[FishRequest]) -> FishTable:
         if (values[f"{name}_se"] > 0).any() and np.isnan(values[name]).all():
             raise refuse(f"`{name}_se` is given without `{name}`.", f"{name}_se")
     for name in ("natural_mortality", "fishing_mortality"):
-        lost = ~np.isnan(values[name]) & np.isnan(values["abundance"])
+        lost = ~np.isnan(values[name]) & lacks["abundance"]
         table.fail(lost, "cohort.abundance", f"`{name}` thins a cohort, so give its `abundance`.")
         values[name] = np.nan_to_num(values[name])
     table.refuse_if_none_left()

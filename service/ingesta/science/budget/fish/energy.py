@@ -96,19 +96,26 @@ def _budget_at(model: Simulation, habitat: Habitat, level: FeedingLevel, amount:
     }
     alive = None
     if "abundance" in inputs:
-        z = (inputs["natural_mortality"] + inputs["fishing_mortality"]) / DAYS_A_YEAR
+        natural, fishing = inputs["natural_mortality"], inputs["fishing_mortality"]
+        z = (natural + fishing) / DAYS_A_YEAR
         alive = inputs["abundance"] * survival(np.arange(len(weights), dtype=float)[:, None], z)
-        totals |= _cohort(model, alive, weights, food, shares)
+        if habitat.mortality is not None:
+            daily = habitat.mortality[:, model.at]
+            alive[1:] *= np.exp(-daily.sum(axis=0).cumsum(axis=0))
+            natural, fishing = natural + DAYS_A_YEAR * daily[0], fishing + DAYS_A_YEAR * daily[1]
+        totals |= _cohort(model, alive, share_caught(natural, fishing), weights, food, shares)
     return EnergyBudget(model, totals, weights, food, np.broadcast_to(p, food.shape), egested, flows, alive, missed)
 
 
-def _cohort(model: Simulation, alive: Array, weights: Array, food: Array, shares: list[Array]) -> dict[Key, Array]:
+def _cohort(
+    model: Simulation, alive: Array, caught: Array, weights: Array, food: Array, shares: list[Array]
+) -> dict[Key, Array]:
     """Add up a cohort's totals. Fish eat before the day's deaths, and die at that day's final weight."""
     eaten = food * alive[:-1]
-    caught = share_caught(model.inputs["natural_mortality"], model.inputs["fishing_mortality"])
+    dead = (alive[:-1] - alive[1:]) * weights[1:]
     return {
         ("cohort_consumption", None): model.total(eaten),
         **{("cohort_consumption_by_prey", prey): model.total(eaten * share) for prey, share in enumerate(shares)},
         ("final_abundance", None): model.last(alive),
-        ("cohort_catch", None): caught * model.total((alive[:-1] - alive[1:]) * weights[1:]),
+        ("cohort_catch", None): caught * model.total(dead) if caught.ndim == 1 else model.total(caught * dead),
     }

@@ -184,3 +184,11 @@ def share_caught(natural: Array, fishing: Array) -> Array:
     share = fishing / (natural + fishing)
     """
     return np.where(fishing > 0, fishing / (natural + fishing), 0.0)
+
+
+def daily_mortality(fraction: Array, days: Array) -> Array:
+    """Give the instantaneous rate per day at which `fraction` of a cohort dies in so many `days`.
+
+    z = -ln(1 - fraction) / days
+    """
+    return np.asarray(-np.log1p(-fraction) / days)

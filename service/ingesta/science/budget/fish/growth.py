@@ -42,6 +42,8 @@ class Habitat:
     preferred_temperature: float = np.inf
     least_loss_temperature: float = -np.inf
     oxycalorific: float = OXYCALORIFIC
+    # Natural and fishing mortality per day, as (2, days), beside a cohort's constant rates.
+    mortality: Array | None = None
 
 
 @dataclass(frozen=True)
