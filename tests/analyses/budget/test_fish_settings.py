@@ -28,6 +28,7 @@ def of_row(result, row):
     [
         ({"Species": "Largemouth bass"}, {"parameters": BASS}),
         ({"species": "lake_trout_adult"}, {"parameters": TROUT}),
+        ({"Start weight (g)": 45}, {"initial_weight": 45}),
         ({"temperature": 21}, {"temperature": 21}),
         ({"Temp (°F)": 68}, {"temperature": 20}),
         ({"temperature_series": json.dumps(WARMING)}, {"temperature": WARMING}),
@@ -57,6 +58,7 @@ def test_rows_need_nothing_of_the_request():
     result = analyse(PATH, rows=rows)
     assert of_row(result, 1) == weight(parameters=TROUT, temperature=9, diet=prey(1))
     assert "`temperature` is needed" in one(result["warnings"], code="group_failed")["message"]
+    assert (result["reading"]["rows_used"], result["reading"]["rows_left_out"]) == (1, 1)
     assert "`diet` is needed" in str(refusal(PATH, **FISH | {"diet": None}))
     assert "zip of the whole project" in str(refusal(PATH, rows=[{"T_File": "Temperature.csv"}]))
 
@@ -83,6 +85,9 @@ def test_a_species_that_only_labels_the_fish_changes_nothing():
         (BY_NAME, [{"Diet": "pellets"}], "unused_column", "'Diet'"),
         (BY_NAME, [{"Energy density (J/g)": 5000}], "unused_column", "`columns.prey_energy_density`"),
         (BY_NAME, [{"T_File": "Temperature.csv"}], "unused_column", "zip of the whole project"),
+        (BY_NAME, [{"bottom_temp": 4}], "unused_column", "`columns.temperature`"),
+        (BY_NAME, [{"Latin name": "Perca"}, {"Latin name": "Esox"}], "unused_column", "`columns.species`"),
+        (BY_NAME, [{"p-value": 0.2}, {"p-value": 0.4}], "unused_column", "`columns.proportion_of_max`"),
         (BY_NAME, [{"spawning": "yes"}], "unused_column", "`spawning_day`"),
         (BY_NAME, [{"temperature": 12}], "assumption", "`temperature` gave way"),
         (BY_NAME, [{"ca": 0.3}], "assumption", "`CA`"),

@@ -103,6 +103,12 @@ _PATTERNS: dict[str, tuple[str, str]] = {
         "remaining|recovered|residual|left: weight food meal content stomach wet dry prey",
         "final|content: weight stomach content",
     ),
+    "species": ("species: name fish predator", "species|taxon|scientific|latin: name code scientific latin fish"),
+    "initial_weight": ("initial|start|starting weight: wet body fish", "weight: wet body fish; initial w"),
+    "final_weight": ("final|end|ending weight: wet body fish", "final w"),
+    "first_day": ("first|start|initial day", ""),
+    "last_day": ("last|end|final day", "days|duration"),
+    "proportion_of_max": ("", "p: value; cmax: p proportion"),
 }
 # A column that is headed by nothing but its unit, such as `minutes`, is as likely as this to be the role.
 _BY_UNIT_ALONE = {

@@ -1,5 +1,6 @@
 """The roles of a table of many fish: each fish's own numbers, and the settings that a row may have for itself."""
 
+from dataclasses import replace
 from typing import Any
 
 from ingesta.analyses.budget.fish.request import COEFFICIENTS, EQUATIONS, LARGEST_DAY
@@ -110,4 +111,7 @@ UNREADABLE = {
     "`columns.prey_energy_density`",
 }
 # These are read too, but are too many or too rare to list in every form.
-UNLISTED_ROLES = (*PARAMETER_ERROR_ROLES, *(_own(name, advice, kind="text") for name, advice in UNREADABLE.items()))
+UNLISTED_ROLES = tuple(
+    replace(role, matters=False)
+    for role in (*PARAMETER_ERROR_ROLES, *(_own(name, advice, kind="text") for name, advice in UNREADABLE.items()))
+)

@@ -26,6 +26,8 @@ def run_fish(run: Run[FishRequest]) -> None:
     runs = FishRuns(run)
     runs.run_all()
     runs.table.refuse_if_none_left()
+    if runs.table.failures:
+        run.rows_left_out += run.sample.rows[list(runs.table.failures)].tolist()
     _warn(runs, runs.table.remaining)
     _report(runs)
 
