@@ -96,9 +96,9 @@ TAKE_TEMPERATURE = [path for path, each in ANALYSES.items() if reads_temperature
 @pytest.mark.parametrize(("written", "unit"), [(285.15, "K"), (120, "tenths"), (440, "tenths")])
 def test_temperatures_that_are_all_in_another_unit_run_with_a_warning(path, written, unit):
     request = example_of(ANALYSES[path])
-    request["rows"] = [row | {"temperature": written} for row in request["rows"]]
+    request["rows"] = [row | {"temperature": written} for row in request.get("rows", [{}])]
     constant = {"constants": request.get("constants", {}) | {"temperature": written}}
-    if path == "functional-response/hunger" and written > 200:
+    if path == "budget/fish" or (path == "functional-response/hunger" and written > 200):
         assert f"`units.temperature` to {unit}" in str(refusal(path, **request))
         return
     for result in (analyse(path, **request), analyse(path, **request | constant)):

@@ -37,7 +37,7 @@ ROLES = (
         may_be_blank=True,
         choices={spelling: name for name, code in ACTIVITY.items() for spelling in (name, code)},
     ),
-    Role("species", "Its name, to label its residual.", "text", may_be_blank=True),
+    Role("species", "Its name, to label its residual.", "text", may_be_blank=True, matters=False),
 )
 
 

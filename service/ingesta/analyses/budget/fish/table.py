@@ -87,6 +87,8 @@ def check_rows(request: FishRequest, sample: Sample) -> Iterator[Invalid]:
         for earlier in MODES[:at]:
             reason = f"must be blank where `{earlier}` is given (or set `columns.{mode}` to '')"
             yield Invalid(~sample.blank(mode) & ~sample.blank(earlier), mode, reason)
+    # Other analyses only warn of a column in another unit, but no fish could live in such water.
+    yield Invalid(sample.get("temperature") > 45, "temperature", "must be at most 45 °C")
     for role, other in (("temperature", "temperature_series"), ("predator_energy_density", "predator_energy_series")):
         reason = f"must be blank where `{other}` is given (or set `columns.{other}` to '')"
         yield Invalid(~sample.blank(role) & ~sample.blank(other), role, reason)
