@@ -15,6 +15,7 @@ from ingesta.store.keys import create_key
 from tests.jobs.work import long_job, start
 from tests.processes import Service
 from tests.support import ROOT, numbers
+from tests.tables.formats.ices_files import saved_in
 from tests.tools import tool
 
 pytestmark = pytest.mark.slow
@@ -53,6 +54,12 @@ def run(page):
     expect(page.locator("#result table, #run-error:not(:empty)").first).to_be_visible()
     assert not page.locator("#run-error").text_content()
     return page.url.partition("#")[2]
+
+
+def test_a_surveys_files_are_chosen_together(page, service, tmp_path):
+    page.goto(service.url)
+    page.set_input_files("#file", saved_in(tmp_path))
+    expect(page.locator("#table")).to_contain_text("uploads.csv: 7 rows")
 
 
 def test_from_a_file_to_a_figure_a_download_and_back(page, service):

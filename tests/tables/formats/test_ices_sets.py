@@ -63,6 +63,11 @@ def test_a_filter_finds_the_usual_predators_by_id_or_name(tmp_path, column, cod)
     assert "filter_unmatched" not in codes(result)
 
 
+def test_a_filter_excludes_by_name_too(tmp_path):
+    result = diet(saved_in(tmp_path), filter=[{"column": "predator", "values": ["whiting"], "exclude": True}])
+    assert value(result, "stomachs") == 3
+
+
 def test_a_name_that_no_predator_has_is_not_passed_over(tmp_path):
     only = [{"column": "predator", "values": ["Whiting", "saithe"]}]
     result = diet(saved_in(tmp_path), filter=only)
