@@ -215,3 +215,18 @@ def test_groups_may_be_a_mapping():
     table = rows(stomach=[1, 2, 3], prey=["sprat", "herring", "crab"], prey_weight=[1, 2, 7])
     result = analyse("diet/composition", rows=table, prey_groups={"fish": ["sprat", "herring"]})
     assert value(result, "percent_weight", term="fish") == pytest.approx(30)
+
+
+def test_volumes_have_their_own_indices_and_stand_in_for_weights():
+    table = {"stomach": [1, 1, 2], "prey": ["crab", "krill", "krill"], "prey_number": [1, 3, 4]}
+    result = analyse("diet/composition", rows=rows(**table, prey_volume=[6, 2, 2]))
+    assert value(result, "percent_volume", term="crab") == pytest.approx(60)
+    assert value(result, "mean_percent_volume", term="crab") == pytest.approx(37.5)
+    assert value(result, "percent_psiri", term="crab") == pytest.approx((12.5 + 37.5) / 2)
+    crab, krill = (12.5 + 60) * 50, (87.5 + 40) * 100
+    assert value(result, "percent_iri", term="crab") == pytest.approx(100 * crab / (crab + krill))
+    assert any("take `prey_volume`" in warning["message"] for warning in result["warnings"])
+
+    weighed = analyse("diet/composition", rows=rows(**table, prey_volume=[6, 2, 2], prey_weight=[1, 1, 1]))
+    assert value(weighed, "percent_psiri", term="crab") == pytest.approx((12.5 + 25) / 2)
+    assert not any("take `prey_volume`" in warning["message"] for warning in weighed["warnings"])

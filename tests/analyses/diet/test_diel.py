@@ -195,3 +195,10 @@ def test_groups_with_a_covariate_get_what_they_would_alone():
     alone = [analyse(PATH, rows=lake, interval="none", **request) for lake in lakes]
     for name in ("estimates", "fits", "tests", "series"):
         assert among[name] == [row for each in alone for row in each[name]]
+
+
+def test_a_volume_shows_presence():
+    table = {"stomach": range(12), "time": ["00:00"] * 6 + ["12:00"] * 6, "prey": ["crab"] * 12}
+    table |= {"prey_weight": [0] * 12, "prey_volume": [1, 2, 1, 3, 0, 0, 2, 0, 0, 0, 0, 0]}
+    result = analyse("diet/diel", rows=rows(**table), models=["periods"])
+    assert value(result, "period_occurrence", term="crab: night") == pytest.approx(4 / 6)

@@ -189,11 +189,6 @@ def test_a_named_prey_that_a_group_lacks_is_zero_and_a_misspelt_one_is_reported(
     assert "prey_unmatched" in codes(result)
 
 
-def test_a_filter_on_prey_is_warned_of():
-    result = run({"filter": [{"column": "Prey", "values": ["crab"]}]}, **survey())
-    assert any("Select fish" in warning["message"] for warning in result["warnings"])
-
-
 def test_a_group_without_times_or_catches_is_one_unweighted_sample():
     blank = {"time": ["06:00", None, None], "catch": [5, None, None]}
     result = run({"group_by": ["area"]}, area=list("abb"), prey=["crab"] * 3, prey_weight=[1, 4, 16], **blank)

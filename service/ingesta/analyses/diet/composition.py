@@ -26,16 +26,20 @@ INDICES = {
     "occurrence": Output("percent_occurrence", "By prey: the share of stomachs with food that hold it.", "%"),
     "number": Output("percent_number", "By prey: its share of all items counted.", "%"),
     "weight": Output("percent_weight", "By prey: its share of all food weighed.", "%"),
+    "volume": Output("percent_volume", "By prey: its share of all food measured by volume.", "%"),
     "iri": Output("percent_iri", "By prey: its share of the index of relative importance, (%N + %W) %O.", "%"),
     "psiri": Output("percent_psiri", "By prey: the mean of mean_percent_number and mean_percent_weight.", "%"),
     "mean_number": Output("mean_percent_number", "By prey: the mean of its share by number in each stomach.", "%"),
     "mean_weight": Output("mean_percent_weight", "By prey: the mean of its share by weight in each stomach.", "%"),
+    "mean_volume": Output("mean_percent_volume", "By prey: the mean of its share by volume in each stomach.", "%"),
 }
+AMOUNTS = ("number", "weight", "volume")
 ROLES = (
     prey_roles.STOMACH,
     prey_roles.PREY,
     prey_items.ANY_PREY_WEIGHT,
     prey_roles.PREY_NUMBER,
+    prey_roles.PREY_VOLUME,
     prey_roles.HAUL,
     prey_roles.CATCH,
     prey_roles.CATCH_CLASS,
@@ -67,7 +71,8 @@ def run_composition(run: Run[GroupedPreyRequest]) -> None:
         return
 
     amounts = _amounts(run, items)
-    food = FoodItems(table.item_record, items.prey, items.is_present, amounts, len(items.names), items.spreads)
+    kinds = len(items.names)
+    food = FoodItems(table.item_record, items.prey, items.is_present, amounts, kinds, items.spreads, table.is_picked)
     diet = Diet(design, table.with_food <= 1, food)
     if not diet.indices:
         raise refuse("Pooled `stomachs` show no occurrence, so they need `prey_weight` or `prey_number`.", "stomachs")
@@ -99,20 +104,24 @@ def _report_indices(run: Run[GroupedPreyRequest], diet: Diet, items: PreyItems) 
     records, singles, percents = diet.records, diet.single_stomachs, diet.percents(run.plan)
     by_amount = [each for name, each in percents.items() if name != "occurrence"]
     gone = {prey for prey, _ in items.spreads if by_amount and not any(_value(each[prey]) for each in by_amount)}
+    listed_prey = set(items.reported) - gone
     for name, output in INDICES.items():
         # A prey that only pools hold has no share among single stomachs, rather than a share of 0.
-        is_for_all = singles == records or name in ("number", "weight")
+        is_for_all = singles == records or name in AMOUNTS
         for prey, percent in enumerate(percents.get(name, ())):
-            if prey not in gone and (is_for_all or diet.in_single_stomachs[prey]):
+            if prey in listed_prey and (is_for_all or diet.in_single_stomachs[prey]):
                 run.estimate(output.name, percent, items.names[prey])
-    if left := [items.names[prey] for prey, _ in items.spreads if prey not in gone]:
+    if left := [items.names[prey] for prey, _ in items.spreads if prey in listed_prey]:
         message = "was not spread in full: none of its members was counted or weighed."
         run.warn("assumption", f"{listed(left, 'and')} {message}")
+    if "iri" in percents and diet.bulk == "volume":
+        run.warn("assumption", "Without `prey_weight`, the IRI and the PSIRI take `prey_volume` in its place.")
     if singles < records:
         run.warn(
             "assumption",
             f"{records - singles} of {records} records pool several stomachs. They count in the shares by "
-            "number and weight. Occurrence and the mean shares rest on the others, and IRI and PSIRI are left out.",
+            "number, weight and volume. Occurrence and the mean shares rest on the others, and IRI and PSIRI are "
+            "left out.",
         )
 
 
@@ -122,7 +131,7 @@ def _value(percent: Estimate | float) -> float:
 
 def _amounts(run: Run[GroupedPreyRequest], items: PreyItems) -> dict[str, Array]:
     table, amounts = items.table, {}
-    for name in ("number", "weight"):
+    for name in AMOUNTS:
         if f"prey_{name}" in table.sample:
             amounts[name] = table.sample[f"prey_{name}"][table.item_row]
             if np.count_nonzero(blank := np.isnan(amounts[name]) & items.is_present):
@@ -134,7 +143,10 @@ def _amounts(run: Run[GroupedPreyRequest], items: PreyItems) -> dict[str, Array]
                     "PSIRI, are too low.",
                 )
     if not amounts:
-        run.warn("assumption", "No `prey_weight` or `prey_number` was found, so the diet is by occurrence alone.")
+        run.warn(
+            "assumption",
+            "No `prey_weight`, `prey_number` or `prey_volume` was found, so the diet is by occurrence alone.",
+        )
     if "regurgitated" in table.values and (partial := (table.regurgitated >= table.stomachs) & table.has_food).any():
         run.warn(
             "assumption",
@@ -190,10 +202,10 @@ def _warn_of_intervals(run: Run[GroupedPreyRequest], diet: Diet, stratum_names: 
             f"The {strata.units} {kind}s with food are weighted so unevenly that they count as {effective:.1f}, so the "
             "intervals are wide and rough. More hauls where the predators are many would help most.",
         )
-    if "weight" in ratios and (largest := ratios["weight"].weights.max()) > DOMINANT + 1e-9:
+    if (bulk := diet.bulk) in ratios and (largest := ratios[bulk].weights.max()) > DOMINANT + 1e-9:
         run.warn(
             "poorly_determined",
-            f"One {kind} decides {largest:.0%} of the diet by weight, so `percent_weight` is less sure than its "
+            f"One {kind} decides {largest:.0%} of the diet by {bulk}, so `percent_{bulk}` is less sure than its "
             "interval says.",
         )
 
@@ -201,7 +213,7 @@ def _warn_of_intervals(run: Run[GroupedPreyRequest], diet: Diet, stratum_names: 
 ANALYSIS = Analysis(
     path="diet/composition",
     title="Diet composition",
-    question="What do these fish eat, by occurrence, number and weight?",
+    question="What do these fish eat, by occurrence, number, weight and volume?",
     description=(
         "Gives each prey's share of the diet by the usual indices, with hauls weighted by their catch and strata by "
         "their weight. Intervals allow for fish of one haul being alike."

@@ -47,6 +47,7 @@ ROLES = (
     prey_roles.HAUL,
     prey_items.ANY_PREY_WEIGHT,
     prey_roles.PREY_NUMBER,
+    prey_roles.PREY_VOLUME,
     prey_items.FRESH,
     prey_items.DIGESTION_STAGE,
     prey_roles.REGURGITATED,
@@ -154,7 +155,8 @@ def _holders(run: Run[DielRequest], table: StomachTable) -> dict[str, Index]:
     if fresh is not None and (blank := np.isnan(fresh) & items.is_present).any():
         rows = prey_items.item_rows(table, blank)
         run.warn("assumption", f"{int(blank.sum())} prey items of unknown freshness count as not fresh ({rows}).")
-    stomachs = dict(zip(items.names, items.holders(items.is_present if fresh is None else fresh > 0), strict=False))
+    by_prey = items.holders(items.is_present if fresh is None else fresh > 0)
+    stomachs = {items.names[prey]: by_prey[prey] for prey in items.reported}
     if request.prey:
         by_key = {prey_key(name): name for name in stomachs}
         asked = [by_key.get(prey_key(name), name) for name in request.prey]

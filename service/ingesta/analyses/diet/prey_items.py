@@ -96,8 +96,16 @@ class PreyItems:
     is_present: Mask
     spreads: list[tuple[int, Index]]
 
+    @property
+    def reported(self) -> list[int]:
+        """The places among `names` of the prey that the request picks, which are all unless it chooses among them."""
+        is_picked = self.table.is_picked
+        return list(range(len(self.names))) if is_picked is None else np.unique(self.prey[is_picked]).tolist()
+
     def holders(self, counted: Mask) -> list[Index]:
-        """List for each prey the records in which it is present and `counted`."""
+        """List for each prey the records in which it is present, picked and `counted`."""
+        if self.table.is_picked is not None:
+            counted = counted & self.table.is_picked
         used, records = self.is_present & counted, len(self.table)
         pairs = numbered_below(self.prey[used] * records + self.table.item_record[used], len(self.names) * records)[0]
         ends, record = pairs.searchsorted(records * np.arange(len(self.names) + 1)).tolist(), pairs % records
@@ -107,8 +115,8 @@ class PreyItems:
 def read_prey_items(run: Run[Any], table: StomachTable) -> PreyItems:
     names, prey, spreads = _grouped(run, table) if run.request.prey_groups else (table.prey, table.item_prey, [])
     amount = table.item_weight
-    if "prey_number" in table.sample.given:
-        amount = np.fmax(amount, table.sample["prey_number"][table.item_row])
+    for role in table.sample.given & {"prey_number", "prey_volume"}:
+        amount = np.fmax(amount, table.sample[role][table.item_row])
     is_present = np.ones(len(amount), dtype=bool) if run.request.zero_is_trace else amount != 0
     is_present |= table.sample.get(IS_TRACE, 0.0)[table.item_row] > 0
     if np.count_nonzero(is_present) < len(amount):

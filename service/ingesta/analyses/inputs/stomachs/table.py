@@ -7,7 +7,7 @@ from math import isnan, nan
 import numpy as np
 
 from ingesta.analyses.frame.run import R, Run
-from ingesta.analyses.inputs.stomachs.cells import distinct_prey, role_numbers
+from ingesta.analyses.inputs.stomachs.cells import IS_PICKED, distinct_prey, role_numbers
 from ingesta.analyses.inputs.stomachs.faults import RecordFault, impossible_counts
 from ingesta.analyses.inputs.stomachs.order import order_rows
 from ingesta.analyses.inputs.stomachs.prey_roles import FISH_ROLES
@@ -60,6 +60,11 @@ class StomachTable:
     def has_food(self) -> Mask:
         """Whether the record lists any prey, weighed or not."""
         return np.bincount(self.item_record, minlength=len(self)) > 0
+
+    @lazy
+    def is_picked(self) -> Mask | None:
+        """Which items the request picks to be reported. It is None if the request does not choose among prey."""
+        return self.sample[IS_PICKED][self.item_row] > 0 if IS_PICKED in self.sample.numbers else None
 
     @lazy
     def content(self) -> Array:

@@ -51,7 +51,7 @@ def run_by_prey(run: Run[ByPreyRequest]) -> None:
         for (output, prey), each in (intake.estimates(run.plan) if wants_intervals and has_error else values).items():
             run.estimate(output, each, None if prey is None else names[prey])
         _report_absent(run, names)
-        if falling := [names[i] for i in range(len(names)) if values["daily_intake", i] < 0]:
+        if falling := [names[i] for i in survey.food.reported_prey if values["daily_intake", i] < 0]:
             run.warn(
                 "poorly_determined",
                 f"Contents of {listed(falling, 'and')} fell faster than `evacuation` allows, so intake is negative. "
@@ -126,8 +126,9 @@ def _report_absent(run: Run[ByPreyRequest], names: list[str]) -> None:
 
 def _warn_of_intervals(run: Run[ByPreyRequest], design: SamplingDesign, food: Food, names: list[str]) -> None:
     stomach.warn_of_hauls(run, design.splits_hauls, bool(design.is_lone.any()))
-    finds = np.bincount(np.unique(design.unit[food.record] * len(names) + food.prey) % max(len(names), 1))
-    if rare := [name for name, count in zip(names, finds.tolist(), strict=True) if count < FEW_FINDS]:
+    places = np.unique((design.unit[food.record] * len(names) + food.prey)[food.reported])
+    finds = np.bincount(places % max(len(names), 1))
+    if rare := [names[prey] for prey in food.reported_prey if finds[prey] < FEW_FINDS]:
         run.warn(
             "poorly_determined",
             f"Fewer than {FEW_FINDS} hauls or stomachs hold {listed(rare, 'and')}, so those intervals may be too "
@@ -137,10 +138,11 @@ def _warn_of_intervals(run: Run[ByPreyRequest], design: SamplingDesign, food: Fo
 
 def _draw(run: Run[ByPreyRequest], intake: Intake, names: list[str]) -> None:
     times, hourly = intake.design.times, intake.hourly_evacuation()
-    hours, drawn = stomach.time_axis(times.hours, times.closed), list(range(len(names)))
+    hours, drawn = stomach.time_axis(times.hours, times.closed), intake.food.reported_prey
     labels = stomach.time_label(times.closed), "Food leaving a stomach (g/h)"
-    run.series("evacuation", "observed", Curve(hours, hourly.sum(axis=1)), labels, "all prey")
-    if len(names) > MOST_PREY_DRAWN:
+    total = "all prey" if intake.food.is_picked is None else "all picked prey"
+    run.series("evacuation", "observed", Curve(hours, hourly.sum(axis=1)), labels, total)
+    if len(drawn) > MOST_PREY_DRAWN:
         drawn = sorted((-times.trapezoid @ hourly).argsort(kind="stable")[:MOST_PREY_DRAWN].tolist())
     for prey in drawn:
         run.series("evacuation", "observed", Curve(hours, hourly[:, prey]), labels, names[prey])
@@ -176,12 +178,12 @@ ANALYSIS = Analysis(
     intervals=("bootstrap", "wald"),
     cost=Cost(0.0008, 6e-7, 1e-5, 3e-8),
     outputs=(
-        Output("daily_ration", "Food eaten by one fish in a day.", "g/day"),
+        Output("daily_ration", "Food eaten by one fish in a day; where prey are picked, of those alone.", "g/day"),
         stomach.DAILY_RATION_PERCENT,
         Output("max_ration", "What a fish would eat whose stomach always held `max_content_share`.", "g/day"),
         Output("daily_intake", "Of one prey, by one fish.", "g/day"),
         Output("daily_number", "The intake over the prey's individual weight.", "prey/day"),
-        Output("diet_share", "The prey's fraction of the ration."),
+        Output("diet_share", "The prey's fraction of all the food eaten."),
         Output("corrected_rate", "The prey's evacuation over the mean of its own S^exponent.", "g^(1-exponent)/h"),
         Output("relative_satiation", "The prey's intake over `max_ration`."),
     ),

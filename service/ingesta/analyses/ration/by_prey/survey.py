@@ -86,7 +86,8 @@ def _food(request: ByPreyRequest, table: StomachTable, items: Index, weight: Arr
     names = list(compress(table.prey, is_found.tolist()))
     factor, single = (request.by_item(table, name)[items] for name in ("rate_factor", "individual_weight"))
     factor, per_gram = np.where(np.isnan(factor), 1.0, factor), np.where(np.isnan(single), 0.0, 1 / single)
-    return Food(table.item_record[items], (is_found.cumsum() - 1)[prey], weight, factor, per_gram, len(names)), names
+    place, is_picked = (is_found.cumsum() - 1)[prey], None if table.is_picked is None else table.is_picked[items]
+    return Food(table.item_record[items], place, weight, factor, per_gram, len(names), is_picked), names
 
 
 def _energy_densities(

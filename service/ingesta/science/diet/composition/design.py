@@ -66,10 +66,10 @@ class SamplingUnits:
         return factors[:, self.stratum]
 
 
-def as_shares(values: Array) -> Array:
-    """Divide each row by its sum, or make it NaN if that is 0."""
+def as_shares(values: Array, of: Array | None = None) -> Array:
+    """Divide each row by its sum, or by that of the same row in `of`. It becomes NaN if that is 0."""
     # Unlike `sum`, this adds in an order that does not depend on the array's layout.
-    whole = np.add.reduceat(values, [0], axis=1)
+    whole = np.add.reduceat(values if of is None else of, [0], axis=1)
     shares: Array = values / np.where(whole > 0, whole, np.nan)
     return shares
 

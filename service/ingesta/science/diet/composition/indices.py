@@ -6,15 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ingesta.science.arrays import Array, Index, Mask, numbered_below
-from ingesta.science.diet.composition.design import PreyByUnit, SamplingUnits, SurveyDesign, as_shares
+from ingesta.science.diet.composition.design import PreyByUnit, SamplingUnits, ShareRatio, SurveyDesign, as_shares
 from ingesta.science.diet.composition.equations import chance_of_finding, iri, psiri, spread_share
 from ingesta.science.diet.composition.intervals import share_intervals
 from ingesta.science.inference.estimate import Curve, Estimate, Plan
 
 # The points of the accumulation curve run from one sample to all, and lie closer where it is steep.
 ACCUMULATION_GRID = np.linspace(0, 1, 40) ** 2
-# These indices are made of others.
-COMBINED = {"iri": ("number", "weight", "occurrence"), "psiri": ("mean_number", "mean_weight")}
 
 
 class FoodItems(NamedTuple):
@@ -23,11 +21,13 @@ class FoodItems(NamedTuple):
     record: Index
     prey: Index
     is_present: Mask
-    # This has "number", "weight", both or neither. An amount of NaN adds nothing.
+    # This has any of "number", "weight" and "volume". An amount of NaN adds nothing.
     amounts: Mapping[str, Array]
     prey_count: int
     # Each pairs an unidentified prey with those among which its share is spread.
     spreads: Sequence[tuple[int, Index]]
+    # If this is given, only these items are reported, as shares of all the food.
+    is_picked: Mask | None = None
 
 
 class Diet:
@@ -42,43 +42,65 @@ class Diet:
         self.units, single = SamplingUnits(design, fed), is_single[fed]
         self.records, self.single_stomachs = len(fed), np.count_nonzero(single)
         table = PreyByUnit(self.units, record, prey, width)
-        # For each prey, these count the records, the single stomachs and the units that hold it.
+        is_picked = None if food.is_picked is None else food.is_picked[present]
+        holds, unit_prey = np.ones(len(prey), dtype=bool), table.prey_of_cell
+        if is_picked is not None:
+            holds = np.bincount(entry, is_picked) > 0
+            unit_prey = np.unique((self.units.of_record[record] * width + prey)[holds]) % width
+        # For each prey, these count the records, the single stomachs and the units that hold a reported item of it.
         self.in_records, self.in_single_stomachs, self.in_units = (
-            np.bincount(each, minlength=width) for each in (prey, prey[single[record]], table.prey_of_cell)
+            np.bincount(each, minlength=width) for each in (prey[holds], prey[holds & single[record]], unit_prey)
         )
         # These are `frequency_of_occurrence`, `share_of_total` and `mean_share`, as ratios that can be weighted.
         self.ratios = {"occurrence": table.ratio(single[record].astype(float), single.astype(float))}
+        # These are the same ratios with only the picked items in their numerators.
+        self._picked: dict[str, ShareRatio] = {}
+        if is_picked is not None:
+            self._picked["occurrence"] = table.ratio(1.0 * (single[record] & holds), single.astype(float))
         for name, amounts in food.amounts.items():
-            amount = np.bincount(entry, np.fmax(amounts[present], 0.0)).astype(float, copy=False)
+            by_item = np.fmax(amounts[present], 0.0)
+            amount = np.bincount(entry, by_item).astype(float, copy=False)
             total = np.bincount(record, amount).astype(float, copy=False)
             known = single & (total > 0)
-            self.ratios[name] = table.ratio(amount, total)
-            self.ratios[f"mean_{name}"] = table.ratio(amount / np.where(known, total, np.inf)[record], 1.0 * known)
+            parts = [(self.ratios, amount)]
+            if is_picked is not None:
+                parts.append((self._picked, np.bincount(entry, by_item * is_picked).astype(float, copy=False)))
+            for ratios, part in parts:
+                ratios[name] = table.ratio(part, total)
+                ratios[f"mean_{name}"] = table.ratio(part / np.where(known, total, np.inf)[record], 1.0 * known)
         # The records can show only these indices.
         self.indices = [name for name, ratio in self.ratios.items() if ratio.totals.any()]
-        if {"mean_number", "mean_weight"} <= set(self.indices) and self.single_stomachs == self.records:
-            self.indices += COMBINED
+        # The IRI and the PSIRI are made of others, and take the prey's bulk from volumes if there are no weights.
+        self.bulk = bulk = "weight" if "weight" in self.indices else "volume"
+        self._combined: dict[str, tuple[str, ...]] = {}
+        if {"mean_number", f"mean_{bulk}"} <= set(self.indices) and self.single_stomachs == self.records:
+            self._combined = {"iri": ("number", bulk, "occurrence"), "psiri": ("mean_number", f"mean_{bulk}")}
+        self.indices += self._combined
 
     def shares(self, counts: Array) -> dict[str, Array]:
         """Compute each index as (resamples, prey), with each unit taken counts[resample, unit] times."""
         shares = {name: ratio.shares(counts) for name, ratio in self.ratios.items()}
+        picked = {name: ratio.shares(counts) for name, ratio in self._picked.items()}
         for unidentified, members in self._food.spreads:
-            for share in (share for name, share in shares.items() if name != "occurrence"):
-                known = share[:, members].sum(axis=1)
+            for name in shares.keys() - {"occurrence"}:
+                known, unknown = shares[name][:, members].sum(axis=1), shares[name][:, [unidentified]]
                 identified = np.where(known > 0, known, np.inf)[:, None]
-                share[:, members] = spread_share(share[:, members], share[:, [unidentified]], identified)
-                share[known > 0, unidentified] = 0
-        if {"number", "weight"} <= shares.keys():
-            shares["iri"] = as_shares(iri(shares["number"], shares["weight"], shares["occurrence"]))
-            shares["psiri"] = psiri(shares["mean_number"], shares["mean_weight"])
-        return shares
+                for share in (each[name] for each in (shares, picked) if each):
+                    share[:, members] = spread_share(share[:, members], unknown, identified)
+                    share[known > 0, unidentified] = 0
+        reported = picked or shares
+        if self._combined:
+            own, whole = (iri(*(each[part] for part in self._combined["iri"])) for each in (reported, shares))
+            reported["iri"] = as_shares(own, whole)
+            reported["psiri"] = psiri(*(reported[part] for part in self._combined["psiri"]))
+        return reported
 
     def percents(self, plan: Plan) -> Mapping[str, Sequence[Estimate | float]]:
         """Estimate each of the `indices` for each prey. Intervals need two units or more."""
         if plan.method == "none" or len(self.units) < 2:
             shares = self.shares(np.ones((1, len(self.units))))
             return {name: (100 * np.minimum(shares[name][0], 1.0)).tolist() for name in self.indices}
-        rests_on = {name: [self.ratios[part] for part in COMBINED.get(name, [name])] for name in self.indices}
+        rests_on = {name: [self.ratios[part] for part in self._combined.get(name, [name])] for name in self.indices}
         estimates = share_intervals(self.shares, rests_on, plan, self._food.prey_count)
         return {name: [share.scaled(100) for share in each] for name, each in estimates.items()}
 

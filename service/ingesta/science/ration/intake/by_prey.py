@@ -1,11 +1,12 @@
 """Estimates the intake of each prey, from the rate at which it leaves single or pooled stomachs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ingesta.lazy import lazy
-from ingesta.science.arrays import Array, Index, Mask, run_starts
+from ingesta.science.arrays import Array, Index, Mask, numbered, run_starts
 from ingesta.science.clock import DAY
 from ingesta.science.inference.estimate import Estimate, Plan
 from ingesta.science.ration.design import SamplingDesign, SurveyMean, ratio, summed
@@ -37,7 +38,10 @@ class Records:
 
 @dataclass(frozen=True)
 class Food:
-    """Items of positive weight, sorted by record and prey. `per_gram` is the number of prey in a gram, or 0."""
+    """Items of positive weight, sorted by record and prey. `per_gram` is the number of prey in a gram, or 0.
+
+    With `is_picked`, only those items are reported, while all of them fill the stomach.
+    """
 
     record: Index
     prey: Index
@@ -45,10 +49,30 @@ class Food:
     rate_factor: Array
     per_gram: Array
     kinds: int
+    is_picked: Mask | None = None
+
+    @property
+    def reported(self) -> Mask | slice:
+        """An index of the items that are reported."""
+        return slice(None) if self.is_picked is None else self.is_picked
+
+    @lazy
+    def reported_prey(self) -> list[int]:
+        prey: list[int] = np.bincount(self.prey[self.reported]).nonzero()[0].tolist()
+        return prey
 
     def merged(self) -> "Food":
-        """Merge the items of one prey in one record."""
-        starts = run_starts(self.record * self.kinds + self.prey)
+        """Merge the items of one prey in one record, keeping the picked apart from the rest."""
+        key = self.record * self.kinds + self.prey
+        if self.is_picked is None:
+            return self._merged(run_starts(key))
+        key = 2 * key + self.is_picked
+        order = key.argsort(kind="stable")
+        weight, factor, per_gram = (each[order] for each in (self.weight, self.rate_factor, self.per_gram))
+        ordered = Food(self.record, self.prey, weight, factor, per_gram, self.kinds, self.is_picked[order])
+        return ordered._merged(run_starts(key[order]))
+
+    def _merged(self, starts: Index) -> "Food":
         if len(starts) == len(self.record):
             return self
         leaving = self.weight * self.rate_factor
@@ -57,7 +81,8 @@ class Food:
         once = np.diff(starts, append=len(leaving)) == 1
         rate_factor = np.where(once, self.rate_factor[starts], leaves / weight)
         per_gram = np.where(once, self.per_gram[starts], number / leaves)
-        return Food(self.record[starts], self.prey[starts], weight, rate_factor, per_gram, self.kinds)
+        is_picked = None if self.is_picked is None else self.is_picked[starts]
+        return Food(self.record[starts], self.prey[starts], weight, rate_factor, per_gram, self.kinds, is_picked)
 
 
 @dataclass(frozen=True)
@@ -82,7 +107,7 @@ class Intake:
     """A survey's `equations.daily_intake` of each prey, and the outputs that follow from it.
 
     Each output is a ratio of two weighted means over fish and times, which is the form that `SurveyRatios` resamples.
-    `food` must list no prey twice for a record.
+    `food` must be merged.
     """
 
     def __init__(self, design: SamplingDesign, records: Records, food: Food, emptying: Emptying, model: str) -> None:
@@ -91,11 +116,14 @@ class Intake:
         self._pooling = np.where(records.fed > 1, emptying.pooling, 1.0)
         # The first columns of the prey's intakes, their numbers, and the two means of `equations.corrected_rate`.
         self._intake, self._number, self._left, self._power = (BODY_WEIGHT + 1 + i * food.kinds for i in range(4))
+        # Where prey are picked, a last column holds the ration of all food, which the shares are of.
+        columns = self._power + food.kinds + (food.is_picked is not None)
+        self._all_food = RATION if food.is_picked is None else columns - 1
 
         is_weighed = ~np.isnan(records.body_weight)
         has_weights = bool(np.count_nonzero(is_weighed))
         blocks = self._food_blocks() + (self._body_blocks(is_weighed) if has_weights else [])
-        self._ratios = SurveyRatios(design, blocks, self._power + food.kinds, emptying.rates.error)
+        self._ratios = SurveyRatios(design, blocks, columns, emptying.rates.error)
         self._pairs = self._column_pairs(has_weights)
 
     def values(self) -> dict[OutputKey, float]:
@@ -103,24 +131,25 @@ class Intake:
 
     def estimates(self, plan: Plan) -> dict[OutputKey, Estimate]:
         """Give the outputs with intervals. The design must have a sampling error."""
-        return dict(zip(self._pairs, self._ratios.estimates(self._pairs.values(), RATION, plan), strict=True))
+        return dict(zip(self._pairs, self._ratios.estimates(self._pairs.values(), self._all_food, plan), strict=True))
 
     def hourly_evacuation(self) -> Array:
         """Give the (times, prey) mean evacuation, in g an hour for each fish."""
-        food, times = self.food, len(self.design.times.hours)
+        food, times, own = self.food, len(self.design.times.hours), self.food.reported
         cells = self.design.time[food.record] * food.kinds + food.prey
-        sums = np.bincount(cells, self._leaving * self._mean.boost[food.record], times * food.kinds)
+        sums = np.bincount(cells[own], (self._leaving * self._mean.boost[food.record])[own], times * food.kinds)
         return self._mean.time_means(sums.reshape(times, food.kinds).astype(float, copy=False))
 
     def _column_pairs(self, has_weights: bool) -> dict[OutputKey, tuple[int, int]]:
         """Name the two columns whose ratio each output is."""
-        prey, is_counted = range(self.food.kinds), np.bincount(self.food.prey, self.food.per_gram).tolist()
+        food, prey = self.food, self.food.reported_prey
+        is_counted = np.bincount(food.prey[food.reported], food.per_gram[food.reported]).tolist()
         pairs: dict[OutputKey, tuple[int, int]] = {("daily_ration", None): (RATION, ONE)}
         if has_weights:
             pairs |= {("daily_ration_percent", None): (RATION, BODY_WEIGHT), ("max_ration", None): (MAX_RATION, ONE)}
         pairs |= {("daily_intake", i): (self._intake + i, ONE) for i in prey}
         pairs |= {("daily_number", i): (self._number + i, ONE) for i in prey if is_counted[i]}
-        pairs |= {("diet_share", i): (self._intake + i, RATION) for i in prey}
+        pairs |= {("diet_share", i): (self._intake + i, self._all_food) for i in prey}
         pairs |= {("corrected_rate", i): (self._left + i, self._power + i) for i in prey}
         return pairs | {("relative_satiation", i): (self._intake + i, MAX_RATION) for i in prey if has_weights}
 
@@ -139,7 +168,10 @@ class Intake:
         """The S that sets each item's rate under the model."""
         record, records = self.food.record, self.records
         if self._model == "ignoring_other_food":
-            return self._own_content
+            if self.food.is_picked is None:
+                return self._own_content
+            same_prey = numbered(record * self.food.kinds + self.food.prey)[1]
+            return np.bincount(same_prey, self._own_content)[same_prey].astype(float)
         if self._model == "individual":
             return np.bincount(record, self._own_content)[record].astype(float)
         sample = self.design.sample[record]
@@ -177,11 +209,22 @@ class Intake:
 
         columns = np.array([*eaten, self._left + prey, self._power + prey])
         values = np.array([daily, daily, daily * food.per_gram, self._leaving, powers])
-        blocks = [Entries(self._mean, times.trapezoid, food.record, columns, values, slopes)]
+        blocks = [self._entries(times.trapezoid, columns, values, slopes)]
         if not times.closed:
             held = np.array([self._raised, self._raised, self._raised * food.per_gram])
-            blocks.append(Entries(self._mean, times.daily_gain, food.record, columns[:3], held))
+            blocks.append(self._entries(times.daily_gain, columns[:3], held))
         return blocks
+
+    def _entries(
+        self, time_weights: Array, columns: Index, values: Array, slopes: Callable[[], Array] | None = None
+    ) -> Entries:
+        """Make a block of the items' values, whose first row is the ration. Those not picked add only to all food."""
+        if (is_picked := self.food.is_picked) is None:
+            return Entries(self._mean, time_weights, self.food.record, columns, values, slopes)
+        rows = [*range(len(values)), 0]
+        columns = np.vstack([columns, np.full(len(is_picked), self._all_food)])
+        values = np.vstack([values * is_picked, values[0]])
+        return Entries(self._mean, time_weights, self.food.record, columns, values, slopes and (lambda: slopes()[rows]))
 
     def _body_blocks(self, is_weighed: Mask) -> list[Entries]:
         """Average the maximum ration over time, as intake is, and the body weight in units of 100 g over fish."""
