@@ -84,9 +84,15 @@ class Column:
 
     @lazy
     def labels(self) -> Labels:
-        levels = self.cells.drop_nulls().unique(maintain_order=True)
-        codes = self.cells.cast(pl.Enum(levels)).to_physical().cast(pl.Int64).fill_null(-1)
-        return Labels(codes.to_numpy(), levels.to_list())
+        # The rows of one fish or haul stand together, so each run of equal cells is looked up once.
+        is_new = self.cells.ne_missing(self.cells.shift()).scatter(0, True) if len(self.cells) else self.cells.is_null()
+        firsts = self.cells.filter(is_new)
+        levels = firsts.drop_nulls().unique(maintain_order=True)
+        if len(levels) == len(firsts):
+            codes = np.arange(len(levels))
+        else:
+            codes = firsts.cast(pl.Enum(levels)).to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
+        return Labels(codes[is_new.to_numpy().cumsum() - 1], levels.to_list())
 
     def values(self, start: int, stop: int) -> list[Any]:
         """Return a range of cells in the column's type, with None where missing."""

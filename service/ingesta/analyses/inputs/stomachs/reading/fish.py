@@ -73,6 +73,8 @@ class FishRows:
 
     def varies(self, values: Array) -> Mask:
         """Mark the fish whose rows hold different values. Blanks are passed over."""
+        if not (self.recurs.any() or ((values[1:] != values[:-1]) & self.goes_on[1:]).any()):
+            return np.zeros(self.count, dtype=bool)
         return self.any(np.abs(values - self.value(values)[self.of_row]) > 0)
 
     def has_several(self, values: Array) -> Mask:

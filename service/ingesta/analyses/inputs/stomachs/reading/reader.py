@@ -139,7 +139,9 @@ class StomachReader(TableReader):
         prey = self.columns["prey"]
         considered = np.bincount(rows, minlength=len(self.table)) > 0
         is_named = considered & layout.is_food & ~prey.missing
-        yield from doubts.names_without_amount(prey, prey.labels, layout.has_amount, layout.fish, is_named)
+        # A survey that counts its fed fish has settled which are empty.
+        if "stomachs_with_food" not in self.columns:
+            yield from doubts.names_without_amount(prey, prey.labels, layout.has_amount, layout.fish, is_named)
         if "prey_weight" in self.sample.given and layout.is_repeated(weight := self.columns.get("prey_weight")):
             assert weight
             yield repeated_content_message(weight, "It was counted once for each prey, which would be too much.")
