@@ -9,6 +9,7 @@ from ingesta.analyses.inputs.stomachs.cells import UNIDENTIFIED, count_of
 from ingesta.analyses.inputs.stomachs.reading import amounts, doubts, ids, labels, wide
 from ingesta.analyses.inputs.stomachs.reading.fish import FishRows, comparable
 from ingesta.analyses.inputs.stomachs.reading.identity import Evidence, identify
+from ingesta.analyses.inputs.stomachs.reading.lengthening import lengthen
 from ingesta.analyses.inputs.stomachs.request import AMOUNTS, StomachRequest
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Mask
@@ -88,7 +89,7 @@ class StomachLayout:
         self.wiring = replace(self.wiring, constants=constants)
 
     def _lengthen(self, named: Sequence[wide.PreyColumn]) -> None:
-        long = wide.lengthen(self.table, named, self._request, self._warn)
+        long = lengthen(self.table, named, self._request, self._warn)
         prey_columns = {each.column for each, _ in long.used}
         every = {*self.table.columns, *self.columns.values()}
         gathered = {column: gathered_column(column, long.fish) for column in every}
