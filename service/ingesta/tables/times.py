@@ -19,7 +19,7 @@ _MEANINGS = {"hours": "decimal hours (7.30 is 07:18)", "hh.mm": "hours and minut
 
 _CLOCK = re.compile(
     r"(?P<hour>\d{1,2})(?:[:h](?P<minute>\d{2})?(?::(?P<second>\d{2}(?:[.,]\d+)?))?|\.(?P<dotted>\d{2})(?=\s*[ap]))?"
-    r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?:z|utc|(?P<sign>[+-])(?P<zone>\d{2}):?(?P<zone_minute>\d{2})?)?",
+    r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?:(?P<utc>z|utc)|(?P<sign>[+-])(?P<zone>\d{2}):?(?P<zone_minute>\d{2})?)?",
     re.IGNORECASE | re.ASCII,
 )
 _DATED = re.compile(r"(\d{1,4})[-/. ](\d{1,2}|[A-Za-z]{3,9})[-/. ](\d{1,4})(?:[ T,]+(.+))?", re.ASCII)
@@ -34,11 +34,15 @@ _SPREADSHEET_ORIGIN = date(1899, 12, 30)
 
 @dataclass(frozen=True)
 class Times:
-    """Times as `hours` from a midnight, with NaN for a text that is not a time. They pass 24 only if `dated`."""
+    """Times as `hours` from a midnight, with NaN for a text that is not a time. They pass 24 only if `dated`.
+
+    `utc_offset` is the hours by which they are ahead of UTC, if the texts tell.
+    """
 
     hours: list[float]
     dated: bool
     guess: str | None = None
+    utc_offset: float | None = None
 
 
 def parse_times(texts: list[str], unit: str | None = None, column: str = "time") -> Times:
@@ -49,14 +53,14 @@ def parse_times(texts: list[str], unit: str | None = None, column: str = "time")
         moments = _date_times(dated, unit, column)
         found = dict(zip(dated, moments.hours, strict=True))
         hours = [found.get(text, nan if moments.dated else _clock(text)[0]) for text in texts]
-        return Times(hours, moments.dated, moments.guess)
+        return Times(hours, moments.dated, moments.guess, moments.utc_offset)
     if len(numbers) < len(texts) / 2 and unit not in NUMBER_STYLES:
         # Among clock times, 7.30 or 0.5 could mean anything.
         numbers = [text for text in numbers if text.isdigit()]
     style, guess = (unit, None) if unit in NUMBER_STYLES else _numeric_style(numbers)
     found = {text: _from_number(float(text.replace(",", ".")), style or "hours") for text in numbers}
-    hours = [found[text] if text in found else _clock(text)[0] for text in texts]
-    return Times(hours, style in ("spreadsheet", "elapsed_hours"), guess)
+    clocks = [(found[text], None) if text in found else _clock(text) for text in texts]
+    return Times([hours for hours, _ in clocks], style in ("spreadsheet", "elapsed_hours"), guess, _one_zone(clocks))
 
 
 def parse_clock(text: str) -> float:
@@ -118,20 +122,28 @@ def iso_dates(cells: pl.Series, order: str, column: str, row_numbers: Rows) -> p
     return written.replace(days) + cells.str.replace(r"^[\d/.-]+", "")
 
 
-def _clock(text: str) -> tuple[float, float]:
+def _clock(text: str) -> tuple[float, float | None]:
     """Read a clock time as hours, and its offset from UTC where one is written."""
     match = _CLOCK.fullmatch(text)
     if not match or not (match["half"] or ":" in text[:3] or "h" in text[:3].lower()):
-        return nan, 0.0
+        return nan, None
     hour, minute = int(match["hour"]), int(match["minute"] or match["dotted"] or 0)
     second = float((match["second"] or "0").replace(",", "."))
     if match["half"]:
         if hour > 12:
-            return nan, 0.0
+            return nan, None
         hour = hour % 12 + 12 * (match["half"].lower() == "p")
     hours = hour + minute / 60 + second / 3600
     zone = (int(match["zone"] or 0) + int(match["zone_minute"] or 0) / 60) * (-1 if match["sign"] == "-" else 1)
-    return (hours if minute < 60 and second < 60 and hours <= 24 else nan), zone
+    return (hours if minute < 60 and second < 60 and hours <= 24 else nan), zone if match["utc"] or match[
+        "sign"
+    ] else None
+
+
+def _one_zone(clocks: list[tuple[float, float | None]]) -> float | None:
+    """Give the offset from UTC of bare times of day, if all that have one agree."""
+    zones = {zone for _, zone in clocks if zone is not None}
+    return zones.pop() if len(zones) == 1 else None
 
 
 def _numeric_style(texts: list[str]) -> tuple[str, str | None]:
@@ -191,16 +203,17 @@ def _date_times(matches: dict[str, re.Match[str]], unit: str | None, column: str
     days = readings[unit]
     # R writes a date-time at midnight as the bare date.
     # After a date, 0730 and 7.30 can only be hours and minutes.
-    clocks = [_clock(re.sub(r"^(\d\d?)\.?(\d\d)$", r"\1:\2", clock)) if clock else (0.0, 0.0) for *_, clock in parts]
+    clocks = [_clock(re.sub(r"^(\d\d?)\.?(\d\d)$", r"\1:\2", clock)) if clock else (0.0, None) for *_, clock in parts]
     if {day for day in days if day} <= _NO_DATE:
-        return Times([hours if day else nan for day, (hours, _) in zip(days, clocks, strict=True)], False)
+        bare = [hours if day else nan for day, (hours, _) in zip(days, clocks, strict=True)]
+        return Times(bare, False, None, _one_zone(clocks))
     # All times are put on one clock, even across a change to summer time.
-    standard = min(zone for _, zone in clocks)
+    standard, is_written = min(zone or 0.0 for _, zone in clocks), any(zone is not None for _, zone in clocks)
     elapsed = [
-        24 * (day - _SPREADSHEET_ORIGIN).days + hours - zone + standard if day else nan
+        24 * (day - _SPREADSHEET_ORIGIN).days + hours - (zone or 0.0) + standard if day else nan
         for day, (hours, zone) in zip(days, clocks, strict=True)
     ]
-    return Times(elapsed, True, guess)
+    return Times(elapsed, True, guess, standard if is_written else None)
 
 
 def _day(first: str, second: str, third: str, order: str) -> date | None:

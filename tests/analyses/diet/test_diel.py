@@ -202,3 +202,29 @@ def test_a_volume_shows_presence():
     table |= {"prey_weight": [0] * 12, "prey_volume": [1, 2, 1, 3, 0, 0, 2, 0, 0, 0, 0, 0]}
     result = analyse("diet/diel", rows=rows(**table), models=["periods"])
     assert value(result, "period_occurrence", term="crab: night") == pytest.approx(4 / 6)
+
+
+def equinox_in_alaska(time, **more):
+    """Give ten stomachs at local midnight and ten at noon, with krill in eight and in two."""
+    hours, prey = [0] * 10 + [12] * 10, ["krill"] * 8 + ["empty"] * 10 + ["krill"] * 2
+    table = rows(stomach=range(20), time=[time.format(hour) for hour in hours], prey=prey)
+    return {"rows": [row | more | {"latitude": 57, "longitude": -135} for row in table], "models": ["periods"]}
+
+
+@pytest.mark.parametrize(
+    ("time", "more"), [("2024-03-20 {:02d}:00:00-0900", {}), ("{:02d}:00-09:00", {"date": "2024-03-20"})]
+)
+def test_a_written_offset_places_the_sun_unless_the_request_gives_one(time, more):
+    result = analyse("diet/diel", **equinox_in_alaska(time, **more))
+    assert value(result, "period_occurrence", term="krill: night") == pytest.approx(0.8)
+    assert not any("UTC" in warning["message"] for warning in result["warnings"])
+    overruled = analyse("diet/diel", **equinox_in_alaska(time, **more), utc_offset=3)
+    assert value(overruled, "period_occurrence", term="krill: night") == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize(
+    "date", ["2024/03/20", "20.03.2024", "3/20/24", "20-Mar-2024", "March 20, 2024", 20240320, 45371]
+)
+def test_a_date_may_be_written_in_any_usual_way(date):
+    plain, other = (equinox_in_alaska("{:02d}:00", date=each) | {"utc_offset": -9} for each in ("2024-03-20", date))
+    assert analyse("diet/diel", **other)["estimates"] == analyse("diet/diel", **plain)["estimates"]

@@ -51,3 +51,10 @@ def test_the_field_methods_warn_of_their_biases():
 )
 def test_what_the_field_methods_lack_is_named(change, named):
     assert named in str(refusal(FIELD, **night_fast() | change))
+
+
+def test_the_account_leaves_out_the_stomachs_of_other_hours():
+    table = {"stomach": range(6), "time": ["04:00", "16:00", "22:00"] * 2, "prey_weight": [4, 1, 9] * 2}
+    request = {"prey": "crab", "fasting": {"start": "04:00", "end": "16:00"}}
+    reading = analyse(FIELD, rows=rows(**table, prey=["crab"] * 6), **request)["reading"]
+    assert (reading["rows_used"], reading["rows_left_out"], reading["food_grams"]) == (4, 2, 10)

@@ -13,6 +13,8 @@ PREY = {"fish": (1.0, 3.0, 0.03, (4, 18)), "crab": (0.6, 0.5, 0.1, (20, 28)), "k
 # Fish of one haul share an appetite.
 APPETITES = np.random.default_rng(0).lognormal(-0.08, 0.4, 40)
 FISH_EACH = 200
+# The lengths (cm) of a stock whose stomachs are sampled by length, and their shares of its fish.
+LENGTHS, LENGTH_SHARES = np.array([15, 20, 25, 30, 40]), np.array([0.55, 0.25, 0.12, 0.06, 0.02])
 
 
 @cache
@@ -83,6 +85,40 @@ def by_prey(rng: np.random.Generator, design, fish: int, with_catch: bool = Fals
     return request, truths | {"diet_share/fish": intake["fish"] / ration}
 
 
+def by_length(rng: np.random.Generator, hauls: int, each: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Take up to `each` fish of every length from each haul. Gives their hauls, lengths and numbers at length."""
+    caught = rng.poisson(rng.lognormal(4.5, 0.6, (hauls, 1)) * LENGTH_SHARES * rng.gamma(8, 1 / 8, (hauls, 5)))
+    haul, length = np.divmod(np.repeat(np.arange(caught.size), np.minimum(caught, each).ravel()), len(LENGTHS))
+    return haul, LENGTHS[length], caught[haul, length]
+
+
+def by_prey_at_length(rng: np.random.Generator):
+    """Most fish are small, and all eat and evacuate in proportion to their weight."""
+    hours = replicated_hours(rng)
+    haul, length, number = by_length(rng, len(hours), each=3)
+    appetite = rng.integers(len(APPETITES), size=len(hours))
+    picks = (2 * hours).astype(int)[haul], appetite[haul], rng.integers(FISH_EACH, size=len(haul))
+    content = (population()[0][picks] * (length[:, None] / 20) ** 3).round(3)
+    stomach, prey = np.nonzero(np.column_stack([content > 0, ~content.any(axis=1)]))
+    of_fish = {"haul": haul, "time": hours[haul], "predator_length": length, "number_at_length": number}
+    table = rows(
+        stomach=stomach,
+        prey=np.array([*PREY, "empty"])[prey].tolist(),
+        prey_weight=np.column_stack([content, np.zeros(len(haul))])[stomach, prey],
+        **{name: values[stomach] for name, values in of_fish.items()},
+    )
+    request = {
+        "rows": table,
+        "units": {"time": "hours"},
+        "evacuation": {"rate": RATE / 20**1.5, "exponent": 0.5, "length_exponent": 1.5},
+        "prey": [{"name": name, "rate_factor": about[0]} for name, about in PREY.items()],
+    }
+    intake, size = population()[1], LENGTH_SHARES @ (LENGTHS / 20) ** 3
+    ration = sum(intake.values())
+    truths = {"daily_ration": size * ration, "daily_intake/crab": size * intake["crab"]}
+    return request, truths | {"diet_share/fish": intake["fish"] / ration}
+
+
 def exponential_ration(rng: np.random.Generator, design, fish: int):
     """Meals by day that leave at 15% an hour. The rate that the request gives is itself 10% uncertain."""
     hours = design(rng)
@@ -143,6 +179,7 @@ STUDIES = (
     ),
     Study(BY_PREY, "3 hauls of 15 fish at each of 6 times", partial(by_prey, design=replicated_hours, fish=15)),
     Study(BY_PREY, "one haul of 30 fish at 9 uneven times", partial(by_prey, design=station_hours, fish=30)),
+    Study(BY_PREY, "3 hauls at each of 6 times; 3 fish of each length, weighted by number", by_prey_at_length),
     Study(
         RATION,
         "3 hauls of 10 fish at each of 6 times; uncertain rate",

@@ -12,6 +12,7 @@ from ingesta.analyses.inputs.one_value import one_each
 from ingesta.analyses.inputs.stomachs import prey_roles
 from ingesta.analyses.inputs.stomachs import table as stomach_table
 from ingesta.analyses.inputs.stomachs.reading.reader import PreyPickingReader
+from ingesta.analyses.inputs.stomachs.roles import DOMINANT
 from ingesta.analyses.inputs.stomachs.table import StomachTable, read_stomachs
 from ingesta.analyses.survey import design as survey
 from ingesta.errors import refuse
@@ -43,12 +44,11 @@ ROLES = (
     prey_roles.HAUL,
     prey_roles.CATCH,
     prey_roles.CATCH_CLASS,
+    prey_roles.NUMBER_AT_LENGTH,
     survey.STRATUM,
     survey.STRATUM_WEIGHT,
     *prey_roles.COUNT_ROLES,
 )
-# One unit that holds more than this share of the food decides the shares by weight.
-DOMINANT = 1 / 3
 # Weights that leave fewer hauls than this in effect make the intervals rough.
 FEW_EFFECTIVE_HAULS = 5
 
@@ -92,12 +92,12 @@ def _survey_design(
     unit = table.haul if by_haul else np.arange(len(table))
     catch = (table.values["catch"], table.catch_sample) if by_catch else None
     if table.sample.given.isdisjoint(("stratum", "stratum_weight")):
-        return SurveyDesign(np.zeros(len(table), dtype=np.intp), unit, np.ones(1), catch), [""]
+        return SurveyDesign(np.zeros(len(table), dtype=np.intp), unit, np.ones(1), catch, table.represents), [""]
     used = table.record_of_row >= 0
     kept = table.sample if used.all() else table.sample.take(used)
     labels, weight = survey.stratification(run, kept)
     stratum = one_each(kept, labels.codes, table.record_of_row[used], "stratum", "stomach")
-    return SurveyDesign(stratum, unit, weight, catch), labels.levels
+    return SurveyDesign(stratum, unit, weight, catch, table.represents), labels.levels
 
 
 def _report_indices(run: Run[GroupedPreyRequest], diet: Diet, items: PreyItems) -> None:

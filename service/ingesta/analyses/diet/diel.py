@@ -32,6 +32,8 @@ from ingesta.science.inference.estimate import Curve, Estimate
 from ingesta.science.ration.sampling import longest_gap
 from ingesta.tables.bind.roles import Role, listed
 from ingesta.tables.bind.sample import Sample
+from ingesta.tables.cells import quoted
+from ingesta.tables.times import parse_dates
 
 MODELS = {
     "one_harmonic": "One peak a day: the logit is a sine wave.",
@@ -52,6 +54,7 @@ ROLES = (
     prey_items.DIGESTION_STAGE,
     prey_roles.REGURGITATED,
     prey_roles.STOMACHS,
+    prey_roles.NUMBER_AT_LENGTH,
     *SUN_ROLES,
 )
 LABELS = "Time of day (h)", "Share of stomachs with the prey"
@@ -69,7 +72,10 @@ class DielRequest(GroupedPreyRequest, FreshnessRequest):
     least_occurrences: int = Field(5, ge=1, description="A prey in fewer stomachs is left out, unless `prey` names it.")
     period_starts: PeriodStarts | None = Field(None, description="For periods: by the clock, in place of the sun.")
     utc_offset: float | None = Field(
-        None, ge=-14, le=14, description="For periods by the sun: the hours by which `time` is ahead of UTC. Default 0."
+        None,
+        ge=-14,
+        le=14,
+        description="For periods by the sun: the hours that `time` is ahead of UTC. By default as written, or 0.",
     )
     twilight_elevation: float = Field(
         6, gt=0, le=45, description="Dawn and dusk last while the sun is within this many degrees of the horizon."
@@ -98,13 +104,13 @@ def run_diel(run: Run[DielRequest]) -> None:
     design, holders = prey_items.fish_design(run, table), _holders(run, table)
     commonest = sorted(holders, key=lambda name: -len(holders[name]))
     featured = set(commonest[: MOST_NAMED if request.prey else MOST_FEATURED])
-    when = CatchTimes(table.values["time"], table.haul)
+    when = CatchTimes(table.values["time"], table.haul, table.represents)
     plan = survey.haul_plan(run, hauls := int(when.haul.max()) + 1)
     owners = tuple(design.owners.tolist())
     terms = DielTerms(owners, tuple(request.covariates[owner].parameter == "timing" for owner in owners))
     for name, stomachs in holders.items():
         if name in featured and run.wants_series:
-            shares = np.bincount(when.hour[stomachs], minlength=len(when.fish_by_hour)) / when.fish_by_hour
+            shares = when.share_by_hour(stomachs)
             run.series("occurrence", "observed", Curve(when.mean_time_by_hour, shares), LABELS, name)
     stomach_roles.warn_of_unsampled(run, *longest_gap(when.times, closed=True), IN_A_GAP)
 
@@ -185,15 +191,14 @@ def _periods(run: Run[DielRequest], table: StomachTable, sun: list[str]) -> _Tim
     request, moments = run.request, table.get("time")
     if sun:
         if "date" in sun:
-            codes, day_of_fish = np.unique(table.get("date").astype(np.intp), return_inverse=True)
-            dates = [periods.midnight_of(run.sample.texts["date"].levels[code]) for code in codes.tolist()]
-            moments = moments + np.array(dates)[day_of_fish]
+            moments = moments + _midnights(run, table)
         if not 0 < moments.min() - DAY <= moments.max() < 300 * 366 * DAY:
             raise refuse("The sun's height needs a `date` from 1900 to 2199.", "date")
-        if request.utc_offset is None:
+        offset = run.sample.utc_offsets.get("time") if request.utc_offset is None else request.utc_offset
+        if offset is None:
             run.warn("assumption", "To place the sun, `time` was taken as UTC. For a local time, set `utc_offset`.")
         position, tick = (table.get("latitude"), table.get("longitude")), lambda: run.plan.progress(0.0)
-        period, day = periods.by_sun(moments, *position, request.utc_offset or 0.0, request.twilight_elevation, tick)
+        period, day = periods.by_sun(moments, *position, offset or 0.0, request.twilight_elevation, tick)
     else:
         starts = request.period_starts or PeriodStarts()
         period, day = periods.by_clock(moments, starts)
@@ -210,6 +215,18 @@ def _periods(run: Run[DielRequest], table: StomachTable, sun: list[str]) -> _Tim
     if missed := [name for name, hours in zip(PERIODS, day.duration, strict=True) if name not in names and hours > 0.3]:
         run.warn("sampling_gap", f"No stomachs are from {' or '.join(missed)}. Peaks and overlaps ignore that time.")
     return _TimeColumns(place, basis, DayGrid(day.hours[sampled], day.duration[sampled], basis, is_smooth=False), names)
+
+
+def _midnights(run: Run[DielRequest], table: StomachTable) -> Array:
+    """Read each fish's `date` as hours. The whole column decides whether the day or the month stands first."""
+    levels, codes = run.sample.texts["date"].levels, table.get("date").astype(np.intp)
+    dates = parse_dates(levels, run.request.units.given().get("time"), run.sample.headers.get("date", "date"))
+    hours: Array = np.array(dates.hours)[codes]
+    if (unread := np.isnan(hours)).any():
+        raise refuse(f"`date` must be a date such as 2024-06-14, but is {quoted(levels[codes[unread][0]])}.", "date")
+    if dates.guess:
+        run.warn("assumption", f"`date` was read as {dates.guess}. If not, set `units.time` to month_first.")
+    return hours
 
 
 def _report_pattern(

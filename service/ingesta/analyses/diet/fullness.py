@@ -35,6 +35,7 @@ ROLES = (
     prey_roles.HAUL,
     prey_roles.REGURGITATED,
     prey_roles.STOMACHS,
+    prey_roles.NUMBER_AT_LENGTH,
 )
 X_LABEL = "Older food (% of body weight)"
 FEEDING_LABELS, MEAL_LABELS = (X_LABEL, "Share with fresh food"), (X_LABEL, "Fresh food (% of body weight)")
@@ -50,7 +51,7 @@ def run_fullness(run: Run[FreshnessRequest]) -> None:
     plan = survey.haul_plan(run, int(table.haul.max()) + 1)
 
     def fit_model(model: str) -> None:
-        feeding = FeedingRegression(design, has_fed, table.haul, plan)
+        feeding = FeedingRegression(design, has_fed, table.haul, plan, table.represents)
         if feeding.goodness.parameters < design.shape[1]:
             message = "The food that is not `fresh` is the same in all fish, or follows from the covariates."
             raise refuse(message, "fresh")
@@ -61,7 +62,8 @@ def run_fullness(run: Run[FreshnessRequest]) -> None:
         if len(fed) <= design.shape[1] + 1:
             run.warn("poorly_determined", f"Only {len(fed)} fish hold fresh food: too few to model its amount.")
             return
-        meals = MealRegression(design.take(fed, axis=0), meal[fed], table.haul[fed], plan)
+        represents = None if table.represents is None else table.represents[fed]
+        meals = MealRegression(design.take(fed, axis=0), meal[fed], table.haul[fed], plan, represents)
         run.fit(meals.goodness, "meal")
         run.series("meal", "observed", Curve(older[fed], meal[fed]), MEAL_LABELS)
         if _report_effects(run, meals, "meal", covariates.terms):

@@ -1,7 +1,7 @@
 """Divides the day into dawn, day, dusk and night: by the sun where position and date are known, or by the clock."""
 
 from collections.abc import Callable
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Self
 
 import numpy as np
@@ -11,13 +11,11 @@ from pydantic import Field, model_validator
 
 from ingesta.analyses.frame.request import Clock
 from ingesta.analyses.frame.validation import Strict
-from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index, distinct_rows
 from ingesta.science.clock import DAY
 from ingesta.science.diet.diel.equations import circular_mean
 from ingesta.science.diet.diel.pattern import GRID, DayGrid
 from ingesta.tables.bind.roles import Role
-from ingesta.tables.cells import quoted
 from ingesta.tables.times import parse_clock
 
 PERIODS = ("dawn", "day", "dusk", "night")
@@ -30,7 +28,7 @@ LATITUDE = Role("latitude", "Degrees north.", may_be_blank=True, at_least=-90, a
 LONGITUDE = Role(
     "longitude", "Degrees east; west is negative.", may_be_blank=True, at_least=-180, at_most=360, synonyms=("lon",)
 )
-DATE = Role("date", "The day of the catch, as 2024-06-14, where `time` does not hold it.", "text", may_be_blank=True)
+DATE = Role("date", "The day of the catch, where `time` does not hold it.", "text", may_be_blank=True)
 
 
 class PeriodStarts(Strict):
@@ -88,10 +86,3 @@ def by_sun(
     duration = np.maximum(np.bincount(grid.ravel(), minlength=len(PERIODS)), 1) * DAY / grid.size
     middles = np.array([circular_mean(each) for each in members])
     return periods[place], DayGrid(middles, duration, np.eye(len(PERIODS)), is_smooth=False)
-
-
-def midnight_of(text: str) -> float:
-    try:
-        return DAY * (date.fromisoformat(text.replace("/", "-")[:10]) - ORIGIN.date()).days
-    except ValueError:
-        raise refuse(f"`date` must be written as 2024-06-14, but is {quoted(text)}.", "date") from None

@@ -111,7 +111,10 @@ def _read_fast(run: Run[FieldEvacuationRequest]) -> tuple[StomachTable, Array]:
     is_fasting = request.fasting.include(table.get("time"))
     if not is_fasting.any():
         raise refuse("No stomach was sampled in the `fasting` hours.", "fasting")
-    table = table if is_fasting.all() else table.take(is_fasting)
+    if not is_fasting.all():
+        # The request asks for this, so the account shows it and no warning does.
+        run.rows_left_out += run.sample.rows[table.rows_of(~is_fasting)].tolist()
+        table = table.take(is_fasting)
     keys = [prey_key(name) for name in table.prey]
     if prey_key(request.prey) not in keys:
         held = f"They hold {listed(table.prey, 'and')}." if table.prey else "They are all empty."

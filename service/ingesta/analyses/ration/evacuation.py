@@ -39,6 +39,7 @@ BASE_ROLES = (
     stomach.STOMACHS,
     stomach.PREDATOR_WEIGHT,
     stomach.HAUL,
+    prey_roles.NUMBER_AT_LENGTH,
     prey_roles.DATE,
 )
 
@@ -79,6 +80,7 @@ def run_evacuation(run: Run[EvacuationRationRequest]) -> None:
     if not series.span:
         raise refuse("`time` has a single date-time. Set `closed_cycle` to treat it as the whole day's mean.", "time")
     stomach.report_sampling(run, series.sample, closed, stomach.gap_advice(closed))
+    stomach.warn_of_one_content(run, series.sample, stomachs.content**exponent, closed)
     if run.wants_series:
         _report_series(run, series)
 

@@ -11,6 +11,7 @@ from ingesta.science.arrays import Array, Index, Mask, differs, distinct_rows, n
 from ingesta.science.batching.ragged import Ragged
 from ingesta.science.clock import DAY
 from ingesta.science.inference.resampling.strata import draw_within
+from ingesta.science.inference.sampling_weights import effective_weights
 
 # More distinct times of day than this are pooled in bins.
 MOST_CLOCK_TIMES, BIN_HOURS = 24, 3.0
@@ -18,12 +19,16 @@ MOST_CLOCK_TIMES, BIN_HOURS = 24, 3.0
 
 @dataclass(frozen=True)
 class Stomachs:
-    """Rows that are each a stomach, or a mean of `weight` stomachs. `haul` numbers the hauls, if they are known."""
+    """Rows that are each a stomach, or a mean of `weight` stomachs. `haul` numbers the hauls, if they are known.
+
+    Where stomachs were sampled by length, each of a row's fish `represents` so many predators.
+    """
 
     hours: Array
     content: Array
     weight: Array
     haul: Index | None = None
+    represents: Array | None = None
 
 
 def fewest_times(closed: bool) -> int:
@@ -58,6 +63,8 @@ class TimeMeans:
     The unit of resampling is the haul where a time has several, and else the row. With `bin_hours`, more times than
     `most_times` are pooled into bins of that width, each placed at its mean time. With `enough_times` or more, the
     times are compared with one another, and a time's only haul is one unit too.
+
+    Sampling weights act within each time, whose `weight` is then its effective number of stomachs.
     """
 
     def __init__(
@@ -69,19 +76,23 @@ class TimeMeans:
         enough_times: float = inf,
     ) -> None:
         # A canonical order makes sums and resamples independent of the order of the rows.
-        order = np.lexsort((*values.T, stomachs.weight, stomachs.hours))
+        represents = [] if stomachs.represents is None else [stomachs.represents]
+        order = np.lexsort((*represents, *values.T, stomachs.weight, stomachs.hours))
         hours, weight, values = stomachs.hours[order], stomachs.weight[order], values.take(order, axis=0)
         starts = differs(hours[None]).nonzero()[0]
         self.hours: Array = hours[starts]
         if bin_hours and len(starts) > most_times:
             starts = starts[differs(np.floor(self.hours / bin_hours)[None])]
-            self.hours = np.add.reduceat(weight * hours, starts) / np.add.reduceat(weight, starts)
+            raised = weight * represents[0][order] if represents else weight
+            self.hours = np.add.reduceat(raised * hours, starts) / np.add.reduceat(raised, starts)
+        self._order, self._starts, self.is_weighted = order, starts, bool(represents)
+        if represents:
+            weight = effective_weights(represents[0][order], self._time, weight)
         self.compares_times = len(starts) >= enough_times
         self.weight: Array = np.add.reduceat(weight, starts)
         self._weighted = weight[:, None] * values
         self.means: Array = np.add.reduceat(self._weighted, starts) / self.weight[:, None]
-        self._order, self._starts, self._values, self._row_weight = order, starts, values, weight
-        self._haul = stomachs.haul
+        self._values, self._row_weight, self._haul = values, weight, stomachs.haul
 
     @lazy
     def within_squares(self) -> Array:
@@ -99,6 +110,13 @@ class TimeMeans:
         return row_time
 
     @lazy
+    def row_weight(self) -> Array:
+        """Each row's part of its time's `weight`."""
+        row_weight = np.empty(len(self._order))
+        row_weight[self._order] = self._row_weight
+        return row_weight
+
+    @lazy
     def unit_time(self) -> Index:
         unit_time = np.empty(len(self._unit_weight), dtype=np.intp)
         unit_time[self._unit] = self._time
@@ -108,6 +126,15 @@ class TimeMeans:
     def units(self) -> Index:
         """The number of units at each time."""
         return np.bincount(self.unit_time)
+
+    @lazy
+    def df(self) -> Array:
+        """The degrees of freedom of each mean's variance. Under sampling weights, a few heavy units count as few."""
+        spare: Array = self.units - 1.0
+        if not self.is_weighted:
+            return spare
+        effective = self.weight**2 / np.bincount(self.unit_time, self._unit_weight**2)
+        return np.minimum(spare, np.maximum(effective - 1, 1.0))
 
     @property
     def is_replicated(self) -> Mask:
@@ -146,6 +173,10 @@ class TimeMeans:
         """Each unit's pull on the means of its time, scaled so that the squares add up to their variance."""
         time = self.unit_time
         pull = (self._unit_total - self._unit_weight[:, None] * self.means[time]) / self.weight[time, None]
+        if self.is_weighted:
+            # A heavy unit draws the mean towards itself and so hides its error, which the jackknife makes up for.
+            rest = np.maximum(1 - self._unit_weight / self.weight[time], 1e-9)
+            return pull * (np.sqrt(1 - 1 / self.units)[time] / rest)[:, None]
         return pull * np.sqrt(self.units / np.maximum(self.units - 1, 1))[time, None]
 
     @lazy

@@ -50,6 +50,7 @@ class Binding:
         constants = {name: value for name, value in wiring.constants.items() if name in self.roles}
         self._constants = {c.name: c for c in table_from_records([constants]).columns} if constants else {}
         self._dated: set[str] = set()
+        self._utc_offsets: dict[str, float] = {}
         numbers, texts = {}, {}
         for role in roles:
             if role.name in self._constants or role.name in self._columns:
@@ -69,6 +70,7 @@ class Binding:
             headers={name: column.name for name, column in self._columns.items()},
             units={name: unit.target for name, unit in self._units.items()},
             dated=frozenset(self._dated),
+            utc_offsets=self._utc_offsets,
         )
         if faulty := [each for each in self.invalid if each.role in self._constants]:
             raise self.refusal(faulty)
@@ -203,6 +205,8 @@ class Binding:
         times = parse_times(labels.levels, unit, column.name)
         if times.dated:
             self._dated.add(role.name)
+        if times.utc_offset is not None:
+            self._utc_offsets[role.name] = times.utc_offset
         if times.guess:
             self.guesses.append(
                 f"Column {quoted(column.name)} was read as {times.guess}. If that is wrong, set `units.{role.name}` "

@@ -34,6 +34,8 @@ class Sample:
     units: dict[str, str] = field(default_factory=dict)
     # These time roles hold date-times.
     dated: frozenset[str] = frozenset()
+    # The hours by which these time roles are ahead of UTC, where their cells say so.
+    utc_offsets: dict[str, float] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -81,7 +83,7 @@ class Sample:
     def take(self, which: Rows | Mask) -> "Sample":
         numbers = {role: values[which] for role, values in self.numbers.items()}
         texts = {role: Labels(codes[which], levels) for role, (codes, levels) in self.texts.items()}
-        rest = self.given, self.headers, self.units, self.dated
+        rest = self.given, self.headers, self.units, self.dated, self.utc_offsets
         return Sample(self.rows[which], self.row_numbers[which], numbers, texts, *rest)
 
 

@@ -1,23 +1,31 @@
 """Roles and checks that the analyses of stomach contents share."""
 
+from collections.abc import Callable
 from math import isnan, nan
 
 import numpy as np
 
 from ingesta.analyses.frame.definition import Output
 from ingesta.analyses.frame.run import R, Run
+from ingesta.analyses.inputs.stomachs.cells import REPRESENTS
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array
 from ingesta.science.inference.estimate import Curve, Estimate
+from ingesta.science.ration.design import SamplingTimes
 from ingesta.science.ration.sampling import Stomachs, TimeMeans
 from ingesta.tables.bind.roles import Role
-from ingesta.tables.bind.sample import Sample
+from ingesta.tables.bind.sample import Sample, row_list
 from ingesta.tables.bind.temperatures import COLDEST, WARMEST
 from ingesta.tables.bind.units import CONTENT, ENERGY_DENSITY, LENGTH, MASS, PERCENT_BODY_WEIGHT, TEMPERATURE
+from ingesta.tables.table import Rows
 from ingesta.tables.times import clock_text
 
 # A feeding bout can pass unseen in a longer stretch without samples.
 LONGEST_SAFE_GAP = 6.0
+# One stomach that holds more than this share of the food decides a result.
+DOMINANT = 1 / 3
+# Among few stomachs any may hold that much, so it must also be this many times an even share.
+TIMES_EVEN_SHARE = 4
 
 TIME = Role(
     "time",
@@ -71,7 +79,7 @@ DAILY_RATION_PERCENT = Output(
 
 def stomachs_of(sample: Sample) -> Stomachs:
     hauls = sample.texts["haul"].codes if "haul" in sample else None
-    return Stomachs(sample["time"], sample["content"], sample["stomachs"], hauls)
+    return Stomachs(sample["time"], sample["content"], sample["stomachs"], hauls, sample.numbers.get(REPRESENTS))
 
 
 def is_percent(sample: Sample) -> bool:
@@ -85,7 +93,7 @@ def percent_factor(sample: Sample) -> float:
     if "predator_weight" not in sample:
         return nan
     known = ~sample.blank("predator_weight")
-    stomachs = sample["stomachs"][known]
+    stomachs = (sample["stomachs"] * sample.get(REPRESENTS, 1.0))[known]
     return float(100 * stomachs.sum() / (sample["predator_weight"][known] * stomachs).sum())
 
 
@@ -149,6 +157,25 @@ def warn_of_span(run: Run[R], hours: float) -> None:
             "sampling_gap",
             f"The series covers {hours:.3g} h and is scaled to 24, as if the fish fed alike in the other hours.",
         )
+
+
+def warn_of_one_stomach(run: Run[R], parts: Array, stomachs: Array, rows_of: Callable[[int], Rows]) -> None:
+    """Warn if a single stomach decides the ration. Each record has its part in that, and pools so many `stomachs`."""
+    largest, total = int(parts.argmax()), parts.sum()
+    if stomachs[largest] == 1 and parts[largest] > (max(DOMINANT, TIMES_EVEN_SHARE / len(parts)) + 1e-9) * total:
+        run.warn(
+            "poorly_determined",
+            f"One stomach ({row_list(rows_of(largest))}) decides {parts[largest] / total:.0%} of the mean, so the "
+            "ration is less sure than any interval says. Check its weight and unit, and sample more fish.",
+        )
+
+
+def warn_of_one_content(run: Run[R], means: TimeMeans, values: Array, closed: bool) -> None:
+    """Warn if one row decides the mean of `values` over time. Rows that mostly have a time each may be means."""
+    if len(values) >= 2 * len(means.hours):
+        shares = SamplingTimes(means.hours, means.row_time, closed).trapezoid / means.weight
+        parts, sample = values * means.row_weight * shares[means.row_time], run.sample
+        warn_of_one_stomach(run, parts, sample["stomachs"], lambda row: sample.row_numbers[[row]])
 
 
 def warn_of_hauls(run: Run[R], splits_hauls: bool, has_lone_times: bool) -> None:

@@ -7,7 +7,7 @@ from math import isnan, nan
 import numpy as np
 
 from ingesta.analyses.frame.run import R, Run
-from ingesta.analyses.inputs.stomachs.cells import IS_PICKED, distinct_prey, role_numbers
+from ingesta.analyses.inputs.stomachs.cells import IS_PICKED, REPRESENTS, distinct_prey, role_numbers
 from ingesta.analyses.inputs.stomachs.faults import RecordFault, impossible_counts
 from ingesta.analyses.inputs.stomachs.order import order_rows
 from ingesta.analyses.inputs.stomachs.prey_roles import FISH_ROLES
@@ -99,16 +99,30 @@ class StomachTable:
             return self.haul
         return distinct_rows(self.haul.astype(float), self.get("catch_class", -1.0), catch)[1]
 
+    @lazy
+    def represents(self) -> Array | None:
+        """How many predators of its length each record's fish stands for, or None without `number_at_length`."""
+        if REPRESENTS not in self.sample.numbers:
+            return None
+        by_record = np.empty(len(self) + 1)
+        by_record[self.record_of_row] = self.sample[REPRESENTS]
+        return by_record[:-1]
+
     def raising(self) -> Array:
-        """Give the predators that each fish stands for, by sharing `catch` among the fish that were taken from it."""
+        """Give the predators that each fish stands for. Any `catch` is shared among the fish taken from it."""
+        own = np.ones(len(self)) if self.represents is None else self.represents
         if "catch" not in self.sample:
-            return np.ones(len(self))
-        return self.get("catch") / np.bincount(self.catch_sample, self.stomachs)[self.catch_sample]
+            return own
+        return own * self.get("catch") / np.bincount(self.catch_sample, own * self.stomachs)[self.catch_sample]
+
+    def rows_of(self, records: Mask) -> Mask:
+        """Mark all the rows of these records in the sample."""
+        rows: Mask = np.append(records, False)[self.record_of_row]
+        return rows
 
     def row_numbers(self, records: Mask) -> Index:
         """Give the numbers of all the rows of these records, for a message."""
-        rows: Mask = np.append(records, False)[self.record_of_row]
-        return self.sample.row_numbers[rows]
+        return self.sample.row_numbers[self.rows_of(records)]
 
     def take(self, records: Mask) -> "StomachTable":
         """Keep only these records. Records, hauls and prey are numbered anew."""
@@ -224,5 +238,5 @@ def _warn_of_classes(run: Run[R], table: StomachTable) -> None:
 
 def _warn_of_loss(run: Run[R], table: StomachTable, records: Mask, why: str) -> None:
     if count := np.count_nonzero(records):
-        rows, lost = row_list(table.row_numbers(records)), np.append(records, False)[table.record_of_row]
+        rows, lost = row_list(table.row_numbers(records)), table.rows_of(records)
         run.leave_out(table.sample.rows[lost], f"Of {len(table)} stomachs, {count} left out because {why} ({rows}).")

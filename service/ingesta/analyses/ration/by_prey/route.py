@@ -21,6 +21,7 @@ from ingesta.science.ration.intake.by_prey import Food, Intake
 from ingesta.science.ration.sampling import longest_gap
 from ingesta.tables.bind.roles import listed
 from ingesta.tables.bind.sample import row_list
+from ingesta.tables.table import Rows
 
 MODELS = {
     "individual": "Each prey leaves each stomach in proportion to its share of that stomach's content.",
@@ -44,6 +45,9 @@ def run_by_prey(run: Run[ByPreyRequest]) -> None:
     _warn_of_design(run, design.times)
     _warn_of_pooling(run, survey)
 
+    def rows_of_record(record: int) -> Rows:
+        return table.row_numbers(np.arange(len(table)) == record)
+
     def estimate(name: str) -> None:
         intake, wants_intervals = survey.intake(name), request.interval != "none"
         has_error = intake.design.has_sampling_error and not (name == "pooled" and intake.design.splits_hauls)
@@ -57,6 +61,7 @@ def run_by_prey(run: Run[ByPreyRequest]) -> None:
                 f"Contents of {listed(falling, 'and')} fell faster than `evacuation` allows, so intake is negative. "
                 "If the samples are not one series from one place, set `closed_cycle`.",
             )
+        stomach.warn_of_one_stomach(run, intake.record_parts(), table.stomachs, rows_of_record)
         if wants_intervals and not has_error:
             run.warn("no_interval", "So few samples show no sampling error. Give more stomachs, hauls or times.")
         if run.wants_series:

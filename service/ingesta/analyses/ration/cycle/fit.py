@@ -93,6 +93,7 @@ class CycleRequest(StomachRequest):
 def run_cycle(run: Run[CycleRequest]) -> None:
     data = CycleData(stomach.stomachs_of(run.sample))
     stomach.report_sampling(run, data.pooled, closed=True, advice=FIX_RATE)
+    stomach.warn_of_one_content(run, data.pooled, data.stomachs.content, closed=True)
     if (fed := np.count_nonzero(data.exact.means)) < FEWEST_FED_TIMES:
         run.warn(
             "poorly_determined",
@@ -183,7 +184,14 @@ ANALYSIS = Analysis(
     run=run_cycle,
     reader=ContentReader,
     roles=prey_roles.with_unread(
-        (stomach.TIME, stomach.STOMACH_CONTENT, stomach.STOMACHS, stomach.PREDATOR_WEIGHT, stomach.HAUL)
+        (
+            stomach.TIME,
+            stomach.STOMACH_CONTENT,
+            stomach.STOMACHS,
+            stomach.PREDATOR_WEIGHT,
+            stomach.HAUL,
+            prey_roles.NUMBER_AT_LENGTH,
+        )
     ),
     models=MODELS,
     intervals=("bootstrap",),

@@ -16,12 +16,16 @@ from ingesta.science.inference.resampling.strata import Strata
 
 @dataclass(frozen=True)
 class SurveyDesign:
-    """The stratum and unit of each record. `catch` has its catch, and a code shared by the records from that catch."""
+    """The stratum and unit of each record. `catch` has its catch, and a code shared by the records from that catch.
+
+    Where stomachs were sampled by length, `represents` has the predators that each of a record's fish stands for.
+    """
 
     stratum: Index
     unit: Index
     stratum_weight: Array
     catch: tuple[Array, Index] | None = None
+    represents: Array | None = None
 
 
 class SamplingUnits:
@@ -33,6 +37,7 @@ class SamplingUnits:
         pairs, self.of_record = numbered_below(stratum * width + unit, strata * width)
         self.sampled_strata, self.stratum = numbered_below(pairs // width, strata)
         self._first_units, self._weight = run_starts(self.stratum), design.stratum_weight[self.sampled_strata]
+        self.represents = None if design.represents is None else design.represents[chosen]
         self._catch: tuple[Array, Index] | None = None
         if design.catch:
             catch, code = design.catch[0][chosen], design.catch[1][chosen]
@@ -115,6 +120,8 @@ class PreyByUnit:
     def ratio(self, amounts: Array, totals: Array) -> ShareRatio:
         """Make an index from each entry's part of its numerator, and each record's part of its denominator."""
         units = self._units
+        if units.represents is not None:
+            amounts, totals = amounts * units.represents[self._record], totals * units.represents
         if (factors := units.catch_factors(totals)) is not None:
             amounts, totals = amounts * factors[self._record], totals * factors
         table = sparse.csc_array((np.bincount(self._cell, amounts), self.prey_of_cell, self._first_cells), self._shape)

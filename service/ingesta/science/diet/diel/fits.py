@@ -110,13 +110,11 @@ class _PreyBatch:
             padded(each, height)[self.prey.owner]
             for each in zip(*((sample.basis, sample.covariates, sample.trials) for sample, _ in groups), strict=True)
         )
-        held = [sample.lot[stomachs] for sample, holders in groups for stomachs in holders]
         lots = Ragged([len(sample.lot_size) for sample in samples])
-        held_lot = np.concatenate(held) + lots.starts.repeat([len(each) for each in held])
-        with_prey = np.bincount(held_lot, minlength=lots.total).astype(float)
+        with_prey = np.concatenate([sample.by_lot(stomachs) for sample, holders in groups for stomachs in holders])
         haul, row, size = map(np.concatenate, zip(*((s.lot_haul, s.lot_row, s.lot_size) for s in samples), strict=True))
         hits = np.bincount(lots.owner * height + row, with_prey, self._trials.size).reshape(-1, height)
-        self._share = hits / np.maximum(self._trials, 1)
+        self._share = hits / np.where(self._trials > 0, self._trials, 1.0)
         hauls = ClusterTotals(lots.owner, haul, row, with_prey, size, np.array([sample.hauls for sample in samples]))
         self.fits = self.fitted(self._design(self.terms, self._covariates), hauls)
 
@@ -150,7 +148,7 @@ def _penalised(fits: GlmBatch, chosen: Mask, first_time: int) -> GlmBatch:
     axes = orthonormal_basis(design * fits.kept[chosen, None, :] * np.sqrt(trials)[:, :, None])
     added = (axes**2).sum(axis=1) * (1 + design.shape[2] - first_time) / fits.rank[chosen, None]
     hits = fits.response[chosen] * trials + added / 2
-    return GlmBatch(design, hits / np.maximum(trials + added, 1), trials + added, "binomial")
+    return GlmBatch(design, hits / np.where(trials > 0, trials + added, 1.0), trials + added, "binomial")
 
 
 class _HaulResiduals:

@@ -6,14 +6,19 @@ import numpy as np
 
 from ingesta.science.arrays import Array, Index, Mask, distinct_rows, numbered, run_starts
 from ingesta.science.clock import DAY, time_of_day
+from ingesta.science.inference.sampling_weights import effective_weights
 
 ENOUGH_REPLICATES = 4
 
 
 class CatchTimes:
-    """The time and haul of each stomach. A haul's name that recurs at another moment is another haul."""
+    """The time and haul of each stomach. A haul's name that recurs at another moment is another haul.
 
-    def __init__(self, moment: Array, named_haul: Index) -> None:
+    Where each stomach `represents` several predators, that gives its `weight` within its hour of the clock. An hour's
+    weights add up to its effective number of fish. Otherwise `weight` is None.
+    """
+
+    def __init__(self, moment: Array, named_haul: Index, represents: Array | None = None) -> None:
         # Stomachs come haul by haul, so the work is done on runs of like ones.
         is_new = (moment[1:] != moment[:-1]) | (named_haul[1:] != named_haul[:-1])
         first = np.concatenate([[True], is_new]).nonzero()[0]
@@ -26,6 +31,14 @@ class CatchTimes:
         self.time, self.haul, self.hour = time.repeat(size), haul.repeat(size), hour.repeat(size)
         self.fish_by_hour = np.bincount(hour, size)
         self.mean_time_by_hour = np.bincount(hour, clock * size) / self.fish_by_hour
+        self.weight = None if represents is None else effective_weights(represents, self.hour)
+
+    def share_by_hour(self, stomachs: Index) -> Array:
+        """Give the share that these stomachs are of each sampled hour's fish."""
+        whole = self.fish_by_hour if self.weight is None else np.bincount(self.hour, self.weight)
+        weight = None if self.weight is None else self.weight[stomachs]
+        shares: Array = np.bincount(self.hour[stomachs], weight, len(whole)) / whole
+        return shares
 
 
 class DielTerms(NamedTuple):
@@ -51,11 +64,11 @@ class DielSample:
         bases, order = distinct_rows(*basis.T)
         rows, row = distinct_rows(order[place].astype(float), *covariates.T)
         self.terms, self.basis, self.covariates = terms, bases[rows[:, 0].astype(np.intp)], rows[:, 1:]
-        self.trials = np.bincount(row).astype(float)
 
         lots, self.lot = numbered(when.haul * len(rows) + row)
         self.lot_haul, self.lot_row = np.divmod(lots, len(rows))
-        self.lot_size = np.bincount(self.lot).astype(float)
+        self.weight, self.lot_size = when.weight, np.bincount(self.lot, when.weight).astype(float)
+        self.trials = np.bincount(self.lot_row, self.lot_size).astype(float, copy=False)
         haul_row, design = self.lot_row[run_starts(self.lot_haul)], terms.design(self.basis, self.covariates)
         # This marks the columns of the design that do not vary within hauls.
         self.is_haul_level = np.logical_and.reduce(design[self.lot_row] == design[haul_row[self.lot_haul]])
@@ -67,6 +80,11 @@ class DielSample:
         self.replicate_set, factors = _replicate_sets(_nearest_hour(hours), self.covariates[haul_row], factors)
         # This many coefficients are fitted to differences among the replicates.
         self.used_df = int((haul_terms & ~factors) @ (1 + np.array(terms.timing, dtype=np.intp) * basis.shape[1]))
+
+    def by_lot(self, stomachs: Index) -> Array:
+        """Count these stomachs in each lot, by their weights if they have any."""
+        weight = None if self.weight is None else self.weight[stomachs]
+        return np.bincount(self.lot[stomachs], weight, len(self.lot_size)).astype(float, copy=False)
 
     @property
     def cells(self) -> int:

@@ -48,9 +48,11 @@ class FullnessRegression:
 class FeedingRegression(FullnessRegression):
     """The logistic regression of holding fresh food, which is `equations.feeding_chance` with any covariates."""
 
-    def __init__(self, design: Array, has_fed: Mask, haul: Index, plan: Plan) -> None:
-        super().__init__(FishRows(design, has_fed.astype(float), haul, int(haul.max()) + 1, "binomial"), plan)
-        covariates, weight = typical_rows(design[:, FULLNESS + 1 :])
+    def __init__(self, design: Array, has_fed: Mask, haul: Index, plan: Plan, represents: Array | None = None) -> None:
+        fish = FishRows.of(design, has_fed.astype(float), haul, "binomial", represents)
+        super().__init__(fish, plan)
+        self._weight = np.ones(len(haul)) if fish.weight is None else fish.weight
+        covariates, weight = typical_rows(design[:, FULLNESS + 1 :], fish.weight)
         profiles = np.concatenate([np.ones((len(weight), FULLNESS + 1)), covariates], axis=1)
         self._mean = MarginalMean(self._along_grid(np.ones(design.shape[1])), profiles, weight)
         self._logits, self._has_fed, self._haul = self._mean.logits(self.fit.coefficients), has_fed, haul
@@ -66,7 +68,7 @@ class FeedingRegression(FullnessRegression):
         below, above = (holding.take(rank.astype(np.intp) + step, mode="clip") for step in (0, 1))
         starts = below + (above - below) * between
         place = (self._fullness >= starts[:, None]).sum(axis=0, dtype=np.int8)
-        fish, older, fed = (np.bincount(place, each) for each in (None, self._fullness, self._has_fed))
+        fish, older, fed = (np.bincount(place, self._weight * each) for each in (1.0, self._fullness, self._has_fed))
         used = fish.nonzero()
         return Curve(older[used] / fish[used], fed[used] / fish[used])
 
@@ -82,19 +84,21 @@ class FeedingRegression(FullnessRegression):
         """
         half, errors = float(_half_or_infinity(self._logits[0], self.fit.coefficients[FULLNESS])), self.errors
         is_above = self._fullness > half
-        above = int(np.count_nonzero(is_above)) / len(is_above)
+        above = float(self._weight[is_above].sum() / self._weight.sum())
         if errors is None:
             return Estimate(half), Estimate(above)
         draws = errors.draws()
         at_zero = self._logits[0] + (draws - self.fit.coefficients) @ self._slopes[0]
         halves = _half_or_infinity(at_zero, draws[:, FULLNESS])
-        shares = self._shares_above(halves, is_above - above, errors)
+        shares = self._shares_above(halves, self._weight * (is_above - above), errors)
         return errors.from_draws(half, halves), errors.from_draws(above, shares)
 
     def _shares_above(self, halves: Array, residual: Array, errors: GlmErrors) -> Array:
         """Draw shares of fish above the threshold, with the errors of both the threshold and the sample of fish."""
-        fish, df = len(residual), errors.df
-        shares = 1 - np.searchsorted(np.sort(self._fullness), halves, side="right") / fish
+        order = self._fullness.argsort(kind="stable")
+        below = np.append(0.0, self._weight[order].cumsum())
+        fish, df = below[-1], errors.df
+        shares = 1 - below[np.searchsorted(self._fullness[order], halves, side="right")] / fish
         totals = np.bincount(self._haul, residual) if self._haul.any() else residual
         design_effect = max(float((totals**2).sum() / max((residual**2).sum(), 1e-300)) * (1 + 1 / df), 1.0)
         effective = fish / design_effect / student_stretch(self._plan.confidence, df) ** 2
@@ -110,9 +114,8 @@ def _half_or_infinity(logit: Array, effect: Array) -> Array:
 class MealRegression(FullnessRegression):
     """The gamma regression of the meal among the fish with one, which is `equations.mean_meal` with any covariates."""
 
-    def __init__(self, design: Array, meal: Array, haul: Index, plan: Plan) -> None:
-        present, haul = numbered(haul)
-        super().__init__(FishRows(design, meal, haul, len(present), "gamma"), plan)
+    def __init__(self, design: Array, meal: Array, haul: Index, plan: Plan, represents: Array | None = None) -> None:
+        super().__init__(FishRows.of(design, meal, numbered(haul)[1], "gamma", represents), plan)
 
     def curve(self) -> Curve:
         """Estimate the meal along `grid`, at the mean of the covariates."""

@@ -13,19 +13,32 @@ from ingesta.science.inference.glm.batch import ClusterTotals, GlmBatch
 from ingesta.science.inference.glm.fit import Family
 from ingesta.science.inference.glm.significance import Significance, cluster_score_tests, deviance_test
 from ingesta.science.inference.glm.single_fit import Glm
+from ingesta.science.inference.sampling_weights import effective_weights
 
 # Fullness has this column of the design, between the intercept and the covariates.
 FULLNESS = 1
 
 
 class FishRows(NamedTuple):
-    """One row for each fish. If there is a single haul, the fish count as independent."""
+    """One row for each fish. If there is a single haul, the fish count as independent.
+
+    `weight` holds any sampling weights, which add up to the effective number of fish.
+    """
 
     design: Array
     response: Array
     haul: Index
     hauls: int
     family: Family
+    weight: Array | None
+
+    @classmethod
+    def of(cls, design: Array, response: Array, haul: Index, family: Family, represents: Array | None) -> "FishRows":
+        """Gather the rows. Sampling weights need the jackknife's errors, so without hauls each fish is a cluster."""
+        if represents is not None and not haul.any():
+            haul = np.arange(len(haul))
+        weight = None if represents is None else effective_weights(represents)
+        return cls(design, response, haul, int(haul.max()) + 1, family, weight)
 
     def shape(self) -> Hashable:
         rows, columns = self.design.shape
@@ -51,20 +64,25 @@ def regress_on_fullness(groups: Sequence[FishRows]) -> list[FullnessFit]:
         others = [groups[at]._replace(design=np.delete(groups[at].design, FULLNESS, 1)) for at in infinite]
         for at, test in zip(infinite, _tests_without(_fit(others), fits, infinite), strict=True):
             tests[at] = test
-    mean_rows = np.vecmat(fits.weight, fits.design) / fits.rows[:, None]
+    mean_rows = np.vecmat(fits.weight, fits.design) / fits.weight.sum(axis=1, keepdims=True)
     return list(map(FullnessFit, Glm.each(fits), effects.tolist(), tests, fits.goodness(), mean_rows))
 
 
 def _fit(groups: Sequence[FishRows]) -> GlmBatch:
-    designs, responses, haul, hauls, families = zip(*groups, strict=True)
+    designs, responses, haul, hauls, families, _ = zip(*groups, strict=True)
     height, totals = padded_width(len(responses[0])), None
     is_fish = np.arange(height) < np.array([len(each) for each in responses])[:, None]
     response = np.ones(is_fish.shape)
     response[is_fish] = joined = np.concatenate(responses)
+    weight = is_fish.astype(float)
+    for own, fish in zip(weight, groups, strict=True):
+        if fish.weight is not None:
+            own[: len(fish.weight)] = fish.weight
     if hauls[0] > 1:
         owner, row = is_fish.nonzero()
-        totals = ClusterTotals(owner, np.concatenate(haul), row, joined, np.ones(len(row)), np.array(hauls))
-    return GlmBatch(padded(designs, height), response, is_fish.astype(float), families[0], totals)
+        by_fish = weight[is_fish]
+        totals = ClusterTotals(owner, np.concatenate(haul), row, joined * by_fish, by_fish, np.array(hauls))
+    return GlmBatch(padded(designs, height), response, weight, families[0], totals)
 
 
 def _tests_without(reduced: GlmBatch, full: GlmBatch, members: list[int]) -> list[Significance]:

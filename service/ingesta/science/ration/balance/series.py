@@ -46,7 +46,8 @@ class DielSeries:
         """Give BCa or Wald intervals, at Student's quantile for the effective degrees of freedom.
 
         Contents scatter in proportion to their mean, so a low sample also resamples too narrowly. The Wald limits, on
-        the log scale, allow for that, and the upper limit is never put below theirs.
+        the log scale, allow for that, and the upper limit is never put below theirs. Under sampling weights, whose
+        heavy stomachs hide their error from the resamples, the lower limit is never put above theirs either.
         """
         values = [estimator(self.spacing, self.sample.means[None], np.ones(1)).item() for estimator in estimators]
         if plan.method == "none" or not self.has_sampling_error:
@@ -58,7 +59,8 @@ class DielSeries:
             estimate = wald = wald_estimate(value, se, critical_value(plan.confidence, df), positive=True)
             if replicates is not None:
                 drawn = bootstrap.bca_estimate(value, replicates[place], skew, plan.confidence, df)
-                estimate = drawn.widened(drawn.lower, wald.upper) if drawn.method else drawn
+                lower = wald.lower if self.sample.is_weighted else drawn.lower
+                estimate = drawn.widened(lower, wald.upper) if drawn.method else drawn
             estimates.append(estimate)
         return estimates
 
@@ -96,7 +98,7 @@ class DielSeries:
         between = lone.sum() / max(len(self._residuals), 1)
         variances = np.append(within, [between, (by_rate * rate_error.relative_se) ** 2])
         # Neighbouring pseudo-residuals share means, which costs about half of their degrees of freedom.
-        df = np.append(sample.units[~alone] - 1.0, [max(len(self._residuals) / 2, 1), rate_error.df])
+        df = np.append(sample.df[~alone], [max(len(self._residuals) / 2, 1), rate_error.df])
         total = float(variances.sum())
         skew = bootstrap.acceleration(pull) * (float(within.sum()) / total) ** 1.5 if total > 0 else 0.0
         return total**0.5, satterthwaite(variances, df), skew
@@ -120,7 +122,8 @@ def rate_error(series: DielSeries, stomachs: Stomachs, rates: Rates) -> RateErro
     if not fed.size or not rates.error.covariance.any():
         return RateError()
     content, time = stomachs.content[fed], series.sample.row_time[fed]
-    leaving = stomachs.weight[fed] * rates.coefficient[fed] * content**rates.exponent / series.sample.weight[time]
+    weight = series.sample.row_weight[fed]
+    leaving = weight * rates.coefficient[fed] * content**rates.exponent / series.sample.weight[time]
     terms = leaving[:, None] * rates.log_slopes(fed, content)
     # Summed in a canonical order, so that the order of the rows changes no digit.
     order = np.lexsort(terms.T)

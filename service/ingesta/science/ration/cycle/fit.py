@@ -53,6 +53,13 @@ class CycleData:
         self.exact = TimeMeans(self.stomachs, stomachs.content[:, None])
         many = len(self.exact.hours) > MOST_TIMES
         self.pooled = TimeMeans(self.stomachs, stomachs.content[:, None], DAY / MOST_TIMES) if many else self.exact
+        # The likelihood counts so many rows.
+        self.rows = len(stomachs.hours)
+        if stomachs.represents is not None:
+            weight = self.pooled.row_weight
+            self.rows = round(self.rows * weight.sum() / stomachs.weight.sum())
+            # The final fit must weigh the stomachs as the search and the resamples do.
+            self.exact = TimeMeans(Stomachs(self.stomachs.hours, stomachs.content, weight), stomachs.content[:, None])
 
 
 class _FitInput(NamedTuple):
@@ -139,7 +146,7 @@ def _fits(inputs: Sequence[_FitInput]) -> list[CycleFit]:
     curves, at_bound = _curves(cycle, level), _at_bound(limits.cycle(best.theta), limits)
     fits = []
     for i, (data, _) in enumerate(inputs):
-        rss, rows = misfits[i] + float(data.exact.within_squares[0]), len(data.stomachs.hours)
+        rss, rows = misfits[i] + float(data.exact.within_squares[0]), data.rows
         log_likelihood = normal_log_likelihood(rss, rows) + float(np.log(data.stomachs.weight).sum()) / 2
         fits.append(
             CycleFit(

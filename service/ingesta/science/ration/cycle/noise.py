@@ -35,7 +35,7 @@ class MeanErrors:
         shapes = (np.maximum(fitted, 0) / self._unit + BACKGROUND) ** POWERS[:, None]
         contrasts = linalg.null_space((slopes / np.maximum(np.linalg.norm(slopes, axis=0), 1e-300)).T, rcond=1e-7)
 
-        own, spare = sample.variance[:, 0] / self._unit**2, sample.units - 1.0
+        own, spare = sample.variance[:, 0] / self._unit**2, sample.df
         # The odd repeated time says less about the error than the residuals do.
         if (spare.sum() < max(contrasts.shape[1], POOLING) and spare.min() == 0) or own.max() < LEAST_ERROR**2:
             spare = np.zeros_like(spare)

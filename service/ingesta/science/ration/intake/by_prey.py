@@ -140,6 +140,12 @@ class Intake:
         sums = np.bincount(cells[own], (self._leaving * self._mean.boost[food.record])[own], times * food.kinds)
         return self._mean.time_means(sums.reshape(times, food.kinds).astype(float, copy=False))
 
+    def record_parts(self) -> Array:
+        """Give each record's part in the mean evacuation of the reported food."""
+        own = self.food.reported
+        leaving = np.bincount(self.food.record[own], self._leaving[own], len(self.records.fish))
+        return leaving * self._mean.record_factors(self.design.times.trapezoid)
+
     def _column_pairs(self, has_weights: bool) -> dict[OutputKey, tuple[int, int]]:
         """Name the two columns whose ratio each output is."""
         food, prey = self.food, self.food.reported_prey
