@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.support import analyse, one, refusal, rows, value
+from tests.support import analyse, refusal, rows, value
 
 FIELD = "evacuation/field"
 
@@ -37,7 +37,9 @@ def test_the_field_methods_warn_of_their_biases():
     request = night_fast()
     fed = [row for row in request["rows"] if row["prey"] != "empty"]
     request["rows"] = fed + [row | {"prey": "sprat", "prey_weight": 3} for row in request["rows"]]
-    assert "Other food" in one(analyse(FIELD, **request)["warnings"])["message"]
+    none_empty, other_food = (warning["message"] for warning in analyse(FIELD, **request)["warnings"])
+    assert "stomachs is empty" in none_empty
+    assert "Other food" in other_food
 
 
 @pytest.mark.parametrize(

@@ -33,15 +33,7 @@ MODELS = {
     "pennington": "24 times the mean of R S^exponent over single stomachs.",
     "bajkov": "24 times the mean content over `digestion_time`.",
 }
-BASE_ROLES = (
-    stomach.TIME,
-    stomach.STOMACH_CONTENT,
-    stomach.STOMACHS,
-    stomach.PREDATOR_WEIGHT,
-    stomach.HAUL,
-    prey_roles.NUMBER_AT_LENGTH,
-    prey_roles.DATE,
-)
+BASE_ROLES = (*prey_roles.CONTENT_ROLES, prey_roles.DATE)
 
 
 class EvacuationRationRequest(StomachRequest):

@@ -106,6 +106,15 @@ DATE = Role(
 COUNT_ROLES = (REGURGITATED, STOMACHS, STOMACHS_WITH_FOOD)
 FISH_ROLES = (TIME, TEMPERATURE, PREDATOR_LENGTH, PREDATOR_WEIGHT, *COUNT_ROLES, CATCH, CATCH_CLASS)
 ROLES = (STOMACH, PREY, PREY_WEIGHT, HAUL, *FISH_ROLES, NUMBER_AT_LENGTH)
+# The rations from whole contents read these.
+CONTENT_ROLES = (
+    stomach_roles.TIME,
+    stomach_roles.STOMACH_CONTENT,
+    stomach_roles.STOMACHS,
+    PREDATOR_WEIGHT,
+    HAUL,
+    NUMBER_AT_LENGTH,
+)
 # The reader looks at these in every table, to tell its fish apart and to see what they held.
 _UNREAD = tuple(
     replace(

@@ -183,16 +183,7 @@ ANALYSIS = Analysis(
     request=CycleRequest,
     run=run_cycle,
     reader=ContentReader,
-    roles=prey_roles.with_unread(
-        (
-            stomach.TIME,
-            stomach.STOMACH_CONTENT,
-            stomach.STOMACHS,
-            stomach.PREDATOR_WEIGHT,
-            stomach.HAUL,
-            prey_roles.NUMBER_AT_LENGTH,
-        )
-    ),
+    roles=prey_roles.with_unread(prey_roles.CONTENT_ROLES),
     models=MODELS,
     intervals=("bootstrap",),
     cost=Cost(0.01, 1e-5, 1.4e-4, 3e-8, default_models=4, batched=0.3),
