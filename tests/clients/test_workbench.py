@@ -89,6 +89,25 @@ def test_from_a_file_to_a_figure_a_download_and_back(page, service):
     expect(page.get_by_role("checkbox", name="constant_1")).to_be_checked()
 
 
+def test_the_account_is_shown_and_a_reopened_request_runs_the_same(page, service):
+    rows = ANALYSES["functional-response/fit"].example["rows"]
+    rows = [row | {"PredNo": 2, "duration_h": 6, "observer": "AB"[at == 0]} for at, row in enumerate(rows)]
+    without_b = [{"column": "observer", "values": ["B"], "exclude": True}]
+    request = {"constants": {"replaced": False}, "models": ["holling2"], "filter": without_b}
+    first = service.analyse("functional-response/fit", rows=rows, **request)
+    page.goto(f"{service.url}/#{first['id']}")
+    expect(page.locator("#reading")).to_contain_text("Used 19 of 20 rows; 1 did not pass the filter.")
+    expect(page.locator("#reading")).to_contain_text("duration from “duration_h” in h; replaced = False.")
+    expect(page.locator("#reading")).to_contain_text("Not used: “PredNo”.")
+    expect(page.get_by_label("replicates", exact=True)).to_be_hidden()
+    expect(page.locator("figure img")).to_be_visible()
+    picture(page, "account")
+    page.get_by_role("button", name="Run").click()
+    page.wait_for_function("(id) => location.hash !== `#${id}`", arg=first["id"])
+    again = service.client.get(f"/v1/results/{page.url.partition('#')[2]}").json()
+    assert (numbers(again), again["reading"]) == (numbers(first), first["reading"])
+
+
 def test_every_example_goes_through_its_form_unchanged(page, service):
     page.route("**/plot?*", lambda route: route.abort())
     page.goto(service.url)

@@ -155,6 +155,15 @@ def test_a_faulty_source_is_refused_and_nothing_is_stored(client, density, chang
     assert client.get("/v1/datasets", params={"limit": 1}).json()["items"] == newest
 
 
+def test_a_filter_can_exclude_rows(client, trawl):
+    conditions = [
+        {"column": "place", "values": ["south"], "exclude": True},
+        {"column": "catch", "max": 2, "exclude": True},
+    ]
+    _, table = derived(client, sources=[{"dataset_id": trawl["id"], "filter": conditions}])
+    assert [row["catch"] for row in table] == [4, 9, 5]
+
+
 def test_an_unknown_id_and_missing_keys_are_named(client, trawl):
     assert "`sources.0.result_id`" in refused(client, 404, sources=[{"result_id": str(uuid4())}])
     assert "`keys` is needed" in refused(client, sources=[{"dataset_id": trawl["id"]}] * 2)

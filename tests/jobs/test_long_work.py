@@ -5,7 +5,7 @@ import pytest
 
 from tests.jobs.work import PATH, assert_ends_well, job, long_job, sql, start
 from tests.processes import INGESTA, Command, Service, wait_for
-from tests.support import rows
+from tests.support import codes, rows
 
 pytestmark = pytest.mark.slow
 
@@ -19,6 +19,29 @@ def test_a_job_answers_202_and_ends_with_the_numbers_of_one_piece(service, clien
     assert answer.headers["Location"] == f"/v1/results/{accepted['id']}"
     assert_ends_well(service, accepted)
     assert client.get(answer.headers["Location"]).json()["progress"] == 1
+
+
+def test_a_job_gives_the_warnings_and_the_account_of_a_request_that_is_run_at_once(service):
+    offered = [4, 8, 16, 32, 0] * 3
+    trials = rows(site=[*"aaaaabbbbbccccc"], N0=offered, left=[1, 3, 7, 20, 0, 2, 2, 9, 18, 0, *[None] * 5])
+    trials = [row | {"duration_h": 6, "PredNo": 2, "observer": "AB"} for row in trials]
+    request = {
+        "rows": trials,
+        "constants": {"replaced": False},
+        "group_by": ["site"],
+        "models": ["holling2"],
+        "seed": 1,
+    }
+    path = "functional-response/fit"
+    at_once = service.client.post(f"/v1/{path}", json=request | {"store": False}).json()
+    place = service.client.post(f"/v1/{path}", json=request, headers={"Prefer": "respond-async"}).headers["Location"]
+    wait_for(lambda: service.client.get(place).json()["status"] == "successful")
+    queued = service.client.get(place).json()
+    assert at_once["reading"]["rows_used"] == 8
+    assert {"unused_column", "rows_dropped", "group_failed"} <= codes(at_once)
+    for name in ("reading", "warnings", "estimates"):
+        assert queued[name] == at_once[name]
+    assert queued["request"]["columns"] == at_once["request"]["columns"]
 
 
 def test_four_workers_give_the_numbers_of_one(new_database):

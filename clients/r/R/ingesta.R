@@ -45,6 +45,9 @@ ingesta_analyses <- function(service = ingesta_service()) {
 
 print.ingesta_result <- function(x, ...) {
   cat(x$analysis, ": ", x$status, "\n", sep = "")
+  if (!is.null(x$reading)) {
+    cat(sprintf("Used %d of %d rows; $reading tells how they were read.\n", x$reading$rows_used, x$reading$rows_given))
+  }
   if (nrow(x$estimates)) print(x$estimates, row.names = FALSE, digits = 4)
   cat(sprintf("Warning (%s): %s\n", x$warnings$code, x$warnings$message), sep = "")
   invisible(x)
@@ -67,6 +70,10 @@ as_result <- function(document, wait, progress, service) {
   document$tests <- to_frame(document$tests)
   document$series <- series_frame(document$series)
   document$warnings <- to_frame(document$warnings, list(code = text, message = text))
+  if (!is.null(document$reading)) {
+    document$reading$roles <- to_frame(document$reading$roles, list(role = text, column = text, constant = text, unit = text))
+    document$reading$unused_columns <- as.character(document$reading$unused_columns)
+  }
   # A script that takes only the estimates must still hear of these.
   for (i in which(!duplicated(document$warnings$code))) {
     code <- document$warnings$code[i]

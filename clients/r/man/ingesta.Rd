@@ -39,7 +39,8 @@ class \code{ingesta_warning}.
 }
 \value{
 A result is a list with the data frames \code{estimates}, \code{fits}, \code{tests}, \code{series} and \code{warnings},
-in which groups are columns. Its \code{request} repeats it: \code{do.call(ingesta, c(result$analysis, result$request))}.
+in which groups are columns. Its \code{reading} accounts for the table: the rows given, used and left out, a data frame of
+\code{roles} with their columns and units, and the \code{unused_columns}. Its \code{request} repeats it: \code{do.call(ingesta, c(result$analysis, result$request))}.
 }
 \examples{
 \dontrun{

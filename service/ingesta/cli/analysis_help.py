@@ -20,7 +20,8 @@ def list_analyses() -> str:
 
 
 def describe_analysis(analysis: Analysis[Any]) -> str:
-    usage = f"Usage: ingesta run {analysis.path}{' FILE' * analysis.takes_table} [OPTIONS]"
+    file = " [FILE]" if analysis.table_optional else " FILE" * analysis.takes_table
+    usage = f"Usage: ingesta run {analysis.path}{file} [OPTIONS]"
     example = shlex.quote(orjson.dumps({k: v for k, v in analysis.example.items() if k != "rows"}).decode())
     sections = [
         usage,

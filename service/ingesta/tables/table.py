@@ -77,6 +77,10 @@ class Column:
     def has_values(self) -> bool:
         return not self.missing.all()
 
+    @property
+    def has_repeats(self) -> bool:
+        return len(self.labels.levels) < int(np.count_nonzero(~self.missing))
+
     @lazy
     def numbers(self) -> Numbers:
         """The cells as numbers, with NaN for one that is missing or is not a number."""

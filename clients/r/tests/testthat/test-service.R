@@ -18,6 +18,15 @@ test_that("a fit equals R's own GLM, and can be repeated and drawn", {
   expect_identical(readBin(ingesta_plot(fit, tempfile(fileext = ".png")), "raw", 4)[2:4], charToRaw("PNG"))
 })
 
+test_that("a result accounts for its table", {
+  fish <- data.frame(Winf_kg = c(2.4, 1, NA), temperature = 12, aspect_ratio = 1.3, observer = "AB")
+  qb <- suppressWarnings(ingesta("qb/empirical", fish, constants = list(food_type = "carnivore")))
+  expect_equal(c(qb$reading$rows_given, qb$reading$rows_used), c(3, 2))
+  expect_identical(unlist(qb$reading$roles[1, c("column", "unit")], use.names = FALSE), c("Winf_kg", "kg"))
+  expect_identical(qb$reading$unused_columns, "observer")
+  expect_output(print(qb), "Used 2 of 3 rows")
+})
+
 test_that("numbers keep every digit", {
   for (content in c(0.1 + 0.2, 1e-7 * pi)) {
     one <- suppressWarnings(mean_content(data.frame(time = 12, content = content)))

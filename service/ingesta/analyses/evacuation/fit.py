@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from ingesta.analyses import sources
+from ingesta.analyses.evacuation.meals import PERCENT_OF_MEAL, ROLES, MealReader
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.covariates import Design, covariate_design
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
@@ -18,9 +19,8 @@ from ingesta.errors import refuse
 from ingesta.science.inference.estimate import Curve, Estimate, Plan
 from ingesta.science.ration.evacuation.fit import EvacuationFit
 from ingesta.science.ration.evacuation.problem import LEAST_EXPONENT, MOST_EXPONENT, RecoveredMeals
-from ingesta.tables.bind.roles import Role
 from ingesta.tables.bind.sample import Sample, row_list
-from ingesta.tables.bind.units import CONTENT, HOURS, PERCENT_BODY_WEIGHT
+from ingesta.tables.bind.units import PERCENT_BODY_WEIGHT
 
 MODELS = {
     "linear": "Exponent 0: the same mass leaves every hour.",
@@ -28,27 +28,6 @@ MODELS = {
     "exponential": "Exponent 1: the same share leaves every hour.",
     "power": "The exponent is estimated.",
 }
-ROLES = (
-    Role(
-        "meal", "Weight of the meal.", required=True, dimension=CONTENT, above=0, synonyms=("meal size", "meal weight")
-    ),
-    Role(
-        "remaining",
-        "What was left in the stomach; 0 if it was empty.",
-        required=True,
-        dimension=CONTENT,
-        at_least=0,
-        synonyms=("content", "stomach content", "recovered"),
-    ),
-    Role(
-        "hours",
-        "Time since the meal.",
-        required=True,
-        dimension=HOURS,
-        at_least=0,
-        synonyms=("time", "elapsed", "time since feeding"),
-    ),
-)
 # Weighing errors and water can add a little to a meal, but not this much.
 MOST_SWELLING = 1.5
 
@@ -127,7 +106,7 @@ def _report(run: Run[EvacuationFitRequest], model: str, fit: EvacuationFit, desi
 
 def _draw(run: Run[EvacuationFitRequest], fit: EvacuationFit, labels: tuple[str, str]) -> None:
     run.series("evacuation", "fitted", fit.curve(), labels)
-    unit = run.units["meal"].replace(PERCENT_BODY_WEIGHT, "% of body weight")
+    unit = run.units["meal"].replace(PERCENT_BODY_WEIGHT, "% of body weight").replace(PERCENT_OF_MEAL, "% of the meal")
     residual = f"Residual ({unit}{'' if run.request.scale == 'mass' else ', square root'})"
     run.series("evacuation", "residual", fit.best.residuals, (labels[0], residual))
 
@@ -151,6 +130,7 @@ ANALYSIS = Analysis(
     models=MODELS,
     covariate_parameters=("rate",),
     cost_for=_cost,
+    reader=MealReader,
     outputs=(
         Output("rate", "R, where every covariate term is 0.", "{meal}^(1-exponent)/h"),
         Output("exponent", "B: 0 is linear, 0.5 square root, 1 exponential."),

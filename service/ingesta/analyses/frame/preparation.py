@@ -1,7 +1,7 @@
 """Turns a request and its table into groups of checked values."""
 
 import random
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,10 @@ from ingesta.analyses.frame.result import WarningRow
 from ingesta.analyses.frame.run import R, Run, Stored
 from ingesta.analyses.frame.validation import validate
 from ingesta.errors import refuse
+from ingesta.tables.bind.roles import Role, split_header
 from ingesta.tables.bind.sample import Sample
+from ingesta.tables.bind.words import header_unit
+from ingesta.tables.cells import quoted
 from ingesta.tables.table import Rows, Table
 
 
@@ -62,12 +65,37 @@ def stored_result(analysis: Analysis[Any], stored: Stored, result_id: str, place
 
 def prepare_again(analysis: Analysis[R], result: dict[str, Any], stored: Stored, place: str) -> tuple[R, Prepared]:
     """Rebuild a stored result's request and groups, to fit again. `place` is the field that names the result."""
+    asked = result["request"]
     # Older requests do not mark their unmatched roles, which a newer vocabulary must not fill.
-    unmatched = {role.name: "" for role in analysis.roles if role.name not in result["request"].get("constants", {})}
-    request = validate(
-        analysis.schema, result["request"] | {"columns": unmatched | result["request"].get("columns", {})}
-    )
-    return request, prepare(analysis, request, stored.table(result["request"]["dataset_id"], place))
+    unmatched = {role.name: "" for role in analysis.roles if role.name not in asked.get("constants", {})}
+    units = {role.name: unit for role, _, unit in _overlooked_units(analysis, result)} | asked.get("units", {})
+    settled = {"columns": unmatched | asked.get("columns", {}), "units": units}
+    request = validate(analysis.schema, asked | settled)
+    return request, prepare(analysis, request, stored.table(asked["dataset_id"], place))
+
+
+def _overlooked_units(analysis: Analysis[Any], result: dict[str, Any]) -> Iterator[tuple[Role, str, str]]:
+    """Yield each role whose header has a unit that a stored result missed, the header, and the unit that was taken.
+
+    A result without an account was made when a unit was read only at the end of a header.
+    """
+    asked = result["request"]
+    for role in () if "reading" in result else analysis.roles:
+        header, dimension = asked.get("columns", {}).get(role.name), role.dimension
+        if header and dimension and dimension.names and role.name not in asked.get("units", {}):
+            taken = split_header(header, dimension)[1] or dimension.names[0]
+            if (written := header_unit(header, dimension)) and dimension.find(written) != dimension.find(taken):
+                yield role, header, taken
+
+
+def warn_if_misread(run: Run[R], analysis: Analysis[Any], result: dict[str, Any]) -> None:
+    """Warn if the stored fit that a run builds on took a column in another unit than its header gives."""
+    for role, header, unit in _overlooked_units(analysis, result):
+        run.warn(
+            "doubtful_reading",
+            f"The stored fit read column {quoted(header)} as `{role.name}` in {unit}, and is used as it was made. The "
+            "header gives another unit: if that is right, post the fit's request again and use the new result.",
+        )
 
 
 def warn_if_moved(run: Run[R], stored_fit: dict[str, Any], log_likelihood: float) -> None:

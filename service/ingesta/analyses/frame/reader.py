@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ingesta.errors import refuse
 from ingesta.tables.bind.binding import Binding
 from ingesta.tables.bind.matching import Wiring, match_columns, unused_column_messages
 from ingesta.tables.bind.plausibility import plausibility_warnings
-from ingesta.tables.bind.roles import Role, find_column
+from ingesta.tables.bind.roles import Role, find_column, namesakes
 from ingesta.tables.bind.sample import Invalid, Sample, row_list
 from ingesta.tables.bind.selection import alike_labels, filter_rows, group_labels, split_groups
 from ingesta.tables.cells import quoted
@@ -64,7 +65,8 @@ class TableReader:
                 self.warn("similar_labels", remark)
         self.groups = self.split()
         if unused := self.unused_columns(but_for_filter=True):
-            self.warn("unused_column", *unused_column_messages(self.open_roles(), unused, rows[self.kept]))
+            messages = unused_column_messages(self.open_roles(), unused, rows[self.kept], self.would_matter)
+            self.warn("unused_column", *messages)
 
     def match(self) -> None:
         """Give the roles their columns."""
@@ -159,7 +161,22 @@ class TableReader:
     def open_roles(self) -> list[Role]:
         """List the roles that would change the answer, and that neither the table nor the request has settled."""
         settled = self.headers.keys() | self.wiring.columns.keys() | self.wiring.constants.keys()
-        return [role for role in self.roles if role.matters and role.is_read and role.name not in settled]
+        given = self.headers.keys() | self.wiring.constants.keys()
+        unsettled = (role for role in self.roles if role.name not in settled)
+        return [role for role in unsettled if role.matters and role.is_read and not role.is_idle(given)]
+
+    def would_matter(self, role: Role, column: Column) -> bool:
+        """Tell whether an unused column that looks like an open role could change the answer, given the other roles."""
+        return True
+
+    def unmatch_guess(self, name: str) -> None:
+        """Take back a role's column, unless the request names it or it bears the role's name or a synonym."""
+        role = next((role for role in self.roles if role.name == name and name in self.columns), None)
+        if role and name not in self.wiring.columns and not namesakes((role,), (self.columns[name].name,)):
+            del self.columns[name], self.headers[name]
+
+    def change_role(self, name: str, **changes: Any) -> None:
+        self.roles = [replace(role, **changes) if role.name == name else role for role in self.roles]
 
     def matched(self) -> dict[str, str]:
         """Give the header of each role that has one, as `columns` would name it."""

@@ -59,6 +59,8 @@ class Run(Generic[R]):
         self.models_used: list[str] = []
         # These are the positions in the table of the rows that the analysis could not use.
         self.rows_left_out: list[int] = []
+        # This maps each header that the analysis read by itself to what it served as, for the account.
+        self.columns_read: dict[str, str] = {}
         self.tables = empty_tables()
         self._output_units, self._progress = output_units, progress
         self._share = (0.0, 1.0)

@@ -42,6 +42,7 @@ class PartOutcome:
     first_failure: list[dict[str, Any]] = field(default_factory=list)
     rows_left_out: list[int] = field(default_factory=list)
     failed_groups: list[int] = field(default_factory=list)
+    columns_read: dict[str, str] = field(default_factory=dict)
 
     def add(self, other: "PartOutcome") -> None:
         for name, rows in other.tables.items():
@@ -49,6 +50,7 @@ class PartOutcome:
         self.analysed += other.analysed
         self.rows_left_out += other.rows_left_out
         self.failed_groups += other.failed_groups
+        self.columns_read |= other.columns_read
         self.models += [model for model in other.models if model not in self.models]
         for name, values in other.settled.items():
             known = self.settled.setdefault(name, [])
@@ -144,7 +146,7 @@ def _run_group(prepared: Prepared, index: int, stored: Stored, progress: Progres
         logger.exception("%s broke down on a group", analysis.path)
         return _failure(index, label, refuse("The calculation broke down on these `rows`. Check their units.", "rows"))
     settled = {name: [value] for name, value in run.settled.items()}
-    return PartOutcome(run.tables, 1, run.models_used, settled, rows_left_out=run.rows_left_out)
+    return PartOutcome(run.tables, 1, run.models_used, settled, [], run.rows_left_out, [], run.columns_read)
 
 
 def assemble(prepared: Prepared, parts: Sequence[PartOutcome]) -> Outcome:
@@ -167,6 +169,10 @@ def assemble(prepared: Prepared, parts: Sequence[PartOutcome]) -> Outcome:
         return Outcome(request, whole.tables)
     failed = [row for index in whole.failed_groups for row in prepared.sample.rows[prepared.groups[index][1]].tolist()]
     reading = reader.account(whole.rows_left_out + failed) if reader.given.columns else None
+    for header, role in whole.columns_read.items():
+        if reading and header in reading["unused_columns"]:
+            reading["unused_columns"].remove(header)
+            reading["roles"].append({"role": role, "column": header})
     return Outcome(request | reader.settled_fields(), whole.tables, reading)
 
 

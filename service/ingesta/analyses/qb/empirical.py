@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 from math import isfinite, isnan, nan
+from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -13,14 +15,15 @@ from ingesta.analyses.frame.definition import Analysis, Output
 from ingesta.analyses.frame.request import TableRequest
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.inputs.stomachs.roles import WATER_TEMPERATURE
+from ingesta.analyses.qb.roles import ASPECT_RATIO, EXPONENT, MORTALITY, W_INF
 from ingesta.errors import refuse
 from ingesta.phrases import names_of
 from ingesta.science.inference.estimate import Curve, critical_value
 from ingesta.science.qb.empirical.equations import fin_aspect_ratio, weight_at_length
 from ingesta.science.qb.empirical.regressions import CALIBRATED, REGRESSIONS, Traits
-from ingesta.tables.bind.roles import Role
+from ingesta.tables.bind.roles import Headings, Role
 from ingesta.tables.bind.sample import Invalid, Sample, row_list
-from ingesta.tables.bind.units import AREA, LENGTH, MASS, PER_YEAR, Dimension
+from ingesta.tables.bind.units import AREA, LENGTH, Dimension
 
 MODELS = {
     "palomares_pauly_1998": "From weight, temperature, aspect ratio and food type.",
@@ -45,43 +48,85 @@ _FACTORS = {
 }
 
 
-def _trait(name: str, description: str, dimension: Dimension | None = None, *synonyms: str) -> Role:
-    return Role(name, description, may_be_blank=True, dimension=dimension, above=0, synonyms=synonyms)
+def _trait(name: str, description: str, likely: str, dimension: Dimension | None = None, **more: Any) -> Role:
+    trait = Role(name, description, may_be_blank=True, dimension=dimension, above=0, matters_if_constant=True)
+    return replace(trait, headings=Headings("", likely), **more)
 
 
 ROLES = (
-    _trait("w_inf", "Asymptotic weight.", MASS, "asymptotic weight", "W∞"),
-    _trait("l_inf", "Asymptotic length, in place of `w_inf`.", LENGTH, "asymptotic length", "L∞"),
-    _trait("length_weight_coefficient", "a in W = a L^b, for g and cm. Needed with `l_inf`."),
-    Role(
-        "length_weight_exponent",
-        "b in W = a L^b. Needed with `l_inf`.",
-        may_be_blank=True,
-        at_least=1,
-        at_most=5,
-        synonyms=("b",),
+    replace(W_INF, may_be_blank=True),
+    _trait(
+        "l_inf",
+        "Asymptotic length, in place of `w_inf`.",
+        "linf|loo|lmax; l|length inf|infinity|max|maximum",
+        LENGTH,
+        synonyms=("asymptotic length", "L∞"),
+        idle_beside=("w_inf",),
     ),
-    replace(WATER_TEMPERATURE, description="Mean temperature of the habitat.", required=True),
-    Role("aspect_ratio", "The caudal fin's height squared over its area.", may_be_blank=True, above=0, at_most=50),
-    _trait("fin_height", "The caudal fin's height, in place of `aspect_ratio`.", LENGTH),
-    _trait("fin_area", "The caudal fin's area. Needed with `fin_height`.", AREA),
+    _trait(
+        "length_weight_coefficient",
+        "a in W = a L^b, for g and cm. Needed with `l_inf`.",
+        "a|coefficient: a lw lwr l w length weight",
+        idle_without=("l_inf",),
+    ),
+    replace(EXPONENT, description="b in W = a L^b. Needed with `l_inf`.", idle_without=("l_inf",)),
+    replace(
+        WATER_TEMPERATURE,
+        description="Mean temperature of the habitat.",
+        required=True,
+        headings=Headings("temperature: water mean habitat annual", "temperature: bottom surface sea mean; t|sst"),
+    ),
+    replace(
+        ASPECT_RATIO,
+        headings=Headings("aspect ratio: caudal fin tail", "ar|aspect|a: caudal fin tail", never="^(?-i:a)$"),
+    ),
+    _trait(
+        "fin_height",
+        "The caudal fin's height, in place of `aspect_ratio`.",
+        "caudal|tail height|span: fin",
+        LENGTH,
+        idle_beside=("aspect_ratio",),
+    ),
+    _trait(
+        "fin_area",
+        "The caudal fin's area. Needed with `fin_height`.",
+        "caudal|tail area|surface: fin area surface",
+        AREA,
+        idle_without=("fin_height",),
+    ),
     Role(
         "food_type",
         "What the fish eats.",
         kind="text",
         may_be_blank=True,
         choices={spelling: name for name in FOOD_TYPES for spelling in (name, name + "s", name[:-1] + "ous")},
+        headings=Headings("food|diet|feeding|trophic|guild: feeding trophic type guild group habit category mode"),
+        matters_if_constant=True,
     ),
-    _trait("z", "Total mortality.", PER_YEAR),
-    _trait("depth_ratio", "Standard length over body depth."),
-    _trait("peduncle_ratio", "Depth of the caudal peduncle over body depth."),
-    Role("apex_or_pelagic", "Whether it is an apex, pelagic or plankton-feeding predator.", "flag", may_be_blank=True),
+    replace(MORTALITY, may_be_blank=True, above=0),
+    _trait("depth_ratio", "Standard length over body depth.", "body depth ratio"),
+    _trait("peduncle_ratio", "Depth of the caudal peduncle over body depth.", "peduncle: caudal depth ratio"),
+    _trait(
+        "apex_or_pelagic",
+        "Whether it is an apex, pelagic or plankton-feeding predator.",
+        "apex|pelagic: apex pelagic predator is",
+        kind="flag",
+        above=None,
+    ),
 )
 _UNKNOWN = {role.name: nan for role in ROLES} | _FOOD_FLAGS[-1]
 
 
 class EmpiricalRequest(TableRequest):
     series: bool = Field(True, description="False leaves out the curves of Q/B against temperature.")
+
+
+@lru_cache(maxsize=64)
+def _roles(models: tuple[str, ...]) -> tuple[Role, ...]:
+    """Mark the roles that none of these equations uses as of no concern."""
+    needs = {"food_type" if name in FOOD_TYPES else name for model in models for name in REGRESSIONS[model].needs}
+    needs |= {each for role, name in STAND_INS.items() if name in needs for each in (role, *PARTNERS[role])}
+    return tuple(role if role.name in needs else replace(role, matters=False) for role in ROLES)
 
 
 def _traits(sample: Sample, row: int) -> Traits:
@@ -143,7 +188,7 @@ def _warn_of_gaps(
     if len(by_any) < len(sample):
         lost = np.delete(np.arange(len(sample)), by_any)
         reason = _lacking(models, _traits(sample, lost[0]))
-        run.warn("rows_dropped", f"{len(lost)} left out ({row_list(numbers[lost])}). {reason}")
+        run.leave_out(sample.rows[lost], f"{len(lost)} left out ({row_list(numbers[lost])}). {reason}")
     for model in models if run.request.models else ():
         if skipped := [row for row in by_any if row not in answered.get(model, ())]:
             message = f"{model} was left out for {row_list(numbers[skipped])}."
@@ -197,7 +242,9 @@ ANALYSIS = Analysis(
     run=run_empirical,
     roles=ROLES,
     check=_check,
+    roles_for=lambda request: _roles(tuple(request.models or MODELS)),
     by_row=True,
+    table_optional=True,
     models=MODELS,
     intervals=("wald",),
     cost=Cost(3e-4, 1e-5, 0, 0, default_models=3),

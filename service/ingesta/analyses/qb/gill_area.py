@@ -7,11 +7,12 @@ from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.request import TableRequest
 from ingesta.analyses.frame.run import Run
+from ingesta.analyses.qb.roles import ASPECT_RATIO
 from ingesta.errors import refuse
 from ingesta.science.arrays import Index
 from ingesta.science.inference.estimate import Plan, two_sided_p
 from ingesta.science.qb.gill_area.fit import FEWEST_SPECIES, GillLine, fit_gills
-from ingesta.tables.bind.roles import Role
+from ingesta.tables.bind.roles import Headings, Role
 from ingesta.tables.bind.sample import Sample
 from ingesta.tables.bind.units import MASS, Dimension
 
@@ -20,7 +21,15 @@ SIZE_AXES, FIN_AXES = ("ln weight (g)", "ln gill area (cm2/g)"), ("ln aspect rat
 # The letters are Ursin's codes.
 ACTIVITY = {"active": "a", "intermediate": "u", "sluggish": "s"}
 ROLES = (
-    Role("weight", "A species' mean body weight.", required=True, dimension=MASS, above=0, synonyms=("mean weight",)),
+    Role(
+        "weight",
+        "A species' mean body weight.",
+        required=True,
+        dimension=MASS,
+        above=0,
+        synonyms=("mean weight",),
+        headings=Headings("body weight: mean wet", "w|wmax; weight max|fish"),
+    ),
     Role(
         "gill_area",
         "Its gill area over its weight.",
@@ -28,7 +37,7 @@ ROLES = (
         dimension=Dimension({"cm2/g": 1.0, "mm2/g": 0.01, "cm2/kg": 1e-3, "m2/kg": 10.0}),
         above=0,
     ),
-    Role("aspect_ratio", "Its caudal fin's height squared over its area.", may_be_blank=True, above=0, at_most=50),
+    ASPECT_RATIO,
     Role(
         "activity",
         "How active it is. Ursin's codes A, U and S are read too.",

@@ -1,6 +1,7 @@
 """POST /v1/qb/population"""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from math import isnan, nan
 from typing import Self
 
@@ -10,10 +11,12 @@ from pydantic import Field, model_validator
 from ingesta.analyses import sources
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output
+from ingesta.analyses.frame.reader import TableReader
 from ingesta.analyses.frame.request import Finite, Positive, TableRequest
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
 from ingesta.analyses.inputs.one_value import one_value
+from ingesta.analyses.qb.roles import EXPONENT, MORTALITY, W_INF
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index
 from ingesta.science.inference.estimate import Estimate
@@ -28,28 +31,52 @@ from ingesta.science.qb.population.stock import (
     stock_curves,
     stock_intervals,
 )
-from ingesta.tables.bind.roles import Role
+from ingesta.tables.bind.roles import Headings, Role
 from ingesta.tables.bind.sample import Invalid, Sample, row_list
 from ingesta.tables.bind.units import MASS, PER_YEAR, PERCENT_BODY_WEIGHT, RATION, SHARE, YEARS
 
 STOCK_ROLES = (
-    Role("w_inf", "Asymptotic weight.", required=True, dimension=MASS, above=0, synonyms=("asymptotic weight", "W∞")),
-    Role("k", "The von Bertalanffy growth constant.", required=True, dimension=PER_YEAR, at_least=1e-3, at_most=1e3),
-    Role("z", "Total mortality.", required=True, dimension=PER_YEAR, at_least=1e-3, at_most=1e3),
-    Role("t0", "Age at zero size. It matters only with entry or exit ages.", dimension=YEARS, may_be_blank=True),
+    replace(W_INF, required=True),
     Role(
-        "length_weight_exponent",
-        "b in W = a L^b; 3 if absent.",
-        may_be_blank=True,
-        at_least=1,
-        at_most=5,
-        synonyms=("b",),
+        "k",
+        "The von Bertalanffy growth constant.",
+        required=True,
+        dimension=PER_YEAR,
+        at_least=1e-3,
+        at_most=1e3,
+        headings=Headings("k: vb vbgf growth von bertalanffy", "vbk; growth constant|coefficient|rate"),
     ),
+    replace(MORTALITY, required=True, at_least=1e-3, at_most=1e3),
+    Role(
+        "t0",
+        "Age at zero size. It matters only with entry or exit ages.",
+        dimension=YEARS,
+        may_be_blank=True,
+        headings=Headings("t 0|zero: vb vbgf; tzero", "to"),
+    ),
+    replace(EXPONENT, description="b in W = a L^b; 3 if absent."),
     Role("beta", "The exponent in K1 = 1 - (W / W_inf)^beta.", may_be_blank=True, above=0, at_most=10),
 )
 FISH_ROLES = (
-    Role("weight", "A fish's weight, to estimate beta from.", may_be_blank=True, dimension=MASS, above=0),
-    Role("ration", "Its daily ration.", may_be_blank=True, dimension=RATION, above=0, synonyms=("daily ration",)),
+    Role(
+        "weight",
+        "A fish's weight, to estimate beta from.",
+        may_be_blank=True,
+        dimension=MASS,
+        above=0,
+        headings=Headings("weight: body fish mean wet", "w", never="biomass"),
+        idle_beside=("beta",),
+    ),
+    Role(
+        "ration",
+        "Its daily ration.",
+        may_be_blank=True,
+        dimension=RATION,
+        above=0,
+        synonyms=("daily ration",),
+        headings=Headings("", "rd|consumption|intake: daily food"),
+        idle_beside=("beta", "conversion_efficiency"),
+    ),
     Role(
         "conversion_efficiency",
         "Its growth over its food, K1, in place of `ration`.",
@@ -58,6 +85,8 @@ FISH_ROLES = (
         above=0,
         below=1,
         synonyms=("k1",),
+        headings=Headings("", "efficiency|gce|fce: conversion food gross growth"),
+        idle_beside=("beta", "ration"),
     ),
 )
 DEFAULTS = {"t0": 0.0, "length_weight_exponent": 3.0}
@@ -89,6 +118,16 @@ class PopulationRequest(TableRequest):
         if self.entry_age is not None and self.exit_age is not None and self.entry_age >= self.exit_age:
             raise ValueError("`entry_age` must be below `exit_age`.")
         return self
+
+
+class PopulationReader(TableReader):
+    request: PopulationRequest
+
+    def open_roles(self) -> list[Role]:
+        request = self.request
+        idle = {"t0"} if request.entry_age is None and request.exit_age is None else set()
+        idle |= {"beta", *(role.name for role in FISH_ROLES)} if request.fixed.beta else set()
+        return [role for role in super().open_roles() if (role.error_of or role.name) not in idle]
 
 
 def _grams_a_day(sample: Sample, role: str) -> Array:
@@ -141,7 +180,7 @@ def _fish(run: Run[PopulationRequest], stock: dict[str, float]) -> tuple[Index, 
         if unusable == len(usable):
             raise refuse("Give `beta`, or `weight` with either `ration` or `conversion_efficiency`.", "columns.beta")
         rows = row_list(sample.row_numbers[~usable])
-        run.warn("rows_dropped", f"{unusable} left out for lack of a weight, ration or efficiency ({rows}).")
+        run.leave_out(sample.rows[~usable], f"{unusable} left out for lack of a weight, ration or efficiency ({rows}).")
     places = np.lexsort(columns[::-1])
     places = places[usable[places]]
     fish = {"weight": weight[places], "ration": _grams_a_day(sample, "ration")[places]}
@@ -204,6 +243,8 @@ ANALYSIS = Analysis(
     check=_check,
     intervals=("bootstrap", "wald"),
     cost=Cost(0.0008, 1e-6, 1e-5, 1e-7),
+    reader=PopulationReader,
+    table_optional=True,
     outputs=(
         Output("qb", "Food eaten over mean biomass.", "1/year"),
         Output("maintenance_qb", "K / beta: the Q/B of fish at W_inf, which no longer grow.", "1/year"),

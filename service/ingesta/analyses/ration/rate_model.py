@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ingesta.analyses.evacuation import fit as experiment
+from ingesta.analyses.evacuation.meals import PERCENT_OF_MEAL
 from ingesta.analyses.frame.covariates import term_centre
-from ingesta.analyses.frame.preparation import prepare_again, stored_result, warn_if_moved
+from ingesta.analyses.frame.preparation import prepare_again, stored_result, warn_if_misread, warn_if_moved
 from ingesta.analyses.frame.run import R, Run
 from ingesta.analyses.ration.evacuation_option import VARIABLES, Evacuation
 from ingesta.errors import refuse
@@ -18,6 +19,7 @@ from ingesta.science.ration.evacuation.rates import LogLinearRate, Rates, Term
 from ingesta.tables.bind.roles import Role, header_key, listed, split_header
 from ingesta.tables.bind.sample import Sample
 from ingesta.tables.bind.units import PERCENT_BODY_WEIGHT, Unit
+from ingesta.tables.bind.words import header_unit
 from ingesta.tables.cells import quoted
 
 FIELD = "evacuation.result_id"
@@ -159,6 +161,13 @@ def _stored_model(run: Run[R], evacuation: Evacuation, result_id: str) -> RateMo
         "difference between the experiment's food and these prey.",
     )
     warn_if_moved(run, chosen, refit.log_likelihood)
+    warn_if_misread(run, experiment.ANALYSIS, result)
+    if refit.content_unit == PERCENT_OF_MEAL and refit.equation.depends_on_unit:
+        raise refuse(
+            f"The stored {chosen['model']} fit has no `meal`, so its rate does not apply to weights. Fit it again "
+            "with the meals, or set `evacuation.model` to exponential.",
+            "evacuation.model",
+        )
     return RateModel(refit.equation, variables, refit.content_unit)
 
 
@@ -239,7 +248,7 @@ def _is_role(header: str, role: Role, sample: Sample) -> bool:
 
 def _unit(run: Run[R], header: str, role: Role) -> Unit:
     """Find the experiment's unit: in its header, else from a column of the same name here, else the default."""
-    text = split_header(header, role.dimension)[1]
+    text = header_unit(header, role.dimension)
     if not text and header == run.sample.headers.get(role.name):
         text = getattr(getattr(run.request, "units", None), role.name, None)
     unit = role.dimension.find(text) if text and role.dimension else SAME_UNIT

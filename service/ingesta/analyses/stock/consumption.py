@@ -15,6 +15,7 @@ from ingesta.analyses.stock.roles import NUMBERS, ROLES
 from ingesta.analyses.stock.rows import (
     Pairing,
     SharedErrors,
+    StockReader,
     as_number,
     impossible_rows,
     name_rows,
@@ -127,6 +128,8 @@ ANALYSIS = Analysis(
     check=lambda request, sample: impossible_rows(sample),
     intervals=("bootstrap", "wald"),
     cost=Cost(0.0015, 1.5e-6, 2e-6, 1e-7),
+    reader=StockReader,
+    table_optional=True,
     outputs=(
         Output("consumption", "All food eaten in the periods together.", "t"),
         Output("consumption_by_prey", "By prey: how much of it is eaten.", "t"),

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ingesta.tables.bind.roles import Role
+from ingesta.tables.bind.roles import Headings, Role
 from ingesta.tables.bind.units import MASS, PER_YEAR, RATION, SHARE, Dimension
 
 TONNES = Dimension(
@@ -32,6 +32,8 @@ NUMBERS = (
         dimension=INDIVIDUALS,
         at_least=0,
         synonyms=("predator abundance", "stock numbers", "numbers"),
+        headings=Headings("", "number|predators|population: stock predator fish size total", unsure="."),
+        idle_beside=("biomass",),
     ),
     Role(
         "biomass",
@@ -40,6 +42,8 @@ NUMBERS = (
         dimension=TONNES,
         at_least=0,
         synonyms=("predator biomass", "stock biomass", "biomass t"),
+        headings=Headings("", "weight|ssb|tsb: stock predator total spawning", never="^(?!.*(biomass|ssb|tsb))"),
+        idle_beside=("abundance",),
     ),
     Role(
         "ration",
@@ -48,9 +52,26 @@ NUMBERS = (
         dimension=RATION,
         at_least=0,
         synonyms=("daily ration", "daily intake"),
+        headings=Headings("", "consumption|intake|rd: daily food"),
+        idle_beside=("qb",),
     ),
-    Role("qb", "Food over biomass, in place of `ration`.", may_be_blank=True, dimension=PER_YEAR, at_least=0),
-    Role("days", "The length of the period.", required=True, dimension=DAYS, above=0),
+    Role(
+        "qb",
+        "Food over biomass, in place of `ration`.",
+        may_be_blank=True,
+        dimension=PER_YEAR,
+        at_least=0,
+        headings=Headings("", "q b|biomass|weight; popqb"),
+        idle_beside=("ration",),
+    ),
+    Role(
+        "days",
+        "The length of the period.",
+        required=True,
+        dimension=DAYS,
+        above=0,
+        headings=Headings("", "<unit>: number period season; duration|length: period season"),
+    ),
     Role(
         "predator_weight",
         "Mean body weight. Needed to pair `abundance` with a relative ration, or `biomass` with one in grams.",
@@ -58,8 +79,19 @@ NUMBERS = (
         dimension=MASS,
         above=0,
         synonyms=("mean weight", "body weight", "weight"),
+        headings=Headings(
+            "weight: mean body predator fish individual", "w|west|weca; weight stock|age", never="biomass"
+        ),
     ),
-    Role("z", "The predators' total mortality.", may_be_blank=True, dimension=PER_YEAR, at_least=0, at_most=1e3),
+    Role(
+        "z",
+        "The predators' total mortality.",
+        may_be_blank=True,
+        dimension=PER_YEAR,
+        at_least=0,
+        at_most=1e3,
+        headings=Headings("", "mortality: total z rate"),
+    ),
     Role(
         "diet_share",
         "The prey's share of the food, by weight.",
@@ -67,6 +99,7 @@ NUMBERS = (
         at_least=0,
         at_most=1,
         synonyms=("diet proportion", "diet fraction"),
+        headings=Headings("", "<unit>: diet prey weight w by; share|prop: diet prey weight w by; diet: composition"),
     ),
     Role(
         "prey_biomass",
@@ -75,6 +108,7 @@ NUMBERS = (
         dimension=TONNES,
         above=0,
         synonyms=("prey biomass t",),
+        headings=Headings("", "prey weight|ssb|tsb: stock mean total", never="^(?!.*(biomass|ssb|tsb))"),
     ),
 )
 LABELS = (
@@ -86,9 +120,26 @@ LABELS = (
         synonyms=("prey name", "prey species"),
         merges_spellings=True,
     ),
-    Role("predator", "The predator's name. Its rows share one draw of each input.", "text"),
-    Role("size_class", "The predators' length or age class.", "text", synonyms=("age", "size", "length class")),
-    Role("period", "The season that the row belongs to.", "text", synonyms=("season", "quarter")),
+    Role(
+        "predator",
+        "The predator's name. Its rows share one draw of each input.",
+        "text",
+        headings=Headings("predator name|species", "species|stock|consumer: name code"),
+    ),
+    Role(
+        "size_class",
+        "The predators' length or age class.",
+        "text",
+        synonyms=("age", "size", "length class"),
+        headings=Headings("", "age|length|size class|group|bin|category: predator"),
+    ),
+    Role(
+        "period",
+        "The season that the row belongs to.",
+        "text",
+        synonyms=("season", "quarter"),
+        headings=Headings("", "month|qtr|semester"),
+    ),
 )
 
 

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ingesta.analyses.frame.reader import TableReader
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.inputs.stomachs.table import prey_key
 from ingesta.analyses.stock.roles import LABELS, NUMBERS
@@ -13,6 +14,7 @@ from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index, Mask, distinct_rows
 from ingesta.science.qb.population.equations import DAYS_A_YEAR
 from ingesta.science.stock.consumption import Factor, Predation
+from ingesta.tables.bind.roles import Role
 from ingesta.tables.bind.sample import Invalid, Sample, row_list
 from ingesta.tables.bind.units import PERCENT_BODY_WEIGHT
 from ingesta.tables.table import Labels
@@ -39,6 +41,13 @@ class Pairing:
         self.weight_power = self.uses_number.astype(float) - in_grams
         self.complete = (number | biomass) & (ration | qb)
         self.overdetermined = ration & qb
+
+
+class StockReader(TableReader):
+    def open_roles(self) -> list[Role]:
+        """Leave out the body weight and its error where no row needs them."""
+        is_weighed = Pairing(self.sample).weight_power.any()
+        return [role for role in super().open_roles() if is_weighed or not role.name.startswith("predator_weight")]
 
 
 def impossible_rows(sample: Sample) -> Iterator[Invalid]:
@@ -70,8 +79,8 @@ def usable_rows(run: Run[Any]) -> Sample:
     if not complete.any():
         raise refuse("No row has both a stock (`abundance` or `biomass`) and its `ration` or `qb`.", "rows")
     if not complete.all():
-        run.warn(
-            "rows_dropped",
+        run.leave_out(
+            sample.rows[~complete],
             f"{np.count_nonzero(~complete)} left out for lack of an abundance or biomass, or of a ration or Q/B "
             f"({name_rows(sample, ~complete)}). The sums do not include them.",
         )

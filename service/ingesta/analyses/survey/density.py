@@ -11,6 +11,7 @@ from ingesta.analyses import sources
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.covariates import Design, covariate_design
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
+from ingesta.analyses.frame.reader import TableReader
 from ingesta.analyses.frame.request import TableRequest
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.inputs.one_value import one_each
@@ -20,9 +21,11 @@ from ingesta.science.inference.estimate import Curve, Estimate
 from ingesta.science.inference.resampling.strata import Strata
 from ingesta.science.survey.density.catch_effects import catch_effects
 from ingesta.science.survey.density.mean_catch import Catches
-from ingesta.tables.bind.roles import Role, listed
+from ingesta.tables.bind.roles import Headings, Role, listed
 from ingesta.tables.bind.sample import Sample
 from ingesta.tables.bind.units import LABEL
+from ingesta.tables.bind.words import header_words
+from ingesta.tables.table import Column
 
 MODELS = {
     "sample_mean": "The plain mean, which assumes no distribution.",
@@ -34,6 +37,35 @@ DISAGREEMENT = 1.25
 FEW_CATCHES = 5
 # One haul that gives this share of the mean shows a tail that the others have not mapped.
 DOMINANT = 1 / 3
+EFFORT = Role(
+    "effort",
+    "Duration, swept area or volume, which the catch is divided by.",
+    dimension=LABEL,
+    above=0,
+    headings=Headings(
+        "",
+        "effort: fishing min minutes h hours; duration|distance|dur|minutes|hours|mins: haul tow trawl towed fished "
+        "soak time min minutes h hours km nm m; swept area: km m ha nm 2; soak|tow time: min minutes h hours; "
+        "volume filtered: m 3; hauldur|towdur",
+    ),
+)
+# Haul numbers often restart with each cruise, and rows are never added up on a guess.
+HAUL = Role(
+    "haul",
+    "The haul, whose rows are added up. By default each row is one.",
+    "text",
+    synonyms=("haul id",),
+    headings=Headings("", "haul|tow|set|trawl: id no number code"),
+)
+
+
+class CatchReader(TableReader):
+    def would_matter(self, role: Role, column: Column) -> bool:
+        if role.name == "effort" and "catch" in self.columns:
+            # A catch for each unit of effort has been divided already.
+            described = f"{self.columns['catch'].name} {self.wiring.units.get('catch', '')}"
+            return {"/", "cpue", "density"}.isdisjoint(header_words(described))
+        return role.name != "haul" or len(np.unique(column.labels.codes[self.sample.rows])) < len(self.sample)
 
 
 def run_density(run: Run[TableRequest]) -> None:
@@ -171,16 +203,19 @@ ANALYSIS = Analysis(
             dimension=LABEL,
             at_least=0,
             synonyms=("cpue", "number caught"),
+            headings=Headings("catch: total number weight", "number|weight|abundance|caught: total fish"),
         ),
-        Role("effort", "Duration, swept area or volume, which the catch is divided by.", dimension=LABEL, above=0),
-        survey.STRATUM,
+        EFFORT,
+        # Strata without their areas count equally, which may be worse than ignoring them.
+        replace(survey.STRATUM, headings=Headings("", "stratum|strata: id no number code name")),
         survey.STRATUM_WEIGHT,
-        Role("haul", "The haul, whose rows are added up. By default each row is one.", "text", synonyms=("haul id",)),
+        HAUL,
     ),
     models=MODELS,
     intervals=("bootstrap", "wald"),
     covariate_parameters=("catch",),
     cost=Cost(0.0012, 2e-6, 2e-6, 3e-8, default_models=3, batched=0.15),
+    reader=CatchReader,
     outputs=(
         Output("mean_catch", "The mean over all hauls, with strata weighted.", "{catch_rate}"),
         Output("stratum_mean", "By stratum: its mean catch.", "{catch_rate}"),

@@ -21,7 +21,7 @@ from ingesta.science.arrays import Array, distinct_rows, is_whole, numbered
 from ingesta.science.inference.estimate import Curve, Estimate, Plan
 from ingesta.science.survey.sizes.fit import MOST_DEGREE, MeasuredFish, SizeFit, SizeModel, fit_sizes
 from ingesta.science.survey.sizes.intervals import SizeErrors
-from ingesta.tables.bind.roles import Role, listed
+from ingesta.tables.bind.roles import Headings, Role, listed
 from ingesta.tables.bind.sample import Sample
 from ingesta.tables.bind.units import LABEL
 from ingesta.tables.cells import number_text
@@ -215,8 +215,20 @@ ANALYSIS = Analysis(
             dimension=LABEL,
             at_least=0,
             synonyms=("length class", "age class", "length", "length cm", "length mm", "age"),
+            headings=Headings("", "length|size|age|tl|fl|sl: total fork standard fish class group bin cm mm"),
         ),
-        Role("number", "How many fish the row stands for.", default=1, at_least=0, synonyms=("count", "frequency")),
+        Role(
+            "number",
+            "How many fish the row stands for.",
+            default=1,
+            at_least=0,
+            synonyms=("count", "frequency"),
+            headings=Headings(
+                "number: fish measured individuals length age",
+                "freq|catch|abundance|cpue|numlen: number; no|hlno|cano fish|measured|length|age; number caught|total",
+                unsure=r"fish[\W_]*(number|num|#)|#",
+            ),
+        ),
         stomach_roles.HAUL,
     ),
     models=MODELS,

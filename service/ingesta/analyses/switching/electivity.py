@@ -12,6 +12,7 @@ from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.inputs.trials import prey_tables
 from ingesta.analyses.inputs.trials.prey_tables import ERROR_ROLES, LONG_ROLES, MeasuredPreyRequest, PreyMatrix
+from ingesta.analyses.inputs.trials.reader import TrialReader
 from ingesta.analyses.inputs.trials.roles import REPLACED
 from ingesta.errors import refuse
 from ingesta.science.inference.estimate import Curve
@@ -68,14 +69,15 @@ def _named(prey: list[str], among: Iterable[bool]) -> str:
 
 def _warn_of_data(run: Run[ElectivityRequest], matrix: PreyMatrix, point: Electivity) -> None:
     if idle := len(matrix.row) - len(point.samples):
-        run.warn(
-            "rows_dropped",
+        run.leave_out(
+            matrix.rows_within(run.sample, ~np.isin(np.arange(len(matrix.row)), point.samples)[:, None]),
             f"{idle} samples with one prey, or with nothing on offer or eaten, show no choice and were left out "
             f"({row_list(run.sample.row_numbers[np.delete(matrix.first_row, point.samples)])}).",
         )
     if not all(point.present):
         absent = _named(matrix.prey, (not each for each in point.present))
-        run.warn("rows_dropped", f"{absent} was neither on offer nor eaten, and was left out.")
+        rows = matrix.rows_within(run.sample, ~np.array(point.present))
+        run.leave_out(rows, f"{absent} was neither on offer nor eaten, and was left out.")
     if any(point.unseen):
         run.warn(
             "boundary",
@@ -125,6 +127,7 @@ ANALYSIS = Analysis(
     check=prey_tables.check_depleted_rows,
     intervals=("bootstrap",),
     cost=Cost(0.001, 2e-6, 5e-6, 1e-7, batched=0.2),
+    reader=TrialReader,
     outputs=(
         Output("ivlev", "(r - p) / (r + p), from -1 to 1."),
         Output("forage_ratio", "r / p; 1 without selection."),

@@ -8,6 +8,7 @@ from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.run import R, Run
 from ingesta.analyses.inputs.trials.prey_tables import ERROR_ROLES, LONG_ROLES, check_depleted_rows, check_prey_rows
+from ingesta.analyses.inputs.trials.reader import TrialReader
 from ingesta.analyses.inputs.trials.roles import REPLACED, is_overdispersed, warn_of_method
 from ingesta.analyses.switching.study import INDIVIDUAL, ChoiceStudy, SwitchingRequest, read_study
 from ingesta.science.arrays import is_whole
@@ -216,6 +217,7 @@ ANALYSIS = Analysis(
     models=MODELS,
     covariate_parameters=("preference",),
     cost_for=_cost,
+    reader=TrialReader,
     outputs=(
         Output("switching_exponent", "b."),
         Output("preference", "By prey: how many are eaten for each reference prey, at equal densities."),

@@ -17,21 +17,36 @@ from ingesta.science.arrays import Array, Index, is_whole
 from ingesta.science.inference.estimate import Curve, Estimate
 from ingesta.science.switching.optimal_diet.equations import excluded_share
 from ingesta.science.switching.optimal_diet.ranking import diet_intervals, excluded_share_interval, optimal_diet
-from ingesta.tables.bind.roles import Role, listed
+from ingesta.tables.bind.roles import Headings, Role, listed
 from ingesta.tables.bind.sample import Sample
-from ingesta.tables.bind.units import HOURS, LABEL
+from ingesta.tables.bind.units import HOURS, LABEL, TIME_LABEL
 from ingesta.tables.cells import quoted
 
 MOST_PREY = 200
 MEASURES = (
-    Role("energy", "The net energy in one prey, in any unit.", required=True, dimension=LABEL, above=0),
-    Role("handling_time", "The time to catch and eat one prey.", required=True, dimension=LABEL, above=0),
+    Role(
+        "energy",
+        "The net energy in one prey, in any unit.",
+        required=True,
+        dimension=LABEL,
+        above=0,
+        headings=Headings("energy: net prey content gain", "e|calories|joules|kj|j: energy"),
+    ),
+    Role(
+        "handling_time",
+        "The time to catch and eat one prey.",
+        required=True,
+        dimension=TIME_LABEL,
+        above=0,
+        headings=Headings("handling: time mean", "h|th"),
+    ),
     Role(
         "encounter_rate",
         "Prey met in a unit of search time: that of `handling_time`, unless both name theirs.",
         required=True,
         dimension=LABEL,
         at_least=0,
+        headings=Headings("", "encounter|encounters|lambda: rate"),
     ),
 )
 OBSERVED = replace(EATEN, description="The number or amount of this prey in the observed diet.", required=False)

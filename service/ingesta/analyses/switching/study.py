@@ -17,7 +17,7 @@ from ingesta.science.arrays import Array, Index, Mask
 from ingesta.science.inference.estimate import Plan
 from ingesta.science.switching.choices import STEEPEST, Choices, SwitchingLikelihood, compared_cells
 from ingesta.science.switching.fit import SwitchingFit, fit_switching
-from ingesta.tables.bind.roles import Role, listed
+from ingesta.tables.bind.roles import Headings, Role, listed
 from ingesta.tables.bind.sample import Sample, row_list
 from ingesta.tables.cells import quoted
 
@@ -26,6 +26,7 @@ INDIVIDUAL = Role(
     "The predator that made the choice, where predators may differ in preference.",
     "text",
     synonyms=("individual id", "predator id"),
+    headings=Headings("", "individual|fish|predator|animal|subject|ind: id no number code label tag; id"),
 )
 
 
@@ -71,7 +72,7 @@ def read_study(run: Run[SwitchingRequest]) -> ChoiceStudy:
     cells = read_cells(ChoiceRows(matrix, design, sample["replaced"], _individuals(sample, matrix), likelihood))
     choices, used, rows = cells.choices, cells.choices.compared, sample.row_numbers
     if cells.has_unused:
-        _warn_of_unused(run, rows[matrix.first_row], choices)
+        _warn_of_unused(run, matrix, choices)
     if eaten_se is not None and choices.likelihood == "multinomial":
         run.warn("assumption", "`eaten_se` was not used, since a multinomial takes the counts as exact.")
     elif eaten_se is not None and (eaten_se[used] > 0).any():
@@ -148,24 +149,25 @@ def _density_cv(run: Run[SwitchingRequest], choices: Choices, se: Array, used: M
     return np.where(used & (se > 0), se / np.where(used, choices.density, 1.0), 0.0)
 
 
-def _warn_of_unused(run: Run[SwitchingRequest], rows: Index, choices: Choices) -> None:
+def _warn_of_unused(run: Run[SwitchingRequest], matrix: PreyMatrix, choices: Choices) -> None:
+    rows = run.sample.row_numbers[matrix.first_row]
     informative = compared_cells(choices.density, choices.eaten, choices.depleted, np.zeros(len(rows), dtype=bool))
     lost = informative & ~choices.compared
     if (idle := ~informative.any(axis=1)).any():
-        run.warn(
-            "rows_dropped",
+        run.leave_out(
+            matrix.rows_within(run.sample, np.expand_dims(idle, 1)),
             f"{int(idle.sum())} samples with one prey on offer, or with nothing or everything eaten, show no choice "
             f"and were left out ({row_list(rows[idle])}).",
         )
     if (zeros := (lost & (choices.eaten == 0)).any(axis=1)).any():
-        run.warn(
-            "rows_dropped",
+        run.leave_out(
+            matrix.rows_within(run.sample, np.expand_dims(zeros, 1) & ~choices.compared),
             f"In {int(zeros.sum())} samples a prey was not eaten ({row_list(rows[zeros])}). A zero has no logarithm, "
             "and leaving it out pulls the exponent towards 0. With counts, use `likelihood` multinomial.",
         )
     if (gone := (lost & choices.depleted & (choices.eaten >= choices.density)).any(axis=1)).any():
-        run.warn(
-            "rows_dropped",
+        run.leave_out(
+            matrix.rows_within(run.sample, np.expand_dims(gone, 1) & ~choices.compared),
             f"In {int(gone.sum())} samples a prey was eaten up ({row_list(rows[gone])}), and is left out there, which "
             "understates the preference for it. With counts, use `likelihood` multinomial.",
         )

@@ -58,7 +58,7 @@ function roleField(role, headers, request) {
     option(AUTOMATIC, likely ? `${likely} (by its name)` : role.required ? "Choose…" : "By its name, if any"),
     headers.map((header) => option(`=${header}`, header)),
     option(CONSTANT, "One value for all rows"),
-    !role.required && option(UNUSED, "Not used"),
+    (!role.required || column === "") && option(UNUSED, "Not used"),
   );
   source.value = constant !== undefined ? CONSTANT : column === "" ? UNUSED : headers.includes(column) ? `=${column}` : AUTOMATIC;
 
@@ -84,5 +84,7 @@ function roleField(role, headers, request) {
   const label = element("label", { htmlFor: id, className: "name" }, words(role.name), role.required && " (needed)");
   const controls = element("div", { className: "controls" }, source, value, units);
   const node = element("div", { className: "role" }, label, controls, hint(role.description));
-  return { name: role.name, node, read, isMain: Boolean(role.required || likely || source.value || unit) };
+  // A request as run marks every role that had no column, and those stay folded away.
+  const isSet = ![AUTOMATIC, UNUSED].includes(source.value);
+  return { name: role.name, node, read, isMain: Boolean(role.required || likely || isSet || unit) };
 }

@@ -9,6 +9,7 @@ const SHOWN = {
   fits: ["model", "term", "n", "parameters", "aicc", "weight", "rss", "dispersion"],
   tests: ["model", "name", "term", "statistic", "p_value", "conclusion"],
 };
+const TOTALS = { fish: ["fish", "fish"], hauls: ["haul"], empty_stomachs: ["empty stomach"], food_grams: ["g of food", "g of food"] };
 const [MOST_ROWS, MOST_WARNINGS] = [500, 20];
 
 const groupText = (row) => Object.entries(row.group ?? {}).map(([header, value]) => `${header} = ${value}`).join(", ");
@@ -18,10 +19,9 @@ export function resultView(result, title) {
   if (result.status !== "successful") {
     return [heading, element("p", { className: "error", role: "alert" }, result.error?.detail ?? "The job was cancelled.")];
   }
-  const columns = Object.entries(result.request.columns ?? {}).filter(([, header]) => header);
   return [
     heading,
-    columns.length > 0 && hint(`Columns used: ${columns.map(([role, header]) => `${words(role)} from “${header}”`).join(", ")}.`),
+    account(result),
     warnings(result.warnings),
     figure(result, title),
     Object.keys(SHOWN).map((name) => resultTable(result, name)),
@@ -29,6 +29,43 @@ export function resultView(result, title) {
     sameCall(result),
     element("details", {}, element("summary", {}, "Sources"), result.provenance.citations.map(hint)),
   ];
+}
+
+function inWords(texts, most = texts.length) {
+  const shown = texts.length > most ? [...texts.slice(0, most), `${texts.length - most} more`] : texts;
+  return new Intl.ListFormat("en-GB").format(shown);
+}
+
+const headerList = (headers, most) => inWords(headers.map((header) => `“${header}”`), most);
+const counted = (count, one, many = `${one}s`) => `${count.toLocaleString("en")} ${count === 1 ? one : many}`;
+
+// How the table was read. An older result has no account, but its request names the columns.
+function account({ reading, request }) {
+  const named = Object.entries(request.columns ?? {}).filter(([, column]) => column);
+  const rows = reading?.roles ?? named.map(([role, column]) => ({ role, column }));
+  const sources = new Map();
+  for (const row of rows) {
+    const key = JSON.stringify([row.role, row.unit]);
+    sources.set(key, [...(sources.get(key) ?? []), row]);
+  }
+  const roles = [...sources.values()].map((own) => {
+    const { role, constant, unit } = own[0];
+    const source = constant === undefined ? `from ${headerList(own.map((row) => row.column), 3)}` : `= ${constant}`;
+    return `${words(role)} ${source}${unit ? ` in ${unit}` : ""}`;
+  });
+  const lines = [
+    reading && rowCounts(reading),
+    roles.length > 0 && `Read as: ${roles.join("; ")}.`,
+    reading?.unused_columns.length > 0 && `Not used: ${headerList(reading.unused_columns, 12)}.`,
+  ];
+  return element("div", { id: "reading" }, lines.filter(Boolean).map((line) => hint(line)));
+}
+
+function rowCounts(reading) {
+  const filtered = reading.rows_filtered_out ? `; ${reading.rows_filtered_out.toLocaleString("en")} did not pass the filter` : "";
+  const held = Object.entries(TOTALS).filter(([name]) => name in reading).map(([name, nouns]) => counted(reading[name], ...nouns));
+  const used = `Used ${reading.rows_used.toLocaleString("en")} of ${counted(reading.rows_given, "row")}${filtered}.`;
+  return held.length ? `${used} They hold ${inWords(held)}.` : used;
 }
 
 function warnings(rows) {

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ingesta.errors import MOST_FAULTS, Fault, InputError, refuse
-from ingesta.tables.bind.matching import LIMITS, Wiring, match_columns, require_columns
+from ingesta.tables.bind.matching import LIMITS, Wiring, looks_like_clock, match_columns, require_columns
 from ingesta.tables.bind.roles import Role, listed
 from ingesta.tables.bind.sample import Invalid, Sample
 from ingesta.tables.bind.temperatures import COLDEST, LEAST_WRITTEN, MOST_WRITTEN, WARMEST, is_other_unit, unit_advice
@@ -142,7 +142,13 @@ class Binding:
         # Among minutes, 0:30 could be half of one.
         if role.is_elapsed and np.isnan(values).any() and (unit is None or HOURS.find(unit.name) == HOURS.find("h")):
             values = elapsed_hours(column)[rows]
-            unit = unit or (Unit("h", "h") if column.cells.str.contains(":").any() else None)
+            if column.cells.str.contains(":").any():
+                unit = unit if unit and ":" not in unit.target else Unit("h", "h")
+            if role.name not in self._wiring.units and looks_like_clock(column):
+                self.doubts.append(
+                    f"Column {quoted(column.name)} was read as `{role.name}`, a length of time, but its values look "
+                    f"like times of day. If they are lengths of time, set `units.{role.name}` to h."
+                )
         ends = [values.item()] if len(values) == 1 else [float(values.min()), float(values.max())]
         if isnan(ends[0]):
             ambiguous = "must be a number whose decimal mark is clear (set `decimal` when uploading)"

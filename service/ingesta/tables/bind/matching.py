@@ -1,7 +1,7 @@
 """Finds each role's column, and the unused columns that look as if they should have been used."""
 
 import operator
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from ingesta.errors import Fault, InputError, refuse
 from ingesta.tables.bind.roles import Role, find_column, listed, namesakes
-from ingesta.tables.bind.vocabulary import Likeness, likeness
+from ingesta.tables.bind.vocabulary import Likeness, fits, likeness
 from ingesta.tables.cells import FLAGS, quoted
 from ingesta.tables.table import Column, Rows
 from ingesta.tables.times import elapsed_hours, parse_times
@@ -20,6 +20,10 @@ LIMITS = (
     ("below", operator.ge, "must be below"),
     ("at_most", operator.gt, "must be at most"),
 )
+# This many rows that count up by one are numbered, not measured.
+FEWEST_SERIALS = 8
+# Times of day in an experiment seldom lie before this hour, and elapsed times seldom begin after it.
+EARLIEST_WORK = 5.0
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,12 @@ def match_columns(columns: Sequence[Column], roles: Sequence[Role], wiring: Wiri
             taken.add(alike[0])
     if len(taken) < len(columns):
         free = [column for column in columns if column not in taken]
-        matched |= _by_likeness(free, [role for role in unnamed if role.name not in matched])
+        given = {*matched, *wiring.constants}
+        spare = [role for role in unnamed if role.name not in matched and given.isdisjoint(role.idle_beside)]
+        found = _by_likeness(free, spare)
+        given |= found.keys()
+        found_roles = (role for role in spare if role.name in found)
+        matched |= {r.name: found[r.name] for r in found_roles if not (r.idle_without and r.is_idle(given))}
     return {role.name: matched[role.name] for role in roles if role.name in matched}
 
 
@@ -76,7 +85,23 @@ def _by_likeness(columns: Sequence[Column], roles: Sequence[Role]) -> dict[str, 
 
 def _suits(role: Role, column: Column) -> bool:
     """Tell whether a column could serve a role without costing a row, or being refused for one."""
-    return _share_suited(role, column) == 1 and (role.may_be_blank or not column.missing.any())
+    is_complete = role.may_be_blank or not column.missing.any()
+    return _share_suited(role, column) == 1 and is_complete and not _is_something_else(role, column)
+
+
+def _is_something_else(role: Role, column: Column) -> bool:
+    """Tell whether the values belie the header: a count that numbers the rows, or a duration that tells the time."""
+    if role.is_elapsed:
+        return looks_like_clock(column)
+    values = column.numbers if role.kind == "number" and role.default is not None else np.zeros(0)
+    return len(values) >= FEWEST_SERIALS and bool((np.diff(values) == 1).all())
+
+
+def looks_like_clock(column: Column) -> bool:
+    """Tell whether hours and minutes under a header such as `time` are likelier times of day than lengths of time."""
+    if column.type != "time" or not fits("time: trial experiment sampling sample feeding", column.name):
+        return False
+    return bool(np.nanmin(elapsed_hours(column), initial=24) >= EARLIEST_WORK)
 
 
 def _share_suited(role: Role, column: Column) -> float:
@@ -107,7 +132,7 @@ def lookalikes(role: Role, columns: Sequence[Column], least: Likeness) -> list[C
         return by_header or Likeness(Likeness.LIKELY * (role.kind == "time" and column.type in ("time", "datetime")))
 
     alike = sorted((column for column in columns if judged(column) >= least), key=judged, reverse=True)
-    return [column for column in alike if column.has_values and _share_suited(role, column) > 0.5]
+    return [c for c in alike if c.has_values and _share_suited(role, c) > 0.5 and not _is_something_else(role, c)]
 
 
 def require_columns(
@@ -117,6 +142,11 @@ def require_columns(
     faults = []
     for role in roles:
         if role.required and role.name not in matched and role.name not in wiring.constants:
+            name, place = role.name, f"columns.{role.name}"
+            if not columns:
+                message = f"`{name}` is needed: give it in `constants.{name}`, or a table as `dataset_id` or `rows`."
+                faults.append(Fault(f"{message} {role.description}", f"constants.{name}"))
+                continue
             taken = {column.name for column in matched.values()}
             alike = lookalikes(role, [column for column in columns if column.name not in taken], Likeness.FAINT)
             # Numbers are labels only if their header clearly says so.
@@ -125,23 +155,27 @@ def require_columns(
             ]
             hint = f"Did you mean {listed((column.name for column in alike), most=3)}?"
             hint = hint if alike else f"The table has {listed((column.name for column in columns), 'and')}."
-            name, place = role.name, f"columns.{role.name}"
             message = f"`{name}` is needed: name its column in `{place}`, or give one value in `constants.{name}`."
             faults.append(Fault(f"{message} {role.description} {hint}", place))
     if faults:
         raise InputError(*faults)
 
 
-def unused_column_messages(roles: Sequence[Role], unused: Sequence[Column], rows: Rows) -> Iterator[str]:
+def unused_column_messages(
+    roles: Sequence[Role], unused: Sequence[Column], rows: Rows, would_matter: Callable[[Role, Column], bool]
+) -> Iterator[str]:
     """Tell of each of these unmatched roles that an unused column looks like, and would change the answer as."""
     for role in roles:
-        if alike := [each for each in lookalikes(role, unused, Likeness.LIKELY) if _tells_more(role, each, rows)]:
+        alike = lookalikes(role, unused, Likeness.LIKELY)
+        if alike := [each for each in alike if _tells_more(role, each, rows) and would_matter(role, each)]:
             yield unused_column_message(role, alike)
 
 
 def unused_column_message(role: Role, alike: Sequence[Column], without: str = "") -> str:
     """Word the warning `unused_column`. `without` says what was done for lack of the role."""
-    without = without or (f"`{role.name}` was taken as {role.default:g}." if role.default is not None else "")
+    if not without and role.default is not None:
+        default = f"{role.default:g}" if role.kind == "number" else str(bool(role.default)).lower()
+        without = f"`{role.name}` was taken as {default}."
     return (
         f"Column {listed((column.name for column in alike), most=3)} looks like `{role.name}`, but was not used. "
         f"{without}{' ' * bool(without)}If it is that, set `columns.{role.name}` to {quoted(alike[0].name)}; "
@@ -154,6 +188,10 @@ def _tells_more(role: Role, column: Column, rows: Rows) -> bool:
     if role.kind == "number" and role.default is not None:
         values = (elapsed_hours(column) if role.is_elapsed else column.numbers)[rows]
         return bool((values[~np.isnan(values)] != role.default).any())
+    if role.kind == "flag" and role.default is not None:
+        flags = [FLAGS.get(level.casefold(), role.default) != role.default for level in column.labels.levels]
+        return bool(column.labels.where(flags)[rows].any())
     codes = column.labels.codes[rows]
     codes = codes[codes >= 0]
-    return len(codes) > 0 and bool((role.dimension and role.dimension.factors) or np.ptp(codes))
+    is_amount = role.matters_if_constant or (role.dimension and role.dimension.factors)
+    return len(codes) > 0 and bool(is_amount or np.ptp(codes))

@@ -2,11 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from ingesta.errors import refuse
 from ingesta.lazy import lazy
@@ -19,6 +19,16 @@ _BRACKETED = re.compile(r"(.+?)\s*[(\[\uff08\uff3b]([^()\[\]\uff08\uff09]*)[)\]\
 _SUFFIXED = re.compile(r"(.+?)[\s_.,]+([^\s_.,]+)\.?", re.DOTALL)
 # After a name these letters are more often something else than a unit: length_m may be a mean, or the males'.
 _UNSAFE_SUFFIXES = {"a", "d", "f", "in", "k", "m", "s", "t", "y", "day", "year", "month", "hour"}
+
+
+class Headings(NamedTuple):
+    """How people head a role's column. `certain` and `likely` hold patterns, whose form `vocabulary` describes."""
+
+    certain: str = ""
+    likely: str = ""
+    # These regular expressions find the headers that are at most likely, and those that are never the role.
+    unsure: str = ""
+    never: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +53,8 @@ class Role:
     # For text with set values, this maps each accepted spelling, in lower case, to the value that it stands for.
     choices: dict[str, str] = field(default_factory=dict)
     synonyms: tuple[str, ...] = ()
+    # Without these, the role has the vocabulary's patterns for its name.
+    headings: Headings | None = None
     # This is set if the analysis treats texts that differ only in case or spaces as the same.
     merges_spellings: bool = False
     # An amount of prey may be written as <0.1 or trace.
@@ -51,10 +63,16 @@ class Role:
     only_if_named: bool = False
     # This is unset if the estimates do not depend on whether the role is given, so that a lookalike is no concern.
     matters: bool = True
+    # The role changes nothing beside any role in `idle_beside`, or without any of those in `idle_without`.
+    idle_beside: tuple[str, ...] = ()
+    idle_without: tuple[str, ...] = ()
+    # This is set if even one value for all rows would change the answer, as a trait does and a weighting does not.
+    matters_if_constant: bool = False
     # This is unset if the column only helps to understand the table. Its values are then neither checked nor used.
     is_read: bool = True
-    # A standard error names here the role whose unit it shares.
+    # A standard error names here the role whose unit it shares, and has that `estimate`'s headings with a word more.
     error_of: str | None = None
+    estimate: "Role | None" = None
     # Where another field of the request names the role's column, these are the header and that field.
     header: str | None = None
     named_by: str | None = None
@@ -72,6 +90,11 @@ class Role:
     def choice_values(self) -> list[str]:
         return list(dict.fromkeys(self.choices.values()))
 
+    def is_idle(self, given: Container[str]) -> bool:
+        """Tell whether the role would change nothing, where these others are given."""
+        is_alone = self.idle_without and not any(name in given for name in self.idle_without)
+        return bool(is_alone) or any(name in given for name in self.idle_beside)
+
     def standard_error(self) -> "Role":
         return Role(
             f"{self.name}_se",
@@ -80,6 +103,9 @@ class Role:
             dimension=self.dimension,
             at_least=0,
             error_of=self.name,
+            estimate=self,
+            idle_without=(self.name,),
+            matters_if_constant=True,
         )
 
     def taken_from(self, header: str, named_by: str) -> "Role":

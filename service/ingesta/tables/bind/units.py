@@ -81,7 +81,12 @@ TEMPERATURE = Dimension(
     offsets={"K": -273.15, "°F": -160 / 9},
 )
 HOURS = Dimension(
-    {"hours,h,hr,hrs,hour": 1.0, "minutes,min,mins,minute": 1 / 60, "seconds,s,sec,secs": 1 / 3600, "days,d,day": 24.0}
+    {
+        "hours,h,hr,hrs,hour,h:mm,hh:mm,h:mm:ss,hh:mm:ss": 1.0,
+        "minutes,min,mins,minute": 1 / 60,
+        "seconds,s,sec,secs": 1 / 3600,
+        "days,d,day": 24.0,
+    }
 )
 TIME_LABEL = Dimension(spelt_as=HOURS)
 YEARS = Dimension({"years,y,yr,year,a": 1.0, "months,month": 1 / 12, "days,d,day": 1 / 365})

@@ -1,13 +1,15 @@
 """The ways in which people head the column of each role.
 
 A pattern is a list of words that must all stand in the header, in any order. `a|b` is either word, and those after a
-colon may stand there too. Any other word, apart from a unit, spoils the match.
+colon may stand there too. Any other word, apart from a unit, spoils the match, and `<unit>` asks for one. A role that
+has `headings` of its own is judged by those.
 """
 
+import re
 from enum import IntEnum
 from functools import lru_cache
 
-from ingesta.tables.bind.roles import Role
+from ingesta.tables.bind.roles import Headings, Role
 from ingesta.tables.bind.units import Dimension
 from ingesta.tables.bind.words import header_words, words_and_unit
 
@@ -24,12 +26,14 @@ class Likeness(IntEnum):
 _FILLERS = {"of", "the", "in", "at", "/"}
 # In a pattern, this stands for a unit of the role.
 _UNIT = "<unit>"
+_ERROR = re.compile(
+    r"(?:(?<![^\W_])|(?<=[a-z])(?=(?-i:S[ED])))(?:(sem?|s\.e\.?|(?:standard|std)[\W_]*err(?:or)?)|sd|err(?:or)?)(?![^\W_])",
+    re.IGNORECASE,
+)
 _ID = "id no number code label tag"
 _FISH = "fish|predator|body"
 _FOOD = "prey|item|food|diet"
 _WEIGHED = "wet dry total ww dw dm fresh"
-_EATEN = "eaten|consumed|killed|ingested|captured|parasitized|parasitised"
-_TIMED = "trial|experiment|experimental|exp|exposure|feeding|incubation"
 _DAY = "catch capture caught collection collected sampling sample sampled haul tow set"
 
 # For each role, these are the certain patterns and then the likely ones.
@@ -75,34 +79,6 @@ _PATTERNS: dict[str, tuple[str, str]] = {
     "stratum_weight": ("", "stratum|strata size|area|weight"),
     "latitude": ("latitude: decimal dd deg degrees start", ""),
     "longitude": ("longitude: decimal dd deg degrees start", ""),
-    "effort": (
-        "effort: fishing",
-        "minutes|duration|distance|dur: haul tow trawl towed soak time; swept area; soak|tow|haul time",
-    ),
-    "density": (
-        "density: prey initial start; offered|provided: prey number no total; initial prey|number: prey number",
-        "prey: number no total start; start|stocked|supplied|added|available: prey number no; initial",
-    ),
-    "eaten": (f"{_EATEN}|kills: prey number no total", "consumption|dead|intake: prey number no total"),
-    "predators": (
-        "predators|consumers|parasitoids: number no total; predator|consumer|parasitoid number|abundance",
-        "predator|predators|consumer no|density; predator|p; fish number",
-    ),
-    "duration": (
-        f"duration: time total {_TIMED.replace('|', ' ')}; {_TIMED} time|length|period|hours",
-        f"time|elapsed|t|dur: time elapsed total; {_TIMED}",
-    ),
-    "replicates": ("replicates|reps number", "reps|number|trials: number; sample size"),
-    "individual": ("", f"individual|fish|predator|animal|subject|ind: {_ID}; id"),
-    "hours": (
-        "since|after|post feeding|meal|fed|ingestion: time elapsed; elapsed|digestion|postprandial: time",
-        "duration|t",
-    ),
-    "meal": ("meal: size weight initial wet dry", "initial|fed|ration|eaten: weight food content initial"),
-    "remaining": (
-        "remaining|recovered|residual|left: weight food meal content stomach wet dry prey",
-        "final|content: weight stomach content",
-    ),
     "species": ("species: name fish predator", "species|taxon|scientific|latin: name code scientific latin fish"),
     "initial_weight": ("initial|start|starting weight: wet body fish", "weight: wet body fish; initial w"),
     "final_weight": ("final|end|ending weight: wet body fish", "final w"),
@@ -112,8 +88,6 @@ _PATTERNS: dict[str, tuple[str, str]] = {
 }
 # A column that is headed by nothing but its unit, such as `minutes`, is as likely as this to be the role.
 _BY_UNIT_ALONE = {
-    "hours": Likeness.CERTAIN,
-    "duration": Likeness.LIKELY,
     "prey_weight": Likeness.LIKELY,
     "prey_volume": Likeness.LIKELY,
 }
@@ -123,7 +97,14 @@ Pattern = tuple[list[set[str]], set[str]]
 
 def likeness(role: Role, header: str) -> Likeness:
     """Judge by its header alone how much a column looks like a role."""
-    return _likeness(role.name, role.synonyms, role.dimension, header)
+    if role.estimate is None:
+        return _likeness(role.name, role.synonyms, role.headings, role.dimension, header)
+    if not (word := _ERROR.search(header[:200])):
+        return Likeness.NONE
+    rest = f"{header[: word.start()]} {header[word.end() :]}".replace("( )", "").strip(" _.")
+    # A deviation may or may not be that of the estimate, and a bare SE does not say whose it is.
+    found = likeness(role.estimate, rest) if rest else Likeness.LIKELY if word[1] else Likeness.NONE
+    return found if word[1] else min(found, Likeness.LIKELY)
 
 
 def fits(patterns: str, header: str) -> bool:
@@ -132,27 +113,39 @@ def fits(patterns: str, header: str) -> bool:
 
 
 @lru_cache(maxsize=16_384)
-def _likeness(name: str, synonyms: tuple[str, ...], dimension: Dimension | None, header: str) -> Likeness:
+def _likeness(
+    name: str, synonyms: tuple[str, ...], headings: Headings | None, dimension: Dimension | None, header: str
+) -> Likeness:
     listed, unit = words_and_unit(header, dimension)
     words = set(listed) - _FILLERS
-    if not words:
+    if not words and not headings:
         return _BY_UNIT_ALONE.get(name, Likeness.NONE) if unit else Likeness.NONE
+    headings = headings or Headings(*_PATTERNS.get(name, ()))
+    if headings.never and re.search(headings.never, header[:200], re.IGNORECASE):
+        return Likeness.NONE
     words |= {_UNIT} if unit else set()
-    certain, likely = map(_parsed, _PATTERNS.get(name, ("", "")))
+    # The number per predator is no number of predators.
+    divisors = set(listed[listed.index("/") :]) - set(listed[: listed.index("/")]) if "/" in listed else set()
+    certain, likely = _parsed(headings.certain), _parsed(headings.likely)
     own = [([{word} for word in header_words(each) if word not in _FILLERS], set[str]()) for each in (name, *synonyms)]
-    if any(_fits(pattern, words) for pattern in (*own, *certain)):
+    if any(_fits(pattern, words) and _has_needed(pattern, words - divisors) for pattern in (*own, *certain)):
         # Brackets that hold no unit may say anything, as in weight (gutted).
         is_plain = unit is None or dimension is None or dimension.find(unit)
-        return Likeness.CERTAIN if is_plain else Likeness.LIKELY
+        is_unsure = headings.unsure and re.search(headings.unsure, header, re.IGNORECASE)
+        return Likeness.CERTAIN if is_plain and not is_unsure else Likeness.LIKELY
     if any(_fits(pattern, words) for pattern in likely):
         return Likeness.LIKELY
-    has_needed = (all(choice & words for choice in needed) for needed, _ in (*own, *certain) if needed)
-    return Likeness.FAINT if any(has_needed) or (name == "stomach" and "id" in words) else Likeness.NONE
+    is_faint = any(_has_needed(pattern, words) for pattern in (*own, *certain) if pattern[0])
+    return Likeness.FAINT if is_faint or (name == "stomach" and "id" in words) else Likeness.NONE
+
+
+def _has_needed(pattern: Pattern, words: set[str]) -> bool:
+    return all(choice & words for choice in pattern[0])
 
 
 def _fits(pattern: Pattern, words: set[str]) -> bool:
     needed, optional = pattern
-    return all(choice & words for choice in needed) and words <= optional.union(*needed, [_UNIT])
+    return _has_needed(pattern, words) and words <= optional.union(*needed, [_UNIT])
 
 
 @lru_cache(maxsize=256)

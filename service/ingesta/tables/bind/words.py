@@ -4,23 +4,29 @@ import re
 import unicodedata
 from functools import lru_cache
 
+from ingesta.tables.bind.roles import split_header
 from ingesta.tables.bind.units import Dimension, Unit
 
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _TOKEN = re.compile(r"[^\W\d_]+|\d+|[%/#∞]")
-_GLUED = re.compile(r"(weight|wt|mass|length|len|volume|vol|content)(mg|kg|g|mm|cm|ml)|(mg)(dm|dw|ww|dry|wet)")
+_GLUED = re.compile(
+    r"(weight|wt|mass|length|len|volume|vol|content)(mg|kg|g|mm|cm|ml)|(mg)(dm|dw|ww|dry|wet)"
+    r"|(n|num)(preds?|predators?|prey|eaten|killed|consumed|offered|left|alive|dead|end)|(pred|prey)(no|num|dens)"
+)
 # Outside brackets these are more often something else than a unit: length_m may be a mean, or the males'.
-_UNSAFE = {"a", "d", "f", "in", "k", "l", "m", "s", "t", "y", "day", "year", "month", "hour"}
+_UNSAFE = {"a", "d", "f", "in", "k", "l", "m", "s", "t", "y", "day", "year", "month", "hour", "number", "fish"}
 # An amount for each of these is still a plain amount.
 _INDIVIDUALS = {"fish", "stomach", "gut", "predator", "ind", "individual", "prey", "item", "sample", "trial"}
 _SPELLINGS = {
     "%": "perc pct percent percentage",
     "/": "per",
     "weight": "wt wgt wght weights mass biomass",
-    "length": "len lgth lngth lenght",
+    "length": "len lgth lngt lngth lenght",
     "number": "n num numbers count counts cnt #",
     "no": "nr",
+    "density": "dens",
+    "se": "sem stderr",
     "volume": "vol",
     "predator": "pred",
     "predators": "preds",
@@ -54,6 +60,16 @@ def words_and_unit(header: str, dimension: Dimension | None) -> tuple[tuple[str,
     A unit that `dimension` does not know comes back too, so that it is refused: any text in final brackets, two units
     at once, or a rate.
     """
+    words, unit = _unit_among_words(header, dimension)
+    if dimension and dimension.factors and not (unit and dimension.find(unit)):
+        name, suffix = split_header(header, dimension)
+        # Words lose the signs in °F and d-1. In hours_min, the first word is the role's name.
+        if suffix and dimension.find(suffix) and (unit is None or header_words(name)[:1] in (("hours",), ("days",))):
+            return header_words(name), suffix
+    return words, unit
+
+
+def _unit_among_words(header: str, dimension: Dimension | None) -> tuple[tuple[str, ...], str | None]:
     plain = unicodedata.normalize("NFKC", header)
     last = next((match for match in _BRACKETS.finditer(plain) if match.start() and match.end() == len(plain)), None)
     written = last[1].strip() if last else None
@@ -61,10 +77,11 @@ def words_and_unit(header: str, dimension: Dimension | None) -> tuple[tuple[str,
         return header_words(plain[: last.start()]), written
     words, found = list(header_words(header)), list[tuple[str, Unit]]()
     known = dimension and (dimension.spelt_as or dimension)
-    at = 0
+    # A header that is all of day names its unit, but S or T is a symbol.
+    at, is_one_word = 0, len(words) == 1 and len(words[0]) > 1
     while known and known.factors and at < len(words):
         spans = (" ".join(words[at : at + size]) for size in range(min(_LONGEST_UNIT, len(words) - at), 0, -1))
-        text = next((text for text in spans if known.find(text) and (text not in _UNSAFE or len(words) == 1)), None)
+        text = next((text for text in spans if known.find(text) and (text not in _UNSAFE or is_one_word)), None)
         if text is None or not (unit := known.find(text)):
             at += 1
             continue

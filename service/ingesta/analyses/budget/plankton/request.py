@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from ingesta.analyses.frame.request import NotNegative, Positive, TableRequest
 from ingesta.analyses.frame.validation import Strict
-from ingesta.tables.bind.roles import Role
+from ingesta.tables.bind.roles import Headings, Role
 from ingesta.tables.bind.units import AREA, SHARE, Dimension
 
 _GRAMS_A_MOL = 12.011
@@ -88,7 +88,14 @@ class PlanktonRequest(TableRequest):
 # The rows of a food's further surfaces need not repeat these, so each may be blank.
 FOOD_ROLES = (
     Role("concentration", "The food's carbon.", required=True, may_be_blank=True, dimension=CARBON, at_least=0),
-    Role("preference", "Its weight in the effective food.", default=1, may_be_blank=True, at_least=0),
+    Role(
+        "preference",
+        "Its weight in the effective food.",
+        default=1,
+        may_be_blank=True,
+        at_least=0,
+        headings=Headings("preference: food prey", "pref|selectivity: food prey"),
+    ),
     Role(
         "assimilation",
         "The share of its carbon that is absorbed.",
@@ -103,11 +110,43 @@ FOOD_ROLES = (
     Role("n_to_p", "Its N:P, by mol.", required=True, may_be_blank=True, above=0, synonyms=("N:P", "N:P ratio")),
 )
 WATER_ROLES = (
-    Role("light", "From 0 in darkness to 1 in full light.", may_be_blank=True, at_least=0, at_most=1),
-    Role("oxygen", "Dissolved oxygen.", may_be_blank=True, dimension=OXYGEN, at_least=0, at_most=50, synonyms=("O2",)),
-    Role("salinity", "In PSU.", may_be_blank=True, at_least=0, at_most=400),
+    Role(
+        "light",
+        "From 0 in darkness to 1 in full light.",
+        may_be_blank=True,
+        at_least=0,
+        at_most=1,
+        headings=Headings("", "light: level relative"),
+        matters_if_constant=True,
+    ),
+    Role(
+        "oxygen",
+        "Dissolved oxygen.",
+        may_be_blank=True,
+        dimension=OXYGEN,
+        at_least=0,
+        at_most=50,
+        synonyms=("O2",),
+        headings=Headings("dissolved oxygen", "do; oxygen: concentration conc"),
+    ),
+    Role(
+        "salinity",
+        "In PSU.",
+        may_be_blank=True,
+        at_least=0,
+        at_most=400,
+        headings=Headings("salinity: psu ppt water", "sal|psu: psu ppt"),
+        matters_if_constant=True,
+    ),
 )
-_BIOMASS = Role("biomass", "The grazers' carbon.", may_be_blank=True, dimension=CARBON, at_least=0)
+_BIOMASS = Role(
+    "biomass",
+    "The grazers' carbon.",
+    may_be_blank=True,
+    dimension=CARBON,
+    at_least=0,
+    headings=Headings("", "grazer|grazers|consumer|zooplankton weight", never="^(?!.*biomass)"),
+)
 GRAZER_ROLES = (
     _BIOMASS,
     _BIOMASS.standard_error(),
@@ -116,13 +155,24 @@ GRAZER_ROLES = (
 ROLES = (
     Role("food", "The food's name. Several rows of one food are its surfaces.", "text", required=True),
     *(each for role in FOOD_ROLES for each in (role, role.standard_error())),
-    Role("access", "The share within reach.", default=1, may_be_blank=True, dimension=SHARE, at_least=0, at_most=1),
+    Role(
+        "access",
+        "The share within reach.",
+        default=1,
+        may_be_blank=True,
+        dimension=SHARE,
+        at_least=0,
+        at_most=1,
+        headings=Headings("", "accessibility|accessible|availability"),
+    ),
     Role(
         "surface_area",
         "The area of this surface, which weights `access`.",
         may_be_blank=True,
         dimension=AREA,
         at_least=0,
+        headings=Headings("", "area"),
+        idle_without=("access",),
     ),
     *WATER_ROLES,
     *GRAZER_ROLES,

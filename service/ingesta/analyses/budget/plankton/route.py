@@ -192,6 +192,7 @@ ANALYSIS = Analysis(
     roles=ROLES,
     intervals=("bootstrap", "wald"),
     cost=Cost(0.001, 2e-5, 4e-6, 5e-7),
+    table_optional=True,
     outputs=(*_RATES, *_TOTALS),
     citations=("EcoSym (2026). Feeding Mechanics. Documentation of the model, as updated on 20 April 2026.",),
     example={

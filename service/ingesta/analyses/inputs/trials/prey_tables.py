@@ -13,14 +13,20 @@ from ingesta.analyses.frame.validation import Strict
 from ingesta.analyses.inputs.trials.roles import DENSITY, EATEN
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Index
-from ingesta.tables.bind.roles import Role
+from ingesta.tables.bind.roles import Headings, Role
 from ingesta.tables.bind.sample import Invalid, Sample
 from ingesta.tables.cells import quoted
-from ingesta.tables.table import Labels
+from ingesta.tables.table import Labels, Mask, Rows
 
 MOST_PREY = 50
 SAMPLE = Role(
-    "sample", "In a long table, the trial or location that the row belongs to.", "text", synonyms=("trial", "sample id")
+    "sample",
+    "In a long table, the trial or location that the row belongs to. A wide table needs `prey_columns` instead.",
+    "text",
+    synonyms=("trial", "sample id"),
+    headings=Headings("", "trial|sample|tank|arena|station|site|location|haul|replicate|rep: id no number code"),
+    # Where it is optional, a table that needs it is refused for listing a prey twice.
+    matters=False,
 )
 PREY = Role("prey", "In a long table, the prey's name.", "text", synonyms=("prey name", "prey species", "prey type"))
 # A wide table needs none of these.
@@ -117,6 +123,11 @@ class PreyMatrix:
             message = f"Row {row}: `{role}` differs from that of an earlier row of the same `sample`. {advice}"
             raise refuse(message.rstrip(), role, row, sample.headers.get(role))
         return values
+
+    def rows_within(self, sample: Sample, cells: Mask) -> Rows:
+        """Find the table's rows that hold nothing but these cells. A mask of samples or of prey is broadcast."""
+        cells, is_listed = np.broadcast_to(cells, self.row.shape), self.row >= 0
+        return sample.rows.take(np.setdiff1d(self.row[cells & is_listed], self.row[~cells]))
 
     def errors(self, sample: Sample, role: str) -> Array:
         """Read the role `density_se` or `eaten_se` as (samples, prey), with NaN where it is not given."""

@@ -5,11 +5,15 @@ from scipy import special
 from ingesta.analyses.frame.run import R, Run
 from ingesta.science.inference.estimate import Goodness
 from ingesta.science.inference.fitting import Inference
-from ingesta.tables.bind.roles import Role
-from ingesta.tables.bind.units import LABEL
+from ingesta.tables.bind.roles import Headings, Role
+from ingesta.tables.bind.units import LABEL, TIME_LABEL
 
 # Limits that differ by more than this factor say little.
 WIDE = 100.0
+
+_SHARE = r"%|prop|perc|pct|frac"
+_EATEN = "eaten|consumed|killed|ingested|captured|parasitized|parasitised|kills"
+_TRIAL = "trial|experiment|experimental|exp|exposure|incubation"
 
 DENSITY = Role(
     "density",
@@ -18,6 +22,11 @@ DENSITY = Role(
     dimension=LABEL,
     at_least=0,
     synonyms=("prey density", "initial density", "offered", "prey offered", "n0"),
+    headings=Headings(
+        "density: prey initial start; offered|provided: prey number no total; initial prey|number: prey number",
+        "prey: number no total start; start|stocked|supplied|added|available: prey number no; initial; number",
+        never=r"pred|consumer|final|(?<![a-z])end",
+    ),
 )
 EATEN = Role(
     "eaten",
@@ -26,12 +35,61 @@ EATEN = Role(
     dimension=LABEL,
     at_least=0,
     synonyms=("prey eaten", "consumed", "killed", "ne"),
+    headings=Headings(
+        f"{_EATEN}: prey number no total mean",
+        "consumption|intake: prey number no total; dead prey|number|no: prey number no total",
+        never=_SHARE,
+    ),
+)
+PREY_LEFT = Role(
+    "prey_left",
+    "Prey found again at the end, in place of `eaten`, where they are not replaced.",
+    at_least=0,
+    idle_beside=("eaten",),
+    headings=Headings(
+        "left|remaining|alive|surviving|survived|survivors|uneaten: prey number no total end",
+        "final|end prey|number|density: prey number density; recovered: prey number no",
+        never=_SHARE,
+    ),
+)
+PREDATORS = Role(
+    "predators",
+    "Predators in the trial; 0 marks a control.",
+    default=1,
+    at_least=0,
+    synonyms=("n predators",),
+    headings=Headings(
+        "predators|consumers|parasitoids: number no total; predator|consumer|parasitoid number|abundance",
+        "predator|predators|consumer|parasitoid no|density; predator|p; fish|grazers number|no",
+        # Predator number 3 may be the third.
+        unsure=r"(pred|predator|consumer|parasitoid)[\W_]*(number|num|#)$",
+    ),
+)
+DURATION = Role(
+    "duration",
+    "Length of the trial, in the unit of time of the results.",
+    default=1,
+    dimension=TIME_LABEL,
+    above=0,
+    headings=Headings(
+        f"duration: time total feeding {_TRIAL.replace('|', ' ')}; {_TRIAL} time|length <unit>",
+        f"time|elapsed|t|tt|dur: time elapsed total; <unit>: {_TRIAL.replace('|', ' ')} feeding foraging period total; "
+        f"{_TRIAL}|feeding|foraging time|length|dur",
+        never=r"^(day|hour)$",
+    ),
+)
+REPLICATES = Role(
+    "replicates",
+    "How many trials `eaten` is the mean of.",
+    above=0,
+    headings=Headings("replicates|reps number|no", "reps|number|trials: number no; sample size"),
 )
 REPLACED = Role(
     "replaced",
     "Whether eaten prey were replaced, so that density stayed constant; true for field rates. It changes the answer.",
     kind="flag",
     required=True,
+    headings=Headings("replaced|replenished: prey", "replacement|restocked: prey with"),
 )
 
 

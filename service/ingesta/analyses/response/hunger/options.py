@@ -17,8 +17,8 @@ from ingesta.science.batching.steps import batched
 from ingesta.science.response.hunger.equations import digestion_rate
 from ingesta.science.response.hunger.side_experiments import VolumeLaw, fit_volume_law
 from ingesta.tables.bind.binding import Binding
-from ingesta.tables.bind.matching import Wiring
-from ingesta.tables.bind.roles import Role
+from ingesta.tables.bind.matching import Wiring, unused_column_messages
+from ingesta.tables.bind.roles import Headings, Role
 from ingesta.tables.bind.sample import Sample, row_list
 from ingesta.tables.bind.temperatures import COLDEST, WARMEST, unit_advice
 from ingesta.tables.bind.units import LENGTH, MASS, Dimension
@@ -49,10 +49,17 @@ STOMACH_VOLUME = Role(
     at_least=0,
     synonyms=("volume", "rsv"),
 )
+_FISH = Role(
+    "fish",
+    "The fish that was fed.",
+    "text",
+    synonyms=("fish id", "individual"),
+    headings=Headings("", "fish|individual|predator|ind|id|tag: id no number code tag"),
+)
 _SATIATION_ROLES = (
     replace(PREDATOR_LENGTH, required=True, above=0, at_least=None),
     replace(STOMACH_VOLUME, required=True, synonyms=(*STOMACH_VOLUME.synonyms, "meal", "meal weight", "eaten weight")),
-    Role("fish", "The fish that was fed.", "text", synonyms=("fish id", "individual")),
+    _FISH,
 )
 
 
@@ -127,7 +134,9 @@ def volume_law(run: Run[R], option: StomachVolumeLaw, lengths: Array) -> VolumeF
     if option.coefficient is not None and option.exponent is not None:
         per_cm = 10.0 if option.length_unit == "mm" else 1.0
         return VolumeFit(VolumeLaw(option.coefficient * per_cm**option.exponent, option.exponent), *np.zeros((2, 0)))
-    volumes, unused = _fit_to_trials((option, run.stored))
+    volumes, unused, doubts = _fit_to_trials((option, run.stored))
+    for doubt in doubts:
+        run.warn("unused_column", doubt)
     if len(unused):
         run.warn(
             "rows_dropped",
@@ -154,11 +163,14 @@ def _trials_of(source: tuple[StomachVolumeLaw, Stored]) -> StomachVolumeLaw:
 
 
 @batched(key=_trials_of)
-def _fit_to_trials(sources: Sequence[tuple[StomachVolumeLaw, Stored]]) -> list[tuple[VolumeFit, Rows]]:
-    """Fit the law once for all groups that share these trials. Also give the row numbers of the trials left out."""
+def _fit_to_trials(sources: Sequence[tuple[StomachVolumeLaw, Stored]]) -> list[tuple[VolumeFit, Rows, list[str]]]:
+    """Fit the law once for all groups that share these trials.
+
+    Also give the row numbers of the trials left out, and any warning of an unused column.
+    """
     option, stored = sources[0]
     table = None if option.dataset_id is None else stored.table(option.dataset_id, "stomach_volume.dataset_id")
-    every = _satiation_trials(table, option)
+    every, doubts = _satiation_trials(table, option)
     usable = (every["predator_length"] > 0) & (every["stomach_volume"] > 0)
     if "fish" in every:
         usable &= ~every.blank("fish")
@@ -169,10 +181,12 @@ def _fit_to_trials(sources: Sequence[tuple[StomachVolumeLaw, Stored]]) -> list[t
         order = np.lexsort((length, -volume, fish))
         largest = order[np.unique(fish[order], return_index=True)[1]]
         length, volume = length[largest], volume[largest]
-    return [(VolumeFit(fit_volume_law(length, volume), length, volume), every.row_numbers[~usable])] * len(sources)
+    return [(VolumeFit(fit_volume_law(length, volume), length, volume), every.row_numbers[~usable], doubts)] * len(
+        sources
+    )
 
 
-def _satiation_trials(stored: Table | None, option: StomachVolumeLaw) -> Sample:
+def _satiation_trials(stored: Table | None, option: StomachVolumeLaw) -> tuple[Sample, list[str]]:
     try:
         table = stored if stored is not None else table_from_records(option.rows or [])
         wiring = Wiring(option.columns.given(), {}, option.units.given())
@@ -181,10 +195,17 @@ def _satiation_trials(stored: Table | None, option: StomachVolumeLaw) -> Sample:
             raise binding.refusal(binding.invalid)
     except InputError as error:
         fault = error.faults[0]
-        cause = re.sub(r"`(columns|units)\.", r"`stomach_volume.\1.", fault.message)
-        message = f"In the satiation trials of `stomach_volume`: {cause}"
-        raise refuse(message, "stomach_volume", fault.row, fault.column) from None
-    return binding.sample
+        raise refuse(_of_satiation(fault.message), "stomach_volume", fault.row, fault.column) from None
+    sample = binding.sample
+    unused = [column for column in table.columns if column.name not in sample.headers.values()]
+    roles = [] if "fish" in sample.given or "fish" in wiring.columns else [_FISH]
+    doubts = unused_column_messages(roles, unused, sample.rows, lambda role, column: column.has_repeats)
+    return sample, [_of_satiation(doubt) for doubt in doubts]
+
+
+def _of_satiation(message: str) -> str:
+    placed = re.sub(r"`(columns|units)\.", r"`stomach_volume.\1.", message)
+    return f"In the satiation trials of `stomach_volume`: {placed}"
 
 
 def digestion_at(rates: list[HungerDigestionRate], temperature: Array) -> Array:

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from ingesta.analyses.frame.cost import Cost
 from ingesta.analyses.frame.definition import Analysis, Output
-from ingesta.analyses.frame.preparation import prepare_again, stored_result, warn_if_moved
+from ingesta.analyses.frame.preparation import prepare_again, stored_result, warn_if_misread, warn_if_moved
 from ingesta.analyses.frame.request import NotNegative, Positive, Request
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.response.hunger import fit as hunger
@@ -98,6 +98,7 @@ def _fitted(run: Run[HungerPredictRequest], result_id: str) -> Iterator[HungerSo
     """Fit each group again, since a table of estimates does not hold how a, b and the volume law err together."""
     result = stored_result(hunger.ANALYSIS, run.stored, result_id, "result_id")
     request, prepared = prepare_again(hunger.ANALYSIS, result, run.stored, "result_id")
+    warn_if_misread(run, hunger.ANALYSIS, result)
     fitted, answered = [fit["group"] for fit in result["fits"]], False
     for done, (run.group, members) in enumerate(prepared.groups):
         run.plan.progress(done / len(prepared.groups))

@@ -11,36 +11,76 @@ from ingesta.analyses.frame.request import Positive, TableRequest
 from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
 from ingesta.analyses.inputs.stomachs.roles import WATER_TEMPERATURE
-from ingesta.analyses.inputs.trials.roles import DENSITY, EATEN, REPLACED
+from ingesta.analyses.inputs.trials.roles import DENSITY, DURATION, EATEN, PREDATORS, REPLACED
 from ingesta.analyses.response.hunger import options
-from ingesta.analyses.response.single_prey.trials import PREDATORS
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array
 from ingesta.science.response.hunger.equations import eaten_by_weight
 from ingesta.science.response.hunger.problem import Tanks
 from ingesta.science.response.hunger.side_experiments import ControlLoss, SideError, fit_control_loss
-from ingesta.tables.bind.roles import Role
+from ingesta.tables.bind.roles import Headings, Role
 from ingesta.tables.bind.sample import Invalid, Sample, row_list
 from ingesta.tables.bind.units import HOURS, MASS
 
 
-def _weight(name: str, description: str, *synonyms: str) -> Role:
-    return Role(name, description, may_be_blank=True, dimension=MASS, at_least=0, synonyms=synonyms)
+def _weight(name: str, description: str, likely: str, *idle_beside: str) -> Role:
+    return Role(
+        name,
+        description,
+        may_be_blank=True,
+        dimension=MASS,
+        at_least=0,
+        headings=Headings("", likely),
+        idle_beside=idle_beside,
+    )
 
 
+_PREY = "prey food total wet"
 ROLES = (
     replace(DENSITY, description="N: the number of prey put into the tank."),
-    replace(EATEN, description="The number of prey eaten in the tank.", required=False, may_be_blank=True),
-    _weight("prey_weight", "W: the mean weight of one prey. By default `offered_weight` over `density`."),
+    replace(
+        EATEN,
+        description="The number of prey eaten in the tank.",
+        required=False,
+        may_be_blank=True,
+        idle_beside=("remaining_weight", "eaten_weight"),
+    ),
+    replace(
+        _weight("prey_weight", "W: the mean weight of one prey. By default `offered_weight` over `density`.", ""),
+        headings=Headings("prey weight mean|average|individual: wet", "prey weight|size: wet"),
+        idle_beside=("offered_weight",),
+    ),
     replace(WATER_TEMPERATURE, description="Of the water. Not needed with a single digestion rate.", may_be_blank=True),
     options.STOMACH_VOLUME,
     options.PREDATOR_LENGTH,
     replace(PREDATORS, description="Predators in the tank; 0 marks a control."),
-    Role("duration", "Length of the trial.", default=24, dimension=HOURS, above=0),
+    replace(DURATION, description="Length of the trial.", default=24, dimension=HOURS),
     replace(REPLACED, description="Whether eaten prey were replaced.", required=False, default=0),
-    _weight("offered_weight", "The weight of all prey put in. By default `density` times `prey_weight`."),
-    _weight("remaining_weight", "The weight of the prey found again, in place of `eaten`.", "final weight"),
-    replace(_weight("eaten_weight", "The weight that went missing, uncorrected, in place of `eaten`."), at_least=None),
+    _weight(
+        "offered_weight",
+        "The weight of all prey put in. By default `density` times `prey_weight`.",
+        f"offered|added|initial|start weight|<unit>: weight {_PREY}",
+    ),
+    replace(
+        _weight(
+            "remaining_weight",
+            "The weight of the prey found again, in place of `eaten`.",
+            f"remaining|left|recovered|final|end weight|<unit>: weight {_PREY}",
+            "eaten",
+            "eaten_weight",
+        ),
+        synonyms=("final weight",),
+    ),
+    replace(
+        _weight(
+            "eaten_weight",
+            "The weight that went missing, uncorrected, in place of `eaten`.",
+            f"eaten|consumed|consumption weight|<unit>: weight {_PREY}",
+            "eaten",
+            "remaining_weight",
+        ),
+        at_least=None,
+    ),
 )
 
 
@@ -65,7 +105,10 @@ def roles_for(request: HungerRequest) -> list[Role]:
         if request.columns.given().get("stomach_volume") or "stomach_volume" in request.constants.given():
             raise refuse("`stomach_volume` is given both as a law and as a role. Give one.", "stomach_volume")
         needed, unused = needed | {"predator_length"}, "stomach_volume"
-    return [replace(role, required=True) if role.name in needed else role for role in ROLES if role.name != unused]
+    roles = [replace(role, required=True) if role.name in needed else role for role in ROLES if role.name != unused]
+    return [
+        replace(role, matters=False) if role.name == "temperature" and not role.required else role for role in roles
+    ]
 
 
 def _by_weight(sample: Sample) -> str | None:
@@ -183,16 +226,17 @@ def _fed_tanks(run: Run[HungerRequest], weighed: str | None) -> Sample:
     if not weighed and not kept.all():
         left_out = f"The controls were left out ({row_list(sample.row_numbers[~kept])})."
         if sample.get("eaten", 0)[~kept].any():
+            run.rows_left_out += sample.rows[~kept].tolist()
             run.warn("assumption", f"{left_out} Prey went missing in them, and counts are not corrected for that.")
         else:
-            run.warn("rows_dropped", f"{left_out} They only correct consumption that is given by weight.")
+            run.leave_out(sample.rows[~kept], f"{left_out} They only correct consumption that is given by weight.")
     for why, rows_hit in reasons.items():
         if np.count_nonzero(dropped := kept & rows_hit):
             kept = kept & ~dropped
             if not kept.any():
                 raise refuse(f"No tank with predators can be used: {why}.", "rows")
             rows = row_list(sample.row_numbers[dropped])
-            run.warn("rows_dropped", f"{int(dropped.sum())} left out because {why} ({rows}).")
+            run.leave_out(sample.rows[dropped], f"{int(dropped.sum())} left out because {why} ({rows}).")
     return sample if kept.all() else sample.take(kept)
 
 
@@ -202,8 +246,9 @@ def _control_loss(run: Run[HungerRequest], weighed: str) -> ControlLoss | None:
     usable = np.isfinite(kept)
     if not usable.all():
         rows = row_list(controls.row_numbers[~usable])
-        run.warn(
-            "rows_dropped", f"{int((~usable).sum())} of the controls left out because a weight is missing ({rows})."
+        run.leave_out(
+            controls.rows[~usable],
+            f"{int((~usable).sum())} of the controls left out because a weight is missing ({rows}).",
         )
     if not usable.any():
         run.warn("assumption", "No row is a control (`predators` 0), so all the weight that prey lost counts as eaten.")

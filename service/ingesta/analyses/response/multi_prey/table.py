@@ -13,9 +13,8 @@ from ingesta.analyses.frame.run import Run
 from ingesta.analyses.frame.validation import Strict
 from ingesta.analyses.inputs.trials import prey_tables
 from ingesta.analyses.inputs.trials.prey_tables import MeasuredPreyRequest, PreyMatrix
-from ingesta.analyses.inputs.trials.roles import EATEN, REPLACED
+from ingesta.analyses.inputs.trials.roles import DURATION, EATEN, PREDATORS, REPLACED, REPLICATES
 from ingesta.analyses.response.likelihood_choice import LikelihoodName, beyond_likelihood, chosen_likelihood
-from ingesta.analyses.response.single_prey.trials import DURATION, PREDATORS, REPLICATES
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Mask
 from ingesta.science.inference.overdispersed import MOST_SPREAD, OVERDISPERSED
@@ -151,7 +150,9 @@ def _sort_prey(run: MultiPreyRun, matrix: PreyMatrix, seen: Mask, eaten: Array) 
     if unknown := list(compress(matrix.prey, is_offered & ~is_known)):
         raise refuse(f"`eaten` is missing wherever {listed(unknown, 'and')} was offered.", "eaten")
     if absent := list(compress(matrix.prey, ~is_known)):
-        run.warn("rows_dropped", f"{listed(absent, 'and')} was never offered, and is left out.")
+        run.leave_out(
+            matrix.rows_within(run.sample, ~is_known), f"{listed(absent, 'and')} was never offered, and is left out."
+        )
     return fitted, list(compress(matrix.prey, is_known & ~fitted))
 
 
@@ -166,7 +167,8 @@ def _usable_samples(run: MultiPreyRun, matrix: PreyMatrix, exposure: Array, seen
     ):
         if (lost := lost & usable).any():
             where = row_list(rows[matrix.first_row[lost]])
-            run.warn("rows_dropped", f"{int(lost.sum())} sample(s) left out because {why} (starting at {where}).")
+            message = f"{int(lost.sum())} sample(s) left out because {why} (starting at {where})."
+            run.leave_out(matrix.rows_within(run.sample, lost[:, None]), message)
             usable &= ~lost
     if (blank := usable[:, None] & (matrix.density > 0) & ~seen).any():
         where = row_list(np.unique(rows[matrix.row[blank]]))

@@ -7,6 +7,7 @@ import numpy as np
 from ingesta.analyses import sources
 from ingesta.analyses.frame.definition import Analysis, Output, rows_of
 from ingesta.analyses.frame.run import Run
+from ingesta.analyses.inputs.trials.reader import TrialReader
 from ingesta.analyses.response.single_prey.cost import fit_cost
 from ingesta.analyses.response.single_prey.report import report_fit, report_type
 from ingesta.analyses.response.single_prey.series import Figure
@@ -32,7 +33,7 @@ DESCRIPTIONS = {name: law.description for name, law in LAWS.items()}
 
 
 def run_response(run: Run[ResponseRequest]) -> None:
-    experiment = read_experiment(run.request, run.sample, run.warn)
+    experiment = read_experiment(run.request, run.sample, run.warn, run.leave_out)
     models = run.request.models or distinguishable_models(experiment.trials.levels, experiment.fixed)
     _check_use(run, experiment, models)
     run.units |= unit_labels(experiment.sample)
@@ -99,6 +100,7 @@ ANALYSIS = Analysis(
     models=DESCRIPTIONS,
     covariate_parameters=PARAMETERS,
     cost_for=fit_cost,
+    reader=TrialReader,
     outputs=(
         Output(
             "attack_rate",

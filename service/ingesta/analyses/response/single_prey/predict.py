@@ -27,10 +27,12 @@ from ingesta.science.response.single_prey.laws import LAWS
 from ingesta.science.response.single_prey.prediction import from_fit, from_parameters
 from ingesta.science.response.single_prey.response import Response
 from ingesta.tables.bind.sample import row_list
+from ingesta.tables.bind.units import HOURS
+from ingesta.tables.cells import quoted
 from ingesta.tables.read.records import table_from_records
 
 REPLACED = replace(shared.REPLACED, required=False, description=f"{shared.REPLACED.description} By default the fit's.")
-ROLES = (shared.DENSITY, REPLACED, trials.PREDATORS, trials.DURATION)
+ROLES = (shared.DENSITY, REPLACED, shared.PREDATORS, shared.DURATION)
 ABOUT_SE = "Its standard error, in the same unit."
 
 
@@ -146,6 +148,7 @@ def _with_result(run: PredictRun, stored: StoredFit) -> None:
     table = table_from_records(request.rows) if request.rows else None
     table = run.stored.table(request.dataset_id, "dataset_id") if request.dataset_id else table
     answered = np.zeros(len(sample), dtype=bool)
+    run.columns_read |= stored.columns_read(table) if table else {}
     for group in stored.groups(table, sample.rows):
         run.group, run.model = group.label, None
         covariates = stored.covariates(group.experiment, table, sample.rows[group.members])
@@ -169,7 +172,7 @@ def _with_result(run: PredictRun, stored: StoredFit) -> None:
         raise refuse("None of the `rows` belongs to a group that was fitted in `result_id`.", "rows")
     run.group, run.model = {}, None
     if not answered.all():
-        run.warn("rows_dropped", f"The fit has no group for {row_list(sample.row_numbers[~answered])}.")
+        run.leave_out(sample.rows[~answered], f"The fit has no group for {row_list(sample.row_numbers[~answered])}.")
     # The best model may differ from group to group.
     run.settled["models"] = None
 
@@ -188,9 +191,15 @@ def _conditions(run: PredictRun, group: FittedGroup, covariates: dict[str, Array
     new, old = run.sample.take(group.members), group.experiment.sample
     old = old.take(old["predators"] > 0)
     for role in ("density", "duration"):
-        if role in new.units and new.units[role] != old.units.get(role, new.units[role]):
+        if role in new.units and role in old.units and not _is_same_unit(new.units[role], old.units[role]):
             message = f"`{role}` is in {new.units[role]}, but the fit's was in {old.units[role]}. Give it in that unit."
             raise refuse(message, f"units.{role}")
+    if "duration" in new.units and "duration" in new.headers and "duration" not in old.given:
+        run.warn(
+            "doubtful_reading",
+            f"The fit had no `duration`, so column {quoted(new.headers['duration'])} was read as a number of its "
+            'trials. To predict for trials as long as those, set `columns.duration` to "".',
+        )
     run.units |= unit_labels(old)
     values = {}
     for role in ("density", "predators", "duration", "replaced"):
@@ -208,6 +217,10 @@ def _conditions(run: PredictRun, group: FittedGroup, covariates: dict[str, Array
         if beyond.any():
             run.warn("extrapolation", f"In {row_list(new.row_numbers[beyond])}, {name} is outside the fitted range.")
     return Conditions(values["density"], values["predators"], values["duration"], values["replaced"] == 1, covariates)
+
+
+def _is_same_unit(one: str, other: str) -> bool:
+    return (HOURS.find(one) or one) == (HOURS.find(other) or other)
 
 
 def _each_row(at: Conditions, predict: Callable[[Conditions], list[Estimate]]) -> list[Estimate]:

@@ -1,6 +1,7 @@
 """A stored functional response, fitted again: a result holds no covariances or resamples, but it is repeatable."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from math import inf
 from typing import Any
@@ -17,7 +18,7 @@ from ingesta.science.arrays import Array, Index
 from ingesta.science.response.single_prey.conditions import ATTACK
 from ingesta.tables.bind.binding import Binding
 from ingesta.tables.bind.matching import Wiring
-from ingesta.tables.bind.roles import listed
+from ingesta.tables.bind.roles import find_column, listed
 from ingesta.tables.bind.sample import Invalid, Sample
 from ingesta.tables.bind.selection import group_labels
 from ingesta.tables.cells import quoted
@@ -72,8 +73,18 @@ class StoredFit:
         for label, own in prepared.groups:
             members = places.get(tuple(label.values()) if labels else ())
             if members and (own_fits := fits.get(frozenset(label.items()))):
-                experiment = read_experiment(request, prepared.sample.take(own), lambda code, message: None)
+                experiment = read_experiment(request, prepared.sample.take(own), _said_before, _said_before)
                 yield FittedGroup(label, experiment, own_fits, np.array(members))
+
+    def columns_read(self, table: Table) -> dict[str, str]:
+        """Map the new rows' headers that the fit's covariates and groups name to the field that names them."""
+        request = self.request
+        grouped = [*request.group_by, *(each.column for each in request.bins)]
+        found: dict[str, str] = {}
+        for field, headers in (("covariates", [each.column for each in request.covariates]), ("group_by", grouped)):
+            with suppress(InputError):
+                found |= {find_column(table.columns, each, field).name: f"result_id.{field}" for each in headers}
+        return found
 
     def covariates(self, experiment: Experiment, table: Table | None, rows: Index) -> dict[str, Array]:
         """Work out the fit's terms for new rows, which must hold its covariates' columns."""
@@ -100,6 +111,10 @@ class StoredFit:
         if invalid := [each for each in invalid if each.rows.any()]:
             raise binding.refusal(invalid[:1])
         return {name: np.column_stack(own) for name, own in columns.items()}
+
+
+def _said_before(about: object, message: str) -> None:
+    """Drop a warning about the fit's own rows, which its result has given."""
 
 
 def _levels(new: Sample, fitted: Sample, role: str) -> tuple[list[Array], Invalid]:

@@ -1,7 +1,7 @@
 """A request to fit a functional response, and its rows as trials. Predicting from a stored fit reads them again."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -29,23 +29,23 @@ from ingesta.science.response.single_prey.search import Null
 from ingesta.science.response.single_prey.trials import Trials, pool_trials
 from ingesta.tables.bind.roles import Role
 from ingesta.tables.bind.sample import Invalid, Sample, row_list
-from ingesta.tables.bind.units import TIME_LABEL
+from ingesta.tables.table import Rows
 
-PREDATORS = Role(
-    "predators", "Predators in the trial; 0 marks a control.", default=1, at_least=0, synonyms=("n predators",)
-)
-DURATION = Role(
-    "duration", "Length of the trial, in the unit of time of the results.", default=1, dimension=TIME_LABEL, above=0
-)
-REPLICATES = Role("replicates", "How many trials `eaten` is the mean of.", above=0)
 ROLES = (
     shared.DENSITY,
-    shared.EATEN,
+    replace(shared.EATEN, description=f"{shared.EATEN.description} Not needed with `prey_left`."),
     shared.REPLACED,
-    PREDATORS,
-    DURATION,
-    Role("eaten_se", "Standard error of `eaten`, where that is a mean.", at_least=0),
-    REPLICATES,
+    shared.PREDATORS,
+    shared.DURATION,
+    Role(
+        "eaten_se",
+        "Standard error of `eaten`, where that is a mean.",
+        at_least=0,
+        estimate=shared.EATEN,
+        idle_without=("eaten",),
+    ),
+    shared.REPLICATES,
+    shared.PREY_LEFT,
 )
 Depletion = Literal["exact", "initial_density"]
 PredatorMeasure = Literal["count", "density"]
@@ -56,6 +56,7 @@ ABOUT_DEPLETION = (
 ABOUT_MEASURE = "With a count, a predator's rivals are the other P - 1; with a density, they are P."
 
 Warn = Callable[[str, str], None]
+LeaveOut = Callable[[Rows, str], None]
 
 
 class ResponseFixed(Strict):
@@ -128,11 +129,11 @@ def impossible_rows(request: ResponseRequest, sample: Sample) -> Iterator[Invali
         yield from beyond_likelihood(request.likelihood, sample, ("density", "eaten"), is_fitted)
 
 
-def read_experiment(request: ResponseRequest, sample: Sample, warn: Warn) -> Experiment:
-    sample = _without(sample, "density", "without prey they say nothing", warn)
+def read_experiment(request: ResponseRequest, sample: Sample, warn: Warn, leave_out: LeaveOut) -> Experiment:
+    sample = _without(sample, "density", "without prey they say nothing", leave_out)
     likelihood, fixed = _likelihood(request, sample), request.fixed.given()
     if fixed.get(MORTALITY) == 0 or not (likelihood.is_count or _controls_lost_prey(sample)):
-        sample = _without(sample, "predators", "they are controls, and background mortality is 0", warn)
+        sample = _without(sample, "predators", "they are controls, and background mortality is 0", leave_out)
     elif not np.count_nonzero(sample["predators"]):
         raise refuse("`predators` is 0 in every row.", "predators")
     designs = {}
@@ -168,14 +169,14 @@ def _controls_lost_prey(sample: Sample) -> bool:
     return bool(np.count_nonzero(sample["eaten"][sample["predators"] == 0] > 0))
 
 
-def _without(sample: Sample, role: str, why: str, warn: Warn) -> Sample:
+def _without(sample: Sample, role: str, why: str, leave_out: LeaveOut) -> Sample:
     if np.count_nonzero(sample[role]) == len(sample):
         return sample
     idle = sample[role] == 0
     if idle.all():
         raise refuse(f"`{role}` is 0 in every row.", role)
     rows = row_list(sample.row_numbers[idle])
-    warn("rows_dropped", f"{int(idle.sum())} left out because `{role}` is 0: {why} ({rows}).")
+    leave_out(sample.rows[idle], f"{int(idle.sum())} left out because `{role}` is 0: {why} ({rows}).")
     return sample.take(~idle)
 
 
