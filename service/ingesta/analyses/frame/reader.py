@@ -25,6 +25,17 @@ if TYPE_CHECKING:
     from ingesta.analyses.frame.definition import Analysis
 
 
+def choosing_columns(table: Table, request: TableRequest, *fields: str) -> list[Column]:
+    """Find the columns that these of the request's `filter`, `group_by` and `bins` name."""
+    return [
+        find_column(table.columns, each, f"{field}.{index}")
+        if isinstance(each, str)
+        else find_column(table.columns, each.column, f"{field}.{index}.column")
+        for field in fields
+        for index, each in enumerate(getattr(request, field))
+    ]
+
+
 class TableReader:
     """The reader of a table in which each row stands for itself. A reader of another kind extends its steps.
 
@@ -144,14 +155,7 @@ class TableReader:
         return [label | {key: str(row + 1)} for label, row in zip(named, positions, strict=True)]
 
     def choosing_columns(self, *fields: str) -> list[Column]:
-        """Find the columns that these of the request's `filter`, `group_by` and `bins` name."""
-        return [
-            find_column(self.table.columns, each, f"{field}.{index}")
-            if isinstance(each, str)
-            else find_column(self.table.columns, each.column, f"{field}.{index}.column")
-            for field in fields
-            for index, each in enumerate(getattr(self.request, field))
-        ]
+        return choosing_columns(self.table, self.request, *fields)
 
     def unused_columns(self, *, but_for_filter: bool = False) -> list[Column]:
         chosen = self.choosing_columns("group_by", "bins", *["filter"] * (not but_for_filter))

@@ -121,6 +121,7 @@ _UNREAD = tuple(
         role,
         required=False,
         default=None,
+        may_be_blank=role.may_be_blank or role is STOMACH,
         is_read=False,
         description=f"{role.description} It only helps to read the table.",
     )

@@ -4,17 +4,17 @@ import numpy as np
 
 from ingesta.analyses.inputs.stomachs.reading.fish import comparable
 from ingesta.analyses.inputs.stomachs.reading.layout import StomachLayout
-from ingesta.science.arrays import Array, distinct_rows
+from ingesta.science.arrays import Array, Mask, distinct_rows
 from ingesta.science.diet.composition.equations import fish_per_stomach
 from ingesta.tables.table import Rows
 
 
-def stomach_totals(layout: StomachLayout, rows: Rows, grams: Array | None) -> dict[str, float]:
-    """Count the fish, hauls, empty stomachs and food in these rows of the table."""
+def stomach_totals(layout: StomachLayout, rows: Rows, is_present: Mask, grams: Array | None) -> dict[str, float]:
+    """Count the fish, hauls, empty stomachs and food in these rows of the table. `is_present` marks those with food."""
     fish, used = layout.fish, np.zeros(len(layout.table), dtype=bool)
     used[rows] = True
     stomachs, lost = layout.count("stomachs", 1.0), layout.count("regurgitated", 0.0)
-    listing = (stomachs - lost) * fish.any(layout.is_present & used)
+    listing = (stomachs - lost) * fish.any(is_present & used)
     fed = np.where(np.isnan(stated := layout.count("stomachs_with_food", np.nan)), listing, stated)
     is_used = fish.any(used)
     totals = {"fish": stomachs[is_used].sum(), "empty_stomachs": np.maximum(stomachs - lost - fed, 0)[is_used].sum()}
@@ -38,5 +38,5 @@ def fish_represented(layout: StomachLayout) -> Array:
         fish.value(comparable(columns[role])) for role in ("haul", "catch_class", "predator_length") if role in columns
     ]
     kind = distinct_rows(caught, *(np.nan_to_num(key, nan=-1.0) for key in keys))[1]
-    examined = layout.count("stomachs", 1.0) * ~fish.any(layout.is_unexamined)
+    examined = layout.count("stomachs", 1.0) * ~fish.any(layout.food.is_unexamined)
     return fish_per_stomach(caught, np.maximum(np.bincount(kind, examined), 1e-9)[kind])[fish.of_row]

@@ -16,6 +16,8 @@ from ingesta.tables.table import Column
 
 _BELOW = re.compile(r"(?:<=?|≤|\uff1c)\s*(.+)")
 _TRACE = re.compile(r"(?i)traces?|tr?\.?|present|p|x|\+{1,3}")
+# In fewer fish than this, different prey can have the same amount by chance.
+FEWEST_REPEATS = 3
 
 
 class Amounts(NamedTuple):
@@ -57,19 +59,36 @@ def trace_message(headers: Sequence[str], traces: Sequence[str], cells: int, tra
     )
 
 
-def is_of_prey(values: Array, fish: FishRows, is_named: Mask, is_empty: Mask) -> bool | None:
-    """Tell whether numbers are amounts of prey, rather than of the fish. Give None if nothing shows.
+def is_of_prey(column: Column, fish: FishRows, prey: Array, is_named: Mask, is_empty: Mask) -> bool | None:
+    """Tell whether a column holds amounts of prey, rather than of the fish. Give None if nothing shows.
 
-    They are if they vary within fish, or are 0 for some prey, or are lacking in just the empty stomachs.
+    It does if they vary within fish, or are 0 for some prey, or are lacking in just the empty stomachs.
     """
-    several = fish.has_several(values)
-    if several.any() and 5 * fish.varies(values).sum() > several.sum():
-        return True
-    if is_empty.any() and np.mean(values[is_empty] > 0) > 0.5:
+    values = read_amounts(column, 1.0).numbers
+    # A few faulty cells are refused later, by their rows.
+    if 10 * np.count_nonzero(~(values >= 0) & ~column.missing) > np.count_nonzero(values > 0) or not (values > 0).any():
+        return None
+    # A count of 1 may stand beside the word for empty, but other numbers there measure the fish.
+    of_empty, several = values[is_empty], fish.has_several(values)
+    measures_empty = np.count_nonzero((of_empty > 0) & (of_empty != 1)) > 0.5 * len(of_empty)
+    # They vary too, where fish share an id.
+    if 5 * fish.varies(values).sum() > several.sum():
+        return True if not measures_empty or len(of_empty) < FEWEST_REPEATS else None
+    if is_repeated(values, fish, prey) or np.count_nonzero(of_empty > 0) > 0.5 * len(of_empty):
         return False
     if (values[is_named] == 0).any() or (is_empty.any() and (values[is_named] > 0).any()):
         return True
-    return False if several.sum() >= 3 else None
+    return False if several.sum() >= FEWEST_REPEATS else None
+
+
+def is_repeated(values: Array, fish: FishRows, prey: Array) -> bool:
+    """Tell whether an amount differs among fish, but is the same in all rows of each, although their prey differ."""
+    if not fish.has_repeats or fish.share_changing(values) > 0.5:
+        return False
+    mixed = fish.has_several(np.where(values > 0, values, np.nan)) & fish.varies(prey)
+    is_alike = mixed & ~fish.varies(values)
+    is_varied = len(np.unique(fish.value(values)[is_alike][:100])) > 1
+    return bool(is_alike.sum() >= max(FEWEST_REPEATS, 0.95 * mixed.sum()) and is_varied)
 
 
 def repeated_content_message(column: Column, done: str) -> str:

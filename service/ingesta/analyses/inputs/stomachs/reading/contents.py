@@ -1,19 +1,16 @@
 """Reads the whole content of each stomach, from a row for each fish or from its rows of prey."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ingesta.analyses.inputs.stomachs import cells
-from ingesta.analyses.inputs.stomachs.prey_roles import STOMACH
-from ingesta.analyses.inputs.stomachs.reading.amounts import repeated_content_message
+from ingesta.analyses.inputs.stomachs.reading import picking
 from ingesta.analyses.inputs.stomachs.reading.fish import FishRows, comparable
-from ingesta.analyses.inputs.stomachs.reading.identity import could_name_fish, speaks_of_prey
 from ingesta.analyses.inputs.stomachs.reading.reader import StomachReader
+from ingesta.analyses.inputs.stomachs.reading.summing import Summing
 from ingesta.science.arrays import Array
-from ingesta.tables.bind.matching import unused_column_message
-from ingesta.tables.bind.sample import Sample, row_list
+from ingesta.tables.bind.sample import Sample
 from ingesta.tables.bind.selection import split_groups
 from ingesta.tables.cells import quoted
 from ingesta.tables.table import Column, Labels, Mask, Rows
@@ -21,8 +18,6 @@ from ingesta.tables.table import Column, Labels, Mask, Rows
 
 class ContentReader(StomachReader):
     """The reader of the rations from whole contents. Each group's sample has one row for each fish, or mean of fish."""
-
-    picks_prey = True
 
     def match(self) -> None:
         super().match()
@@ -39,50 +34,33 @@ class ContentReader(StomachReader):
                 )
         elif "content" not in columns:
             layout.refuse_if_wide("content")
-        self._sums = "content" in columns and self._holds_prey_weights(columns["content"])
-
-    def _holds_prey_weights(self, content: Column) -> bool:
-        """Decide whether a fish's rows are summed. If they cannot be rows of prey, each stays a fish of its own."""
-        layout, fish = self.layout, self.layout.fish
-        is_headed_so = self._from_prey or speaks_of_prey(content)
-        if layout.is_wide or not fish.has_repeats:
-            return is_headed_so
-        several, varies = fish.has_several(content.numbers), fish.varies(content.numbers)
-        if not (layout.has_prey_rows or is_headed_so) and varies.any():
-            rows, stomach = row_list(self.table.row_numbers[varies[fish.of_row]]), quoted(self.columns["stomach"].name)
-            self.warn(
-                "doubtful_reading",
-                f"Some ids in column {stomach} stand in several rows with different contents ({rows}). Each row was "
-                "taken for a fish. If they are one fish's prey, name their column in `columns.prey`; if the ids mean "
-                'nothing, set `columns.stomach` to "".',
-            )
-            layout.fish = FishRows(np.arange(len(self.table)))
-            return False
-        if is_headed_so and layout.is_repeated(content):
-            self.warn("doubtful_reading", repeated_content_message(content, "It was counted once for each fish."))
-            return False
-        sums = is_headed_so or bool(varies.any() and 2 * varies.sum() >= several.sum())
-        if varies.any() and not sums:
-            self.warn(
-                "doubtful_reading",
-                f"Column {quoted(content.name)} repeats each fish's whole content, but differs within the fish in "
-                f"{row_list(self.table.row_numbers[varies[fish.of_row]])}. The first value of each was used.",
-            )
-        return sums
+        content = columns.get("content")
+        self._summing = Summing(layout, content, self._from_prey) if content else None
+        # Only the rows that are summed can be picked from.
+        self._sums = self.picks_prey = self._summing is not None and self._summing.sums
 
     def is_of_prey(self, column: Column) -> bool:
-        # Only summed rows can be picked from, and a fish with one row is chosen by what that row says.
-        self.picks_prey = self._sums
-        fish = self.layout.fish
-        return super().is_of_prey(column) if self._sums else bool(fish.varies(comparable(column)).any())
+        layout = self.layout
+        # A fish whose content stands in one cell is chosen by what its rows say, unless they disagree.
+        may_be = self._sums or layout.fish.varies(comparable(column)).any()
+        is_content = self._sums and column.name == self.columns["content"].name and not layout.is_wide
+        return bool(is_content or (may_be and picking.describes_prey(layout, column)))
+
+    def _amounts(self) -> Array:
+        """Give each row's content. A blank is 0 where the row says that it lists no food, and is otherwise unknown."""
+        food, rows, values = self.layout.food, self.sample.rows, self.sample["content"]
+        is_nothing = food.is_empty[rows] & ~food.is_food[rows]
+        if self._sums and "prey" in self.columns:
+            is_nothing = ~food.is_food[rows]
+        if self._sums and self.request.non_food == "drop":
+            values = np.where(food.is_non_food[rows], 0.0, values)
+        return np.where(np.isnan(values) & is_nothing, 0.0, values)
 
     def complete(self) -> None:
         super().complete()
         sample, fish, layout = self.sample, self.fish, self.layout
         numbers, rows = sample.numbers, sample.rows
-        self._by_row = numbers["content"]
-        if self._sums:
-            self._by_row = np.where(np.isnan(self._by_row) & ~layout.is_food[rows], 0.0, self._by_row)
+        self._by_row = self._amounts()
         if fish.has_repeats:
             numbers |= {role: self.by_fish(values) for role, values in numbers.items()}
             for role, (codes, levels) in sample.texts.items():
@@ -109,25 +87,14 @@ class ContentReader(StomachReader):
     def lost_with(self, rows: Mask) -> Mask:
         return self.fish.any(rows)[self.fish.of_row]
 
-    def contradictions(self, rows: Rows) -> Iterator[str]:
-        yield from super().contradictions(rows)
-        columns, chosen = self.columns, self.choosing_columns("filter", "group_by", "bins")
-        if "stomach" in columns or "stomach" in self.wiring.columns:
-            return
-        if alike := [column for column in self.unused_columns() if could_name_fish(column) and self._repeats(column)]:
-            self.warn("unused_column", unused_column_message(STOMACH, alike, "Each of its rows was taken for a fish."))
-        elif self._sums and "prey" in columns and columns["prey"].name not in [column.name for column in chosen]:
-            yield (
-                f"Column {quoted(columns['prey'].name)} names prey, but no column names the fish, so each row was "
-                'taken for a whole stomach. Name the fish in `columns.stomach`, or set that to "" if each row is one.'
-            )
+    def split(self) -> list[tuple[dict[str, str], Rows]]:
+        if self._summing:
+            for code, message in self._summing.missing_ids(self.unused_columns()):
+                self.warn(code, message)
+        return super().split()
 
-    def _repeats(self, column: Column) -> bool:
-        """Tell whether an id stands in neighbouring rows that could be one fish's: its prey, or its content again."""
-        ids, sample = FishRows(column.labels.codes[self.sample.rows]), self.sample
-        if not ids.goes_on.any() or ids.share_changing(sample["time"]) > 0:
-            return False
-        return self._sums or self.layout.has_prey_rows or ids.share_changing(sample["content"]) == 0
+    def fate_of_non_food(self) -> str:
+        return super().fate_of_non_food() if self._sums else "It is part of the whole content, and counts as food."
 
     def warn_of_contents(self) -> None:
         super().warn_of_contents()
@@ -160,9 +127,9 @@ class ContentReader(StomachReader):
         own = ("stomach", "prey", "regurgitated", *["prey_weight"] * self._from_prey)
         return role in own or super().is_accounted(role)
 
-    def totals(self, used: Mask) -> dict[str, float]:
-        self.layout.is_present = np.bincount(self.sample.rows, self.sample["content"] > 0, len(self.table)) > 0
-        return super().totals(used)
+    def is_present(self) -> Mask:
+        is_present: Mask = np.bincount(self.sample.rows, self.sample["content"] > 0, len(self.table)) > 0
+        return is_present | self.layout.food.is_trace
 
     def grams(self) -> Array | None:
         sample = self.sample

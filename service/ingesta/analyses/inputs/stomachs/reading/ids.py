@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ingesta.analyses.inputs.stomachs.reading.fish import FishRows
+from ingesta.analyses.inputs.stomachs.reading.fish import FishRows, comparable
 from ingesta.science.arrays import Mask
 from ingesta.tables.computed import labelled_column
 from ingesta.tables.table import Column, Labels
@@ -27,13 +27,19 @@ def joined_id(parts: Sequence[Column]) -> Column:
     return labelled_column(" / ".join(part.name for part in parts), joined)
 
 
-def continuing_rows(stomach: Column, prey: Column) -> Mask:
-    """Find the rows that list a further prey of the fish above, where each id is written only once."""
-    rows = stomach.missing & ~prey.missing
-    codes = stomach.labels.codes
-    if not rows.any() or stomach.missing[0] or ((codes[1:] == codes[:-1]) & (codes[1:] >= 0)).any():
-        return np.zeros(len(rows), dtype=bool)
-    return rows
+def continuing_rows(stomach: Column, lists_food: Mask, of_fish: Sequence[Column]) -> Mask:
+    """Find the rows that list a further prey of the fish above, where each id is written only once.
+
+    None does if ids are more often repeated than left blank. A row that differs in the columns `of_fish` does not.
+    """
+    rows, codes = stomach.missing & lists_food, stomach.labels.codes
+    # The row that a blank id would be taken from must have one.
+    above = np.maximum.accumulate(np.where(rows, 0, np.arange(len(rows))))
+    rows &= ~stomach.missing[above]
+    for values in map(comparable, of_fish):
+        rows &= ~(np.abs(values - values[above]) > 0)
+    is_by_design: Mask = rows & (rows.sum() > np.count_nonzero((codes[1:] == codes[:-1]) & (codes[1:] >= 0)))
+    return is_by_design
 
 
 def carried_down(column: Column, rows: Mask) -> Column:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -31,12 +32,20 @@ _FORM = r"(and|or|small|unid|unidentified|grains?|particles?|pieces?|fragments?|
 _NON_FOOD = re.compile(rf"({_FORM} )*{_MATTER}( ({_MATTER}|{_FORM}))*")
 
 
+_TOTAL = re.compile(
+    r"(grand |sub ?)?(totals?|sum|summe|totalt)( (prey|food|weight|contents?|items))?|all (prey|items|food)"
+)
+# So short a word for empty may be the code of a prey too, as TOM is of the tomcod.
+LONGEST_CODE = 3
+
+
 class Meanings(NamedTuple):
-    """By row, what its name stands for, if that is no prey."""
+    """By row, what its name stands for, if that is no prey. `sounds_empty` marks a word for empty that has amounts."""
 
     is_empty: Mask
     is_unexamined: Mask
     is_non_food: Mask
+    sounds_empty: Mask
 
 
 @lru_cache(maxsize=8192)
@@ -45,22 +54,46 @@ def _plain(label: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", "".join(letters)))
 
 
+def sounds_empty(label: str) -> bool:
+    return bool(_EMPTY.fullmatch(_plain(label)))
+
+
+def sounds_like_total(label: str) -> bool:
+    return bool(_TOTAL.fullmatch(_plain(label)))
+
+
+def could_be_codes(words: Sequence[str], request: StomachRequest) -> list[str]:
+    """List the words for empty that might be codes of prey, unless the request has named them."""
+    stated = set(map(spelling_key, request.empty_labels))
+    return [word for word in words if len(_plain(word)) <= LONGEST_CODE and spelling_key(word) not in stated]
+
+
 def meanings(prey: Labels, has_amount: Mask, request: StomachRequest) -> Meanings:
     """Read the names. One that usually has an amount is a prey, whatever it sounds like: TOM may be a tomcod."""
     plain = [_plain(level) for level in prey.levels]
 
-    def rows_of(pattern: re.Pattern[str], stated: Sequence[str], needs_no_amount: bool) -> Mask:
-        keys, found = set(map(spelling_key, stated)), [bool(pattern.fullmatch(each)) for each in plain]
-        if needs_no_amount and any(found):
-            found = (np.array(found) & (share_by_name(prey, has_amount) <= 0.5)).tolist()
-        marked = [
-            own or (bool(keys) and spelling_key(level) in keys) for own, level in zip(found, prey.levels, strict=True)
-        ]
-        return prey.where(marked) if any(marked) else np.zeros(len(prey.codes), dtype=bool)
+    def fitting(pattern: re.Pattern[str]) -> Mask:
+        return np.array([bool(pattern.fullmatch(each)) for each in plain], dtype=bool)
 
-    is_empty = rows_of(_EMPTY, [EMPTY, *request.empty_labels], True)
-    is_unexamined = rows_of(_UNEXAMINED, request.unexamined_labels, True) & ~is_empty
-    return Meanings(is_empty, is_unexamined, rows_of(_NON_FOOD, request.non_food_labels, False))
+    def among(stated: Sequence[str]) -> Mask:
+        keys = set(map(spelling_key, stated))
+        return np.array([bool(keys) and spelling_key(level) in keys for level in prey.levels], dtype=bool)
+
+    def rows_of(names: Mask) -> Mask:
+        return prey.where(names.tolist()) if names.any() else np.zeros(len(prey.codes), dtype=bool)
+
+    says_empty, says_unexamined = fitting(_EMPTY), fitting(_UNEXAMINED)
+    is_bare = says_empty | says_unexamined
+    if is_bare.any():
+        is_bare = share_by_name(prey, has_amount) <= 0.5
+    is_empty = (says_empty & is_bare) | among([EMPTY, *request.empty_labels])
+    is_unexamined = ((says_unexamined & is_bare) | among(request.unexamined_labels)) & ~among(request.empty_labels)
+    is_empty &= ~is_unexamined
+    is_word = np.array([len(each) > LONGEST_CODE for each in plain], dtype=bool)
+    is_non_food = fitting(_NON_FOOD) | among(request.non_food_labels)
+    return Meanings(
+        *map(rows_of, (is_empty, is_unexamined, is_non_food, says_empty & is_word & ~is_empty & ~is_unexamined))
+    )
 
 
 def share_by_name(prey: Labels, marked: Mask) -> Array:
@@ -71,12 +104,14 @@ def share_by_name(prey: Labels, marked: Mask) -> Array:
 
 
 def names_in(prey: Labels, rows: Mask) -> list[str]:
-    return [prey.levels[code] for code in np.unique(prey.codes[rows]).tolist() if code >= 0]
+    return [prey.levels[code] for code in np.flatnonzero(np.bincount(prey.codes[rows] + 1)[1:]).tolist()]
 
 
-def as_empty(prey: Labels, is_empty: Mask, is_blank: Mask) -> Labels:
-    """Give the empty rows the one name that the analyses know, and take the name from the blank ones."""
-    codes = np.where(is_blank, -1, np.where(is_empty, len(prey.levels), prey.codes))
-    is_used = np.bincount(codes + 1, minlength=len(prey.levels) + 2)[1:] > 0
-    levels = [level for level, used in zip([*prey.levels, EMPTY], is_used.tolist(), strict=True) if used]
-    return Labels(np.append(is_used.cumsum() - 1, -1)[codes], levels)
+def renamed(prey: Labels, rows: Mask, name: str | None) -> Labels:
+    """Give these rows another name, or none. Names that no row has any more are dropped."""
+    if not rows.any():
+        return prey
+    levels = prey.levels if name is None or name in prey.levels else [*prey.levels, name]
+    codes = np.where(rows, -1 if name is None else levels.index(name), prey.codes)
+    is_used = np.bincount(codes + 1, minlength=len(levels) + 1)[1:] > 0
+    return Labels(np.append(is_used.cumsum() - 1, -1)[codes], list(compress(levels, is_used.tolist())))

@@ -1,22 +1,33 @@
 """Filters and groups a table of stomachs. A column that varies within a stomach picks prey, and never fish."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ingesta.analyses.frame.request import TableRequest
-from ingesta.analyses.inputs.stomachs.reading.fish import FishRows
+from ingesta.analyses.inputs.stomachs.prey_roles import FISH_ROLES
+from ingesta.analyses.inputs.stomachs.reading import headers
+from ingesta.analyses.inputs.stomachs.reading.amounts import FEWEST_REPEATS
+from ingesta.analyses.inputs.stomachs.reading.evidence import RARELY
+from ingesta.analyses.inputs.stomachs.reading.fish import FishRows, comparable
+from ingesta.analyses.inputs.stomachs.reading.layout import StomachLayout
+from ingesta.analyses.inputs.stomachs.request import AMOUNTS
 from ingesta.errors import refuse
+from ingesta.phrases import counted
 from ingesta.science.arrays import Mask
 from ingesta.tables.bind.roles import find_column, listed
+from ingesta.tables.bind.sample import row_list
 from ingesta.tables.bind.selection import filter_rows, group_labels, split_groups
+from ingesta.tables.cells import quoted
 from ingesta.tables.computed import gathered_column
 from ingesta.tables.table import Column, Labels, Rows, Table
 
 # Every group of prey repeats all of its fish, so their rows together are limited.
 MOST_REPEATED_ROWS = 500_000_000
+_OF_PREY = {"prey", *AMOUNTS, "fresh", "digestion_stage", "rate_factor", "energy_density", "individual_weight"}
+_OF_FISH = {"stomach", "haul", "date", "stratum", "number_at_length", *(role.name for role in FISH_ROLES)}
 
 
 class Selection(NamedTuple):
@@ -31,6 +42,38 @@ class Selection(NamedTuple):
     is_picked: Mask | None
     headers: list[str]
     remarks: list[str]
+
+
+def describes_prey(layout: StomachLayout, column: Column) -> bool:
+    """Tell whether a column to choose or group by has a value for each prey, rather than one for each fish."""
+    fish, food = layout.fish, layout.food
+    roles = {role for role, own in layout.headers.items() if column.name in own}
+    if layout.is_wide or roles & _OF_FISH or headers.names_occasion(column):
+        return False
+    if roles & _OF_PREY:
+        return True
+    values = comparable(column)
+    varying, several = fish.varies(values).sum(), fish.has_several(values).sum()
+    if varying and (varying >= RARELY * several or headers.speaks_of_food(column)):
+        return True
+    # Only a prey's value is lacking in just the empty stomachs.
+    lacks_in_empty = bool(column.missing[~food.is_food].all()) and not column.missing[food.is_food].all()
+    if varying:
+        return lacks_in_empty and not food.is_food.all()
+    if food.is_food.all():
+        return headers.speaks_of_prey(column) and several < FEWEST_REPEATS
+    return lacks_in_empty and headers.speaks_of_food(column)
+
+
+def split_fish(layout: StomachLayout, column: Column) -> Iterator[str]:
+    """Tell of the few fish whose rows differ in a column of the fish's that the request chooses or groups by."""
+    fish = layout.fish
+    if fish.has_repeats and (varies := fish.varies(comparable(column))).any():
+        yield (
+            f"Column {quoted(column.name)} was taken to describe the fish, but differs between the rows of "
+            f"{counted(int(varies.sum()), 'stomach')} ({row_list(layout.table.row_numbers[varies[fish.of_row]])}). "
+            "Each of those rows was chosen by its own value. If they are one fish, correct the cells."
+        )
 
 
 def select(

@@ -12,8 +12,7 @@ from ingesta.analyses.inputs.stomachs.prey_roles import with_unread
 from ingesta.analyses.inputs.stomachs.reading import dates, doubts, picking
 from ingesta.analyses.inputs.stomachs.reading.account import fish_represented, stomach_totals
 from ingesta.analyses.inputs.stomachs.reading.amounts import repeated_content_message
-from ingesta.analyses.inputs.stomachs.reading.fish import FishRows, comparable
-from ingesta.analyses.inputs.stomachs.reading.identity import speaks_of_prey
+from ingesta.analyses.inputs.stomachs.reading.fish import FishRows
 from ingesta.analyses.inputs.stomachs.reading.labels import names_in
 from ingesta.analyses.inputs.stomachs.reading.layout import StomachLayout
 from ingesta.analyses.inputs.stomachs.request import AMOUNTS, StomachRequest
@@ -29,7 +28,6 @@ if TYPE_CHECKING:
     from ingesta.analyses.frame.definition import Analysis
     from ingesta.analyses.frame.result import TableReading
 
-_PREY_ROLES = ("prey", *AMOUNTS, "fresh", "digestion_stage", "rate_factor", "energy_density", "individual_weight")
 # Among this many fish, a few are nearly always empty.
 VERY_MANY = 200
 
@@ -50,9 +48,8 @@ class StomachReader(TableReader):
         self.layout = layout = StomachLayout(self.table, self.request, self.roles, self.wiring, self.warn)
         self.table, self.columns, self.headers = layout.table, layout.columns, layout.headers
         self.wiring = layout.wiring
-        if not any(role.name == "prey" and role.required for role in self.roles):
-            return
-        layout.refuse_if_wide("prey")
+        if layout.roles["prey"].required:
+            layout.refuse_if_wide("prey")
 
     def select(self) -> tuple[Rows, dict[str, Labels]]:
         chosen = list(dict.fromkeys(self.choosing_columns("filter", "group_by", "bins")))
@@ -61,6 +58,8 @@ class StomachReader(TableReader):
             column = of_prey[0].name
             message = f"Column {quoted(column)} describes prey, so it cannot choose or group the fish of this analysis."
             raise refuse(f"{message} Use a column that has one value for each fish.", "filter", column=column)
+        for each in (each for each in chosen if each not in of_prey):
+            self.warn("doubtful_reading", *picking.split_fish(self.layout, each))
         self.selection = picking.select(self.table, self.request, self.layout.fish, of_prey, chosen)
         self.warn("filter_unmatched", *(f"{remark} Check its spelling." for remark in self.selection.remarks))
         if of_prey:
@@ -73,21 +72,14 @@ class StomachReader(TableReader):
         return self.selection.rows, self.selection.fish_labels
 
     def is_of_prey(self, column: Column) -> bool:
-        layout = self.layout
-        if not layout.has_prey_rows or column.name in self.headers.get("stomach", ()):
-            return False
-        if any(column.name in self.headers.get(role, ()) for role in _PREY_ROLES) and not layout.is_wide:
-            return True
-        if not layout.fish.has_repeats:
-            return speaks_of_prey(column) and not layout.is_wide and column.missing[layout.is_empty].all().item()
-        return bool(layout.fish.varies(comparable(column)).any())
+        return self.layout.has_prey_rows and picking.describes_prey(self.layout, column)
 
     def complete(self) -> None:
         layout, sample = self.layout, self.sample
         rows, numbers = sample.rows, sample.numbers
         self.fish = layout.fish if len(rows) == len(self.table) else FishRows(layout.fish.of_row[rows])
-        if layout.is_trace.any():
-            numbers[cells.IS_TRACE] = layout.is_trace[rows].astype(float)
+        if layout.food.is_trace.any():
+            numbers[cells.IS_TRACE] = layout.food.is_trace[rows].astype(float)
         if "number_at_length" in sample:
             numbers[cells.REPRESENTS] = fish_represented(layout)[rows]
         if self.joins_dates:
@@ -120,39 +112,46 @@ class StomachReader(TableReader):
     def split(self) -> list[tuple[dict[str, str], Rows]]:
         groups, rows = super().split(), self.sample.rows
         self.warn("doubtful_reading", *self.contradictions(rows[self.kept]))
+        self.warn_of_non_food()
         self.warn_of_contents()
         is_folded = getattr(self.request, "closed_cycle", None)
         if self.date_role and not is_folded and "date" not in self.columns and "date" not in self.wiring.columns:
             unused = self.unused_columns(but_for_filter=True)
             self.warn("unused_column", *dates.unnamed_dates(unused, [rows[members] for _, members in groups]))
         if self.selection.is_picked is not None:
-            groups, self._picks = picking.split_by_prey(groups, self.selection, self.layout.is_food[rows], self.warn)
+            groups, self._picks = picking.split_by_prey(
+                groups, self.selection, self.layout.food.is_food[rows], self.warn
+            )
         return groups
 
     def contradictions(self, rows: Rows) -> Iterator[str]:
-        layout, unused = self.layout, self.unused_columns()
+        """Tell of all that speaks against the reading of these rows."""
+        layout = self.layout
         if "haul" in self.sample.given and "haul" in self.columns and not self.request.id_columns.haul:
             yield from doubts.reused_hauls(self.columns["haul"], self.unused_columns(but_for_filter=True), rows)
-        yield from layout.doubled(rows, unused)
+        yield from doubts.doubled_rows(layout, rows, self.unused_columns())
+        yield from doubts.row_of_totals(layout, rows)
         if layout.is_wide or "prey" not in self.columns:
             return
-        prey = self.columns["prey"]
-        considered = np.bincount(rows, minlength=len(self.table)) > 0
-        is_named = considered & layout.is_food & ~prey.missing
-        # A survey that counts its fed fish has settled which are empty.
-        if "stomachs_with_food" not in self.columns:
-            yield from doubts.names_without_amount(prey, prey.labels, layout.has_amount, layout.fish, is_named)
-        if "prey_weight" in self.sample.given and layout.is_repeated(weight := self.columns.get("prey_weight")):
-            assert weight
-            yield repeated_content_message(weight, "It was counted once for each prey, which would be too much.")
+        # A word for empty that is not known may be just why its rows were left out.
+        yield from doubts.odd_names(layout, self.sample.rows)
+        for amount in layout.of_roles(*self.sample.given & {"prey_weight"}, *self.sample.given & {"prey_volume"}):
+            if layout.is_repeated(amount):
+                yield repeated_content_message(amount, "It was counted once for each prey, which would be too much.")
+
+    def warn_of_non_food(self) -> None:
+        food, rows = self.layout.food, self.sample.rows
+        if (matter := food.is_non_food[rows] & self.kept).any():
+            names = listed(names_in(Labels(food.names.codes[rows], food.names.levels), matter), "and")
+            where = counted(int(matter.sum()), "row")
+            self.warn("non_food", f"{names} is no food, and is listed in {where}. {self.fate_of_non_food()}")
+
+    def fate_of_non_food(self) -> str:
+        is_kept = self.request.non_food == "keep"
+        return "It counts as prey. To leave it out, set `non_food` to drop." if is_kept else "It was left out."
 
     def warn_of_contents(self) -> None:
-        layout, totals = self.layout, self.totals(self.kept)
-        if (matter := layout.is_non_food[self.sample.rows] & self.kept).any():
-            names = listed(names_in(Labels(layout.names.codes[self.sample.rows], layout.names.levels), matter), "and")
-            is_kept = self.request.non_food == "keep"
-            then = "It counts as prey. To leave it out, set `non_food` to drop." if is_kept else "It was left out."
-            self.warn("non_food", f"{names} is no food, and is listed in {counted(int(matter.sum()), 'row')}. {then}")
+        totals = self.totals(self.kept)
         if totals["fish"] >= VERY_MANY and totals.get("empty_stomachs") == 0 and self.counts_single_fish:
             self.warn(
                 "assumption",
@@ -160,9 +159,8 @@ class StomachReader(TableReader):
                 "mean contents and the share of empty stomachs are wrong: add a row for each.",
             )
         elif totals["fish"] > 1 and totals.get("empty_stomachs") == totals["fish"]:
-            source = next(
-                self.headers[role] for role in ("content", *AMOUNTS, "prey", "stomach") if role in self.headers
-            )
+            roles = [role for role in ("content", *AMOUNTS, "prey", "stomach") if role in self.headers]
+            source = self.headers[roles[0]] if roles else [column.name for column in self.given.columns]
             message = f"By column {listed(source, 'and', 3)}, every stomach is empty. Check `columns` and the `filter`."
             self.warn("doubtful_reading", message)
 
@@ -188,7 +186,7 @@ class StomachReader(TableReader):
         # A station that tells fish apart may be their haul too.
         parts = set(self.headers.get("stomach", ())[:-1]) - {c.name for c in self.choosing_columns("group_by", "bins")}
         unused += [column for column in self.table.columns if column.name in parts]
-        return [column for column in unused if column not in self.layout.of_the_fish]
+        return [column for column in unused if column not in self.layout.explained]
 
     def matched(self) -> dict[str, str]:
         return self.layout.matched
@@ -203,7 +201,11 @@ class StomachReader(TableReader):
         return int(self.fish.any(marked).sum()) if self.layout.is_wide else super().count_rows(marked)
 
     def totals(self, used: Mask) -> dict[str, float]:
-        return stomach_totals(self.layout, self.sample.rows[used], self.grams())
+        return stomach_totals(self.layout, self.sample.rows[used], self.is_present(), self.grams())
+
+    def is_present(self) -> Mask:
+        """Mark the rows of the table that show their stomach to have held food."""
+        return self.layout.food.is_present
 
     def grams(self) -> Array | None:
         """Give the grams of food in each row of the table, if it has weights."""
