@@ -1,62 +1,79 @@
 """A wide table of 500 prey and 20,000 fish against its long form, from the file to the diet without intervals.
 
-The survey is simulated. The long form has a row only for each prey that a fish holds.
+The survey is simulated. The long form has a row only for each prey that a fish holds. One that lists the zeros too
+would have ten million rows, which is over the limit of an upload, so it is compared on a tenth of the fish.
 """
 
 import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from benchmarks.timing import hardware, median_seconds
+from benchmarks.timing import hardware
 from ingesta.tables.table import Table
 from tests.support import analyse_table, numbers, read_file
 
 FISH, PREY, TARGET = 20_000, 500, 2
+NAMES = [f"taxon {number:03d}" for number in range(PREY)]
+SPAN = {"prey_range": {"first": NAMES[0], "last": NAMES[-1], "role": "prey_weight"}}
 
 
-def write_survey(folder: Path, prey_in_stomach: int) -> dict[Path, dict]:
-    """Write both forms, and give each file with the fields that read it."""
-    rng, names = np.random.default_rng(1), [f"taxon {number:03d}" for number in range(PREY)]
-    grams = (0.01 + rng.gamma(0.7, 3, (FISH, PREY))).round(2) * (rng.random((FISH, PREY)) < prey_in_stomach / PREY)
-    fish = pl.DataFrame({"stomach": np.arange(FISH), "haul": np.arange(FISH) // 20})
-    fish.hstack(pl.DataFrame(grams, schema=names).with_columns(pl.all().replace(0, None))).write_csv(
-        folder / "wide.csv"
-    )
-    row, prey = np.nonzero(np.column_stack([grams, ~grams.any(axis=1)]))
-    held = {"prey": np.array([*names, "empty"])[prey], "prey_weight": np.pad(grams, ((0, 0), (0, 1)))[row, prey]}
-    fish[row].hstack(pl.DataFrame(held)).write_csv(folder / "long.csv")
-    span = {"first": names[0], "last": names[-1], "role": "prey_weight"}
-    return {folder / "long.csv": {}, folder / "wide.csv": {"prey_range": span}}
+def write_survey(folder: Path, prey_in_stomach: int, fish: int = FISH, lists_zeros: bool = False) -> None:
+    """Write long.csv, and the wide form as blanks.csv and zeros.csv, by what stands for an absent prey."""
+    rng = np.random.default_rng(1)
+    grams = (0.01 + rng.gamma(0.7, 3, (fish, PREY))).round(2) * (rng.random((fish, PREY)) < prey_in_stomach / PREY)
+    ids = pl.DataFrame({"stomach": np.arange(fish), "haul": np.arange(fish) // 20})
+    wide = ids.hstack(pl.DataFrame(grams, schema=NAMES).with_columns(pl.all().replace(0, None)))
+    wide.write_csv(folder / "blanks.csv")
+    wide.write_csv(folder / "zeros.csv", null_value="0")
+    row, prey = np.nonzero(grams >= 0 if lists_zeros else np.column_stack([grams, ~grams.any(axis=1)]))
+    held = {"prey": pl.Series([*NAMES, "empty"])[prey], "prey_weight": np.pad(grams, ((0, 0), (0, 1)))[row, prey]}
+    ids[row].hstack(pl.DataFrame(held)).write_csv(folder / "long.csv")
+
+
+def processor_seconds(work: Callable[[], object]) -> float:
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
+def compare(folder: Path, turns: int = 3) -> tuple[int, np.ndarray]:
+    """Count the long form's rows, and give the least seconds of each form's upload and analysis, timed in turns."""
+    forms = {folder / "long.csv": {}, folder / "blanks.csv": SPAN, folder / "zeros.csv": SPAN}
+    stored, diets = {}, {}
+
+    def upload(path: Path) -> None:
+        stored[path] = read_file(path).to_parquet()
+
+    def analyse(path: Path) -> None:
+        table = Table.from_parquet(stored[path])
+        diets[path] = analyse_table("diet/composition", table, interval="none", **forms[path])
+
+    times = [
+        [[processor_seconds(partial(step, path)) for step in (upload, analyse)] for path in forms] for _ in range(turns)
+    ]
+    long, *wide = diets.values()
+    for diet in wide:
+        assert np.allclose(list(numbers(long).values()), list(numbers(diet).values()), equal_nan=True)
+    return long["reading"]["rows_given"], np.min(times, axis=0)
 
 
 def main() -> None:
-    print(hardware())
-    print(
-        "| prey in a stomach | long rows | upload, wide over long | analysis | both | with a bootstrap |\n"
-        + "| --- " * 6
-        + "|"
-    )
-    for prey_in_stomach in (5, 25, 100):
+    print(f"{hardware()}. Processor time of the wide form over the long, with blanks / with zeros:")
+    print("| fish | prey in a stomach | long rows | long form, s | upload | analysis | both |\n" + "| --- " * 7 + "|")
+    for fish, prey_in_stomach in (*((FISH, count) for count in (5, 10, 25, 100)), (FISH // 10, 5)):
         with tempfile.TemporaryDirectory() as folder:
-            times, diets = [], []
-            for path, fields in write_survey(Path(folder), prey_in_stomach).items():
-                stored = read_file(path).to_parquet()
-
-                def diet(interval: str, stored: bytes = stored, fields: dict = fields) -> dict:
-                    return analyse_table("diet/composition", Table.from_parquet(stored), interval=interval, **fields)
-
-                upload = median_seconds(lambda path=path: read_file(path).to_parquet(), 3)
-                times.append(
-                    [upload, median_seconds(lambda: diet("none"), 3), median_seconds(lambda: diet("bootstrap"), 1)]
-                )
-                diets.append(diet("none"))
-            assert np.allclose(*(list(numbers(each).values()) for each in diets))
-            long, wide = np.array(times)
-            ratios = *(wide / long)[:2], wide[:2].sum() / long[:2].sum(), wide[::2].sum() / long[::2].sum()
-            rows = diets[0]["reading"]["rows_given"]
-            print(f"| {prey_in_stomach} | {rows:,} | {' | '.join(f'{ratio:.1f}' for ratio in ratios)} |")
+            write_survey(Path(folder), prey_in_stomach, fish, lists_zeros=fish < FISH)
+            rows, times = compare(Path(folder))
+        long, *wide = np.column_stack([times, times.sum(axis=1)])
+        ratios = " | ".join(f"{blanks:.1f} / {zeros:.1f}" for blanks, zeros in (wide / long).T)
+        print(
+            f"| {fish:,} | {prey_in_stomach} | {rows:,}{', with zeros' * (fish < FISH)} | {long[-1]:.2f} | {ratios} |"
+        )
     print(f"The target is {TARGET}.")
 
 

@@ -5,6 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
 import polars as pl
 
 ColumnType = Literal["number", "text", "flag", "time", "date", "datetime"]
@@ -105,12 +106,13 @@ def _cast(cells: pl.Series, text: pl.Expr, style: NumberStyle) -> pl.Series:
 
 def column_type(cells: pl.Series, numbers: pl.Series) -> ColumnType:
     """Return the one type that every cell fits, or else text. `numbers` are the cells as parsed."""
-    present = cells.drop_nulls()
-    if not len(present):
+    if not cells.count():
         return "text"
-    if numbers.count() == len(present):
-        is_whole = (numbers == numbers.floor()).all()
-        return "text" if is_whole and present.str.contains(_IDENTIFIER).any() else "number"
+    if numbers.count() == cells.count():
+        values = numbers.to_numpy()
+        has_fraction = (np.floor(values) < values).any()
+        return "text" if not has_fraction and cells.str.contains(_IDENTIFIER).any() else "number"
+    present = cells.drop_nulls()
     for name, pattern in _PATTERNS.items():
         if re.match(pattern, present[0]) and present.str.contains(pattern).all():
             return name

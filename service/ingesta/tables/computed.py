@@ -1,9 +1,24 @@
 """Columns whose values were worked out from other columns. Each keeps the header that the user knows it by."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 import polars as pl
 
+from ingesta.tables.cells import parse_numbers
 from ingesta.tables.table import Column, Labels, Mask, Numbers, Rows
+
+# The top rows of a few columns show how a table mostly writes a zero.
+_SAMPLE_ROWS, _SAMPLE_COLUMNS = 20, 5
+
+
+class StackedCells(NamedTuple):
+    """Cells of several columns as one `column`, with the place of each one's column among them, and its row."""
+
+    column: Column
+    places: Rows
+    rows: Rows
 
 
 def labelled_column(name: str, labels: Labels) -> Column:
@@ -29,3 +44,30 @@ def number_column(name: str, numbers: Numbers, missing: Mask | None = None, like
 def gathered_column(source: Column, rows: Rows) -> Column:
     """Take some rows of a column, which may repeat. Its cells are loaded only if they are used."""
     return Column(source.name, lambda: source.cells.gather(rows), source.style, source.type)
+
+
+def stacked_cells(columns: Sequence[Column]) -> StackedCells:
+    """Lay columns of one number style end to end, under the first header, without the blanks and most zeros."""
+    name, style = columns[0].name, columns[0].style
+
+    def all_cells() -> pl.Series:
+        return pl.concat([each.cells for each in columns], rechunk=False)
+
+    if all(each.has_numbers for each in columns):
+        numbers = np.concatenate([each.numbers for each in columns])
+        kept: Rows = np.flatnonzero((numbers != 0) & ~np.concatenate([each.missing for each in columns]))
+        texts = Column(name, lambda: all_cells().gather(kept), style)
+        column, size = number_column(name, numbers[kept], np.zeros(len(kept), dtype=bool), texts), len(numbers)
+    else:
+        cells = all_cells()
+        is_kept = cells != zero if (zero := _usual_zero(columns)) else cells.is_not_null()
+        kept = is_kept.arg_true().to_numpy().astype(np.intp)
+        column, size = Column(name, cells.filter(is_kept).rechunk().clone, style), len(cells)
+    return StackedCells(column, *np.divmod(kept, size // len(columns)))
+
+
+def _usual_zero(columns: Sequence[Column]) -> str | None:
+    """Find the text, such as 0 or 0.00, that most of the zeros are written with."""
+    sample = pl.concat([each.cells.slice(0, _SAMPLE_ROWS) for each in columns[:: len(columns) // _SAMPLE_COLUMNS + 1]])
+    zeros = sample.filter(parse_numbers(sample, columns[0].style) == 0).to_list()
+    return max(zeros, key=zeros.count, default=None)

@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 from ingesta.lazy import lazy
 from ingesta.tables.bulk import spellings
 from ingesta.tables.cells import FLAGS, ColumnType, NumberStyle, column_type, parse_numbers
+from ingesta.tables.runs import Runs, numbered_texts
+from ingesta.tables.stored import StoredCells
 
 Numbers = NDArray[np.floating[Any]]
 Rows = NDArray[np.integer[Any]]
@@ -81,22 +83,22 @@ class Column:
     def has_repeats(self) -> bool:
         return len(self.labels.levels) < int(np.count_nonzero(~self.missing))
 
+    @property
+    def has_numbers(self) -> bool:
+        """Whether `numbers` are at hand, without parsing the cells."""
+        return "numbers" in vars(self)
+
     @lazy
     def numbers(self) -> Numbers:
         """The cells as numbers, with NaN for one that is missing or is not a number."""
-        return parse_numbers(self.cells, self.style).to_numpy()
+        runs = Runs(self.cells)
+        return runs.spread(parse_numbers(runs.firsts, self.style).to_numpy())
 
     @lazy
     def labels(self) -> Labels:
-        # The rows of one fish or haul stand together, so each run of equal cells is looked up once.
-        is_new = self.cells.ne_missing(self.cells.shift()).scatter(0, True) if len(self.cells) else self.cells.is_null()
-        firsts = self.cells.filter(is_new)
-        levels = firsts.drop_nulls().unique(maintain_order=True)
-        if len(levels) == len(firsts):
-            codes = np.arange(len(levels))
-        else:
-            codes = firsts.cast(pl.Enum(levels)).to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
-        return Labels(codes[is_new.to_numpy().cumsum() - 1], levels.to_list())
+        runs = Runs(self.cells)
+        codes, levels = numbered_texts(runs.firsts)
+        return Labels(runs.spread(codes), levels.to_list())
 
     def values(self, start: int, stop: int) -> list[Any]:
         """Return a range of cells in the column's type, with None where missing."""
@@ -143,13 +145,12 @@ class Table:
 
     @staticmethod
     def from_parquet(content: bytes) -> "Table":
-        def load(name: str) -> pl.Series:
-            return pl.read_parquet(content, columns=[name]).to_series()
-
         metadata = pl.read_parquet_metadata(io.BytesIO(content))
         layout = orjson.loads(metadata["ingesta"])
+        rows = pl.read_parquet(content, columns=["row"]).to_series().to_numpy()
+        stored = StoredCells(content, len(rows), len(layout))
         columns = [
-            Column(each["name"], partial(load, f"c{i}"), NumberStyle(**each["style"]), each["type"])
+            Column(each["name"], partial(stored.load, i), NumberStyle(**each["style"]), each["type"])
             for i, each in enumerate(layout)
         ]
-        return Table(columns, load("row").to_numpy(), warnings=orjson.loads(metadata.get(_WARNINGS_KEY, "[]")))
+        return Table(columns, rows, warnings=orjson.loads(metadata.get(_WARNINGS_KEY, "[]")))

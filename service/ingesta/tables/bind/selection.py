@@ -182,9 +182,7 @@ def _sorted_labels(column: Column, rows: Rows) -> Labels:
     keys: list[float] | list[str] = levels
     if column.type == "number":
         # 20 and 20.0 are one group, under the shorter name.
-        by_level = np.empty(len(levels))
-        by_level[codes[codes >= 0]] = column.numbers[codes >= 0]
-        keys = by_level.tolist()
+        keys = _level_numbers(column).tolist()
     order = sorted(range(len(levels)), key=lambda i: (keys[i], len(levels[i]), levels[i]))
     names: list[str] = []
     renumbered = np.full(len(levels) + 1, -1)
@@ -195,16 +193,30 @@ def _sorted_labels(column: Column, rows: Rows) -> Labels:
     return Labels(renumbered[codes[rows]], names)
 
 
+def _level_numbers(column: Column) -> Numbers:
+    codes, levels = column.labels
+    if not column.has_numbers:
+        return parse_numbers(pl.Series(levels, dtype=pl.String), column.style).to_numpy()
+    # Missing cells go to the last place.
+    by_level = np.empty(len(levels) + 1)
+    by_level[codes] = column.numbers
+    return by_level[:-1]
+
+
 def split_groups(labels: dict[str, Labels], size: int) -> list[tuple[dict[str, str], Rows]]:
     """List the sorted combinations of labels, each with the positions of its rows. Unlabelled rows are left out."""
     if not labels:
         return [({}, np.arange(size))]
-    codes = np.array([each.codes for each in labels.values()])
+    # Codes of 16 bits are sorted in one pass.
+    is_few = all(len(each.levels) < 2**15 for each in labels.values())
+    codes = np.array([each.codes for each in labels.values()], dtype=np.int16 if is_few else np.intp)
     order = np.lexsort(codes[::-1])
-    order = order[codes.min(axis=0)[order] >= 0]
-    starts = np.flatnonzero(np.diff(codes[:, order], axis=1, prepend=-1).any(axis=0))
+    if codes.min(initial=0) < 0:
+        order = order[codes.min(axis=0)[order] >= 0]
+    ordered = codes.take(order, axis=1)
+    starts = np.flatnonzero((ordered[:, 1:] != ordered[:, :-1]).any(axis=0)) + 1
     return [
         ({header: each.levels[each.codes[members[0]]] for header, each in labels.items()}, members)
-        for members in np.split(order, starts[1:])
+        for members in np.split(order, starts)
         if len(members)
     ]

@@ -75,6 +75,8 @@ def _split(text: bytes, delimiter: str, width: int) -> list[pl.Series]:
         ("-" + delimiter * (width - 1) + "\n").encode() + text if lead else text,
         has_header=False,
         separator=delimiter,
+        # polars splits quicker if it need not watch for quotes.
+        quote_char='"' if b'"' in text else None,
         schema={f"c{i}": pl.String for i in range(width)},
     )
     return frame.slice(int(lead)).get_columns()

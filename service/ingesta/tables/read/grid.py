@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
+from ingesta.tables.bulk import side_by_side
 from ingesta.tables.table import Mask, Rows
 
 
@@ -28,8 +29,8 @@ class Grid:
 
     def rows(self, places: Sequence[int]) -> list[list[str]]:
         """Return the trimmed cells of these rows, with "" for an empty cell."""
-        columns = [cells.gather(list(places)).to_list() for cells in self.columns]
-        return [[(cell or "").strip() for cell in row] for row in zip(*columns, strict=True)]
+        rows = side_by_side(self.columns)[list(places)].rows() if len(places) else []
+        return [[(cell or "").strip() for cell in row] for row in rows]
 
     def part(self, start: int, stop: int) -> "Grid":
         return self._with([cells[start:stop] for cells in self.columns], slice(start, stop))

@@ -1,14 +1,13 @@
 """Extracts the table from a grid of cells."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import polars as pl
 
 from ingesta.errors import InputError, refuse
 from ingesta.tables.bind.sample import row_list
-from ingesta.tables.bulk import map_in_threads, spellings
+from ingesta.tables.bulk import map_in_threads, map_joined, spellings_of_each
 from ingesta.tables.cells import cleaned
 from ingesta.tables.read.footers import find_non_data_rows
 from ingesta.tables.read.grid import Grid, is_filled
@@ -48,9 +47,11 @@ def table_from_grid(grid: Grid, options: ReadOptions) -> Table:
     if not heading.names[0] and kept[0] == 0 and grid.columns[0].n_unique() == len(grid):
         notes.append("The first column has no header and no repeats: it seems to hold row names, as R writes them.")
     names, renamed = distinct_names((i + 1, heading.names[i]) for i in kept)
-    spelt = dict(zip(kept, map_in_threads(partial(_clean, grid), kept, len(grid)), strict=True))
+    spelt = dict(zip(kept, _clean(grid, kept), strict=True))
     written = [i for i in kept if i not in grid.typed]
-    found = find_styles([spelt[i] for i in written], grid.delimiter, options.decimal)
+    found = find_styles(
+        [grid.columns[i] for i in written], grid.delimiter, options.decimal, [spelt[i] for i in written]
+    )
     styles = dict(zip(written, found, strict=True))
     columns = [Column(name, grid.columns[i].clone, styles.get(i, PLAIN)) for name, i in zip(names, kept, strict=True)]
     for column, index in zip(columns, kept, strict=True):
@@ -59,14 +60,25 @@ def table_from_grid(grid: Grid, options: ReadOptions) -> Table:
     return Table(columns, grid.row_numbers, notes + heading.notes + renamed + non_data.notes + warnings, warnings)
 
 
-def _clean(grid: Grid, index: int) -> pl.Series:
-    """Clean a column in place, and return its spellings."""
-    cells = grid.columns[index]
-    written = spellings(cells)
-    tidy = cleaned(written)
-    if not tidy.equals(written):
-        grid.columns[index] = tidy if written is cells else cleaned(cells)
-    return tidy
+def _clean(grid: Grid, indexes: list[int]) -> list[pl.Series]:
+    """Clean these columns in place, and return their spellings."""
+    all_written = spellings_of_each([grid.columns[index] for index in indexes])
+    all_tidy = map_joined(cleaned, all_written)
+
+    def mend(place: int) -> None:
+        cells, written, tidy = grid.columns[indexes[place]], all_written[place], all_tidy[place]
+        if written is cells:
+            cells = tidy
+        elif len(changed := written.filter(written.ne_missing(tidy))) == tidy.null_count() - written.null_count() == 1:
+            # Mostly one word, such as NA, stands for all that is missing.
+            cells = cells.set(cells.eq_missing(changed[0]), None)
+        else:
+            cells = cleaned(cells)
+        grid.columns[indexes[place]] = cells
+
+    untidy = [place for place, tidy in enumerate(all_tidy) if not tidy.equals(all_written[place])]
+    map_in_threads(mend, untidy, len(grid))
+    return all_tidy
 
 
 def _no_data() -> InputError:

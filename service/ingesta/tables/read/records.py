@@ -50,6 +50,10 @@ class _RecordColumn(Column):
         first = self._values[0] if self._kind else self._texts[0]
         return (first is not None and first == first) or super().has_values
 
+    @property
+    def has_numbers(self) -> bool:
+        return bool(self._kind) or super().has_numbers
+
     @lazy
     def numbers(self) -> Numbers:
         return np.array(self._values, dtype=float) if self._kind else super().numbers

@@ -1,13 +1,15 @@
 """Notes on how the columns of a new table were read, and on what looks wrong in them."""
 
+from functools import partial
 from itertools import compress
+from operator import attrgetter
 
 import numpy as np
 
 from ingesta.tables.bind.roles import listed
 from ingesta.tables.bind.sample import row_list
-from ingesta.tables.bulk import map_in_threads
-from ingesta.tables.cells import is_value, number_text, quoted
+from ingesta.tables.bulk import map_in_threads, map_joined
+from ingesta.tables.cells import is_value, number_text, parse_numbers, quoted
 from ingesta.tables.missing import likely_code
 from ingesta.tables.table import Column, Table
 from ingesta.tables.times import could_swap_days
@@ -17,6 +19,7 @@ _MOST_COLUMNS = 12
 
 
 def column_notes(table: Table) -> list[str]:
+    _parse_spellings(table)
     is_numeric = map_in_threads(_is_mostly_numbers, table.columns, len(table))
     numeric = list(compress(table.columns, is_numeric))
     notes = []
@@ -37,9 +40,10 @@ def column_notes(table: Table) -> list[str]:
         [c for c in table.columns if c.type in ("date", "datetime") and could_swap_days(c.spellings)],
         "The dates in {} could have the day or the month first. Set `date_order` to use them.",
     )
-    strays, codes = [], []
+    strays, codes = list[str](), list[str]()
     for column in numeric:
-        if column.spelt_numbers.count() < column.spellings.count() and not column.style.ambiguous:
+        has_text = column.spelt_numbers.count() < column.spellings.count()
+        if has_text and not column.style.ambiguous and len(strays) < _MOST_COLUMNS:
             is_text = np.isnan(column.numbers) & ~column.missing
             if 0 < is_text.sum() <= (~column.missing).sum() / 5:
                 example = quoted(column.cells[int(is_text.argmax())])
@@ -50,7 +54,16 @@ def column_notes(table: Table) -> list[str]:
     if codes:
         shown = ", ".join(codes[:_MOST_COLUMNS])
         notes.append(f"Taken as numbers, but like codes for a missing value: {shown}. Declare codes in `missing`.")
-    return notes + strays[:_MOST_COLUMNS]
+    return notes + strays
+
+
+def _parse_spellings(table: Table) -> None:
+    """Give the columns their `spelt_numbers`, all those of one style at once."""
+    for style in {column.style for column in table.columns}:
+        columns = [column for column in table.columns if column.style == style]
+        spelt = map_in_threads(attrgetter("spellings"), columns, len(table))
+        for column, numbers in zip(columns, map_joined(partial(parse_numbers, style=style), spelt), strict=True):
+            column.spelt_numbers = numbers
 
 
 def _is_mostly_numbers(column: Column) -> bool:

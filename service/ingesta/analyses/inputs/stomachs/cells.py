@@ -32,7 +32,7 @@ def sorted_codes(sample: Sample, role: str) -> tuple[Index, int]:
     """Number each row's text by its rank among the texts that these rows hold, and count those texts."""
     texts, place = _held_texts(sample, role)
     rank = np.empty(len(texts), dtype=np.intp)
-    rank[sorted(range(len(texts)), key=texts.__getitem__)] = np.arange(len(texts))
+    rank[np.array(texts, dtype=object).argsort(kind="stable")] = np.arange(len(texts))
     return rank[place], len(texts)
 
 
@@ -40,6 +40,8 @@ def _held_texts(sample: Sample, role: str) -> tuple[list[str], Index]:
     """List the texts that these rows hold, with "" for a blank, and give each row's place among them."""
     codes, levels = sample.texts[role]
     present, place = numbered_below(np.add(codes, 1, dtype=np.intp), len(levels) + 1)
+    if len(present) == len(levels) and len(codes) and present[0]:
+        return levels, place
     return [levels[code] if code >= 0 else "" for code in (present - 1).tolist()], place
 
 
