@@ -62,6 +62,13 @@ def test_a_surveys_files_are_chosen_together(page, service, tmp_path):
     expect(page.locator("#table")).to_contain_text("uploads.csv: 7 rows")
 
 
+def assert_runs_the_same(page, service, first):
+    page.get_by_role("button", name="Run").click()
+    page.wait_for_function("(id) => location.hash !== `#${id}`", arg=first["id"])
+    again = service.client.get(f"/v1/results/{page.url.partition('#')[2]}").json()
+    assert (numbers(again), again["reading"]) == (numbers(first), first["reading"])
+
+
 def test_from_a_file_to_a_figure_a_download_and_back(page, service):
     page.goto(service.url)
     page.set_input_files("#file", ROOT / "examples/stomachs_simulated.csv")
@@ -96,16 +103,25 @@ def test_the_account_is_shown_and_a_reopened_request_runs_the_same(page, service
     request = {"constants": {"replaced": False}, "models": ["holling2"], "filter": without_b}
     first = service.analyse("functional-response/fit", rows=rows, **request)
     page.goto(f"{service.url}/#{first['id']}")
-    expect(page.locator("#reading")).to_contain_text("Used 19 of 20 rows; 1 did not pass the filter.")
-    expect(page.locator("#reading")).to_contain_text("duration from “duration_h” in h; replaced = False.")
-    expect(page.locator("#reading")).to_contain_text("Not used: “PredNo”.")
+    expect(page.locator("#account")).to_contain_text("Used 19 of 20 rows; 1 did not pass the filter.")
+    expect(page.locator("#account")).to_contain_text("duration from “duration_h” in h; replaced = false.")
+    expect(page.locator("#account")).to_contain_text("Not used: “PredNo”.")
     expect(page.get_by_label("replicates", exact=True)).to_be_hidden()
     expect(page.locator("figure img")).to_be_visible()
     picture(page, "account")
-    page.get_by_role("button", name="Run").click()
-    page.wait_for_function("(id) => location.hash !== `#${id}`", arg=first["id"])
-    again = service.client.get(f"/v1/results/{page.url.partition('#')[2]}").json()
-    assert (numbers(again), again["reading"]) == (numbers(first), first["reading"])
+    assert_runs_the_same(page, service, first)
+
+
+def test_a_reopened_request_keeps_its_prey_columns_and_ids(page, service):
+    fish = [{"trip": at // 4, "set": at // 2 % 2, "krill": at % 3, "sprat": at % 2} for at in range(8)]
+    fields = {
+        "id_columns": {"haul": ["trip", "set"]},
+        "prey_range": {"first": "krill", "last": "sprat", "role": "prey_number"},
+    }
+    first = service.analyse("diet/composition", rows=fish, **fields)
+    page.goto(f"{service.url}/#{first['id']}")
+    expect(page.locator("#account")).to_contain_text("They hold 8 fish, 4 hauls and 2 empty stomachs.")
+    assert_runs_the_same(page, service, first)
 
 
 def test_every_example_goes_through_its_form_unchanged(page, service):

@@ -32,7 +32,7 @@ def test_every_row_and_column_is_accounted_for():
             {"role": "eaten", "column": "eaten"},
             {"role": "duration", "column": "duration_min", "unit": "min"},
             {"role": "covariates.0.column", "column": "warmth"},
-            {"role": "replaced", "constant": "False"},
+            {"role": "replaced", "constant": "false"},
         ],
         "unused_columns": ["observer"],
     }

@@ -128,6 +128,16 @@ def test_the_age_at_zero_size_matters_with_an_entry_age():
     assert "'to'" in doubts(beside("qb/population", "to", [-0.5], entry_age=1))[0]
 
 
+def test_fish_that_were_fed_to_satiation_more_than_once_are_missed():
+    def fitted(ids):
+        meals = [{"Fish no": fish, "length": 10 + at, "meal": 1 + at**2 / 9} for at, fish in enumerate(ids)]
+        fields = {"constants": {"prey_weight": 0.1, "predator_length": 12}, "stomach_volume": {"rows": meals}}
+        return doubts(beside(HUNGER, "comment", ["x"], **fields))
+
+    assert "`stomach_volume.columns.fish` to 'Fish no'" in fitted([1, 1, 2, 2, 3, 3])[0]
+    assert fitted(range(6)) == []
+
+
 def test_a_catch_for_each_hour_needs_no_effort():
     rows = [{"catch (kg/h)": row["catch"], "minutes": 20 + at} for at, row in enumerate(HAULS)]
     assert doubts(analyse("survey/density", rows, interval="none")) == []

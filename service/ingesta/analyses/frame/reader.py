@@ -3,12 +3,13 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ingesta.analyses.frame.covariates import covariate_roles
-from ingesta.analyses.frame.request import TableRequest
+from ingesta.analyses.frame.request import TableRequest, as_text
 from ingesta.analyses.frame.result import RoleReading, TableReading, WarningRow
 from ingesta.errors import refuse
 from ingesta.tables.bind.binding import Binding
@@ -57,7 +58,8 @@ class TableReader:
         self.headers: dict[str, list[str]] = {}
 
     def warn(self, code: str, *messages: str) -> None:
-        self.warnings += [{"code": code, "message": message} for message in messages]
+        for message in messages:
+            self.warnings.append({"code": code, "message": message})
 
     def read(self) -> None:
         self.match()
@@ -158,9 +160,11 @@ class TableReader:
         return choosing_columns(self.table, self.request, *fields)
 
     def unused_columns(self, *, but_for_filter: bool = False) -> list[Column]:
-        chosen = self.choosing_columns("group_by", "bins", *["filter"] * (not but_for_filter))
-        used = {header for headers in self.headers.values() for header in headers} | {each.name for each in chosen}
-        return [column for column in self.table.columns if column.name not in used]
+        used = set(chain.from_iterable(self.headers.values()))
+        if unused := [column for column in self.table.columns if column.name not in used]:
+            chosen = self.choosing_columns("group_by", "bins", *["filter"] * (not but_for_filter))
+            return [column for column in unused if column not in chosen]
+        return []
 
     def open_roles(self) -> list[Role]:
         """List the roles that would change the answer, and that neither the table nor the request has settled."""
@@ -197,11 +201,12 @@ class TableReader:
         """Account for the table. `left_out` are the positions of the rows that the analysis itself could not use."""
         used = self.kept & ~self.lost_with(np.isin(self.sample.rows, left_out)) if left_out else self.kept
         given, count = len(self.given), self.count_rows(used)
+        passed = count if np.count_nonzero(used) == len(used) else self.count_rows(np.ones_like(used))
         return {
             "rows_given": given,
             "rows_used": count,
             "rows_left_out": given - count,
-            "rows_filtered_out": given - self.count_rows(np.ones(len(used), dtype=bool)),
+            "rows_filtered_out": given - passed,
             "roles": self.role_readings(),
             "unused_columns": [column.name for column in self.unused_columns()],
             **self.totals(used),  # type: ignore[typeddict-item]
@@ -218,7 +223,7 @@ class TableReader:
     def role_readings(self) -> list[RoleReading]:
         rows: list[Any] = [{"role": role, "column": each} for role, headers in self.headers.items() for each in headers]
         constants = self.wiring.constants.items()
-        rows += [{"role": role, "constant": str(value)} for role, value in constants if role in self.sample.given]
+        rows += [{"role": role, "constant": as_text(value)} for role, value in constants if role in self.sample.given]
         for row in rows:
             if unit := self.binding.unit_read(row["role"]):
                 row["unit"] = unit

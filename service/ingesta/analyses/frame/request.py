@@ -18,7 +18,7 @@ LARGEST_SEED = 2**31 - 1
 ABOUT_MISSING = "Codes that stand for a missing value, such as -9; or for one column alone, such as count=9999."
 
 
-def _as_text(value: Any) -> Any:
+def as_text(value: Any) -> Any:
     if isinstance(value, bool):
         return str(value).lower()
     return number_text(value) if isinstance(value, float) else value
@@ -31,8 +31,8 @@ def _checked_clock(text: str) -> str:
 
 
 # Generated clients cannot express "number or text", so these are text in the spec and accept numbers too.
-Cell = Annotated[str, BeforeValidator(_as_text)]
-Clock = Annotated[str, BeforeValidator(_as_text), AfterValidator(_checked_clock)]
+Cell = Annotated[str, BeforeValidator(as_text)]
+Clock = Annotated[str, BeforeValidator(as_text), AfterValidator(_checked_clock)]
 Positive = Annotated[float, Field(ge=1e-30, le=1e30)]
 NotNegative = Annotated[float, Field(ge=0, le=1e30)]
 Finite = Annotated[float, Field(ge=-1e30, le=1e30)]
@@ -42,7 +42,7 @@ class Filter(Strict):
     """Keeps the rows whose cell is among `values`, or from `min` to `max`, compared in the column's type."""
 
     column: str = Field(description="The column's header.")
-    values: list[Cell] | None = Field(None, description="The values to keep.")
+    values: list[Cell] | None = Field(None, description="The values to keep, or with `exclude` to leave out.")
     min: Cell | None = Field(None, description="The least value to keep.")
     max: Cell | None = Field(None, description="The greatest value to keep.")
     exclude: bool = Field(False, description="True leaves these rows out instead, and keeps all others.")

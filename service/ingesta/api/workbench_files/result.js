@@ -58,7 +58,7 @@ function account({ reading, request }) {
     roles.length > 0 && `Read as: ${roles.join("; ")}.`,
     reading?.unused_columns.length > 0 && `Not used: ${headerList(reading.unused_columns, 12)}.`,
   ];
-  return element("div", { id: "reading" }, lines.filter(Boolean).map((line) => hint(line)));
+  return element("div", { id: "account" }, lines.filter(Boolean).map((line) => hint(line)));
 }
 
 function rowCounts(reading) {
