@@ -74,6 +74,12 @@ def test_the_time_since_the_meal_is_read_as_it_is_written(header, clock):
     assert (value(result, "rate"), codes(result)) == (pytest.approx(0.1, rel=0.003), set())
 
 
+def test_a_letter_that_may_be_a_unit_is_doubted_until_the_request_says():
+    rows, fields = table("remaining", 4, "time_d", meal=4), EXPONENTIAL | {"columns": {"hours": "time_d"}}
+    assert "may be in days" in one(analyse(PATH, rows, **fields)["warnings"], code="doubtful_reading")["message"]
+    assert not codes(analyse(PATH, rows, units={"hours": "h"}, **fields))
+
+
 def test_times_of_day_are_not_taken_for_times_since_the_meal_in_silence():
     rows = table("remaining", 4, "time", lambda hours: f"{int(hours) + 7}:{round(hours % 1 * 60):02d}", meal=4)
     assert "'time'" in one(analyse(PATH, rows, **EXPONENTIAL)["warnings"], code="doubtful_reading")["message"]

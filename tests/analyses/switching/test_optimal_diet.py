@@ -49,3 +49,10 @@ def test_the_excluded_share_spans_both_cases_of_a_doubtful_prey():
     assert excluded(0.3, 0.1)[0] == pytest.approx([0, 0, upper])
     assert excluded(0.1, 0.01) == ([0, None, None], set())
     assert excluded(1, 0.1, eaten=(0.5, 1.5)) == ([0.75, None, None], {"no_interval"})
+
+
+def test_units_of_time_are_read_outside_brackets():
+    prey = [{"prey": "a", "energy": 10, "handling_time_sec": 30, "encounter_rate_per_min": 2}]
+    prey += [{"prey": "b", "energy": 0.1, "handling_time_sec": 60, "encounter_rate_per_min": 1}]
+    # One is met in 30 s and handled in 30 more.
+    assert value(analyse("switching/optimal-diet", prey), "intake_rate") == pytest.approx(10 / 60)

@@ -59,7 +59,12 @@ def test_a_certain_header_gives_what_the_role_s_own_name_gives(path, role, value
 @pytest.mark.parametrize(
     ("path", "role", "values", "headers"),
     [
-        (FIT, "duration", [6], ["hours", "Time", "T", "ElapsedHrs", "days", "feeding time (min)", "exposure_h"]),
+        (
+            FIT,
+            "duration",
+            [6],
+            ["hours", "Time", "T", "ElapsedHrs", "days", "feeding time (min)", "exposure_h", "duration_s", "time_d"],
+        ),
         (FIT, "duration", ["0:30", "1:15"], ["time"]),
         (FIT, "predators", [1, 2], ["PredNo", "P", "predator", "Predator number", "pred_density", "n_fish"]),
         (FIT, "eaten_se", [0.5, 2], ["SE", "sem"]),

@@ -19,10 +19,13 @@ from ingesta.science.switching.optimal_diet.equations import excluded_share
 from ingesta.science.switching.optimal_diet.ranking import diet_intervals, excluded_share_interval, optimal_diet
 from ingesta.tables.bind.roles import Headings, Role, listed
 from ingesta.tables.bind.sample import Sample
-from ingesta.tables.bind.units import HOURS, LABEL, TIME_LABEL
+from ingesta.tables.bind.units import HOURS, LABEL, TIME_LABEL, Dimension
 from ingesta.tables.cells import quoted
 
 MOST_PREY = 200
+_RATE_LABEL = Dimension(
+    spelt_as=Dimension({f"/{each.replace(',', ',/')}": 1 / hours for each, hours in HOURS.factors.items()})
+)
 MEASURES = (
     Role(
         "energy",
@@ -44,7 +47,7 @@ MEASURES = (
         "encounter_rate",
         "Prey met in a unit of search time: that of `handling_time`, unless both name theirs.",
         required=True,
-        dimension=LABEL,
+        dimension=_RATE_LABEL,
         at_least=0,
         headings=Headings("", "encounter|encounters|lambda: rate"),
     ),

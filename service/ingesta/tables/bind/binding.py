@@ -13,7 +13,7 @@ from ingesta.tables.bind.roles import Role, listed
 from ingesta.tables.bind.sample import Invalid, Sample
 from ingesta.tables.bind.temperatures import COLDEST, LEAST_WRITTEN, MOST_WRITTEN, WARMEST, is_other_unit, unit_advice
 from ingesta.tables.bind.units import HOURS, MASS, TEMPERATURE, Unit
-from ingesta.tables.bind.words import header_unit, header_words
+from ingesta.tables.bind.words import header_unit, header_words, possible_unit
 from ingesta.tables.cells import FLAGS, number_text, quoted
 from ingesta.tables.missing import USUAL_CODES
 from ingesta.tables.read.records import table_from_records
@@ -194,8 +194,16 @@ class Binding:
                     f"Column {quoted(column.name)} was read as `{role.name}` in g, but its header suggests that it "
                     f"holds no weights. If it does, set `units.{role.name}`."
                 )
-            shared = self._units.get(role.error_of or "")
-            return shared or (dimension.find(dimension.names[0]) if dimension.names else None)
+            usual = self._units.get(role.error_of or "") or (
+                dimension.find(dimension.names[0]) if dimension.names else None
+            )
+            letter = possible_unit(column.name, dimension) if usual and role.name in self._columns else None
+            if usual and letter and (other := dimension.find(letter)) and other != usual:
+                self.doubts.append(
+                    f"Column {quoted(column.name)} was read as `{role.name}` in {usual.name}, but may be in "
+                    f"{other.name}. Set `units.{role.name}` to the one that is right."
+                )
+            return usual
         if unit := dimension.find(text):
             return unit
         place = f"`units.{role.name}`" if stated else f"Column {quoted(column.name)}"

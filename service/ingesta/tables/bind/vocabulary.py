@@ -11,7 +11,7 @@ from functools import lru_cache
 
 from ingesta.tables.bind.roles import Headings, Role
 from ingesta.tables.bind.units import Dimension
-from ingesta.tables.bind.words import header_words, words_and_unit
+from ingesta.tables.bind.words import header_words, possible_unit, words_and_unit
 
 
 class Likeness(IntEnum):
@@ -135,6 +135,10 @@ def _likeness(
         return Likeness.CERTAIN if is_plain and not is_unsure else Likeness.LIKELY
     if any(_fits(pattern, words) for pattern in likely):
         return Likeness.LIKELY
+    if letter := possible_unit(header, dimension):
+        with_unit = (words - {letter}) | {_UNIT}
+        if any(_fits(pattern, with_unit) for pattern in (*own, *certain, *likely)):
+            return Likeness.LIKELY
     is_faint = any(_has_needed(pattern, words) for pattern in (*own, *certain) if pattern[0])
     return Likeness.FAINT if is_faint or (name == "stomach" and "id" in words) else Likeness.NONE
 

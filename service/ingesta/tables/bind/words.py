@@ -98,3 +98,11 @@ def _unit_among_words(header: str, dimension: Dimension | None) -> tuple[tuple[s
 
 def header_unit(header: str, dimension: Dimension | None) -> str | None:
     return words_and_unit(header, dimension)[1]
+
+
+@lru_cache(maxsize=4096)
+def possible_unit(header: str, dimension: Dimension | None) -> str | None:
+    """Give the last word of a header without a unit, if that may be one, as the d in time_d may."""
+    words, unit = words_and_unit(header, dimension)
+    known = dimension and (dimension.spelt_as or dimension)
+    return words[-1] if known and known.factors and not unit and len(words) > 1 and known.find(words[-1]) else None
