@@ -13,7 +13,7 @@ from ingesta.analyses.frame.request import TableRequest, as_text
 from ingesta.analyses.frame.result import RoleReading, TableReading, WarningRow
 from ingesta.errors import refuse
 from ingesta.tables.bind.binding import Binding
-from ingesta.tables.bind.matching import Wiring, match_columns, unused_column_messages
+from ingesta.tables.bind.matching import Wiring, any_lookalike, match_columns, unused_column_messages
 from ingesta.tables.bind.plausibility import plausibility_warnings
 from ingesta.tables.bind.roles import Role, find_column, namesakes
 from ingesta.tables.bind.sample import Invalid, Sample, row_list
@@ -77,7 +77,8 @@ class TableReader:
             if header not in self.sample.headers.values() and (remark := alike_labels(header, each, self.kept)):
                 self.warn("similar_labels", remark)
         self.groups = self.split()
-        if unused := self.unused_columns(but_for_filter=True):
+        unused = self.unused_columns(but_for_filter=True)
+        if unused and any_lookalike(tuple(self.roles), tuple([column.name for column in unused])):
             messages = unused_column_messages(self.open_roles(), unused, rows[self.kept], self.would_matter)
             self.warn("unused_column", *messages)
 

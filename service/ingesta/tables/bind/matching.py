@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -59,8 +60,8 @@ def match_columns(columns: Sequence[Column], roles: Sequence[Role], wiring: Wiri
         if role.required or alike[0].has_values:
             matched[role.name] = alike[0]
             taken.add(alike[0])
-    if len(taken) < len(columns):
-        free = [column for column in columns if column not in taken]
+    free = [column for column in columns if column not in taken]
+    if free and any_lookalike(unnamed, tuple([column.name for column in free])):
         given = {*matched, *wiring.constants}
         spare = [role for role in unnamed if role.name not in matched and given.isdisjoint(role.idle_beside)]
         found = _by_likeness(free, spare)
@@ -68,6 +69,12 @@ def match_columns(columns: Sequence[Column], roles: Sequence[Role], wiring: Wiri
         found_roles = (role for role in spare if role.name in found)
         matched |= {r.name: found[r.name] for r in found_roles if not (r.idle_without and r.is_idle(given))}
     return {role.name: matched[role.name] for role in roles if role.name in matched}
+
+
+@lru_cache(maxsize=64)
+def any_lookalike(roles: tuple[Role, ...], headers: tuple[str, ...]) -> bool:
+    """Tell whether these columns are worth a closer look. Most are notes, which should cost a request little."""
+    return any(role.kind == "time" or likeness(role, each) >= Likeness.LIKELY for role in roles for each in headers)
 
 
 def _by_likeness(columns: Sequence[Column], roles: Sequence[Role]) -> dict[str, Column]:
