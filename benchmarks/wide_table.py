@@ -65,7 +65,7 @@ def compare(folder: Path, turns: int = 3) -> tuple[int, np.ndarray]:
 def main() -> None:
     print(f"{hardware()}. Processor time of the wide form over the long, with blanks / with zeros:")
     print("| fish | prey in a stomach | long rows | long form, s | upload | analysis | both |\n" + "| --- " * 7 + "|")
-    for fish, prey_in_stomach in (*((FISH, count) for count in (5, 10, 25, 100)), (FISH // 10, 5)):
+    for fish, prey_in_stomach in (*((FISH, count) for count in (5, 15, 25, 40, 100)), (FISH // 10, 5)):
         with tempfile.TemporaryDirectory() as folder:
             write_survey(Path(folder), prey_in_stomach, fish, lists_zeros=fish < FISH)
             rows, times = compare(Path(folder))
