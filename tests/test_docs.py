@@ -73,6 +73,11 @@ def test_whole_requests(page, path):
     assert analyse(path, **json.loads(code_of(f"docs/{page}.md", "json", "")))["estimates"]
 
 
+def test_the_table_of_stomachs_is_read_as_its_page_says():
+    reading = analyse("diet/composition", **json.loads(code_of("docs/stomachs.md", "json", "")))["reading"]
+    assert [reading[name] for name in ("fish", "hauls", "empty_stomachs", "food_grams")] == [4, 2, 1, 5]
+
+
 def test_the_tables_are_current_and_cover_every_analysis():
     assert [page.name for page in PAGES if filled(page.read_text()) != page.read_text()] == [], "Run ./run generate"
     listed = [path for page in PAGES for block in BLOCK.finditer(page.read_text()) for path in block[3].split()]
