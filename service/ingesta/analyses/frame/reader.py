@@ -198,6 +198,16 @@ class TableReader:
         unmatched = {role.name: "" for role in self.roles if role.name in declared and role.name not in constants}
         return {"columns": unmatched | dict(self.wiring.columns) | self.matched()}
 
+    def rows_only_in(self, groups: Sequence[int]) -> list[int]:
+        """List the table's rows that only these groups have. Groups of prey share their fish."""
+        if not (chosen := set(groups)):
+            return []
+        is_elsewhere = np.zeros(len(self.sample), dtype=bool)
+        for index, (_, members) in enumerate(self.groups):
+            is_elsewhere[members] |= index not in chosen
+        rows: list[int] = self.sample.rows[self.kept & ~is_elsewhere].tolist()
+        return rows
+
     def account(self, left_out: Sequence[int]) -> TableReading:
         """Account for the table. `left_out` are the positions of the rows that the analysis itself could not use."""
         used = self.kept & ~self.lost_with(np.isin(self.sample.rows, left_out)) if left_out else self.kept

@@ -167,7 +167,7 @@ def assemble(prepared: Prepared, parts: Sequence[PartOutcome]) -> Outcome:
         request["models"] = [model for model in prepared.analysis.models if model in whole.models]
     if not (reader := prepared.reader):
         return Outcome(request, whole.tables)
-    failed = [row for index in whole.failed_groups for row in prepared.sample.rows[prepared.groups[index][1]].tolist()]
+    failed = reader.rows_only_in(whole.failed_groups)
     reading = reader.account(whole.rows_left_out + failed) if reader.given.columns else None
     for header, role in whole.columns_read.items():
         if reading and header in reading["unused_columns"]:

@@ -95,7 +95,9 @@ class StomachColumns:
         """Refuse a table that lacks a needed role, and seems to have a column for each prey."""
         if role in self.columns or role in self.wiring.constants:
             return
-        if field := wide.proposal(self.unused(), self.request.trace_share):
+        if field := wide.proposal(
+            [each for each in self.unused() if each not in self.explained], self.request.trace_share
+        ):
             raise refuse(
                 f"`{role}` is needed, but the table seems to have one column for each prey. If so, set {field}. "
                 f"If not, name the column in `columns.{role}`.",

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ingesta.analyses.inputs.stomachs.reading import headers, labels
+from ingesta.analyses.inputs.stomachs.reading.amounts import FEWEST_REPEATS
 from ingesta.analyses.inputs.stomachs.reading.fish import FishRows, comparable
 from ingesta.analyses.inputs.stomachs.reading.layout import StomachLayout
 from ingesta.analyses.inputs.stomachs.request import AMOUNTS
@@ -67,7 +68,7 @@ def row_of_totals(layout: StomachLayout, rows: Rows) -> Iterator[str]:
     if not len(rows) or layout.table.row_numbers[rows[-1]] != (last := layout.table.row_numbers[-1]):
         return
     is_last = layout.table.row_numbers == last
-    for role in (role for role in ("content", *AMOUNTS) if role in layout.columns):
+    for role in (role for role in ("content", *AMOUNTS) if role in layout.headers):
         values = layout.columns[role].numbers
         is_counted = (values > 0) & (values < 1e30)
         above, own = values[is_counted & ~is_last], values[is_counted & is_last].sum()
@@ -104,11 +105,16 @@ def odd_names(layout: StomachLayout, rows: Rows) -> Iterator[str]:
 
 
 def _without_amount(named: Labels, has_amount: Mask, fish: FishRows) -> list[str]:
-    """List the few names that stand alone in their stomachs and never have an amount, while the others have."""
+    """List the few names that never have an amount: those that stand alone in their stomachs, or the only such one."""
     measured = labels.share_by_name(named, has_amount)
     if not ((measured > 0).any() and (measured == 0).any()):
         return []
-    odd = np.flatnonzero((measured == 0) & (labels.share_by_name(named, fish.sizes[fish.of_row] == 1) > 0.9))
+    is_only = (
+        np.count_nonzero(measured < 0.95) == 1
+        and np.count_nonzero(named.where((measured == 0).tolist())) >= FEWEST_REPEATS
+    )
+    is_alone = labels.share_by_name(named, fish.sizes[fish.of_row] == 1) > 0.9
+    odd = np.flatnonzero((measured == 0) & (is_alone | is_only))
     is_few = len(odd) <= max(MOST_NAMES_WITHOUT_AMOUNT, 0.05 * np.count_nonzero(measured > 0))
     return [named.levels[at] for at in odd.tolist()] if is_few else []
 

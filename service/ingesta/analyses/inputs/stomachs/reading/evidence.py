@@ -13,7 +13,7 @@ from ingesta.analyses.inputs.stomachs.reading.columns import StomachColumns
 from ingesta.analyses.inputs.stomachs.reading.fish import FishRows, comparable
 from ingesta.analyses.inputs.stomachs.reading.food import FoodRows
 from ingesta.lazy import lazy
-from ingesta.science.arrays import Array, Mask
+from ingesta.science.arrays import Mask
 from ingesta.tables.cells import quoted
 from ingesta.tables.table import Column
 
@@ -56,11 +56,6 @@ class Evidence:
         """The rows that list a prey with the amount 0."""
         return self._food.is_zero & self._food.is_food
 
-    @lazy
-    def _prey(self) -> FishRows:
-        """The rows of each prey."""
-        return FishRows(self._food.names.codes)
-
     def contradictions(self, fish: FishRows) -> Iterator[tuple[Mask, str]]:
         """Mark, for each kind of contradiction, the fish that show it."""
         for body in self.bodies:
@@ -75,14 +70,11 @@ class Evidence:
     def verdict(self, fish: FishRows, among: Mask) -> bool | None:
         """Tell whether these ids mostly name several fish, or give None if nothing shows."""
         clash = self.clashes(fish) & among
-        measured = [fish.has_several(comparable(body)) for body in self.bodies if body.type == "number"]
+        # One nominal length or weight for all fish shows nothing.
+        sizes = [body.numbers for body in self.bodies if body.type == "number"]
+        measured = [fish.has_several(each) for each in sizes if np.fmax.reduce(each) > np.fmin.reduce(each)]
         judged = (np.any(measured, axis=0) & among) | clash if measured else clash
         return bool(2 * clash.sum() > judged.sum()) if judged.any() else None
-
-    def follows_prey(self, values: Array) -> bool:
-        """Tell whether the prey's name settles the value, as it does a prey's group."""
-        values = np.where(self._food.is_food, values, np.nan)
-        return bool(self._prey.has_several(values).any() and not self._prey.varies(values).any())
 
     def is_sorted_by_prey(self, runs: int) -> bool:
         """Tell whether the prey's name changes far less often than the id, which stands in so many runs."""

@@ -9,6 +9,7 @@ from ingesta.analyses.inputs.stomachs.reading import labels
 from ingesta.analyses.inputs.stomachs.reading.columns import StomachColumns
 from ingesta.analyses.inputs.stomachs.reading.fish import FishRows
 from ingesta.analyses.inputs.stomachs.request import AMOUNTS
+from ingesta.lazy import lazy
 from ingesta.science.arrays import Array, Mask
 from ingesta.tables.bind.roles import listed
 from ingesta.tables.bind.sample import row_list
@@ -44,6 +45,16 @@ class FoodRows:
     def is_present(self) -> Mask:
         """The rows that show a stomach to have held food. A prey that is listed with 0 does not."""
         return self.is_food & (~self.is_zero | getattr(self._table.request, "zero_is_trace", False))
+
+    @lazy
+    def _prey(self) -> FishRows:
+        """The rows of each prey."""
+        return FishRows(self.names.codes)
+
+    def follows_prey(self, values: Array) -> bool:
+        """Tell whether the prey's name settles the value, as it does a prey's group."""
+        values = np.where(self.is_food, values, np.nan)
+        return bool(self._prey.has_several(values).any() and not self._prey.varies(values).any())
 
     def settle(self, fish: FishRows) -> None:
         """Rewrite the table's columns, so that the analyses find only names of food, and the one word for empty."""

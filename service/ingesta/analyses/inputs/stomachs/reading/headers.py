@@ -60,10 +60,17 @@ def could_name_fish(column: Column) -> bool:
     return is_id and not (names_occasion(column) or may_name_occasion(column) or speaks_of_food(column))
 
 
-def is_state_of_stomach(column: Column) -> bool:
-    """Tell whether a column that is headed `stomach` and no more holds weights, or words such as empty, and no ids."""
-    if header_words(column.name)[-1:] in [("id",), ("no",), ("code",), ("label",), ("tag",)]:
+def says_whole_content(column: Column) -> bool:
+    return "content" in header_words(column.name) and not speaks_of_prey(column)
+
+
+def names_no_fish(column: Column, has_prey_rows: bool) -> bool:
+    """Tell whether a column such as `stomach` holds weights, words such as empty, or one code for all, and no ids."""
+    levels = column.labels.levels
+    if len(levels) == 1 and levels[0].isalpha():
+        return True
+    if header_words(column.name) != ("stomach",):
         return False
-    if column.type == "number":
-        return has_fractions(column) or int((column.numbers == 0).sum()) > 1
-    return len(column.labels.levels) < 10 and any(map(sounds_empty, column.labels.levels))
+    if column.type != "number":
+        return len(levels) < 10 and any(map(sounds_empty, levels))
+    return not has_prey_rows and (has_fractions(column) or int((column.numbers == 0).sum()) > 1)

@@ -21,6 +21,8 @@ from ingesta.tables.table import Column
 
 # No survey needs more columns than this to name a fish.
 MOST_PARTS = 8
+# A column with more values than this holds measurements, and no classes of prey.
+MOST_CLASSES = 10
 
 
 class Identity(NamedTuple):
@@ -47,14 +49,12 @@ def identify(table: StomachColumns, food: FoodRows) -> Identity:
     if (haul := table.columns.get("haul")) and fish.has_repeats:
         if fish.varies(hauls := comparable(haul)).any():
             fish = fish.split_by(hauls)
-        table.columns["haul"] = ids.carried_down(haul, fish.goes_on)
+        table.columns["haul"] = ids.filled_by_fish(haul, fish)
     if is_constant:
-        for column in table.chosen("group_by"):
-            fish = (
-                fish
-                if headers.speaks_of_food(column) or column in table.of_roles("prey")
-                else fish.split_by(comparable(column))
-            )
+        # Each group is then one pool in each haul.
+        of_fish = [column for column in table.chosen("group_by") if not headers.speaks_of_food(column)]
+        for column in set(of_fish) - set(table.of_roles("prey")):
+            fish = fish.split_by(comparable(column))
     if not stomach or not fish.has_repeats:
         return Identity(fish, [], [])
     return _Search(table, food, fish).identity()
@@ -64,7 +64,7 @@ class _Search:
     """Splits `fish` by one column after another, until no column shows an id to be reused."""
 
     def __init__(self, table: StomachColumns, food: FoodRows, fish: FishRows) -> None:
-        self.table, self.fish, self.stomach = table, fish, table.columns["stomach"]
+        self.table, self.food, self.fish, self.stomach = table, food, fish, table.columns["stomach"]
         self.evidence, self.chosen = Evidence(table, food, fish), table.chosen("group_by", "filter", "bins")
         self.time, unused = table.columns.get("time"), table.unused() + table.of_roles("date", "stratum", "catch_class")
         # Fish may be numbered within each sex or size class, which the user then groups by.
@@ -104,23 +104,24 @@ class _Search:
         fish = self.fish
         if not (varies := fish.varies(values := comparable(column))).any():
             return None
-        verdict = self.evidence.verdict(fish, varies)
+        verdict, split = self.evidence.verdict(fish, varies), fish.split_by(values)
         # Restarting numbers show in many ids, and a slip of the pen in few.
-        is_certain = bool(varies.mean() >= RARELY) if verdict is None else verdict
+        is_usual = bool(varies.mean() >= RARELY)
         if column is self.time and self.table.reads_contents:
             # A fish whose stomach is flushed again gives a new sample.
-            is_certain = is_certain or bool(varies.mean() >= RARELY)
-        elif column is self.time and self.table.roles["time"].is_read:
-            is_certain = is_certain and bool(verdict or fish.recurs[varies].mean() > 0.5)
-            if not is_certain:
-                # The analysis refuses two times in one fish.
-                return None
-        return Split(column, fish.split_by(values), is_certain)
+            return Split(column, split, is_usual or bool(verdict))
+        # Two neighbouring rows of an id may be one fish's prey, sorted on two days.
+        is_apart = bool(fish.recurs[varies].mean() > 0.5)
+        if column is self.time and self.table.roles["time"].is_read:
+            # Short of that, the analysis refuses two times in one fish.
+            return Split(column, split, True) if (is_usual and is_apart if verdict is None else verdict) else None
+        is_reused = is_usual and (is_apart or split.count - fish.count >= 2 * varies.sum())
+        return Split(column, split, bool(is_reused) if verdict is None else verdict)
 
     def _by_other(self, column: Column, clashes: int) -> Split | None:
         """Judge a column whose header says little, by how it runs and by the contradictions that it would resolve."""
         fish, evidence, is_chosen = self.fish, self.evidence, column in self.chosen
-        if not (varies := fish.varies(values := comparable(column))).any() or evidence.follows_prey(values):
+        if not (varies := fish.varies(values := comparable(column))).any() or self.food.follows_prey(values):
             return None
         is_suggestive, is_blockwise = headers.may_name_occasion(column), _is_blockwise(fish, values, varies)
         if not (is_chosen or is_suggestive or (is_blockwise and not headers.holds_amounts(column))):
@@ -135,7 +136,7 @@ class _Search:
         if verdict is None and is_suggestive and is_blockwise and is_usual:
             return Split(column, split, True)
         # The user's own choice of a column speaks for it, if the rows of an id stand apart.
-        if verdict is None and (not is_chosen or fish.recurs[varies].mean() > 0.5):
+        if verdict is None and (is_suggestive or not is_chosen or fish.recurs[varies].mean() > 0.5):
             return Split(column, split, False)
         return Split(column, split, False) if verdict and is_suggestive else None
 
@@ -185,8 +186,12 @@ class _Search:
         of_prey = [each for each in self.table.unused() if headers.speaks_of_prey(each) or headers.holds_amounts(each)]
         of_prey += [*self.chosen, *self.table.of_roles("fresh", "digestion_stage")]
         is_zero = self.evidence.is_zero
-        among_zeros = (np.where(is_zero, comparable(column), np.nan) for column in of_prey)
-        return any(self.fish.varies(each).any() and not self.evidence.follows_prey(each) for each in among_zeros)
+        among_zeros = (
+            np.where(is_zero, comparable(column), np.nan)
+            for column in of_prey
+            if len(column.labels.levels) <= MOST_CLASSES
+        )
+        return any(self.fish.varies(each).any() and not self.food.follows_prey(each) for each in among_zeros)
 
     def _rows(self, marked: Mask) -> str:
         return row_list(self.table.table.row_numbers[marked[self.fish.of_row]])
@@ -196,4 +201,5 @@ def _is_blockwise(fish: FishRows, values: Array, varies: Mask) -> bool:
     """Tell whether a column parts reused ids as a station would: in long runs, and not from prey to prey."""
     written = values[~np.isnan(values)]
     is_in_runs = 2 * (np.count_nonzero(np.diff(written)) + 1) <= len(written)
+    is_in_runs = is_in_runs and np.isnan(values[~fish.goes_on]).mean() < RARELY
     return bool(is_in_runs and not fish.share_changing(values) > RARELY and varies.sum() > RARELY * fish.recurs.sum())

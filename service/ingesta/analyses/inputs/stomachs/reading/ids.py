@@ -9,6 +9,9 @@ from ingesta.science.arrays import Mask
 from ingesta.tables.computed import labelled_column
 from ingesta.tables.table import Column, Labels
 
+# Ids that are blank in a smaller share of the rows may have been forgotten, rather than left out by design.
+FEW_BLANK_IDS = 0.1
+
 
 def joined_id(parts: Sequence[Column]) -> Column:
     """Make one id of several columns, as in "2021 / 14". It is blank where the last of them is.
@@ -30,7 +33,7 @@ def joined_id(parts: Sequence[Column]) -> Column:
 def continuing_rows(stomach: Column, lists_food: Mask, of_fish: Sequence[Column]) -> Mask:
     """Find the rows that list a further prey of the fish above, where each id is written only once.
 
-    None does if ids are more often repeated than left blank. A row that differs in the columns `of_fish` does not.
+    A row that differs in the columns `of_fish` does not. None does if the ids seem just to have been forgotten.
     """
     rows, codes = stomach.missing & lists_food, stomach.labels.codes
     # The row that a blank id would be taken from must have one.
@@ -38,8 +41,18 @@ def continuing_rows(stomach: Column, lists_food: Mask, of_fish: Sequence[Column]
     rows &= ~stomach.missing[above]
     for values in map(comparable, of_fish):
         rows &= ~(np.abs(values - values[above]) > 0)
-    is_by_design: Mask = rows & (rows.sum() > np.count_nonzero((codes[1:] == codes[:-1]) & (codes[1:] >= 0)))
-    return is_by_design
+    is_usual = rows.mean() >= FEW_BLANK_IDS or any(column.missing[rows].all() for column in of_fish)
+    repeats = np.count_nonzero((codes[1:] == codes[:-1]) & (codes[1:] >= 0))
+    return rows if is_usual and rows.sum() > repeats else np.zeros(len(rows), dtype=bool)
+
+
+def filled_by_fish(column: Column, fish: FishRows) -> Column:
+    """Give each blank cell the text in another row of its fish."""
+    if not column.missing.any():
+        return column
+    codes = column.labels.codes
+    filled = np.where(column.missing, codes[fish.row_of_value(column.missing)][fish.of_row], codes)
+    return labelled_column(column.name, Labels(filled, column.labels.levels))
 
 
 def carried_down(column: Column, rows: Mask) -> Column:

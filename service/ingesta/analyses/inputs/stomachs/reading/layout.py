@@ -19,9 +19,6 @@ from ingesta.tables.bind.vocabulary import Likeness, likeness
 from ingesta.tables.cells import quoted
 from ingesta.tables.table import Column, Table
 
-# Ids that are blank in a smaller share of the rows may have been forgotten, rather than left out by design.
-FEW_BLANK_IDS = 0.1
-
 
 class StomachLayout(StomachColumns):
     """The columns of a stomach table, with the `fish` that its rows belong to and the `food` that they list."""
@@ -59,10 +56,10 @@ class StomachLayout(StomachColumns):
         return prey is not None and amounts.is_repeated(column.numbers, self.fish, comparable(prey))
 
     def _doubt_the_id(self) -> None:
-        """Release a column headed `stomach` that holds weights or fullness, where the analysis can do without ids."""
+        """Release a column that only sounds like an id, where the analysis can do without ids."""
         stomach = self.columns.get("stomach")
         is_guessed = self.reads_contents and "stomach" not in {*self.wiring.columns, *self.id_parts}
-        if stomach and is_guessed and not self.has_prey_rows and headers.is_state_of_stomach(stomach):
+        if stomach and is_guessed and headers.names_no_fish(stomach, self.has_prey_rows):
             self.release("stomach")
             self.written_id = None
             self.explained.add(stomach)
@@ -74,15 +71,14 @@ class StomachLayout(StomachColumns):
             return
         parts = self.id_parts.get("stomach", [stomach])
         of_fish = self.of_roles("haul", "time", "predator_length", "predator_weight")
-        if not (rows := ids.continuing_rows(parts[-1], ~lists_food[0].missing & ~self.food.is_empty, of_fish)).any():
-            return
-        self.columns["stomach"] = ids.joined_id([*parts[:-1], ids.carried_down(parts[-1], rows)])
-        is_clear = rows.mean() >= FEW_BLANK_IDS or any(column.missing[rows].all() for column in of_fish)
-        self.warn(
-            "assumption" if is_clear else "doubtful_reading",
-            f"Column {quoted(parts[-1].name)} is blank in {row_list(self.table.row_numbers[rows])}, which list "
-            "prey. Each was taken to belong to the fish above it. If it does not, write in its id.",
-        )
+        of_fish += [column for column in self.of_roles("content") if headers.says_whole_content(column)]
+        if (rows := ids.continuing_rows(parts[-1], ~lists_food[0].missing & ~self.food.is_empty, of_fish)).any():
+            self.columns["stomach"] = ids.joined_id([*parts[:-1], ids.carried_down(parts[-1], rows)])
+            self.warn(
+                "assumption",
+                f"Column {quoted(parts[-1].name)} is blank in {row_list(self.table.row_numbers[rows])}, which list "
+                "prey. Each was taken to belong to the fish above it. If it does not, write in its id.",
+            )
 
     def _adopt(self, identity: Identity) -> None:
         self.fish, parts, doubts = identity

@@ -62,7 +62,7 @@ def describes_prey(layout: StomachLayout, column: Column) -> bool:
         return lacks_in_empty and not food.is_food.all()
     if food.is_food.all():
         return headers.speaks_of_prey(column) and several < FEWEST_REPEATS
-    return lacks_in_empty and headers.speaks_of_food(column)
+    return lacks_in_empty and (headers.speaks_of_food(column) or food.follows_prey(values))
 
 
 def split_fish(layout: StomachLayout, column: Column) -> Iterator[str]:

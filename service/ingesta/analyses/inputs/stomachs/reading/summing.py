@@ -7,7 +7,7 @@ import numpy as np
 from ingesta.analyses.inputs.stomachs.prey_roles import STOMACH
 from ingesta.analyses.inputs.stomachs.reading.amounts import FEWEST_REPEATS, repeated_content_message
 from ingesta.analyses.inputs.stomachs.reading.fish import FishRows, comparable
-from ingesta.analyses.inputs.stomachs.reading.headers import could_name_fish, speaks_of_food
+from ingesta.analyses.inputs.stomachs.reading.headers import could_name_fish, says_whole_content, speaks_of_food
 from ingesta.analyses.inputs.stomachs.reading.layout import StomachLayout
 from ingesta.science.arrays import Mask
 from ingesta.tables.bind.matching import unused_column_message
@@ -39,10 +39,12 @@ class Summing:
         sums = self.is_headed_as_prey or bool(varies.any() and 2 * varies.sum() >= several.sum())
         if not self.from_prey:
             done = "summed over them" if sums else "taken for its whole content, and counted once"
+            # A whole content that differs within an id that is reused may well be of different fish.
+            is_doubtful = sums and says_whole_content(content) and len(layout.headers.get("stomach", ())) > 1
             layout.warn(
-                "assumption",
+                "doubtful_reading" if is_doubtful and not layout.request.id_columns.stomach else "assumption",
                 f"The rows that share an id in column {self._id} were taken for one fish. Column "
-                f"{quoted(content.name)} was {done}.",
+                f'{quoted(content.name)} was {done}. If each row is a fish, set `columns.stomach` to "".',
             )
         if varies.any() and not sums:
             layout.warn(
@@ -79,12 +81,12 @@ class Summing:
     def missing_ids(self, unused: Sequence[Column]) -> Iterator[tuple[str, str]]:
         """Warn, with a code and a message, if rows of prey were taken for whole stomachs for lack of an id."""
         layout = self.layout
+        unused = [column for column in unused if column not in layout.explained]
         if stomach := layout.columns.get("stomach"):
-            if (
-                layout.has_prey_rows
-                and layout.fish.has_repeats
-                and (blank := stomach.missing & layout.food.is_food).any()
-            ):
+            blank = stomach.missing & layout.food.is_food & layout.has_prey_rows
+            if not (self.is_headed_as_prey or layout.fish.has_repeats):
+                blank &= self._stands_again()
+            if blank.any():
                 rows = row_list(layout.table.row_numbers[blank])
                 yield "doubtful_reading", f"Column {self._id} is blank in {rows}. Each was taken for a whole stomach."
         elif "stomach" in layout.wiring.columns or "stomach" in layout.wiring.constants:
@@ -112,11 +114,14 @@ class Summing:
         """Tell whether the rows are prey, rather than fish with the name of their main prey."""
         if prey.name in [column.name for column in self.layout.chosen("filter", "group_by", "bins")]:
             return False
-        # In a fish's rows of prey, its content is followed by itself or by a blank.
+        is_often = self._stands_again().sum() >= max(FEWEST_REPEATS, 0.2 * np.count_nonzero(self.content.numbers > 0))
+        return self.is_headed_as_prey or "prey_weight" in self.layout.columns or bool(is_often)
+
+    def _stands_again(self) -> Mask:
+        """Mark the rows that name another prey than the row above, but have its content again, or none."""
         content, names = self.content.numbers, self.layout.food.names.codes
         is_again = (content[:-1] > 0) & ~(np.abs(np.diff(content)) > 0) & (np.diff(names) != 0) & (names[1:] >= 0)
-        is_often = is_again.sum() >= max(FEWEST_REPEATS, 0.2 * np.count_nonzero(content > 0))
-        return self.is_headed_as_prey or "prey_weight" in self.layout.columns or bool(is_often)
+        return np.append(False, is_again)
 
     @property
     def _id(self) -> str:
