@@ -107,6 +107,11 @@ def test_neighbouring_rows_of_an_id_stay_one_fish_without_evidence(header):
     assert f"differ in column '{header}'" in said(result)
 
 
+def test_a_haul_may_be_blank_in_some_rows_of_a_fish():
+    table = rows(haul=[None, 1, 2, None], stomach=[1, 1, 2, 2], prey=list("abab"), prey_weight=[1, 2, 3, 4])
+    assert value(run(BY_PREY, table), "daily_ration") == pytest.approx(2.4 * 10 / 2)
+
+
 def test_a_forgotten_id_is_not_taken_from_the_row_above():
     result = run(BY_PREY, rows(stomach=[1, None, *range(3, 13)], prey=list("ab" * 6), prey_weight=[2, 50] + [2] * 10))
     assert value(result, "daily_ration") == pytest.approx(4.8)

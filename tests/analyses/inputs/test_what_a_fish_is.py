@@ -227,10 +227,20 @@ def test_a_plain_weight_that_is_the_same_within_fish_is_not_the_prey_s(missing):
 
 
 @every
-@pytest.mark.parametrize(("limit", "share"), [("<2", 0.5), ("< 4", 0.25)])
+@pytest.mark.parametrize(("limit", "share"), [("<2", 0.5), ("< 4", 0.25), ("≤1", 1)])
 def test_an_amount_below_a_limit(path, limit, share):
     rows = [row | {"Item mass": limit} if row["Item mass"] == 1 else row for row in table()]
     assert f"'{limit}' in 4 cells" in said(assert_is_the_survey(path, rows, trace_share=share), "assumption")
+
+
+def test_a_limit_has_its_own_decimal_mark_and_must_be_above_0():
+    limits = {"stomach": [1, 2, 3], "prey": ["krill"] * 3}
+    assert run(BY_PREY, rows(**limits, prey_weight=["<0,2", "<.4", 1.5]))["reading"]["food_grams"] == 1.8
+    assert "must be a number, but is '<0'" in refused(BY_PREY, rows(**limits, prey_weight=["<0", "<1", 1]))
+
+
+def test_an_id_has_at_most_ten_columns():
+    assert "id_columns.stomach" in refused(BY_PREY, table(), id_columns={"stomach": ["Fish Tag"] * 11})
 
 
 @pytest.mark.parametrize("word", ["trace", "TR"])

@@ -9,13 +9,21 @@ from ingesta.analyses.frame.validation import Strict
 
 Amount = Literal["prey_weight", "prey_number", "prey_volume"]
 AMOUNTS: tuple[Amount, ...] = ("prey_weight", "prey_number", "prey_volume")
+# No survey needs more columns than this to name a fish or a haul.
+MOST_ID_COLUMNS = 10
 
 
 class IdColumns(Strict):
     """Ids that stand in several columns. They take the place of `columns.haul` and `columns.stomach`."""
 
-    haul: list[str] = Field(default_factory=list, description="The headers that name a haul, such as trip and set.")
-    stomach: list[str] = Field(default_factory=list, description="The headers that name a fish within its haul.")
+    haul: list[str] = Field(
+        default_factory=list,
+        max_length=MOST_ID_COLUMNS,
+        description="The headers that name a haul, such as trip and set.",
+    )
+    stomach: list[str] = Field(
+        default_factory=list, max_length=MOST_ID_COLUMNS, description="The headers that name a fish within its haul."
+    )
 
 
 class StomachPreyColumns(Strict):

@@ -35,19 +35,26 @@ def read_amounts(column: Column, trace_share: float) -> Amounts:
     if not is_text.any():
         return Amounts(numbers, is_text, [])
     texts = column.cells.filter(pl.Series(is_text))
-    found = {text: _trace(text, column.style) * trace_share for text in texts.unique(maintain_order=True)}
+    distinct = texts.unique(maintain_order=True).to_list()
+    found = dict(zip(distinct, (_limits(distinct, column.style) * trace_share).tolist(), strict=True))
     numbers = numbers.copy()
     numbers[is_text] = [found[text] for text in texts]
     return Amounts(numbers, is_text & ~np.isnan(numbers), [text for text, value in found.items() if value >= 0])
 
 
-def _trace(text: str, style: NumberStyle) -> float:
-    if not (match := _BELOW.fullmatch(text)):
-        return 0.0 if _TRACE.fullmatch(text) else np.nan
-    # A limit such as 0,001 shows its own decimal mark, whatever the rest of the column has.
-    own = NumberStyle(mark[1]) if (mark := re.match(r"0?([.,])", match[1])) else style
-    limit = parse_numbers(pl.Series([match[1]]), own)[0]
-    return limit if limit and limit > 0 else np.nan
+def _limits(texts: Sequence[str], style: NumberStyle) -> Array:
+    """Give x for a text such as <x, 0 for a bare trace, and NaN for any other."""
+    limits = np.array([0.0 if _TRACE.fullmatch(text) else np.nan for text in texts])
+    by_mark: dict[str | None, dict[int, str]] = {}
+    for at, text in enumerate(texts):
+        if match := _BELOW.fullmatch(text):
+            # A limit such as 0,001 shows its own decimal mark, whatever the rest of the column has.
+            mark = re.match(r"0?([.,])", match[1])
+            by_mark.setdefault(mark[1] if mark else None, {})[at] = match[1]
+    for own, written in by_mark.items():
+        values = parse_numbers(pl.Series(list(written.values())), NumberStyle(own) if own else style).to_numpy()
+        limits[list(written)] = np.where(values > 0, values, np.nan)
+    return limits
 
 
 def trace_message(headers: Sequence[str], traces: Sequence[str], cells: int, trace_share: float) -> str:

@@ -4,7 +4,7 @@ One id with two lengths or weights, or both empty and fed, is evidence of two fi
 in every row is evidence of one.
 """
 
-from collections.abc import Iterator
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -25,7 +25,7 @@ class Evidence:
     """`bodies` are the columns that measure the fish. `is_empty` and `is_fed` mark the rows that say so."""
 
     def __init__(self, table: StomachColumns, food: FoodRows, fish: FishRows) -> None:
-        self._food = food
+        self._food, self._found = food, WeakKeyDictionary[FishRows, list[tuple[Mask, str]]]()
         self.is_fed = food.is_food & food.has_amount if food.has_amount.any() else food.is_food
         self.is_empty = (food.is_empty & ~food.is_food) | self._blank_for_empty(table, fish)
         # A survey's own counts of fed fish settle what its rows leave open.
@@ -56,11 +56,15 @@ class Evidence:
         """The rows that list a prey with the amount 0."""
         return self._food.is_zero & self._food.is_food
 
-    def contradictions(self, fish: FishRows) -> Iterator[tuple[Mask, str]]:
+    def contradictions(self, fish: FishRows) -> list[tuple[Mask, str]]:
         """Mark, for each kind of contradiction, the fish that show it."""
-        for body in self.bodies:
-            yield fish.varies(comparable(body)), f"several values in {quoted(body.name)}"
-        yield fish.any(self.is_empty) & fish.any(self.is_fed), "both an empty stomach and food"
+        if fish not in self._found:
+            found = [(fish.varies(comparable(body)), f"several values in {quoted(body.name)}") for body in self.bodies]
+            self._found[fish] = [
+                *found,
+                (fish.any(self.is_empty) & fish.any(self.is_fed), "both an empty stomach and food"),
+            ]
+        return self._found[fish]
 
     def clashes(self, fish: FishRows) -> Mask:
         """Mark the fish whose rows cannot all be of one fish."""

@@ -13,14 +13,13 @@ from ingesta.analyses.inputs.stomachs.reading.columns import StomachColumns
 from ingesta.analyses.inputs.stomachs.reading.evidence import RARELY, Evidence
 from ingesta.analyses.inputs.stomachs.reading.fish import FishRows, comparable
 from ingesta.analyses.inputs.stomachs.reading.food import FoodRows
+from ingesta.analyses.inputs.stomachs.request import MOST_ID_COLUMNS
 from ingesta.phrases import counted
 from ingesta.science.arrays import Array, Mask
 from ingesta.tables.bind.sample import row_list
 from ingesta.tables.cells import quoted
 from ingesta.tables.table import Column
 
-# No survey needs more columns than this to name a fish.
-MOST_PARTS = 8
 # A column with more values than this holds measurements, and no classes of prey.
 MOST_CLASSES = 10
 
@@ -76,7 +75,7 @@ class _Search:
     def identity(self) -> Identity:
         parts, doubts = list[Column](), list[str]()
         may_split = "stomach" not in self.table.id_parts
-        while len(parts) < MOST_PARTS and (found := self._best_split()):
+        while len(parts) + 1 < MOST_ID_COLUMNS and (found := self._best_split()):
             column, split, is_certain = found
             # Without a split, such a column would cut fish in two, or a content would be summed over two times.
             is_forced = column in self.chosen or (column is self.time and self.table.reads_contents)

@@ -125,7 +125,7 @@ class Summing:
 
     @property
     def _id(self) -> str:
-        return quoted(self.layout.columns["stomach"].name if "stomach" in self.layout.columns else "stomach")
+        return quoted(self.layout.headers.get("stomach", ["stomach"])[-1])
 
     def _rows(self, fish: Mask) -> str:
         return row_list(self.layout.table.row_numbers[fish[self.layout.fish.of_row]])
