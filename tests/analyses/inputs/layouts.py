@@ -84,6 +84,7 @@ class Layout:
         self.empty_amount = pick([0, None])
         self.length = pick([None, "predator_length", "length", "TL (mm)", "Lengde"])
         self.has_time, self.has_date = pick([True, True, False]), pick([True, False, False])
+        self.joins_dates = self.has_time and pick([None, None, "named" if self.has_date else "in one column"])
         self.total = pick([None, None, None, "Total", "S"]) if self.shape == "wide" else None
         self.total_rows = pick([None] * 10 + ["of each fish", "at the end"])
         self.content = pick([None, None, "stomach content (g)"])
@@ -99,8 +100,11 @@ class Layout:
         is_known = self.shape == "wide" or (has_known_ids and (self.empty in KNOWN_EMPTIES or self.shape == "grid"))
         return is_known and not self.total_rows
 
-    def request(self):
+    def request(self, path):
         fields = {"id_columns": {"stomach": ["trip", self.station, self.id_header]}} if self.states_ids else {}
+        if self.joins_dates and path.startswith("daily-ration"):
+            # The stations are days apart, so their date-times are folded into one day.
+            fields |= {"closed_cycle": True, "columns": {"date": "date"} if self.has_date else {}}
         if self.shape == "wide":
             unit = {1: "g", 1e3: "mg", 1e-3: "kg"}[UNITS[self.weight]]
             span = {"first": PREY[0], "last": self.total or PREY[-1], "role": "prey_weight"}
@@ -151,11 +155,12 @@ class Layout:
         row = {self.station: 11 + fish.station, self.id_header: name}
         if self.ids == "two columns":
             row = {"trip": "AB"[fish.station % 2]} | row | {self.station: 1 + fish.station // 2}
+        day = f"2024-06-{1 + 3 * fish.station:02d}"
         optional = {
             self.length: fish.length,
             self.content: round(sum(fish.meal.values()), 9),
-            self.has_time and "time": f"{fish.hour:02d}:00",
-            self.has_date and "date": f"2024-06-{1 + 3 * fish.station:02d}",
+            self.has_time and "time": f"{day} " * (self.joins_dates == "in one column") + f"{fish.hour:02d}:00",
+            self.has_date and "date": day,
         }
         extras = {"observer": ["AK", "JM"][fish.serial // 9 % 2], "sex": fish.sex, "depth": 40 + 7 * fish.station}
         extras["comment"] = "torn" if fish.serial % 11 == 0 else None
@@ -179,7 +184,7 @@ class Layout:
 
 def outcome(survey, layout, rows, path):
     """Say what an analysis makes of these rows: right, right with a doubt, told, refused, or what is wrong."""
-    request = REQUESTS[path] | layout.request() | {"interval": "none"}
+    request = REQUESTS[path] | layout.request(path) | {"interval": "none"}
     quotes = [f"'{header}'" for header in layout.suspects()]
     try:
         result = analyse(path, rows=rows, **request)
