@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 
-from tests.support import SHARED, analyse, estimate, needs_shared, numbers, one, value
+from tests.support import SHARED, analyse, estimate, needs_shared, numbers, one, rows, value
 
 BY_PREY, COMPOSITION, FULLNESS = "daily-ration/by-prey", "diet/composition", "diet/fullness"
 RATION, CYCLE = "daily-ration/evacuation", "daily-ration/cycle"
@@ -133,3 +133,16 @@ def test_nefsc_agrees_with_pandas(predator):
     grams = grams.fillna(np.average(grams[grams > 0], weights=caught.weight[grams > 0]))
     ration = value(analyse(BY_PREY, path, **request, unweighed="zero"), "daily_ration")
     assert ration == pytest.approx(2.4 * np.average(grams, weights=caught.weight))
+
+
+def test_without_hauls_the_fish_of_one_time_share_their_number_at_length():
+    table = rows(
+        stomach=[1, 2, 3, 4],
+        time=["00:00", "00:00", "12:00", "12:00"],
+        predator_length=[10, 40, 10, 30],
+        number_at_length=[8, 1, 8, 1],
+        prey=["crab"] * 4,
+        prey_weight=[1, 10, 1, 10],
+    )
+    result = analyse(BY_PREY, table, evacuation=EXPONENTIAL, interval="none")
+    assert value(result, "daily_ration") == pytest.approx(2.4 * (8 * 1 + 10) / 9)

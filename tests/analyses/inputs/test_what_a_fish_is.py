@@ -349,3 +349,10 @@ def test_one_stomach_that_decides_the_mean(path):
         each for each in analyse(path, rows=rows, **REQUESTS[path], resamples=199)["warnings"] if each not in usual
     ]
     assert any("One stomach" in each["message"] or "One fish" in each["message"] for each in added), added
+
+
+def test_a_line_of_dashes_in_a_wide_table_is_no_empty_fish():
+    wide = [{"mysid": "-", "goby": "-"}, {"fish": 1, "mysid": 3, "goby": 1}, {"fish": 2}]
+    span = {"first": "mysid", "last": "goby", "role": "prey_number"}
+    reading = analyse(COMPOSITION, [{"fish": None} | row for row in wide], prey_range=span, interval="none")["reading"]
+    assert [reading[name] for name in ("rows_left_out", "fish", "empty_stomachs")] == [1, 2, 1]

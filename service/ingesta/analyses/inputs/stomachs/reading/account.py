@@ -34,9 +34,9 @@ def fish_represented(layout: StomachLayout) -> Array:
     """
     fish, columns = layout.fish, layout.columns
     caught = layout.count("number_at_length", 0.0)
-    keys = [
-        fish.value(comparable(columns[role])) for role in ("haul", "catch_class", "predator_length") if role in columns
-    ]
+    # Without hauls, the fish of one time are the nearest thing to one.
+    roles = *(("haul",) if "haul" in columns else ("date", "time")), "catch_class", "predator_length"
+    keys = [fish.value(comparable(columns[role])) for role in roles if role in columns]
     kind = distinct_rows(caught, *(np.nan_to_num(key, nan=-1.0) for key in keys))[1]
     examined = layout.count("stomachs", 1.0) * ~fish.any(layout.food.is_unexamined)
     return fish_per_stomach(caught, np.maximum(np.bincount(kind, examined), 1e-9)[kind])[fish.of_row]

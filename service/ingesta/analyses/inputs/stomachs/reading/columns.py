@@ -127,6 +127,7 @@ class StomachColumns:
 
     def _lengthen(self, named: Sequence[wide.PreyColumn]) -> None:
         long = lengthen(self.table, named, self.request, self.warn)
+        self.unusable.append((wide.blank_rows(self.table, named)[long.fish], "they hold no value at all"))
         gathered = {each: gathered_column(each, long.fish) for each in {*self.table.columns, *self.columns.values()}}
         self.explained |= {gathered[each.column] for each in named}
         row_numbers = self.table.row_numbers

@@ -12,7 +12,7 @@ from ingesta.analyses.inputs.stomachs.reading.amounts import read_amounts
 from ingesta.analyses.inputs.stomachs.reading.totals import Cells, says_total, total_columns
 from ingesta.analyses.inputs.stomachs.request import AMOUNTS, StomachRequest
 from ingesta.errors import refuse
-from ingesta.science.arrays import is_whole
+from ingesta.science.arrays import Mask, is_whole
 from ingesta.tables.bind.roles import find_column, listed, split_header
 from ingesta.tables.bind.vocabulary import fits
 from ingesta.tables.bind.words import header_words
@@ -98,6 +98,17 @@ def _measure(column: Column) -> str | None:
     return next(
         (_MEASURES[word] for word in reversed(words[len(words[0]) == 1 :] if words else ()) if word in _MEASURES), None
     )
+
+
+def blank_rows(table: Table, named: Sequence[PreyColumn]) -> Mask:
+    """Mark the rows that have no value, such as a line of dashes. Among columns of prey alone, they are empty fish."""
+    of_prey = {each.column for each in named}
+    others = [column for column in table.columns if column not in of_prey]
+    blank = np.full(len(table), any(column.has_values for column in others))
+    for column in (*others, *of_prey):
+        if blank.any():
+            blank &= column.missing
+    return blank
 
 
 def proposal(unused: Sequence[Column], trace_share: float) -> str | None:
