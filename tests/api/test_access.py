@@ -94,9 +94,19 @@ def id_fields(spec, schema, place=()):
         yield from id_fields(spec, inner, (*place, name))
 
 
+# A series that names a table can have no points of its own.
+STORED_SERIES = {
+    "temperature": {"temperature": None},
+    "diet": {"diet": [{"prey": "fish", "proportion": 1, "energy_density": 4000}]},
+    "cohort": {"cohort": {"abundance": 10}},
+}
+
+
 def with_value(node, place, value):
     if not place:
         return value
+    if not isinstance(node, dict | list):
+        node = None
     if place[0] == 0:
         return [with_value((node or [None])[0], place[1:], value)]
     return (node or {}) | {place[0]: with_value((node or {}).get(place[0]), place[1:], value)}
@@ -118,6 +128,7 @@ def test_another_workspaces_ids_are_404_in_every_body(locked, keys, owned, spec,
                 {n: v for n, v in example.items() if n != place[0]},
                 *({n: example[n]} for n in example),
                 {},
+                example | STORED_SERIES.get(place[0], {}),
             ]
             headers = keys["stranger"] | {"Prefer": prefer}
             answers = (

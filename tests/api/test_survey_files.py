@@ -45,7 +45,8 @@ def check_counts_and_diet(service, dataset, fish, weights, prey):
     rows = stored_rows(service, dataset)
     assert sum({row["stomach"]: int(row["stomachs"]) for row in rows}.values()) == fish
     assert sum(float(row["prey_weight"] or 0) for row in rows) == pytest.approx(sum(weights.values()), rel=1e-10)
-    diet = service.analyse("diet/composition", dataset_id=dataset["id"], columns={"catch": ""}, interval="none")
+    unweighted = {"catch": "", "number_at_length": ""}
+    diet = service.analyse("diet/composition", dataset_id=dataset["id"], columns=unweighted, interval="none")
     assert value(diet, "stomachs") == fish
     assert value(diet, "percent_weight", term=prey) == pytest.approx(100 * weights[prey] / sum(weights.values()))
     assert all(role == header for role, header in diet["request"]["columns"].items() if header)

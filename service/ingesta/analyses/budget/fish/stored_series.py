@@ -14,6 +14,7 @@ from ingesta.science.arrays import Array
 from ingesta.tables.bind.roles import find_column, header_key, listed, split_header
 from ingesta.tables.bind.sample import row_list
 from ingesta.tables.bind.units import SHARE, TEMPERATURE
+from ingesta.tables.bind.words import header_unit
 from ingesta.tables.cells import quoted
 from ingesta.tables.table import Column, Table
 
@@ -89,7 +90,7 @@ def _points(
     others = [each for each in table.columns if each is not day]
     column = column_of("column", [prey or kind, kind, *synonyms, "value"], others, only=True)
     days, values = _numbers(table, day, field), _numbers(table, column, field)
-    if unit := dimension.find(split_header(column.name, dimension)[1] or dimension.names[0]):
+    if unit := dimension.find(header_unit(column.name, dimension) or dimension.names[0]):
         values = values * unit.factor + unit.offset
     known = ~np.isnan(days) & ~np.isnan(values)
     if not known.any():
