@@ -66,7 +66,12 @@ def test_a_certain_header_gives_what_the_role_s_own_name_gives(path, role, value
             ["hours", "Time", "T", "ElapsedHrs", "days", "feeding time (min)", "exposure_h", "duration_s", "time_d"],
         ),
         (FIT, "duration", ["0:30", "1:15"], ["time"]),
-        (FIT, "predators", [1, 2], ["PredNo", "P", "predator", "Predator number", "pred_density", "n_fish"]),
+        (
+            FIT,
+            "predators",
+            [1, 2],
+            ["PredNo", "P", "predator", "Predator number", "pred_density", "n_fish", "predators.per.tank"],
+        ),
         (FIT, "eaten_se", [0.5, 2], ["SE", "sem"]),
         (HUNGER, "duration", [6], ["hours"]),
         (HUNGER, "replaced", ["yes"], ["replacement"]),

@@ -30,7 +30,6 @@ _ERROR = re.compile(
     r"(?:(?<![^\W_])|(?<=[a-z])(?=(?-i:S[ED])))(?:(sem?|s\.e\.?|(?:standard|std)[\W_]*err(?:or)?)|sd|err(?:or)?)(?![^\W_])",
     re.IGNORECASE,
 )
-_ID = "id no number code label tag"
 _FISH = "fish|predator|body"
 _FOOD = "prey|item|food|diet"
 _WEIGHED = "wet dry total ww dw dm fresh"
@@ -38,10 +37,6 @@ _DAY = "catch capture caught collection collected sampling sample sampled haul t
 
 # For each role, these are the certain patterns and then the likely ones.
 _PATTERNS: dict[str, tuple[str, str]] = {
-    "stomach": (
-        "stomach|fish|predator|specimen id|no|code|label|tag: unique; specimen|individual: id no number",
-        f"id: unique; fish|predator: number unique; stomach number; sample|ind: {_ID}",
-    ),
     "prey": (
         f"prey: item items name species type taxon taxa common scientific; {_FOOD}|stomach item|items|taxon",
         f"{_FOOD} category|group|code|id|type|name|species; taxon|taxa|item|food|diet",

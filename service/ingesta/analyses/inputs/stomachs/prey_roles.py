@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ingesta.analyses.inputs.stomachs import roles as stomach_roles
-from ingesta.tables.bind.roles import Role
+from ingesta.tables.bind.roles import Headings, Role
 from ingesta.tables.bind.units import MASS, VOLUME
 
 STOMACH = Role(
@@ -13,6 +13,12 @@ STOMACH = Role(
     "text",
     required=True,
     synonyms=("stomach id", "fish id", "predator id"),
+    headings=Headings(
+        "stomach|fish|predator|specimen id|no|number|code|label|tag: unique; specimen|individual: id no number",
+        "id: unique; fish|predator; sample|ind: id no number code label tag",
+        # A fish's number is its id, but the number of fish is a count.
+        unsure=r"^(n|no|nr|num|number|#)(?![a-z])|count|cnt|[\W_]n$|^(?-i:[nN][A-Z])",
+    ),
 )
 PREY = Role(
     "prey",

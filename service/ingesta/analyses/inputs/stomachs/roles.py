@@ -13,7 +13,7 @@ from ingesta.science.arrays import Array
 from ingesta.science.inference.estimate import Curve, Estimate
 from ingesta.science.ration.design import SamplingTimes
 from ingesta.science.ration.sampling import Stomachs, TimeMeans
-from ingesta.tables.bind.roles import Role
+from ingesta.tables.bind.roles import Headings, Role
 from ingesta.tables.bind.sample import Sample, row_list
 from ingesta.tables.bind.temperatures import COLDEST, WARMEST
 from ingesta.tables.bind.units import CONTENT, ENERGY_DENSITY, LENGTH, MASS, PERCENT_BODY_WEIGHT, TEMPERATURE
@@ -43,7 +43,14 @@ STOMACH_CONTENT = Role(
     synonyms=("stomach content", "stomach contents", "mean content", "content weight", "gut content"),
     takes_traces=True,
 )
-STOMACHS = Role("stomachs", "How many stomachs the row is the mean of.", default=1, above=0, synonyms=("n stomachs",))
+STOMACHS = Role(
+    "stomachs",
+    "How many stomachs the row is the mean of.",
+    default=1,
+    above=0,
+    synonyms=("n stomachs",),
+    headings=Headings("stomachs number: total pooled", "stomachs|pooled|number: no fish examined; sample|pool size"),
+)
 HAUL = Role(
     "haul",
     "The haul or net set. Fish of one haul are resampled together.",

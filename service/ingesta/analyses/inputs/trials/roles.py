@@ -60,7 +60,8 @@ PREDATORS = Role(
     synonyms=("n predators",),
     headings=Headings(
         "predators|consumers|parasitoids: number no total; predator|consumer|parasitoid number|abundance",
-        "predator|predators|consumer|parasitoid no|density; predator|p; fish|grazers number|no",
+        "predator|predators|consumer|parasitoid no|density; predator|p; fish|grazers number|no; "
+        "predator|predators|consumers|parasitoids|fish tank|arena|aquarium|container|cage|jar|trial: number no",
         # Predator number 3 may be the third.
         unsure=r"(pred|predator|consumer|parasitoid)[\W_]*(number|num|#)$",
     ),

@@ -12,8 +12,8 @@ _TOTAL = "total|sum|totals|summe|totalt|suma|somme|tot|all"
 _ANY = "prey food items content stomach weight number volume grand g mg ml"
 # A sum may miss by rounding, and in a few rows by a slip.
 ROUNDING, SLIPS = 0.011, 0.05
-# In fewer rows than this, one prey can equal the sum of others by chance.
-FEW_ROWS = 5
+# One prey can equal the others by chance, unless several add up in this many rows, or it holds in nearly twice as many.
+FEW_ROWS = 3
 
 # A column is given by the rows in which it is above 0, and its values there.
 Cells = tuple[Index, Array]
@@ -45,7 +45,7 @@ def total_columns(headers: Sequence[str], columns: Sequence[Cells], rows: int) -
             if (
                 is_near
                 and len(block) >= 2 - is_named
-                and _adds_up(columns[place], [columns[i] for i in block.tolist()], rows)
+                and _adds_up(columns[place], [columns[i] for i in block.tolist()], rows, 0 if is_named else FEW_ROWS)
             ):
                 totals.add(place)
                 break
@@ -63,9 +63,10 @@ def _held_within(columns: Sequence[Cells], place: int, others: Index, rows: int)
     return np.array(held, dtype=np.intp)
 
 
-def _adds_up(total: Cells, parts: Sequence[Cells], rows: int) -> bool:
+def _adds_up(total: Cells, parts: Sequence[Cells], rows: int, least_sums: int) -> bool:
     stated = np.bincount(*total, minlength=rows)
     places, values = map(np.concatenate, zip(*parts, strict=True))
     summed = np.bincount(places, values, rows)
     misses = np.abs(stated - summed) > ROUNDING * np.maximum(stated, summed)
-    return bool(misses.sum() <= SLIPS * np.count_nonzero(stated + summed))
+    is_shown = len(total[0]) >= 2 * least_sums - 1 or np.count_nonzero(np.bincount(places) > 1) >= least_sums
+    return bool(is_shown and misses.sum() <= SLIPS * np.count_nonzero(stated + summed))
