@@ -12,6 +12,7 @@ from ingesta.analyses.frame.covariates import covariate_roles
 from ingesta.analyses.frame.request import TableRequest, as_text
 from ingesta.analyses.frame.result import RoleReading, TableReading, WarningRow
 from ingesta.errors import refuse
+from ingesta.lazy import lazy
 from ingesta.tables.bind.binding import Binding
 from ingesta.tables.bind.matching import Wiring, any_lookalike, match_columns, unused_column_messages
 from ingesta.tables.bind.plausibility import plausibility_warnings
@@ -220,7 +221,7 @@ class TableReader:
             "rows_filtered_out": given - passed,
             "roles": self.role_readings(),
             "unused_columns": [column.name for column in self.unused_columns()],
-            **self.totals(used),  # type: ignore[typeddict-item]
+            **(self.totals(used) if left_out else self.kept_totals),  # type: ignore[typeddict-item]
         }
 
     def count_rows(self, marked: Mask) -> int:
@@ -230,6 +231,10 @@ class TableReader:
     def totals(self, used: Mask) -> dict[str, float]:
         """Count what the rows hold, for a table of a kind that has such counts."""
         return {}
+
+    @lazy
+    def kept_totals(self) -> dict[str, float]:
+        return self.totals(self.kept)
 
     def role_readings(self) -> list[RoleReading]:
         rows: list[Any] = [{"role": role, "column": each} for role, headers in self.headers.items() for each in headers]

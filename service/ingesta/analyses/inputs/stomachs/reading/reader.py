@@ -151,7 +151,7 @@ class StomachReader(TableReader):
         return "It counts as prey. To leave it out, set `non_food` to drop." if is_kept else "It was left out."
 
     def warn_of_contents(self) -> None:
-        totals = self.totals(self.kept)
+        totals = self.kept_totals
         if totals["fish"] >= VERY_MANY and totals.get("empty_stomachs") == 0 and self.counts_single_fish:
             self.warn(
                 "assumption",
