@@ -9,7 +9,7 @@ import numpy as np
 
 from ingesta.analyses.inputs.stomachs.prey_roles import PREY_NUMBER, PREY_VOLUME, PREY_WEIGHT
 from ingesta.analyses.inputs.stomachs.reading.amounts import read_amounts
-from ingesta.analyses.inputs.stomachs.reading.totals import Cells, says_total, total_columns
+from ingesta.analyses.inputs.stomachs.reading.totals import SLIPS, Cells, says_total, total_columns
 from ingesta.analyses.inputs.stomachs.request import AMOUNTS, StomachRequest
 from ingesta.errors import refuse
 from ingesta.science.arrays import Mask, is_whole
@@ -27,6 +27,10 @@ _OF_THE_FISH = (
     "length|tl|fl|sl|weight|age|sex|id|no|depth|temperature|year|month|day|empty|fullness|station|haul|specimen|size"
     "|latitude|longitude|content: fish predator body stomach total fork standard mm cm g kg m c id no"
 )
+# After a prey's name, these words and numbers may head a measure of its items, as in perch_1 or perch size.
+_OF_AN_ITEM = {"size", "sizes", "mm", "cm", "sl", "tl", "fl", "width", "stage", "state", "digestion", "mean"}
+# Fewer cells than this may fall among the rows of another prey by chance.
+FEWEST_MEASURED = 3
 
 
 class PreyColumn(NamedTuple):
@@ -85,11 +89,31 @@ def without_totals(
     doubts["seems to hold another kind of amount than `prey_range.role`"] = [
         at for at in kept[stated:] if _measure(named[at].column) not in (None, named[at].role)
     ]
+    doubts["seems to describe the items of another column, such as their sizes"] = [
+        at for at in _item_measures(named, cells) if at in kept[stated:]
+    ]
     for why, places in doubts.items():
         if places:
             headers = listed((named[at].column.name for at in places), "and", 5)
             warn("doubtful_reading", f"Column {headers} {why}, but counts as a prey. Name the prey in `prey_columns`.")
     return kept
+
+
+def _item_measures(named: Sequence[PreyColumn], cells: Sequence[Cells]) -> list[int]:
+    """List the columns that are named after a prey's column, and are filled only where that is, but for a few slips."""
+    words = [header_words(each.column.name) for each in named]
+    stems = [tuple(word for word in each if not word.isdigit() and word not in _OF_AN_ITEM) for each in words]
+    prey = {stem: at for at, stem in enumerate(stems) if stem and stem == words[at]}
+    followers: dict[int, list[int]] = {}
+    for at, stem in enumerate(stems):
+        if stem != words[at] and stem in prey:
+            followers.setdefault(prey[stem], []).append(at)
+    found = []
+    for leader, places in followers.items():
+        is_beside = np.isin(np.concatenate([cells[at][0] for at in places]), cells[leader][0])
+        if len(is_beside) and is_beside.mean() >= 1 - 2 * SLIPS:
+            found += places
+    return sorted(found) if sum(len(cells[at][0]) for at in found) >= FEWEST_MEASURED else []
 
 
 def _measure(column: Column) -> str | None:
