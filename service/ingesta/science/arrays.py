@@ -32,6 +32,11 @@ def run_starts(sorted_labels: Index) -> Index:
     return starts
 
 
+def row_above(follows: Mask) -> Index:
+    """Give each marked row the nearest row above it that is not marked, and any other row itself."""
+    return np.maximum.accumulate(np.where(follows, 0, np.arange(len(follows))))
+
+
 def numbered(values: NDArray[Any]) -> tuple[NDArray[Any], Index]:
     """Find the distinct values, none of them NaN, and each value's place among them. It is quick if nearly sorted."""
     order = values.argsort(kind="stable")

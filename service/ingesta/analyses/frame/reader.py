@@ -1,7 +1,7 @@
 """Reads a request's table into groups of checked values, and accounts for every row and column of it."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import TYPE_CHECKING, Any
@@ -25,6 +25,9 @@ from ingesta.tables.table import Column, Labels, Mask, Rows, Table
 
 if TYPE_CHECKING:
     from ingesta.analyses.frame.definition import Analysis
+
+# This takes the code of a warning, and its message.
+Warn = Callable[[str, str], None]
 
 
 def choosing_columns(table: Table, request: TableRequest, *fields: str) -> list[Column]:

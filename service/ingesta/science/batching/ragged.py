@@ -48,8 +48,7 @@ class Ragged:
 
     def count(self, marked: Mask) -> list[int]:
         """Count the marked elements of each group."""
-        places = marked.nonzero()[0]
-        counts: list[int] = (places.searchsorted(self.ends) - places.searchsorted(self.starts)).tolist()
+        counts: list[int] = self.among(marked.nonzero()[0]).sizes.tolist()
         return counts
 
     def sums(self, joined: NDArray[Any], axis: int = -1) -> NDArray[Any]:

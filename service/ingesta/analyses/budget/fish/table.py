@@ -12,7 +12,7 @@ from ingesta.analyses.budget.fish.species import is_parameter_table
 from ingesta.analyses.frame.run import Run
 from ingesta.errors import Fault, InputError, refuse
 from ingesta.phrases import names_of
-from ingesta.science.arrays import Array, Index, Mask
+from ingesta.science.arrays import Array, Index, Mask, row_above
 from ingesta.science.budget.fish.energy import FeedingMode
 from ingesta.tables.bind.sample import Invalid, Sample, row_list
 from ingesta.tables.cells import quoted
@@ -65,9 +65,7 @@ class FishTable:
 
     def stages(self) -> Index:
         """Count for each fish the unbroken line of fish before it that it continues, which must be run first."""
-        places = np.arange(len(self))
-        starts = np.where(np.any(list(self.continuing.values()), axis=0), 0, places)
-        return places - np.maximum.accumulate(starts)
+        return np.arange(len(self)) - row_above(np.any(list(self.continuing.values()), axis=0))
 
     def chunks(self, who: Index) -> Iterator[tuple[FeedingMode, Index]]:
         """Yield chunks of these fish that are fed alike, in an order that the table's does not affect."""

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from ingesta.analyses.frame.covariates import Design, covariate_design
+from ingesta.analyses.frame.reader import Warn
 from ingesta.analyses.frame.request import NotNegative, Positive, TableRequest
 from ingesta.analyses.frame.validation import Strict
 from ingesta.analyses.inputs.trials import roles as shared
@@ -55,7 +56,6 @@ ABOUT_DEPLETION = (
 )
 ABOUT_MEASURE = "With a count, a predator's rivals are the other P - 1; with a density, they are P."
 
-Warn = Callable[[str, str], None]
 LeaveOut = Callable[[Rows, str], None]
 
 

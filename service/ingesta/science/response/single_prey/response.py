@@ -1,4 +1,4 @@
-"""From a law and its parameters, in the user's units, to the prey lost in each trial."""
+"""Works out the prey lost in each trial from a law and its parameters, in the user's units."""
 
 from dataclasses import dataclass
 from typing import NamedTuple

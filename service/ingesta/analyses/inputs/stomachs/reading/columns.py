@@ -1,23 +1,23 @@
 """Gives the roles of a stomach table their columns, and lengthens a table that has a column for each prey."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ingesta.analyses.frame.reader import choosing_columns
+from ingesta.analyses.frame.reader import Warn, choosing_columns
 from ingesta.analyses.inputs.stomachs.reading import amounts, ids, wide
+from ingesta.analyses.inputs.stomachs.reading.fish import FishRows
 from ingesta.analyses.inputs.stomachs.reading.lengthening import lengthen
 from ingesta.analyses.inputs.stomachs.request import AMOUNTS, StomachRequest
 from ingesta.errors import refuse
 from ingesta.science.arrays import Array, Mask
 from ingesta.tables.bind.matching import Wiring, match_columns
 from ingesta.tables.bind.roles import Role, find_column
+from ingesta.tables.bind.sample import row_list
 from ingesta.tables.bind.words import header_unit
 from ingesta.tables.computed import gathered_column, labelled_column, number_column
 from ingesta.tables.table import Column, Labels, Table
-
-Warn = Callable[[str, str], None]
 
 
 class StomachColumns:
@@ -66,6 +66,10 @@ class StomachColumns:
 
     def chosen(self, *fields: str) -> list[Column]:
         return choosing_columns(self.table, self.request, *fields)
+
+    def rows_of(self, fish: FishRows, marked: Mask) -> str:
+        """List the rows of the marked fish, for a message."""
+        return row_list(self.table.row_numbers[marked[fish.of_row]])
 
     def assign(self, role: str, column: Column) -> None:
         self.columns[role], self.headers[role], self.matched[role] = column, [column.name], column.name

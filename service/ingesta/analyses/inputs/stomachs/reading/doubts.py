@@ -10,6 +10,7 @@ from ingesta.analyses.inputs.stomachs.reading.fish import FishRows, comparable
 from ingesta.analyses.inputs.stomachs.reading.layout import StomachLayout
 from ingesta.analyses.inputs.stomachs.request import AMOUNTS
 from ingesta.science.arrays import Array, Mask, distinct_rows
+from ingesta.tables.bind.binding import LARGEST
 from ingesta.tables.bind.roles import listed
 from ingesta.tables.cells import quoted
 from ingesta.tables.table import Column, Labels, Rows
@@ -70,7 +71,7 @@ def row_of_totals(layout: StomachLayout, rows: Rows) -> Iterator[str]:
     is_last = layout.table.row_numbers == last
     for role in (role for role in ("content", *AMOUNTS) if role in layout.headers):
         values = layout.columns[role].numbers
-        is_counted = (values > 0) & (values < 1e30)
+        is_counted = (values > 0) & (values < LARGEST)
         above, own = values[is_counted & ~is_last], values[is_counted & is_last].sum()
         if len(above) >= FEWEST_SUMMED and abs(own - above.sum()) <= 1e-3 * own:
             yield (

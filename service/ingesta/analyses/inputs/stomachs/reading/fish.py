@@ -3,7 +3,7 @@
 import numpy as np
 
 from ingesta.lazy import lazy
-from ingesta.science.arrays import Array, Index, Mask, numbered_below
+from ingesta.science.arrays import Array, Index, Mask, numbered_below, row_above
 from ingesta.tables.table import Column
 
 
@@ -89,6 +89,6 @@ class FishRows:
 
     def split_by(self, values: Array) -> "FishRows":
         """Part each fish's rows by their values. A blank goes with the row above it, if that is of the same fish."""
-        above = np.maximum.accumulate(np.where(np.isnan(values) & self.goes_on, 0, np.arange(len(values))))
+        above = row_above(np.isnan(values) & self.goes_on)
         distinct, codes = np.unique(values[above], return_inverse=True)
         return FishRows(self.of_row * len(distinct) + codes)

@@ -16,7 +16,6 @@ from ingesta.analyses.inputs.stomachs.reading.food import FoodRows
 from ingesta.analyses.inputs.stomachs.request import MOST_ID_COLUMNS
 from ingesta.phrases import counted
 from ingesta.science.arrays import Array, Mask
-from ingesta.tables.bind.sample import row_list
 from ingesta.tables.cells import quoted
 from ingesta.tables.table import Column
 
@@ -193,7 +192,7 @@ class _Search:
         return any(self.fish.varies(each).any() and not self.food.follows_prey(each) for each in among_zeros)
 
     def _rows(self, marked: Mask) -> str:
-        return row_list(self.table.table.row_numbers[marked[self.fish.of_row]])
+        return self.table.rows_of(self.fish, marked)
 
 
 def _is_blockwise(fish: FishRows, values: Array, varies: Mask) -> bool:

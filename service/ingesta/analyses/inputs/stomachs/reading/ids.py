@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ingesta.analyses.inputs.stomachs.reading.fish import FishRows, comparable
-from ingesta.science.arrays import Mask
+from ingesta.science.arrays import Mask, row_above
 from ingesta.tables.computed import labelled_column
 from ingesta.tables.table import Column, Labels
 
@@ -37,7 +37,7 @@ def continuing_rows(stomach: Column, lists_food: Mask, of_fish: Sequence[Column]
     """
     rows, codes = stomach.missing & lists_food, stomach.labels.codes
     # The row that a blank id would be taken from must have one.
-    above = np.maximum.accumulate(np.where(rows, 0, np.arange(len(rows))))
+    above = row_above(rows)
     rows &= ~stomach.missing[above]
     for values in map(comparable, of_fish):
         rows &= ~(np.abs(values - values[above]) > 0)
@@ -60,5 +60,4 @@ def carried_down(column: Column, rows: Mask) -> Column:
     blank = column.missing & rows
     if not blank.any():
         return column
-    above = np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))
-    return labelled_column(column.name, Labels(column.labels.codes[above], column.labels.levels))
+    return labelled_column(column.name, Labels(column.labels.codes[row_above(blank)], column.labels.levels))

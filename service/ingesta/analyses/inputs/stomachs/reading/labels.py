@@ -40,7 +40,7 @@ LONGEST_CODE = 3
 
 
 class Meanings(NamedTuple):
-    """By row, what its name stands for, if that is no prey. `sounds_empty` marks a word for empty that has amounts."""
+    """Marks the rows whose name stands for no prey. `sounds_empty` marks a word for empty that has amounts."""
 
     is_empty: Mask
     is_unexamined: Mask

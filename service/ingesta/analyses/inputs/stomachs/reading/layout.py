@@ -4,14 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ingesta.analyses.frame.reader import Warn
 from ingesta.analyses.inputs.stomachs.cells import count_of
 from ingesta.analyses.inputs.stomachs.reading import amounts, headers, ids
-from ingesta.analyses.inputs.stomachs.reading.columns import StomachColumns, Warn
+from ingesta.analyses.inputs.stomachs.reading.columns import StomachColumns
 from ingesta.analyses.inputs.stomachs.reading.fish import FishRows, comparable
 from ingesta.analyses.inputs.stomachs.reading.food import FoodRows
 from ingesta.analyses.inputs.stomachs.reading.identity import Identity, identify
 from ingesta.analyses.inputs.stomachs.request import AMOUNTS, StomachRequest
 from ingesta.science.arrays import Array
+from ingesta.tables.bind.binding import LARGEST
 from ingesta.tables.bind.matching import Wiring
 from ingesta.tables.bind.roles import Role, listed
 from ingesta.tables.bind.sample import row_list
@@ -48,7 +50,7 @@ class StomachLayout(StomachColumns):
             values = self.fish.value(column.labels.lookup([*map(count_of, column.labels.levels)]))
         elif column:
             values = self.fish.value(column.numbers)
-        return np.where((values >= 0) & (values < 1e30), values, otherwise)
+        return np.where((values >= 0) & (values < LARGEST), values, otherwise)
 
     def is_repeated(self, column: Column) -> bool:
         """Tell whether an amount is the same in all rows of each fish, although the rows name different prey."""

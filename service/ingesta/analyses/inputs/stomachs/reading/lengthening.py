@@ -1,6 +1,6 @@
 """Turns a table with one column for each prey into one with a row for each fish and prey."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from operator import itemgetter
 from typing import NamedTuple
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from ingesta.analyses.frame.reader import Warn
 from ingesta.analyses.inputs.stomachs.reading.amounts import read_amounts, trace_message
 from ingesta.analyses.inputs.stomachs.reading.wide import AMOUNT_ROLES, PreyColumn, without_totals
 from ingesta.analyses.inputs.stomachs.request import StomachRequest
@@ -20,7 +21,7 @@ from ingesta.tables.table import Labels, Table
 
 
 class Lengthened(NamedTuple):
-    """By new row: the fish's row in the wide table, the prey, its amounts in g, items or ml, and whether it is a trace.
+    """Each new row has its fish's row in the wide table, a prey, amounts in g, items or ml, and a mark if a trace.
 
     `used` are the columns that were read, each with its unit, and `faulty` marks the fish with an impossible cell.
     """
@@ -75,9 +76,7 @@ class _Batch:
         self.traces: list[tuple[int, str]] = list(zip(self.cells.places[is_trace[held]].tolist(), texts, strict=True))
 
 
-def lengthen(
-    table: Table, named: Sequence[PreyColumn], request: StomachRequest, warn: Callable[[str, str], None]
-) -> Lengthened:
+def lengthen(table: Table, named: Sequence[PreyColumn], request: StomachRequest, warn: Warn) -> Lengthened:
     """Make a row of each prey that a fish holds, and one without a prey for a fish that holds none."""
     cells, units = _read_cells(table, named, request, warn)
     faulty = np.bincount(cells.rows[cells.is_faulty], minlength=len(table)) > 0
@@ -108,7 +107,7 @@ def lengthen(
 
 
 def _read_cells(
-    table: Table, named: Sequence[PreyColumn], request: StomachRequest, warn: Callable[[str, str], None]
+    table: Table, named: Sequence[PreyColumn], request: StomachRequest, warn: Warn
 ) -> tuple[_Cells, dict[int, str | None]]:
     """Convert and check the filled cells, and give each column's unit. An impossible cell is refused, or else is 0."""
     alike: dict[object, list[int]] = {}

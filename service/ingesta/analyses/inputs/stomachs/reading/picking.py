@@ -1,11 +1,12 @@
 """Filters and groups a table of stomachs. A column that varies within a stomach picks prey, and never fish."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ingesta.analyses.frame.reader import Warn
 from ingesta.analyses.frame.request import TableRequest
 from ingesta.analyses.inputs.stomachs.prey_roles import FISH_ROLES
 from ingesta.analyses.inputs.stomachs.reading import headers
@@ -18,7 +19,6 @@ from ingesta.errors import refuse
 from ingesta.phrases import counted
 from ingesta.science.arrays import Mask
 from ingesta.tables.bind.roles import find_column, listed
-from ingesta.tables.bind.sample import row_list
 from ingesta.tables.bind.selection import filter_rows, group_labels, split_groups
 from ingesta.tables.cells import quoted
 from ingesta.tables.computed import gathered_column
@@ -71,7 +71,7 @@ def split_fish(layout: StomachLayout, column: Column) -> Iterator[str]:
     if fish.has_repeats and (varies := fish.varies(comparable(column))).any():
         yield (
             f"Column {quoted(column.name)} was taken to describe the fish, but differs between the rows of "
-            f"{counted(int(varies.sum()), 'stomach')} ({row_list(layout.table.row_numbers[varies[fish.of_row]])}). "
+            f"{counted(int(varies.sum()), 'stomach')} ({layout.rows_of(fish, varies)}). "
             "Each of those rows was chosen by its own value. If they are one fish, correct the cells."
         )
 
@@ -100,7 +100,7 @@ def select(
 
 
 def split_by_prey(
-    groups: Sequence[tuple[dict[str, str], Rows]], selection: Selection, is_food: Mask, warn: Callable[[str, str], None]
+    groups: Sequence[tuple[dict[str, str], Rows]], selection: Selection, is_food: Mask, warn: Warn
 ) -> tuple[list[tuple[dict[str, str], Rows]], list[Rows]]:
     """Repeat each group of fish for each group of prey. Also give the places among its rows of the prey that count."""
     assert selection.is_picked is not None

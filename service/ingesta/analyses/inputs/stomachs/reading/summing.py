@@ -128,4 +128,4 @@ class Summing:
         return quoted(self.layout.headers.get("stomach", ["stomach"])[-1])
 
     def _rows(self, fish: Mask) -> str:
-        return row_list(self.layout.table.row_numbers[fish[self.layout.fish.of_row]])
+        return self.layout.rows_of(self.layout.fish, fish)

@@ -1,12 +1,13 @@
 """Finds the columns that are prey, in a table with one column for each."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
+from ingesta.analyses.frame.reader import Warn
 from ingesta.analyses.inputs.stomachs.prey_roles import PREY_NUMBER, PREY_VOLUME, PREY_WEIGHT
 from ingesta.analyses.inputs.stomachs.reading.amounts import read_amounts
 from ingesta.analyses.inputs.stomachs.reading.totals import SLIPS, Cells, says_total, total_columns
@@ -68,7 +69,7 @@ def without_totals(
     cells: Sequence[Cells],
     rows: int,
     request: StomachRequest,
-    warn: Callable[[str, str], None],
+    warn: Warn,
 ) -> list[int]:
     """List the places of the columns that are prey. Those of `prey_columns` are, on the user's word."""
     stated = sum(bool(getattr(each, role)) for each in request.prey_columns for role in AMOUNTS)
